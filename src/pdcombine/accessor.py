@@ -1,0 +1,297 @@
+"""``.pcomb`` and ``combine``: signatures and help. Each method's own text is on its class."""
+
+import inspect
+from collections.abc import Callable, Sequence
+from typing import Any, Literal, TypeVar, Unpack
+
+import pandas as pd
+from pandas.api.typing import DataFrameGroupBy, SeriesGroupBy
+
+from . import engine, multitest
+from .methods import METHODS
+from .methods.base import RankMethod
+from .options import (
+    COMBINING_HELP,
+    K_HELP,
+    OPTIONS_HELP,
+    RESULT_HELP,
+    WEIGHTS_HELP,
+    Column,
+    Columns,
+    CombineOptions,
+    DecorrelateOptions,
+    K,
+    Options,
+    Weights,
+)
+from .plan import Plan
+from .plot import Plots
+
+MethodName = Literal[
+    "art", "rtp", "arta", "artp", "rank_gamma", "tpm", "fisher", "stouffer", "chisq", "pearson", "mudholkar_george",
+    "simes", "sidak", "tippett", "bonferroni", "wilkinson", "cauchy", "harmonic", "omnibus",
+]  # fmt: skip
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def _with_help(text: str, own: str, shared: str) -> str:
+    """Put the parameters into a docstring, ahead of its examples."""
+    head, examples = inspect.cleandoc(text).split("\nExamples\n")
+    summary, _, parameters = head.partition("\nParameters\n----------\n")
+    listed = f"Parameters\n----------\n{own}{parameters}\n" if own or parameters else ""
+    return f"{summary}\n{listed}Other Parameters\n----------------\n{shared}\nExamples\n{examples}"
+
+
+def _method(function: Function) -> Function:
+    kind = METHODS[function.__name__]
+    own = K_HELP * issubclass(kind, RankMethod) + WEIGHTS_HELP * kind.takes_weights
+    if kind.__doc__ and "Examples" in kind.__doc__:  # python -OO strips docstrings
+        function.__doc__ = _with_help(kind.__doc__, own, f"{OPTIONS_HELP}{COMBINING_HELP}\n{RESULT_HELP}")
+    return function
+
+
+def _documented(own: str, shared: str) -> Callable[[Function], Function]:
+    def attach(function: Function) -> Function:
+        function.__doc__ = function.__doc__ and _with_help(function.__doc__, own, shared)
+        return function
+
+    return attach
+
+
+@_documented(K_HELP + WEIGHTS_HELP, f"{OPTIONS_HELP}{COMBINING_HELP}\n{RESULT_HELP}")
+def combine(
+    data: Any, method: MethodName | Sequence[MethodName], k: K | None = None, **options: Unpack[CombineOptions]
+) -> pd.DataFrame:
+    """Combine the P-values of each group, by one method or several.
+
+    This is ``data.pcomb.combine(...)`` in a form that type checkers can follow. The data is grouped, and
+    its LD decomposed, once for all the methods. Each method's assumptions and formula are in its own
+    help, such as ``help(df.pcomb.art)``.
+
+    Parameters
+    ----------
+    data : groupby, DataFrame, Series or 1-D array
+        Anything but a groupby is one group.
+    method : str or list of str
+        art, rtp, arta, artp, rank_gamma, tpm, fisher, stouffer, chisq, pearson, mudholkar_george, simes,
+        sidak, tippett, bonferroni, wilkinson, cauchy, harmonic or omnibus.
+    rule, rank_weights, shape, tau, adaptive, signed, r
+        The methods' own arguments. Each goes to the methods that take it.
+
+    Examples
+    --------
+    >>> import pdcombine
+    >>> pdcombine.combine([0.7, 0.07, 0.15, 0.12, 0.08, 0.09], ["art", "rtp"], k=4)[["method", "pvalue"]]
+      method    pvalue
+    0    art  0.044873
+    1    rtp  0.047411
+    """
+    accessor = data.pcomb if isinstance(getattr(type(data), "pcomb", None), type) else Accessor(data)
+    return accessor.combine(method, k, **options)
+
+
+class Accessor:
+    """Combine P-values by group: ``df.groupby("gene").pcomb.art(k=5)``. See each method's help."""
+
+    def __init__(self, data: Any) -> None:
+        self._data = data  # pandas swallows an AttributeError raised here, so all checks come later
+
+    def _run(self, plan: Plan) -> pd.DataFrame:
+        return engine.run(self._data, plan)
+
+    def _apply(self, method: Any, options: Any, **own: Any) -> pd.DataFrame:
+        return self._run(Plan.of(method, {**own, **options}))
+
+    @_documented(K_HELP + WEIGHTS_HELP, f"{OPTIONS_HELP}{COMBINING_HELP}\n{RESULT_HELP}")
+    def combine(
+        self, method: MethodName | Sequence[MethodName], k: K | None = None, **options: Unpack[CombineOptions]
+    ) -> pd.DataFrame:
+        """Apply several methods at once, grouping the data and decomposing its LD only once.
+
+        Parameters
+        ----------
+        method : str or list of str
+            Names of this accessor's methods. Each of their own arguments goes to those that take it.
+
+        Examples
+        --------
+        >>> import pandas as pd, pdcombine
+        >>> pd.Series([0.01, 0.02, 0.6]).pcomb.combine(["art", "simes"], k=[1, 2])[["method", "k", "pvalue"]]
+          method     k    pvalue
+        0    art     1  0.029701
+        1    art     2  0.005000
+        2  simes  <NA>  0.030000
+        """
+        return self._apply(method, options, k=k)
+
+    @_documented("", OPTIONS_HELP)
+    def decorrelate(self, **options: Unpack[DecorrelateOptions]) -> pd.DataFrame:
+        """Turn each group's correlated scores into independent ones.
+
+        Assumes signed normal scores with correlation ``ld``. With ld = Q Λ Qᵀ the new scores are
+
+            y = Q Λ^(-1/2) Qᵀ z.
+
+        Singular LD, or the safeguard for reference LD, leaves fewer scores than rows. Each then belongs
+        to one SNP, and the other rows have NaN. The result has the input's index, the group keys, the id
+        column, ``z``, ``pvalue``, ``mlog10p`` and ``note``.
+
+        Examples
+        --------
+        >>> import pandas as pd, pdcombine
+        >>> pd.DataFrame({"z": [2.0, 2.0]}).pcomb.decorrelate(ld=[[1, 0.6], [0.6, 1]])[["z", "pvalue"]]
+                  z    pvalue
+        0  1.581139  0.113846
+        1  1.581139  0.113846
+        """
+        return self._run(Plan.to_decorrelate(options, DecorrelateOptions.__optional_keys__))
+
+    def adjust(
+        self,
+        method: str = "fdr_bh",
+        alpha: float = 0.05,
+        by: Columns = None,
+        *,
+        p: Column = None,
+        mlog10p: Column = None,
+    ) -> pd.DataFrame:
+        """Correct for multiple testing: the same rows, with ``pvalue_adj``, ``mlog10p_adj`` and ``reject``.
+
+        Assumes what the chosen procedure does; the default, Benjamini-Hochberg, needs independence or
+        positive dependence, and gives min over j ≥ i of n p(j) / j. A missing P-value stays missing and
+        does not count as a test. Each group of a groupby is its own family, and so is each ``method``,
+        ``k``, ``tau`` and ``column`` of a long result.
+
+        Parameters
+        ----------
+        method : str, default "fdr_bh"
+            Any method name of statsmodels' ``multipletests``. For "bonferroni", "holm", "fdr_bh" and
+            "fdr_by", ``mlog10p_adj`` stays finite where P underflows.
+        alpha : float, default 0.05
+            The level for ``reject``.
+        by : column name or list of names, optional
+            Further columns whose values are separate families.
+        p, mlog10p : column name, optional
+            The P-values, if they do not go by a usual name.
+
+        Examples
+        --------
+        >>> import pandas as pd, pdcombine
+        >>> pd.Series([0.001, None, 0.04]).pcomb.adjust()[["pvalue_adj", "reject"]]
+           pvalue_adj  reject
+        0       0.002    True
+        1         NaN   False
+        2       0.040    True
+        """
+        return self._adjust(method, alpha, by, {"p": p, "mlog10p": mlog10p})
+
+    def _adjust(self, method: str, alpha: float, by: Any, columns: dict[str, Any]) -> pd.DataFrame:
+        return multitest.adjust(self._data, method, alpha, by, columns)
+
+    @property
+    def plot(self) -> Plots:
+        """Pictures of a result: ``.qq()``, ``.manhattan(genes)`` and ``.truncation()``."""
+        return Plots(self._data)
+
+    @_method
+    def art(self, k: K = 0.5, **options: Unpack[Options]) -> pd.DataFrame:
+        return self._apply("art", options, k=k)
+
+    @_method
+    def rtp(self, k: K = 0.5, **options: Unpack[Options]) -> pd.DataFrame:
+        return self._apply("rtp", options, k=k)
+
+    @_method
+    def arta(
+        self,
+        k: K = 0.5,
+        *,
+        rule: Literal["all", "best"] = "all",
+        rank_weights: Sequence[float] | Literal["sparse"] | None = None,
+        **options: Unpack[Options],
+    ) -> pd.DataFrame:
+        return self._apply("arta", options, k=k, rule=rule, rank_weights=rank_weights)
+
+    @_method
+    def artp(self, k: K = 0.5, **options: Unpack[Options]) -> pd.DataFrame:
+        return self._apply("artp", options, k=k)
+
+    @_method
+    def rank_gamma(self, k: K = 0.5, *, shape: float = 1.0, **options: Unpack[Options]) -> pd.DataFrame:
+        return self._apply("rank_gamma", options, k=k, shape=shape)
+
+    @_method
+    def tpm(
+        self, *, tau: float | Sequence[float] = 0.05, adaptive: bool = False, **options: Unpack[Options]
+    ) -> pd.DataFrame:
+        return self._apply("tpm", options, tau=tau, adaptive=adaptive)
+
+    @_method
+    def stouffer(self, *, weights: Weights = None, signed: bool = False, **options: Unpack[Options]) -> pd.DataFrame:
+        return self._apply("stouffer", options, weights=weights, signed=signed)
+
+    @_method
+    def wilkinson(self, *, r: int = 1, **options: Unpack[Options]) -> pd.DataFrame:
+        return self._apply("wilkinson", options, r=r)
+
+    @_method
+    def cauchy(self, *, weights: Weights = None, **options: Unpack[Options]) -> pd.DataFrame:
+        return self._apply("cauchy", options, weights=weights)
+
+    @_method
+    def harmonic(self, *, weights: Weights = None, **options: Unpack[Options]) -> pd.DataFrame:
+        return self._apply("harmonic", options, weights=weights)
+
+    @_method
+    def omnibus(self, k: K = 0.5, **options: Unpack[Options]) -> pd.DataFrame:
+        return self._apply("omnibus", options, k=k)
+
+    @_method
+    def fisher(self, **options: Unpack[Options]) -> pd.DataFrame:
+        return self._apply("fisher", options)
+
+    @_method
+    def chisq(self, **options: Unpack[Options]) -> pd.DataFrame:
+        return self._apply("chisq", options)
+
+    @_method
+    def pearson(self, **options: Unpack[Options]) -> pd.DataFrame:
+        return self._apply("pearson", options)
+
+    @_method
+    def mudholkar_george(self, **options: Unpack[Options]) -> pd.DataFrame:
+        return self._apply("mudholkar_george", options)
+
+    @_method
+    def simes(self, **options: Unpack[Options]) -> pd.DataFrame:
+        return self._apply("simes", options)
+
+    @_method
+    def sidak(self, **options: Unpack[Options]) -> pd.DataFrame:
+        return self._apply("sidak", options)
+
+    @_method
+    def tippett(self, **options: Unpack[Options]) -> pd.DataFrame:
+        return self._apply("tippett", options)
+
+    @_method
+    def bonferroni(self, **options: Unpack[Options]) -> pd.DataFrame:
+        return self._apply("bonferroni", options)
+
+
+class _Descriptor:
+    """``.pcomb`` as an attribute. pandas has no accessor hook for groupbys, and this one caches nothing."""
+
+    def __init__(self, accessor: type[Accessor]) -> None:
+        self._accessor = accessor
+
+    def __get__(self, instance: Any, owner: type) -> Any:
+        return self._accessor if instance is None else self._accessor(instance)
+
+
+def register(accessor: type[Accessor], *owners: Any) -> None:
+    for owner in owners:
+        owner.pcomb = _Descriptor(accessor)
+
+
+register(Accessor, pd.DataFrame, pd.Series, DataFrameGroupBy, SeriesGroupBy)

@@ -1,0 +1,1 @@
+"""Between pandas and flat arrays: group codes, column finding, and result frames."""

@@ -1,0 +1,136 @@
+"""Finding columns by their usual names, and reading numbers and chromosomes from them."""
+
+import re
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import PdcombineError, listing
+from ..numerics import LN10, Bools, Floats
+
+# In order of preference, as `plain` spells them.
+USUAL_NAMES = {
+    "p": ("p", "pval", "pvalue", "pvals", "pvalues"),
+    "mlog10p": ("mlog10p", "log10p", "mlogp", "neglog10p", "neglog10pvalue", "minuslog10p"),
+    "z": ("z", "zscore", "zstat", "zscores"),
+    "beta": ("beta", "effect", "effectsize", "logor", "logodds"),
+    "odds_ratio": ("or", "oddsratio", "hazardratio"),
+    "se": ("se", "stderr", "standarderror", "sebeta", "logorse"),
+    "id": ("snp", "rsid", "rsids", "rs", "snpid", "variantid", "markername", "markerid", "marker", "variant", "id"),
+    "chrom": ("chrom", "chr", "chromosome", "hg19chrc"),
+    "pos": ("pos", "bp", "position", "basepairlocation"),
+}
+# Which of a pair is the effect allele cannot matter to LD: exchanging them flips every sign alike.
+ALLELE_PAIRS = (
+    ("effectallele", "otherallele"),
+    ("ea", "nea"),
+    ("ea", "oa"),
+    ("a1", "a2"),
+    ("allele1", "allele0"),
+    ("allele1", "allele2"),
+    ("effectallele", None),
+    ("a1", None),
+    ("alt", "ref"),
+)
+MISSING_MARKS = ("", ".", "-", "na", "n/a", "#n/a", "#na", "nan", "-nan", "<na>", "null", "none")
+SMALLEST_P = 1e-307  # below this a double has lost digits, or a tool has clipped the value
+_CHROMOSOME_NUMBERS = {"23": "X", "24": "Y", "25": "X", "XY": "X", "PAR1": "X", "PAR2": "X", "26": "MT", "M": "MT"}
+
+
+def plain(name: Hashable) -> str:
+    """A column name in lower case, without punctuation."""
+    return re.sub(r"[^a-z0-9]", "", str(name).lower())
+
+
+def named_like(columns: Iterable[Hashable], names: Iterable[str]) -> list[Hashable]:
+    """The columns that go by one of these names, the most preferred first."""
+    spelt = [(plain(column), column) for column in columns]
+    return [column for name in names for spelling, column in spelt if spelling == name]
+
+
+def usual_column(frame: pd.DataFrame, role: str) -> pd.Series | None:
+    found = named_like(frame.columns, USUAL_NAMES[role])
+    return column(frame, found[0], role) if found else None
+
+
+def allele_columns(frame: pd.DataFrame) -> tuple[pd.Series | None, pd.Series | None]:
+    names = {plain(name): name for name in frame.columns}
+    for effect, other in ALLELE_PAIRS:
+        if effect in names and (other is None or other in names):
+            return column(frame, names[effect], "allele"), column(frame, names[other], "allele") if other else None
+    return None, None
+
+
+def column(frame: pd.DataFrame, given: Any, argument: str) -> pd.Series:
+    """The column or index level of that name, or the given values, row for row with the frame."""
+    if isinstance(given, pd.Series):
+        if given.index.equals(frame.index):
+            return given
+        if given.index.is_unique and frame.index.isin(given.index).all():
+            return given.reindex(frame.index)
+        raise PdcombineError(
+            f"The Series given as {argument}= does not line up with the data's index. "
+            "Put it in the frame as a column and pass its name."
+        )
+    if isinstance(given, np.ndarray | list) and np.shape(np.asarray(given, dtype=object)) == (len(frame),):
+        return pd.Series(given, index=frame.index, name=argument)
+    if pd.api.types.is_hashable(given) and given in frame.columns:
+        found = frame[given]
+        if isinstance(found, pd.DataFrame):
+            raise PdcombineError(f"Several columns are called {given!r}. Rename or drop all but one.")
+        return found
+    if isinstance(given, str) and given in frame.index.names:
+        return frame.index.get_level_values(given).to_series(index=frame.index)
+    shown = repr(given) if pd.api.types.is_scalar(given) else f"<{type(given).__name__}>"
+    hint = " A Series cannot reach other columns: group the whole frame." if frame.shape[1] == 1 else ""
+    raise PdcombineError(
+        f"{argument}={shown} is neither a column nor a value for each row. "
+        f"The columns are {listing(frame.columns, 30)}.{hint}"
+    )
+
+
+def refuse_rows(series: pd.Series, bad: Bools, problem: str, remedy: str) -> None:
+    """Raise if any row is bad, showing the first few."""
+    if bad.any():
+        rows = np.flatnonzero(bad)
+        shown = ", ".join(f"{listing([series.iloc[i]])} in row {listing([series.index[i]])}" for i in rows[:3])
+        more = f" and {len(rows) - 3:,} more" if len(rows) > 3 else ""
+        raise PdcombineError(f"Column {series.name!r} {problem}: {shown}{more}. {remedy}")
+
+
+def numbers(series: pd.Series) -> Floats:
+    """The column as doubles, with NaN where it is missing. Text is parsed. The result may be a view."""
+    if series.dtype == np.float64:
+        return series.to_numpy()
+    if pd.api.types.is_any_real_numeric_dtype(series.dtype):
+        return series.to_numpy(dtype=float, na_value=np.nan)
+    text = as_text(series)
+    values = pd.to_numeric(text, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+    unread = np.isnan(values)
+    unread[unread] = ~text[unread].str.lower().isin(MISSING_MARKS).to_numpy()
+    refuse_rows(series, unread, "holds values that are not numbers", "Correct them, or mark them as missing.")
+    return values
+
+
+def as_text(series: pd.Series) -> pd.Series:
+    """Each value as stripped text, and "" where it is missing."""
+    values = series.to_numpy(dtype=object)
+    text = [str(value).strip() for value in np.where(pd.isna(values), "", values)]
+    return pd.Series(text, index=series.index, dtype=object)
+
+
+def log_of_text(series: pd.Series) -> Floats:
+    """ln of numbers written like 3e-450, which no double can hold. NaN for anything else, and for 0."""
+    parts = as_text(series).str.replace(",", ".").str.extract(r"^\+?(\d+\.?\d*|\.\d+)[eE]([-+]?\d+)$")
+    mantissa, exponent = parts.to_numpy(dtype=float).T
+    return np.log(np.where(mantissa > 0, mantissa, np.nan)) + exponent * LN10
+
+
+def chromosomes(series: pd.Series) -> pd.Series:
+    """One spelling for each chromosome: chr22, 22.0 and 22 become "22"; 23 and chrX become "X"."""
+    codes, distinct = pd.factorize(series)
+    names = [re.sub(r"^CHR_?|^0+(?=\d)|\.0$", "", str(name).strip().upper()) for name in distinct]
+    spelt = pd.Series([*(_CHROMOSOME_NUMBERS.get(name, name) for name in names), None])
+    return spelt.take(codes).set_axis(series.index).rename(series.name)

@@ -1,0 +1,100 @@
+"""Any groupby, frame, Series or array as one frame with a group number for each row."""
+
+import copy
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api.typing import DataFrameGroupBy, SeriesGroupBy
+
+from ..errors import PdcombineError, listing
+from ..numerics import Ints
+
+
+@dataclass(frozen=True)
+class Grouping:
+    frame: pd.DataFrame
+    codes: Ints  # -1 for a row whose key is missing
+    sizes: Ints
+    keys: pd.Index | None = None  # None when the caller did not group
+    selected: tuple[Hashable, ...] | None = None  # the columns that the caller picked out
+    key_columns: frozenset[Hashable] = frozenset()
+
+    def __len__(self) -> int:
+        return len(self.sizes)
+
+    def name_groups(self, groups: Ints) -> str:
+        return "all rows" if self.keys is None else listing(self.keys[groups[:4]])
+
+
+def grouping_of(data: Any) -> Grouping:
+    if isinstance(data, Grouping):
+        return data
+    if isinstance(data, DataFrameGroupBy | SeriesGroupBy):
+        return _from_groupby(data)
+    if not isinstance(data, pd.DataFrame | pd.Series):
+        data = as_series(data)
+    frame, selected = _as_frame(data)
+    return Grouping(frame, np.zeros(len(frame), dtype=np.intp), np.array([len(frame)])[: len(frame)], None, selected)
+
+
+def as_series(data: Any) -> pd.Series:
+    if isinstance(data, np.ndarray | pd.Index | pd.api.extensions.ExtensionArray):
+        flat = data.ndim == 1
+    else:
+        flat = isinstance(data, list | tuple) and all(map(pd.api.types.is_scalar, data))
+    if not flat:
+        raise PdcombineError(
+            f"Cannot read P-values from this {type(data).__name__}. Give a pandas groupby, a DataFrame, "
+            "a Series or a one-dimensional array."
+        )
+    return pd.Series(data)
+
+
+def _as_frame(data: pd.DataFrame | pd.Series) -> tuple[pd.DataFrame, tuple[Hashable, ...] | None]:
+    if isinstance(data, pd.DataFrame):
+        return data, None
+    name = "pvalue" if data.name is None else data.name
+    return pd.DataFrame({name: data}, copy=False), (name,)
+
+
+def _from_groupby(groupby: Any) -> Grouping:
+    # pandas' group numbers follow the order of size() but may have gaps, and size() may list empty
+    # groups. Leaving out the empty ones on both sides makes the two agree.
+    view = copy.copy(groupby)
+    view.observed = view.as_index = True
+    sizes = view.size()
+    keys, sizes = sizes.index, sizes.to_numpy(dtype=np.intp)
+    if not sizes.all():
+        keys, sizes = keys[sizes > 0], sizes[sizes > 0]
+    codes = _group_numbers(view)
+    counts = np.bincount(codes if sizes.sum() == len(codes) else codes[codes >= 0])
+    if not counts.all():
+        codes, counts = np.append(np.cumsum(counts > 0) - 1, -1)[codes], counts[counts > 0]
+    if not np.array_equal(counts, sizes):
+        raise PdcombineError(
+            "pandas labels these groups inconsistently, so results could land under the wrong key. "
+            "Put the keys in plain columns and group by those, with observed=True."
+        )
+
+    frame, selected = _as_frame(groupby.obj)
+    if selected is None and groupby._selection is not None:
+        selection = groupby._selection
+        selected = tuple(selection) if pd.api.types.is_list_like(selection) else (selection,)
+    sorter = getattr(groupby.keys, "_indexer", None) if isinstance(groupby.keys, pd.Grouper) else None
+    if sorter is not None and len(sorter) == len(frame):  # a sorting Grouper has reordered the rows
+        original = np.argsort(sorter)
+        frame, codes = frame.take(original), codes[original]
+    return Grouping(frame, codes, sizes, keys, selected, frozenset(groupby.exclusions))
+
+
+def _group_numbers(groupby: Any) -> Ints:
+    """``ngroup()`` before it ranks the numbers, which for categorical keys costs ten grouped sums."""
+    grouper = getattr(groupby, "_grouper", None)
+    if hasattr(grouper, "group_info"):  # pandas 2
+        return np.asarray(groupby._grouper.group_info[0], dtype=np.intp)
+    if hasattr(grouper, "ids"):
+        return np.asarray(groupby._grouper.ids, dtype=np.intp)
+    return groupby.ngroup().fillna(-1).to_numpy(dtype=np.intp)

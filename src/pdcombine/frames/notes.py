@@ -1,0 +1,62 @@
+"""What went wrong in which groups: the ``note`` column and the call's one warning."""
+
+from collections import Counter
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from ..numerics import Bools, Ints
+
+
+class Notes:
+    """Texts, each attached to some result rows. Threads may add to it at once."""
+
+    def __init__(self) -> None:
+        self._entries: list[tuple[str, Ints]] = []
+
+    def add(self, text: str, rows: Ints) -> None:
+        if len(rows):
+            self._entries.append((text, rows))
+
+    def add_where(self, notes: Mapping[str, Bools], rows: Ints) -> None:
+        for text, where in notes.items():
+            self.add(text, rows[where])
+
+    def add_if_unexplained(self, text: str, rows: Ints) -> None:
+        """Attach a general reason to those of the rows that have no note yet."""
+        self.add(text, np.setdiff1d(rows, np.concatenate([rows[:0], *(noted for _, noted in self._entries)])))
+
+    def __or__(self, other: "Notes") -> "Notes":
+        both = Notes()
+        both._entries = self._entries + other._entries
+        return both
+
+    def repeated(self, times: int) -> "Notes":
+        """The same notes once each row has become ``times`` adjacent rows."""
+        wider = Notes()
+        for text, rows in self._entries:
+            wider.add(text, (rows[:, None] * times + np.arange(times)).ravel())
+        return wider
+
+    def column(self, length: int) -> pd.Series:
+        """Each row's texts, joined in alphabetical order."""
+        by_text: dict[str, list[Ints]] = {}
+        for text, rows in self._entries:
+            by_text.setdefault(text, []).append(rows)
+        texts, codes = [""], np.zeros(length, dtype=np.intp)
+        for text in sorted(by_text):
+            rows = np.concatenate(by_text[text])
+            before, which = np.unique(codes[rows], return_inverse=True)
+            codes[rows] = len(texts) + which
+            texts += [f"{texts[code]} | {text}" if code else text for code in before]
+        return pd.Series(pd.Index(texts).array.take(codes))
+
+
+def summarise(notes: pd.Series) -> list[str]:
+    """The commonest notes, with how many rows have each."""
+    counts: Counter[str] = Counter()
+    for joined, count in notes.value_counts().items():
+        counts.update(dict.fromkeys(joined.split(" | "), count))
+    lines = [f"  {count:,} × {text}" for text, count in counts.most_common(8)]
+    return lines + [f"  and {len(counts) - 8:,} other notes"] * (len(counts) > 8)

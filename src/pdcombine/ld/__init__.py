@@ -1,0 +1,1 @@
+"""Linkage disequilibrium: where it comes from, decorrelation, and the correlated null."""

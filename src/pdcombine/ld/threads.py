@@ -1,0 +1,61 @@
+"""Running jobs on threads, with BLAS held to one thread each and a progress bar."""
+
+import sys
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import nullcontext
+from functools import cache
+from itertools import chain, islice
+from threading import Event
+from typing import Any, TypeVar
+
+Job = TypeVar("Job")
+
+
+def run_jobs(
+    work: Callable[[Job], int], jobs: Iterator[Job], total: int, workers: int, progress: bool | None, stop: Event
+) -> None:
+    """Do every job; each returns how many of ``total`` it finished. On an interrupt, set ``stop``."""
+    from tqdm import tqdm
+
+    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    shown = watched if progress is None else progress
+    first = list(islice(jobs, 2))
+    # Matrices of a gene's size decompose several times faster on one BLAS thread than on many.
+    blas = _blas().limit(limits=1, user_api="blas") if len(first) > 1 else nullcontext()
+    with blas, tqdm(total=total, unit=" groups", delay=0 if progress else 2, disable=not shown) as bar:
+        if workers == 1:
+            for job in chain(first, jobs):
+                bar.update(work(job))
+        else:
+            _on_threads(work, chain(first, jobs), workers, bar.update, stop)
+        bar.update(total - bar.n)
+
+
+def _on_threads(
+    work: Callable[[Job], int], jobs: Iterator[Job], workers: int, report: Callable[[int], Any], stop: Event
+) -> None:
+    def work_through(batch: list[Job]) -> int:
+        return sum(work(job) for job in batch if not stop.is_set())
+
+    pool = ThreadPoolExecutor(workers, thread_name_prefix="pdcombine")
+    pending: deque[Future[int]] = deque()
+    try:
+        while batch := list(islice(jobs, 4)):
+            pending.append(pool.submit(work_through, batch))
+            if len(pending) > 8 * workers:  # only a few jobs' matrices are held at once
+                report(pending.popleft().result())
+        while pending:
+            report(pending.popleft().result())
+    finally:
+        stop.set()
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+@cache
+def _blas() -> Any:
+    import scipy.linalg  # noqa: F401  (loads SciPy's own BLAS, so that the controller finds it)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()

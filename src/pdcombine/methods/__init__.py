@@ -1,0 +1,22 @@
+"""The methods: arrays in, arrays out. To add one, declare its class and list it here."""
+
+from .adaptive import Artp
+from .art import Art
+from .base import Method
+from .heavy_tailed import Cauchy, Harmonic, Omnibus
+from .order import Bonferroni, Sidak, Simes, Tippett, Wilkinson
+from .rtp import Rtp
+from .steps import Arta, RankGamma
+from .sums import Chisq, Fisher, MudholkarGeorge, Pearson, Stouffer
+from .tpm import Tpm
+
+METHODS: dict[str, type[Method]] = {
+    method.name: method
+    for family in (
+        (Art, Rtp, Arta, Artp, RankGamma, Tpm),
+        (Fisher, Stouffer, Chisq, Pearson, MudholkarGeorge),
+        (Simes, Sidak, Tippett, Bonferroni, Wilkinson),
+        (Cauchy, Harmonic, Omnibus),
+    )
+    for method in family
+}

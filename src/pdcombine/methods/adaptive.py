@@ -1,0 +1,235 @@
+"""The smallest of several truncated products, referred to its own null: aRTP and adaptive TPM.
+
+The chance that the smallest P-value is at most m is that of a union of events whose own chances are
+known. Draw from the events in turn, and the union is their total times the mean of 1 / (how many of
+them hold). That mean is bounded, so it is estimated equally well at any depth. It varies slowly, so
+it is simulated at the nodes of a fixed lattice and interpolated, and groups share the nodes.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import product
+
+import numpy as np
+
+from ..errors import PdcombineError
+from ..numerics import Floats, Ints
+from ..numerics.ragged import Groups, chunks
+from ..numerics.tails import (
+    gamma_quantile,
+    log1mexp,
+    log_beta,
+    log_gamma_sf,
+    log_hazard,
+    logp_from_hazard,
+)
+from .base import Method, Outcome, RankMethod, Resampling, Score
+from .rtp import log_rtp
+from .sample import Sample, Smallest
+from .tpm import Tpm, log_tpm, log_tpm_term
+
+_DEPTHS = 0.5 * 2 ** (np.arange(100) / 4) - 0.45  # -ln m
+_RANKS = np.array([1, 2, 3, 4, 5, 6, 8, 10, 14, 20, 30, 50, 100, 200, 500, 1000])
+_RANK_SHARES = np.array([0, 0.25, 0.5, 0.75, 1])  # k / L
+_SIZES = np.array([1, 2, 3, 4, 5, 6, 8, 10, 14, 20, 30, 50, 100, 300, 1e3, 1e4, 1e5, 1e6])
+_INTERPOLATION_ERROR = 0.005
+
+
+@dataclass(frozen=True)
+class Artp(RankMethod):
+    """Adaptive RTP (aRTP): the smallest RTP P-value over the truncation points 1 to k.
+
+    Assumes P-values that are independent, or whose dependence is given by ``ld``. The statistic is
+
+        m = min_{j≤k} P_RTP(j),
+
+    reached at j = ``k_best``, and the result is the chance of an m as small under the null. That null
+    is simulated, to about 1% for independent or decorrelated P-values; see ``pvalue_se``.
+
+    Examples
+    --------
+    >>> import pandas as pd, pdcombine
+    >>> pd.Series([0.7, 0.07, 0.15, 0.12, 0.08, 0.09]).pcomb.artp(k=5)[["k_best", "pvalue"]].round(2)
+       k_best  pvalue
+    0       5    0.04
+
+    References
+    ----------
+    Yu and others (2009), Genetic Epidemiology 33, 700-709.
+    """
+
+    name = "artp"
+    chooses_k = True
+    simulated = True
+
+    def score_smallest(self, sample: Sample, k: Ints) -> Score:
+        def best(top: Smallest) -> tuple[Floats, Ints]:
+            group, column = np.nonzero(top.present)
+            logp = np.zeros(top.logp.shape)
+            logp[group, column] = log_rtp(-np.cumsum(top.logp, axis=1)[group, column], column + 1, top.n[group])
+            return logp.min(axis=1), logp.argmin(axis=1) + 1
+
+        log_least, k_best = sample.reduce_smallest(k, best)
+        return Score(-log_least, k_best=k_best)
+
+    def tail(self, score: Score, sample: Sample, resampling: Resampling) -> Outcome:
+        k = score.k_used
+        assert k is not None
+
+        def node(rank: int, share: int, depth: int) -> tuple[float, float]:
+            size = round(_RANKS[rank] / max(_RANK_SHARES[share], 1e-4))
+            return _rtp_node(int(_RANKS[rank]), size, 2 * depth, resampling)
+
+        overlap, error = _interpolate(
+            node,
+            _position(np.log(k), np.log(_RANKS)),
+            _position(k / sample.n, _RANK_SHARES),
+            _position(np.log(score.value + 0.45), np.log(_DEPTHS[::2] + 0.45)),
+        )
+        logp = logp_from_hazard(log_hazard(-score.value) + np.log(k) + overlap)
+        return Outcome(score, logp, np.where(k > 1, error, 0.0))
+
+    def statistic(self, score: Floats) -> Floats:
+        return np.exp(-score)
+
+
+@dataclass(frozen=True)
+class AdaptiveTpm(Method):
+    """``tpm(adaptive=True)``: the smallest TPM P-value over several thresholds."""
+
+    name = "tpm"
+    takes_n_tests = True
+    simulated = True
+    taus: tuple[float, ...] = ()
+
+    @classmethod
+    def over(cls, taus: Sequence[float]) -> "AdaptiveTpm":
+        distinct = sorted({float(Tpm(tau).tau) for tau in taus})
+        if len(distinct) < 2:
+            raise PdcombineError("adaptive=True needs several thresholds, such as tau=[0.01, 0.05, 0.5].")
+        return cls(tuple(distinct))
+
+    def score(self, sample: Sample) -> Score:
+        each = [log_tpm(Tpm(tau).score(sample).value, tau, sample.n) for tau in self.taus]
+        return Score(-np.min(each, axis=0))
+
+    def tail(self, score: Score, sample: Sample, resampling: Resampling) -> Outcome:
+        overlap, error = _interpolate(
+            lambda size, depth: _tpm_node(self.taus, int(_SIZES[size]), depth, resampling),
+            _position(np.log(sample.n), np.log(_SIZES)),
+            _position(np.log(score.value + 0.45), np.log(_DEPTHS + 0.45)),
+        )
+        # A threshold cannot be significant more often than some P-value reaches it.
+        reached = log_hazard(np.log(self.taus))[:, None] + np.log(sample.n)
+        total = np.logaddexp.reduce(np.minimum(log_hazard(-score.value), reached), axis=0)
+        some = score.value > 0
+        return Outcome(score, np.where(some, logp_from_hazard(total + overlap), 0.0), error * some)
+
+    def statistic(self, score: Floats) -> Floats:
+        return np.exp(-score)
+
+
+def _position(values: Floats, nodes: Floats) -> Floats:
+    return np.interp(values, nodes, np.arange(len(nodes)))
+
+
+def _interpolate(node: Callable[..., tuple[float, float]], *positions: Floats) -> tuple[Floats, Floats]:
+    """Multilinear interpolation of an estimate and its error, asking only for the nodes that it needs."""
+    position = np.array(positions)
+    below = np.floor(position).astype(np.intp)
+    shape = below.max(axis=1) + 2
+    result = np.zeros((position.shape[1], 2))
+    for corner in product((0, 1), repeat=len(positions)):
+        index = below + np.array(corner)[:, None]
+        weight = np.prod(1 - np.abs(position - index), axis=0)
+        used = weight > 1e-9
+        distinct, which = np.unique(np.ravel_multi_index(tuple(index[:, used]), shape), return_inverse=True)
+        values = [node(*map(int, np.unravel_index(flat, shape))) for flat in distinct]
+        result[used] += weight[used, None] * np.reshape(values, (-1, 2))[which]
+    return result[:, 0], np.hypot(result[:, 1], _INTERPOLATION_ERROR)
+
+
+def _overlap(log_chances: Floats, weights: Floats, counts: Ints) -> tuple[float, float]:
+    """The union's hazard as a share of the events' total hazard, in ln, and the union's relative error."""
+    weights, inverse = weights / weights.sum(), 1 / np.maximum(counts, 1)
+    mean = weights @ inverse
+    log_union = np.minimum(np.logaddexp.reduce(log_chances) + np.log([mean]), 0.0)
+    hazards = log_hazard(log_chances)
+    total = np.logaddexp.reduce(hazards)
+    share = np.clip(log_hazard(log_union)[0], hazards.max(), total) - total
+    return float(share), float(np.linalg.norm(weights * (inverse - mean)) / mean)
+
+
+def _gamma_above(shape: Floats | Ints, least: Floats, rng: np.random.Generator) -> Floats:
+    log_sf = log_gamma_sf(shape, least) - rng.standard_exponential(len(least))
+    return gamma_quantile(shape, log_sf, log1mexp(log_sf))
+
+
+@lru_cache(maxsize=4096)
+def _rtp_node(k: int, n: int, depth: int, resampling: Resampling) -> tuple[float, float]:
+    """-ln p(j) is Σ_{i≥j} E_i / i, so the statistic of rank j is Σ_i E_i min(1, j / i)."""
+    if k == 1:
+        return 0.0, 0.0
+    rng = np.random.default_rng([resampling.seed, k, n, depth])
+    rank, log_m = np.arange(1, k + 1), -_DEPTHS[depth]
+    limit = rank * (2 + np.log(n / rank)) - log_m
+    for _ in range(8):  # Newton's method, for the statistic at which each rank's P-value is m
+        here, beyond = log_rtp(np.append(limit, limit + 0.01), np.tile(rank, 2), np.full(2 * k, n)).reshape(2, k)
+        tilt = np.clip((here - beyond) / 0.01, 1e-3, 1.0)
+        limit = np.maximum(limit + (here - log_m) / tilt, limit / 2)
+
+    event = np.arange(max(resampling.draws // 4, 2 * k)) % k
+    log_weights, counts = np.empty(len(event)), np.empty(len(event), dtype=np.intp)
+    for part in chunks(len(event), k, budget=1 << 20):
+        j, pull = rank[event[part]], (tilt * rank)[event[part]]
+        # The terms beyond rank j are drawn tilted towards the event; those up to j are then made to reach it.
+        later = rank > j[:, None]
+        rate = np.where(later, 1 - pull[:, None] / rank, 1.0)
+        terms = rng.standard_exponential(rate.shape) / rate
+        log_weight, rest = -np.log(rate).sum(axis=1), np.zeros(len(j))
+        if n > k:
+            rest = -np.log(rng.beta(k + 1 - pull, n - k))
+            log_weight += (log_beta(k + 1 - tilt * rank, n - k) - log_beta(k + 1, n - k))[j - 1]
+        next_rank = rest + (terms / rank).sum(axis=1, where=later)
+        needed = limit[j - 1] - j * next_rank
+        log_weights[part] = log_weight - pull * next_rank + log_gamma_sf(j, needed) - log_m
+        scale = _gamma_above(j, needed, rng) / terms.sum(axis=1, where=~later)
+        terms = np.where(later, terms, terms * scale[:, None])
+        beyond = rest[:, None] + (terms / rank).sum(axis=1, keepdims=True) - np.cumsum(terms / rank, axis=1)
+        counts[part] = (np.cumsum(terms, axis=1) + rank * beyond >= limit).sum(axis=1)
+    return _overlap(np.full(k, log_m), np.exp(log_weights), counts)
+
+
+@lru_cache(maxsize=4096)
+def _tpm_node(taus: tuple[float, ...], n: int, depth: int, resampling: Resampling) -> tuple[float, float]:
+    rng = np.random.default_rng([resampling.seed, n, depth])
+    limits = np.array([np.interp(_DEPTHS[depth], *_tpm_curve(tau, n)) for tau in taus])
+    draws = max(int(resampling.draws * min(0.25, 40 / (n * taus[-1]))) // len(taus), 50)
+    log_chances, counts = [], []
+    for tau, limit in zip(taus, limits, strict=True):
+        terms = log_tpm_term(np.arange(1.0, n + 1), limit, tau, n)
+        log_chances.append(min(np.logaddexp.reduce(terms), -1e-12))
+        shares = np.exp(terms - terms.max())
+        for part in chunks(draws, int(n * taus[-1]), budget=1 << 20):
+            # Those at or below tau are made to reach the limit; the others are uniform above tau.
+            j = 1 + rng.choice(n, size=part.stop - part.start, p=shares / shares.sum())
+            others = rng.binomial(n - j, (taus[-1] - tau) / (1 - tau) if tau < 1 else 0.0)
+            low, high = (Groups(np.repeat(np.arange(len(j)), size), size) for size in (j, others))
+            excess = rng.standard_exponential(j.sum())
+            excess *= low.spread(_gamma_above(j, limit + j * np.log(tau), rng) / low.sum(excess))
+            logp = np.append(np.log(tau) - excess, np.log(rng.uniform(tau, taus[-1], others.sum())))
+            sample = Sample(logp, Groups(np.append(low.codes, high.codes), j + others))
+            scores = np.array([Tpm(other).score(sample).value for other in taus])
+            counts.append((scores >= limits[:, None]).sum(axis=0))
+    chances = np.array(log_chances)
+    return _overlap(chances, np.repeat(np.exp(chances - chances.max()), draws), np.concatenate(counts))
+
+
+@lru_cache(maxsize=256)
+def _tpm_curve(tau: float, n: int) -> tuple[Floats, Floats]:
+    """-ln P and the statistic, on a grid from the smallest statistic that is not 0."""
+    least = max(-np.log(tau), 1e-9)
+    mean, sd = n * tau * (1 + least), np.sqrt(n * tau * (1 + (1 + least) ** 2))
+    w = np.unique(np.append(least, np.maximum(mean + sd * np.sinh(np.arange(-2, 18, 0.05)), least)))
+    return -log_tpm(w, tau, np.full(len(w), n)), w

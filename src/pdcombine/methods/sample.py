@@ -1,0 +1,154 @@
+"""What a method sees: the P-values of many groups, and the reductions that it may ask of them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..numerics import LN2, Bools, Floats, Ints
+from ..numerics.ragged import Groups, MatrixRows
+from ..numerics.tails import log, log1mexp, logp_from_z, z_from_logp
+
+
+class Smallest(NamedTuple):
+    """The smallest P-values of some groups, a row each."""
+
+    logp: Floats  # ascending; 0, which is P = 1, beyond the row's k
+    k: Ints
+    n: Ints  # tests in the group
+
+    @property
+    def rank(self) -> Ints:
+        return np.arange(1, self.logp.shape[1] + 1)
+
+    @property
+    def present(self) -> Bools:
+        return self.rank <= self.k[:, None]
+
+    @property
+    def last(self) -> Floats:
+        """ln of the k-th smallest."""
+        return self.logp[np.arange(len(self.k)), self.k - 1]
+
+
+@dataclass
+class Sample:
+    """Rows of evidence in groups. No group is empty and no value is missing."""
+
+    values: Floats  # P, or ln P if `logged`: the rank methods need the logarithm of only a few
+    groups: Groups
+    logged: bool = True
+    alternative: str = "two-sided"
+    n_tests: Ints | None = None
+    weights: Floats | None = None
+    signs: Floats | None = None  # of the effects; where P is one-sided, the z-scores themselves
+
+    def __post_init__(self) -> None:
+        self._shortlist: tuple[Ints, Ints | None, Groups, Floats] | None = None
+
+    @property
+    def n(self) -> Ints:
+        """The number of tests in each group, whether or not all are present."""
+        return self.groups.sizes if self.n_tests is None else self.n_tests
+
+    @cached_property
+    def logp(self) -> Floats:
+        return self.to_log(self.values)
+
+    @cached_property
+    def z(self) -> Floats:
+        """Normal scores, signed where the directions are known."""
+        if self.alternative != "two-sided":
+            return z_from_logp(self.without_ones[0].logp, self.alternative) if self.signs is None else self.signs
+        size = z_from_logp(self.logp, self.alternative)
+        return size if self.signs is None else np.copysign(size, self.signs)
+
+    @cached_property
+    def min_logp(self) -> Floats:
+        return self.to_log(self.groups.min(self.values))
+
+    @cached_property
+    def without_ones(self) -> tuple["Sample", Ints]:
+        """The sample with P = 1 moved below 1, and how many were moved in each group.
+
+        A 1 is a rounded or discrete P-value, yet its normal or Cauchy score would outweigh any
+        evidence. It counts as halfway from 1 to 0.99, or to the group's next largest if that is higher.
+        """
+        ones = self.values >= (0.0 if self.logged else 1.0)
+        if not ones.any():
+            return self, np.zeros_like(self.n)
+        highest = self.groups.max(np.where(ones, -np.inf, self.logp))
+        halfway = log1mexp(log1mexp(np.maximum(highest, np.log(0.99))) - LN2)
+        values = np.where(ones, self.groups.spread(np.minimum(halfway, -1e-300)), self.logp)
+        moved = Sample(values, self.groups, True, self.alternative, self.n_tests, self.weights)
+        return moved, self.groups.sum(ones.astype(float)).astype(np.intp)
+
+    def unweighted(self) -> "Sample":
+        return self if self.weights is None else replace(self, weights=None)
+
+    @property
+    def row_weights(self) -> Floats:
+        return np.broadcast_to(1.0 if self.weights is None else self.weights, self.values.shape)
+
+    def to_log(self, values: Floats) -> Floats:
+        return values if self.logged else log(values)
+
+    def reduce_smallest(self, k: Ints, reduce: Callable[[Smallest], tuple[Any, ...]]) -> list[Any]:
+        """Apply ``reduce`` to each group's k smallest, a block of groups at a time; gather its outputs."""
+        _, groups, values = self.shortlist(k)
+        outputs: list[Any] = []
+        for members, block in groups.sorted_blocks(values):
+            wanted = k[members]
+            top = Smallest(self.to_log(block[:, : wanted.max()]), wanted, self.n[members])
+            if wanted.min() < wanted.max():
+                top = top._replace(logp=np.where(top.present, top.logp, 0.0))
+            parts = reduce(top)
+            outputs = outputs or [np.empty(len(k), dtype=part.dtype) for part in parts]
+            for output, part in zip(outputs, parts, strict=True):
+                output[members] = part
+        return outputs
+
+    def shortlist(self, k: Ints) -> tuple[Ints | None, Groups, Floats]:
+        """Rows (None for all), groups and values that include each group's k smallest.
+
+        Under the null a cut a few standard deviations above k / n leaves enough rows. The rare group
+        that falls short keeps all of its rows.
+        """
+        if self._shortlist is not None and np.all(k <= self._shortlist[0]):
+            return self._shortlist[1:]
+        sizes = self.groups.sizes
+        expected = k + 5 * np.sqrt(k) + 10
+        if self.values.ndim > 1 or 3 * np.minimum(expected, sizes).sum() > len(self.values):
+            return None, self.groups, self.values
+        limit = np.log(expected / sizes) if self.logged else expected / sizes
+        while True:
+            rows = self.groups.at_most(self.values, limit)
+            kept = Groups.of(self.groups.codes[rows], len(sizes))
+            if np.all(kept.sizes >= k):
+                self._shortlist = k, rows, kept, self.values[rows]
+                return self._shortlist[1:]
+            limit[kept.sizes < k] = np.inf
+
+    def leading_rows(self) -> Ints:
+        """The rows that hold their group's smallest P-value."""
+        rows, groups, values = self.shortlist(np.ones_like(self.n))
+        leading = groups.at_most(values, groups.min(values))
+        return leading if rows is None else rows[leading]
+
+
+class Draws(Sample):
+    """Normal scores as a sample, with a group in each row of the matrix."""
+
+    def __init__(self, z: Floats, alternative: str, weights: Floats | None) -> None:
+        values = -np.abs(z) if alternative == "two-sided" else -z if alternative == "greater" else z
+        super().__init__(values, MatrixRows(*z.shape), alternative=alternative, weights=weights)
+        self.z = z
+
+    @cached_property
+    def without_ones(self) -> tuple[Sample, Ints]:
+        return Sample(self.logp, self.groups, weights=self.weights).without_ones
+
+    def to_log(self, values: Floats) -> Floats:
+        return logp_from_z(values, "two-sided" if self.alternative == "two-sided" else "less")

@@ -1,0 +1,223 @@
+"""Methods that add up a transform of every P-value and refer the sum to a classical distribution."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from ..numerics import LN2, Bools, Floats
+from ..numerics.quadratic_form import log_weighted_chisq_sf
+from ..numerics.tails import (
+    log,
+    log1mexp,
+    log_beta_cdf,
+    log_gamma_cdf,
+    log_gamma_sf,
+    log_hazard,
+    logp_from_z,
+)
+from .base import P_OF_ONE, Method, Score, check_flag
+from .sample import Sample
+
+
+@dataclass(frozen=True)
+class Fisher(Method):
+    """Fisher's method: the product of all of a group's P-values.
+
+    Assumes P-values that are independent, or whose dependence is given by ``ld``. Under the null
+
+        X = -2 Σ ln p
+
+    is chi-square with 2L degrees of freedom, and the result is its upper tail.
+
+    Examples
+    --------
+    >>> import pandas as pd, pdcombine
+    >>> pd.Series([0.01, None, 0.2]).pcomb.fisher()[["n", "n_dropped", "pvalue"]]
+       n  n_dropped    pvalue
+    0  2          1  0.014429
+    """
+
+    name = "fisher"
+
+    def score(self, sample: Sample) -> Score:
+        return Score(0.0 - 2 * sample.groups.sum(sample.logp))
+
+    def log_tail(self, score: Score, sample: Sample) -> Floats:
+        return log_gamma_sf(sample.n, score.value / 2)
+
+
+@dataclass(frozen=True)
+class Stouffer(Method):
+    """Stouffer's method: the weighted sum of normal scores.
+
+    Assumes P-values that are independent, or whose dependence is given by ``ld``. Under the null
+
+        Z = Σ w z / sqrt(Σ w²),  z = Φ⁻¹(1 - p),
+
+    is standard normal, and the result is its upper tail. P = 1 counts as just below 1, with a note.
+
+    Parameters
+    ----------
+    signed : bool, default False
+        Sum the signed z-scores instead, as a meta-analysis does, so that opposite effects cancel. The
+        result then follows ``alternative``, and every sign must refer to the same allele or direction.
+
+    Examples
+    --------
+    >>> import pandas as pd, pdcombine
+    >>> studies = pd.DataFrame({"z": [2.0, 1.5, -0.5], "root_n": [30, 20, 10]})
+    >>> studies.pcomb.stouffer(weights="root_n", signed=True)[["statistic", "pvalue"]]
+       statistic    pvalue
+    0   2.271721  0.023103
+    """
+
+    name = "stouffer"
+    takes_weights = True
+    signed: bool = False
+
+    def __post_init__(self) -> None:
+        check_flag("signed", self.signed)
+
+    @property
+    def needs_z(self) -> bool:
+        return self.signed
+
+    @property
+    def needs_signs(self) -> bool:
+        return self.signed
+
+    def score(self, sample: Sample) -> Score:
+        weights, total = sample.row_weights, sample.groups.sum
+        if self.signed:
+            return Score(total(weights * sample.z) / np.sqrt(total(weights**2)), notes=_z_notes(sample))
+        below_one, ones = sample.without_ones
+        z = -scipy.special.ndtri_exp(below_one.logp)
+        return Score(total(weights * z) / np.sqrt(total(weights**2)), notes={P_OF_ONE: ones > 0})
+
+    def log_tail(self, score: Score, sample: Sample) -> Floats:
+        return logp_from_z(score.value, sample.alternative if self.signed else "greater")
+
+    def exact_under_ld(self, alternative: str) -> bool:
+        return self.signed or alternative != "two-sided"
+
+    def log_tail_under_ld(self, score: float, sample: Sample, eigenvalues: Floats, vectors: Floats) -> float:
+        weights = sample.row_weights[0]
+        variance = eigenvalues @ (weights @ vectors) ** 2 / (weights @ weights)
+        if variance < 1e-8:  # the weighted scores cancel exactly, so their sum says nothing
+            return 0.0
+        return float(self.log_tail(Score(np.array([score / np.sqrt(variance)])), sample)[0])
+
+
+@dataclass(frozen=True)
+class Chisq(Method):
+    """The sum of squared z-scores.
+
+    Assumes normal scores. For independent ones
+
+        X = Σ z²
+
+    is chi-square with L degrees of freedom; on decorrelated ones this is the DOT test. With
+    ``decorrelate=False`` it is the statistic of VEGAS, fastBAT and MAGMA. Its null is then a sum of
+    chi-squares weighted by the eigenvalues of the LD matrix, whose tail is computed without simulation.
+
+    Examples
+    --------
+    >>> import pandas as pd, pdcombine
+    >>> snps = pd.DataFrame({"z": [2.0, 2.5]})
+    >>> snps.pcomb.chisq(ld=[[1, 0.8], [0.8, 1]], decorrelate=False)[["statistic", "pvalue"]]
+       statistic    pvalue
+    0      10.25  0.018200
+    """
+
+    name = "chisq"
+
+    @property
+    def needs_z(self) -> bool:
+        return True
+
+    def score(self, sample: Sample) -> Score:
+        return Score(sample.groups.sum(sample.z**2), notes=_z_notes(sample))
+
+    def log_tail(self, score: Score, sample: Sample) -> Floats:
+        return log_gamma_sf(sample.n / 2, score.value / 2)
+
+    def exact_under_ld(self, alternative: str) -> bool:
+        return True
+
+    def log_tail_under_ld(self, score: float, sample: Sample, eigenvalues: Floats, vectors: Floats) -> float:
+        return log_weighted_chisq_sf(eigenvalues, score)
+
+
+@dataclass(frozen=True)
+class Pearson(Method):
+    """Pearson's method, which is driven by a group's largest P-values.
+
+    Assumes P-values that are independent, or whose dependence is given by ``ld``. The statistic is
+
+        X = 2 Σ ln(1 - p),
+
+    as in SciPy. Under the null -X is chi-square with 2L degrees of freedom, and the result is its lower
+    tail. P = 1 counts as just below 1, with a note.
+
+    Examples
+    --------
+    >>> import pandas as pd, pdcombine
+    >>> pd.Series([0.1, 0.2, 0.15]).pcomb.pearson()[["statistic", "pvalue"]]
+       statistic    pvalue
+    0  -0.982046  0.013720
+    """
+
+    name = "pearson"
+
+    def score(self, sample: Sample) -> Score:
+        below_one, ones = sample.without_ones
+        return Score(-sample.groups.logsumexp(log_hazard(below_one.logp)), notes={P_OF_ONE: ones > 0})
+
+    def log_tail(self, score: Score, sample: Sample) -> Floats:
+        return log_gamma_cdf(sample.n, -score.value)
+
+    def statistic(self, score: Floats) -> Floats:
+        return -2 * np.exp(-score)
+
+
+@dataclass(frozen=True)
+class MudholkarGeorge(Method):
+    """The logit method of Mudholkar and George.
+
+    Assumes P-values that are independent, or whose dependence is given by ``ld``. The statistic is
+
+        X = Σ ln((1 - p) / p),
+
+    and the result is the upper tail of X · sqrt(3 (5L + 4) / (π² L (5L + 2))) in Student's t with 5L + 4
+    degrees of freedom. This approximation, which is SciPy's too, grows conservative in the far tail.
+    P = 1 counts as just below 1, with a note.
+
+    Examples
+    --------
+    >>> import pandas as pd, pdcombine
+    >>> pd.Series([0.1, 0.2, 0.15]).pcomb.mudholkar_george()[["statistic", "pvalue"]]
+       statistic    pvalue
+    0    5.31812  0.044800
+    """
+
+    name = "mudholkar_george"
+
+    def score(self, sample: Sample) -> Score:
+        below_one, ones = sample.without_ones
+        logits = log1mexp(below_one.logp) - below_one.logp
+        return Score(sample.groups.sum(logits), notes={P_OF_ONE: ones > 0})
+
+    def log_tail(self, score: Score, sample: Sample) -> Floats:
+        n = sample.n
+        ratio = 3 * score.value**2 / (np.pi**2 * n * (5.0 * n + 2))  # t² over its degrees of freedom
+        outer = log_beta_cdf((5 * n + 4) / 2, 0.5, -np.log1p(ratio)) - LN2
+        central = log(scipy.special.stdtr(5 * n + 4, -np.sqrt(ratio * (5 * n + 4))))
+        outer = np.where(central > -3, central, outer)
+        return np.where(score.value > 0, outer, log1mexp(outer))
+
+
+def _z_notes(sample: Sample) -> dict[str, Bools]:
+    """A one-sided P of 1 has no finite z-score, so it has been moved."""
+    from_p = sample.alternative != "two-sided" and sample.signs is None
+    return {P_OF_ONE: sample.without_ones[1] > 0} if from_p else {}

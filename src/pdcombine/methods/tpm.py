@@ -1,0 +1,78 @@
+"""The truncated product."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from ..errors import PdcombineError
+from ..numerics import Floats, Ints
+from ..numerics.quadrature import log_sum
+from ..numerics.tails import log_beta, log_gamma_sf
+from .base import Method, Score, is_number
+from .sample import Sample
+
+
+@dataclass(frozen=True)
+class Tpm(Method):
+    """Truncated product method (TPM): the product of the P-values at or below tau.
+
+    Assumes P-values that are independent, or whose dependence is given by ``ld``. The statistic is
+    w = -Σ ln p over p ≤ τ, and with G_j the Gamma(j) distribution function the result is
+
+        P = Σ_j Binomial(j; L, τ) (1 - G_j(w + j ln τ)),
+
+    or 1 if no P-value reaches τ. With ``n_tests``, the absent P-values are taken to be above τ.
+
+    Parameters
+    ----------
+    tau : float or list of floats, default 0.05
+        The threshold, in (0, 1]. A list gives a row for each.
+    adaptive : bool, default False
+        Give one result instead: the smallest P over the list, referred to its own simulated null.
+        ``tau`` in the result is then missing.
+
+    Examples
+    --------
+    >>> import pandas as pd, pdcombine
+    >>> pd.Series([0.7, 0.07, 0.15, 0.12, 0.08, 0.09]).pcomb.tpm(tau=[0.1, 0.2])[["tau", "pvalue"]]
+       tau    pvalue
+    0  0.1  0.054110
+    1  0.2  0.016000
+
+    References
+    ----------
+    Zaykin, Zhivotovsky, Westfall and Weir (2002), Genetic Epidemiology 22, 170-185.
+    """
+
+    name = "tpm"
+    takes_n_tests = True
+    tau: float = 0.05
+
+    def __post_init__(self) -> None:
+        if not (is_number(self.tau) and 0 < self.tau <= 1):
+            raise PdcombineError(f"tau={self.tau!r} is not allowed. Give a number in (0, 1], or a list of them.")
+
+    def score(self, sample: Sample) -> Score:
+        reached = sample.logp <= np.log(self.tau) + 1e-12  # a P-value equal to tau counts, on any scale
+        return Score(0.0 - sample.groups.sum(np.where(reached, sample.logp, 0.0)))
+
+    def log_tail(self, score: Score, sample: Sample) -> Floats:
+        return log_tpm(score.value, self.tau, sample.n)
+
+
+def log_tpm(w: Floats, tau: float, n: Ints) -> Floats:
+    """ln P(-Σ ln p over p ≤ tau among n uniforms ≥ w)."""
+    if tau == 1:
+        return log_gamma_sf(n, w)
+    result, some = np.zeros(len(w)), w > 0
+    w, n = w[some], n[some]
+    result[some] = log_sum(lambda j, which: log_tpm_term(j, w[which], tau, n[which]), last=n)
+    return np.minimum(result, 0.0)
+
+
+def log_tpm_term(j: Floats, w: Floats | float, tau: float, n: Ints | int) -> Floats:
+    """ln P(exactly j of n uniforms reach tau, and their statistic is at least w)."""
+    log_choose = -np.log(n + 1) - log_beta(j + 1, n - j + 1)
+    log_binomial = log_choose + j * np.log(tau) + scipy.special.xlog1py(n - j, -tau)
+    return log_binomial + log_gamma_sf(j, w + j * np.log(tau))

@@ -1,0 +1,17 @@
+"""Log-scale tails, quadrature and ragged arrays, on NumPy and scipy.special alone.
+
+Throughout the package SciPy is imported as ``import scipy``, which loads a submodule on first use
+and so keeps ``import pdcombine`` quick.
+"""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.floating[Any]]
+Ints: TypeAlias = NDArray[np.signedinteger[Any]]
+Bools: TypeAlias = NDArray[np.bool_]
+
+LN2 = float(np.log(2.0))
+LN10 = float(np.log(10.0))

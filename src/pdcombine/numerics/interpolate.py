@@ -1,0 +1,66 @@
+"""Local polynomial interpolation on evenly spaced nodes, to share costly work between groups."""
+
+from collections.abc import Callable
+from math import factorial
+
+import numpy as np
+
+from . import Floats, Ints
+from .ragged import Groups, chunks, expand
+
+POINTS = 8  # nodes in each local polynomial
+
+
+def lagrange(table: Floats, first: Ints, offset: Floats) -> Floats:
+    """The polynomial through table[first], ..., table[first + POINTS - 1], ``offset`` nodes along."""
+    result = np.empty(len(offset))
+    for part in chunks(len(offset), 4):
+        gaps = [offset[part] - node for node in range(POINTS)]
+        total, before = np.zeros(len(gaps[0])), np.ones(len(gaps[0]))
+        for node, gap in enumerate(gaps):  # Horner's rule over the products of the other gaps
+            scale = (-1) ** (POINTS - 1 - node) / (factorial(node) * factorial(POINTS - 1 - node))
+            total = total * gap + table.take(first[part] + node) * before * scale
+            before = before * gap
+        result[part] = total
+    return result
+
+
+def by_rank_and_size(function: Callable[[Floats, Ints, Ints], Floats], x: Floats, k: Ints, n: Ints) -> Floats:
+    """``function(x, k, n)`` for a statistic x >= 0 of the k smallest among n P-values.
+
+    Where many groups share (k, n) the function is evaluated on a lattice in ln x and interpolated.
+    The nodes are a twentieth of the statistic's null spread apart, which is good to about 1e-11.
+    """
+    if len(x) < 256:
+        return function(x, k, n)
+    example, kind = _classes(k * (int(n.max()) + 1) + n)
+    kind_k, kind_n = k[example], n[example]
+    step = 0.05 / (np.sqrt(kind_k) * (1 + np.log(kind_n / kind_k)))
+    usable = x > 1e-12
+    position = np.log(np.where(usable, x, 1.0)) / step[kind]
+    below = np.floor(position) - (POINTS // 2 - 1)
+    kinds = Groups.of(kind, len(example))
+    lowest = kinds.min(below)
+    span = (kinds.max(below) - lowest).astype(np.intp) + POINTS
+    span[2 * span > kinds.sizes] = 0
+    usable &= span[kind] > 0
+    if not usable.any():
+        return function(x, k, n)
+
+    owner, node = expand(lowest.astype(np.intp), span)
+    table = function(np.exp(node * step[owner]), kind_k[owner], kind_n[owner])
+    first = (np.cumsum(span) - span - lowest)[kind] + below
+    result = np.empty(len(x))
+    result[usable] = lagrange(table, first[usable].astype(np.intp), (position - below)[usable])
+    if not usable.all():
+        result[~usable] = function(x[~usable], k[~usable], n[~usable])
+    return result
+
+
+def _classes(keys: Ints) -> tuple[Ints, Ints]:
+    """A row that holds each distinct key, and each row's place among those keys."""
+    distinct = np.unique(keys)
+    kind = np.searchsorted(distinct, keys)
+    example = np.empty(len(distinct), dtype=np.intp)
+    example[kind] = np.arange(len(keys))
+    return example, kind

@@ -1,0 +1,123 @@
+"""Reductions over groups of unequal size, without a Python loop over the groups."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from . import Floats, Ints
+
+_BLOCK = 1 << 16  # values handled at once, so that temporaries stay in the processor's cache
+
+
+def chunks(length: int, width: int = 1, budget: int = _BLOCK) -> Iterator[slice]:
+    """Slices that cover ``length`` items, each item standing for ``width`` values."""
+    step = max(1, budget // max(1, width))
+    return (slice(start, min(start + step, length)) for start in range(0, length, step))
+
+
+def expand(starts: Ints, sizes: Ints) -> tuple[Ints, Ints]:
+    """Lay the ranges start, ..., start + size - 1 end to end: each value's range, and the values."""
+    owner = np.repeat(np.arange(len(sizes)), sizes)
+    return owner, np.arange(len(owner)) + (starts - np.cumsum(sizes) + sizes)[owner]
+
+
+def stable_order(codes: Ints) -> Ints:
+    """A stable argsort of non-negative integers. Sorting them with the row packed in is much quicker."""
+    bits = len(codes).bit_length()
+    if int(codes.max(initial=0)).bit_length() + bits > 63:
+        return np.argsort(codes, kind="stable")
+    packed = np.left_shift(codes, bits, dtype=np.int64)
+    packed |= np.arange(len(codes))
+    packed.sort()
+    packed &= (1 << bits) - 1
+    return packed
+
+
+class Groups:
+    """The rows of a flat array, in any order, each with the number of its group."""
+
+    def __init__(self, codes: Ints, sizes: Ints) -> None:
+        self.codes, self.sizes = codes, sizes
+
+    @classmethod
+    def of(cls, codes: Ints, count: int) -> "Groups":
+        return cls(codes, np.bincount(codes, minlength=count))
+
+    def __len__(self) -> int:
+        return len(self.sizes)
+
+    def sum(self, values: Floats) -> Floats:
+        total = np.zeros(len(self))
+        for part in chunks(len(values), budget=max(1 << 14, 8 * len(self))):  # subtotals limit the rounding
+            total += np.bincount(self.codes[part], weights=values[part], minlength=len(self))
+        return total
+
+    def min(self, values: Floats) -> Floats:
+        result = np.full(len(self), np.inf)
+        np.minimum.at(result, self.codes, values)
+        return result
+
+    def max(self, values: Floats) -> Floats:
+        return -self.min(-values)
+
+    def spread(self, per_group: Floats) -> Floats:
+        """Each row's value of its group."""
+        return per_group[self.codes]
+
+    def logsumexp(self, values: Floats) -> Floats:
+        top = self.max(values)
+        return top + np.log(self.sum(np.exp(values - self.spread(top))))
+
+    def at_most(self, values: Floats, limit: Floats) -> Ints:
+        """The rows whose value is at most their group's limit."""
+        keep = np.empty(len(values), dtype=bool)
+        for part in chunks(len(values)):
+            np.less_equal(values[part], limit.take(self.codes[part]), out=keep[part])
+        return np.flatnonzero(keep)
+
+    def sorted_blocks(self, values: Floats) -> Iterator[tuple[Ints, Floats]]:
+        """Groups of like size as matrices: their numbers, and a sorted row each, padded with inf."""
+        starts, order = self._layout
+        values = values if order is None else values[order]
+        size_class = np.ceil(7 * np.log(np.maximum(self.sizes, 1))).astype(np.uint8)
+        by_class = np.argsort(size_class, kind="stable")
+        for alike in np.split(by_class, np.flatnonzero(np.diff(size_class[by_class])) + 1):
+            width = int(self.sizes[alike].max(initial=0))
+            columns = np.arange(width)
+            for part in chunks(len(alike), width):
+                members = alike[part]
+                block = values.take(starts[members, None] + columns, mode="clip")
+                block[columns >= self.sizes[members, None]] = np.inf
+                block.sort(axis=1)
+                yield members, block
+
+    @cached_property
+    def _layout(self) -> tuple[Ints, Ints | None]:
+        """Where each group starts, and the order that brings its rows together if they are apart."""
+        changes = self.codes[1:] != self.codes[:-1]
+        if np.count_nonzero(changes) + 1 != np.count_nonzero(self.sizes):
+            return np.cumsum(self.sizes) - self.sizes, stable_order(self.codes)
+        firsts = np.append(0, np.flatnonzero(changes) + 1)
+        starts = np.zeros(len(self), dtype=np.intp)
+        starts[self.codes[firsts]] = firsts
+        return starts, None
+
+
+class MatrixRows(Groups):
+    """Groups of one size, as the rows of a matrix."""
+
+    def __init__(self, count: int, size: int) -> None:
+        self.sizes = np.full(count, size)
+
+    def sum(self, values: Floats) -> Floats:
+        return values.sum(axis=1, dtype=float)
+
+    def min(self, values: Floats) -> Floats:
+        return values.min(axis=1)
+
+    def spread(self, per_group: Floats) -> Floats:
+        return per_group[:, None]
+
+    def sorted_blocks(self, values: Floats) -> Iterator[tuple[Ints, Floats]]:
+        yield np.arange(len(self)), np.sort(values, axis=1)

@@ -1,0 +1,88 @@
+"""Independent P-values, simulated. Run with: python -m tests.benchmarks.grouped [name ...]"""
+
+import numpy as np
+import pandas as pd
+from scipy.stats import combine_pvalues
+
+import pdcombine
+from tests.benchmarks.measure import main, peak_bytes, report, seconds
+
+ROWS = 10_000_000
+
+
+def lognormal_sizes(groups=20_000, rows=ROWS):
+    sizes = np.random.default_rng(0).lognormal(0, 1, groups)
+    return np.maximum(np.rint(sizes * rows / sizes.sum()), 1).astype(int)
+
+
+def small_sizes(groups=1_000_000):
+    return np.random.default_rng(0).integers(6, 15, groups)
+
+
+def workload(sizes, shuffled):
+    rng = np.random.default_rng(1)
+    codes = np.repeat(np.arange(len(sizes)), sizes)
+    names = pd.Index([f"GENE{i}" for i in range(len(sizes))])
+    return pd.DataFrame({"gene": names.take(rng.permutation(codes) if shuffled else codes), "p": rng.random(len(codes))})
+
+
+def call(frame, method, k=None):
+    return lambda: pdcombine.combine(frame.groupby("gene", observed=True), method, k)
+
+
+def against_sum(label, frame, targets, repeats=3):
+    calls = [call(frame, *arguments) for arguments in targets]
+    base, *times = seconds(lambda: frame.groupby("gene", observed=True)["p"].sum(), *calls, repeats=repeats)
+    for ((method, k), target), taken in zip(targets.items(), times, strict=True):
+        report(f"{label}: {method}{f'(k={k})' if k else ''}", taken / base, target, detail=f"sum {base:.2f} s")
+    return base
+
+
+def speed():
+    """time over a fresh groupby("gene")["p"].sum(), 10 million rows, string keys"""
+    for name, sizes, ranked in ("20,000 groups", lognormal_sizes(), 2), ("1,000,000 groups", small_sizes(), 4):
+        for shuffled in False, True:
+            frame, label = workload(sizes, shuffled), f"{name}, {'shuffled' if shuffled else 'grouped'}"
+            targets = {("fisher", None): 2, ("art", 5): ranked, ("rtp", 5): ranked, ("arta", 5): ranked}
+            base = against_sum(label, frame, targets | {("simes", None): 4, ("art", None): 4})
+            sample = frame[frame["gene"].isin([f"GENE{i}" for i in range(2000)])].groupby("gene")["p"]
+            (peer,) = seconds(lambda sample=sample: sample.apply(lambda p: combine_pvalues(p).pvalue), repeats=1)
+            report(f"{label}: SciPy by apply", peer * len(sizes) / 2000 / base, detail="scaled from 2,000 groups")
+
+
+def others():
+    """the slower methods and categorical keys, 20,000 groups, shuffled"""
+    frame = workload(lognormal_sizes(), shuffled=True)
+    # One run each, so that no table of a null distribution is left over from an earlier one.
+    against_sum("first call", workload(lognormal_sizes(), False), {("artp", 10): 25, ("arta", None): None}, repeats=1)
+    against_sum("string keys", frame, dict.fromkeys([("rtp", None), ("tpm", None), ("stouffer", None), ("cauchy", None)]))
+    against_sum("categorical keys", frame.astype({"gene": "category"}), {("fisher", None): None, ("art", 5): None})
+
+
+def memory():
+    """extra peak memory, 10 million rows, shuffled"""
+    lopsided = np.append(ROWS // 2, lognormal_sizes(rows=ROWS // 2))
+    for name, sizes in ("20,000", lognormal_sizes()), ("1,000,000", small_sizes()), ("half in one of 20,000", lopsided):
+        frame = workload(sizes, shuffled=True)
+        for method, k in ("fisher", None), ("art", 5), ("rtp", 5), ("arta", 5), ("simes", None), ("art", None):
+            used = peak_bytes(call(frame, method, k)) / len(frame)
+            report(f"{name} groups: {method}{f'(k={k})' if k else ''}", used, 64, unit=" B/row")
+
+
+def growth():
+    """art(k=5), shuffled, at ten times the size"""
+    pairs = {
+        "rows: 2 to 20 million in 20,000 groups": (lognormal_sizes(rows=ROWS // 5), lognormal_sizes(rows=2 * ROWS)),
+        "groups: 100,000 to 1,000,000 in 10 million rows": (np.full(100_000, 100), small_sizes()),
+        "both: 100,000 to 1,000,000 groups of 6 to 14": (small_sizes(100_000), small_sizes()),
+    }
+    for label, sizes in pairs.items():
+        frames = [workload(each, shuffled=True) for each in sizes]
+        calls = [call(frame, "art", 5) for frame in frames]
+        small, large, *sums = seconds(*calls, *(lambda f=f: f.groupby("gene")["p"].sum() for f in frames))
+        report(f"{label}, time", large / small, 13, detail=f"the sum grows {sums[1] / sums[0]:.1f}×")
+        report(f"{label}, memory", peak_bytes(calls[1]) / peak_bytes(calls[0]), 13)
+
+
+if __name__ == "__main__":
+    main(speed, others, memory, growth)

@@ -1,0 +1,45 @@
+"""Timing and reporting for the benchmarks. Every figure is a ratio between things measured in one run."""
+
+import sys
+import time
+import tracemalloc
+
+
+def seconds(*functions, repeats=3):
+    """The best time of each function, taking turns so that they meet the same machine."""
+    best = [float("inf")] * len(functions)
+    for _ in range(repeats):
+        for i, function in enumerate(functions):
+            start = time.perf_counter()
+            function()
+            best[i] = min(best[i], time.perf_counter() - start)
+    return best
+
+
+def peak_bytes(function):
+    """The most that Python and NumPy hold during the call, beyond what they held before."""
+    tracemalloc.start()
+    try:
+        function()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+def report(label, value, target=None, unit="×", at_least=False, detail=""):
+    verdict = ""
+    if target is not None:
+        met = value >= target if at_least else value <= target
+        verdict = f"{'≥' if at_least else '≤'} {target:g}{unit} {'met' if met else 'MISSED'}"
+    print(f"{label:<62}{value:>9.2f}{unit:<7}{verdict:<24}{detail}", flush=True)
+
+
+def main(*benchmarks):
+    """Run the benchmarks named on the command line, or all."""
+    by_name = {benchmark.__name__: benchmark for benchmark in benchmarks}
+    unknown = set(sys.argv[1:]) - by_name.keys()
+    if unknown:
+        sys.exit(f"Unknown: {', '.join(unknown)}. Choose from {', '.join(by_name)}.")
+    for name in sys.argv[1:] or by_name:
+        print(f"\n{name}: {by_name[name].__doc__}", flush=True)
+        by_name[name]()

@@ -1,0 +1,21 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+import pdcombine  # noqa: F401  (registers .pcomb)
+
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, max_examples=150, suppress_health_check=list(HealthCheck)
+)
+settings.register_profile("thorough", settings.get_profile("seeded"), max_examples=4000)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of public data; see docs/contributing.md."""
+    if not os.environ.get("PDCOMBINE_DATA"):
+        pytest.skip("PDCOMBINE_DATA is not set")
+    return Path(os.environ["PDCOMBINE_DATA"])

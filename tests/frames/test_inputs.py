@@ -1,0 +1,242 @@
+"""Awkward input gives the right value, a note, or a clear error."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from pandas.testing import assert_frame_equal
+from scipy.stats import norm
+
+import pdcombine
+from pdcombine import PdcombineError, PdcombineWarning
+
+
+@pytest.fixture
+def snps():
+    rng = np.random.default_rng(0)
+    z = rng.normal(size=12) * 2
+    return pd.DataFrame(
+        {"gene": list("aaaaabbbbccc"), "SNP": list("ABCDEFGHIJKL"), "P": 2 * norm.sf(abs(z)), "beta": z}
+    )
+
+
+def test_missing_values():
+    grouped = pd.DataFrame({"g": list("aaabb"), "p": [0.01, np.nan, 0.2, np.nan, np.nan]}).groupby("g")
+    with pytest.warns(PdcombineWarning, match="1 of 2 groups") as caught:
+        result = grouped.pcomb.fisher()
+    assert [warning.filename for warning in caught] == [__file__]
+    assert result["pvalue"].tolist() == pytest.approx([0.014429, np.nan], abs=1e-6, nan_ok=True)
+    assert result["n_dropped"].tolist() == [1, 2]
+    assert result["note"].tolist() == ["", "the group has no usable P-value"]
+    with pytest.warns(PdcombineWarning, match="propagate"):
+        assert grouped.pcomb.fisher(nan_policy="propagate")["pvalue"].isna().all()
+    with pytest.raises(PdcombineError, match=r"missing values: nan in row 1"):
+        grouped.pcomb.fisher(nan_policy="raise")
+
+
+def test_underflow():
+    assert pdcombine.combine([1e-200, 1e-200], "fisher")["mlog10p"].item() == pytest.approx(397.035, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("columns", "expected"),
+    [
+        ({"p": 0.0, "beta": 0.4, "se": 0.01}, 349.14),
+        ({"p": 0.0, "OR": np.exp(-0.4), "se": 0.01}, 349.14),
+        ({"p": 0.0, "z": -40}, 349.14),
+        ({"p": 2.2e-308, "LOG10P": 500}, 500),
+        ({"beta": 0.4, "se": 0.01}, 349.14),
+        ({"p": "3e-450"}, 449.52),
+    ],
+)
+def test_the_size_of_an_underflowed_p_is_recovered(columns, expected):
+    assert pd.DataFrame([columns]).pcomb.fisher()["mlog10p"].item() == pytest.approx(expected, abs=0.01)
+
+
+@pytest.mark.parametrize("method", ["art", "rtp", "arta", "fisher", "stouffer", "cauchy", "simes"])
+def test_a_bare_zero_gets_a_note(method):
+    with pytest.warns(PdcombineWarning, match="P = 0"):
+        row = pdcombine.combine([0.0, 0.3], method).iloc[0]
+    assert row["n"] == 2
+    assert 100 < row["mlog10p"] < 324
+
+
+@pytest.mark.parametrize(("method", "own"), [("stouffer", {}), ("cauchy", {}), ("arta", {"k": 3}), ("omnibus", {})])
+def test_a_one_does_not_cancel_the_rest(method, own):
+    with pytest.warns(PdcombineWarning, match="P = 1"):
+        result = pdcombine.combine([1e-30, 1e-12, 1], method, **own)
+    assert result["pvalue"].item() == pytest.approx(
+        pdcombine.combine([1e-30, 1e-12, 0.995], method, **own)["pvalue"].item()
+    )
+    assert result["pvalue"].item() < 1e-15
+
+
+@pytest.mark.parametrize("method", ["arta", "rank_gamma"])
+def test_ties_do_not_inflate_false_positives(method):
+    p = np.ceil(np.random.default_rng(0).random(200_000) * 100) / 100
+    grouped = pd.Series(p).groupby(np.arange(len(p)) // 100)
+    with pytest.warns(PdcombineWarning, match="tied"):
+        result = pdcombine.combine(grouped, method, 50, **({"rule": "best"} if method == "arta" else {}))
+    assert (result["pvalue"] < 0.05).mean() <= 0.05
+
+
+@pytest.mark.parametrize(
+    ("values", "message"),
+    [
+        ([0.01, 7.3], r"7.3 in row 1.*mlog10p="),
+        ([-0.1], "row 0"),
+        (["0.03", "<0.001"], "'<0.001' in row 1"),
+        ([True], "row 0"),
+    ],
+)
+def test_values_that_are_not_p_values(values, message):
+    with pytest.raises(PdcombineError, match=message):
+        pd.Series(values).pcomb.fisher()
+
+
+def test_text_and_missing_marks():
+    row = pd.Series([" 0.03", "NA", ".", None, ""]).pcomb.fisher().iloc[0]
+    assert (row["pvalue"], row["n_dropped"]) == (pytest.approx(0.03), 4)
+
+
+@pytest.mark.parametrize("dtype", ["float32", "Float64", "float64[pyarrow]", "object", "category", "string"])
+def test_other_dtypes_and_a_repeated_index(dtype, snps):
+    snps["P"] = [*(np.arange(1, 12) / 16), np.nan]
+    odd = snps.astype({"P": dtype}).set_axis([0] * len(snps))
+    assert_frame_equal(odd.groupby("gene").pcomb.art(k=2), snps.groupby("gene").pcomb.art(k=2))
+
+
+def test_a_filtered_table():
+    hits = pd.Series(np.linspace(1e-4, 0.05, 2000)).groupby(np.arange(2000) % 100)
+    with pytest.warns(PdcombineWarning, match="filtered.*n_tests"):
+        hits.pcomb.art(k=5)
+    assert hits.pcomb.art(k=5, n_tests=400)["pvalue"].median() > 0.05
+
+
+@pytest.mark.parametrize(
+    "method", ["art", "rtp", "arta", "artp", "rank_gamma", "tpm", "sidak", "bonferroni", "wilkinson"]
+)
+def test_n_tests_stands_for_the_absent_rows(method):
+    full = pd.DataFrame({"g": np.repeat([0, 1], [200, 300]), "p": np.random.default_rng(1).random(500)})
+    top = full.assign(count=full.groupby("g")["p"].transform("size")).query("p < 0.1")
+    own = {"k": 5} if method[0] in "ar" else {}
+    expected = pdcombine.combine(full.groupby("g"), method, **own)["pvalue"]
+    np.testing.assert_allclose(pdcombine.combine(top.groupby("g"), method, n_tests="count", **own)["pvalue"], expected)
+
+
+def test_n_tests_with_fewer_rows_than_k():
+    with pytest.warns(PdcombineWarning, match="fewer rows"):
+        assert pdcombine.combine([1e-4, 1e-3], "art", k=5, n_tests=100)["k_used"].item() == 2
+
+
+@pytest.mark.parametrize(
+    ("k", "n", "used"), [(5, 3, 3), (0.5, 5, 2), (0.5, 7, 4), (0.7, 45, 32), (0.01, 3, 1), (5.0, 9, 5)]
+)
+def test_k(k, n, used):
+    assert pdcombine.combine(np.linspace(0.1, 0.9, n), "art", k)["k_used"].item() == used
+
+
+def test_a_share_stops_at_100_for_adaptive_methods():
+    assert pdcombine.combine(np.linspace(0.001, 0.9, 500), ["art", "arta"])["k_used"].tolist() == [250, 100]
+
+
+@pytest.mark.parametrize(
+    ("method", "options", "message"),
+    [
+        ("fisher", {"weights": "beta"}, "not an option of fisher. It is for stouffer"),
+        ("fisher", {"k": 3}, "not an option"),
+        *(("art", {"k": k}, "whole count.*share") for k in (0, 2.5, 1.0, -1, "5", True, np.nan, [3, 0])),
+        ("arta", {"k": 1001}, "up to 1000"),
+        ("fischer", {}, "'art'.*Did you mean 'fisher'"),
+        ("arta", {"rule": "any"}, "'all', 'best'"),
+        ("arta", {"k": 3, "rank_weights": [1, 1]}, "a weight for each rank"),
+        ("arta", {"rank_weights": [1, 0]}, "positive"),
+        ("tpm", {"tau": 0}, r"\(0, 1\]"),
+        ("tpm", {"adaptive": True}, "several thresholds"),
+        ("fisher", {"n_tests": 100}, "cannot take n_tests"),
+        ("art", {"n_tests": 4}, "4 for the 5 in 'a'"),
+        ("art", {"n_tests": "P"}, "varies within"),
+        ("art", {"n_tests": 100, "ld": np.eye(5)}, "cannot be used with ld"),
+        ("art", {"p": "pp"}, "The columns are 'gene'"),
+        ("art", {"p": pd.Series([0.1])}, "does not line up"),
+        ("stouffer", {"weights": "beta"}, "not positive"),
+        *(
+            ("art", option, "no effect")
+            for option in ({"ld_n": 500}, {"sign": "beta"}, {"alternative": "less"}, {"rng": 1})
+        ),
+    ],
+)
+def test_mistakes_in_the_call(method, options, message, snps):
+    with pytest.raises(PdcombineError, match=message):
+        snps.groupby("gene").pcomb.combine(method, **options)
+
+
+def test_finding_the_evidence(snps):
+    expected = snps.groupby("gene").pcomb.fisher()
+    for renamed in snps.rename(columns={"P": "p.Value"}), snps.drop(columns="P").rename(columns={"beta": "Z"}):
+        assert_frame_equal(renamed.groupby("gene").pcomb.fisher(), expected)
+    assert_frame_equal(snps.drop(columns="P").groupby("gene").pcomb.fisher(p=snps["P"][::-1]), expected)
+    by_z = snps.assign(z=snps["beta"]).groupby("gene")["z"].pcomb.fisher()
+    np.testing.assert_allclose(by_z["pvalue"], expected["pvalue"])
+    with pytest.raises(PdcombineError, match="'P', 'pval'"):
+        snps.assign(pval=0.5).pcomb.fisher()
+    with pytest.raises(PdcombineError, match="Found no P-values"):
+        snps.drop(columns="P").pcomb.fisher()
+
+
+@pytest.mark.parametrize(("alternative", "tail"), [("greater", norm.sf), ("less", norm.cdf)])
+def test_one_sided_z(alternative, tail, snps):
+    actual = snps.pcomb.fisher(z="beta", alternative=alternative)["pvalue"].item()
+    assert actual == pytest.approx(pdcombine.combine(tail(snps["beta"]), "fisher")["pvalue"].item())
+
+
+def test_several_columns_methods_and_k(snps):
+    grouped = snps.assign(p_bmi=snps["P"][::-1].to_numpy()).groupby("gene")
+    long = grouped.pcomb.combine(["art", "simes"], k=[2, 0.5], p=["P", "p_bmi"])
+    assert len(long) == 3 * 2 * 3
+    for (name, method, k), rows in long.groupby(["column", "method", "k"], dropna=False):
+        alone = grouped.pcomb.combine(method, k if method == "art" else None, p=name)
+        assert (
+            rows[["gene", "pvalue", "lead"]].to_numpy().tolist()
+            == alone[["gene", "pvalue", "lead"]].to_numpy().tolist()
+        )
+    assert_frame_equal(grouped[["P", "p_bmi"]].pcomb.fisher(), grouped.pcomb.fisher(p=["P", "p_bmi"]))
+
+
+def test_lead(snps):
+    assert snps.groupby("gene").pcomb.art()["lead"].tolist() == snps["SNP"][snps.groupby("gene")["P"].idxmin()].tolist()
+    assert pd.Series([0.1, 0.1, 0.5], index=["y", "x", "a"]).pcomb.fisher()["lead"].item() == "x"
+    with pytest.warns(PdcombineWarning, match="counted twice"):
+        pd.concat([snps, snps]).groupby("gene").pcomb.fisher()
+
+
+def test_selection_copes_with_groups_far_from_the_null():
+    rng = np.random.default_rng(2)
+    p = np.concatenate([rng.random(2000), rng.uniform(0.9, 1, 2000), rng.random(2000) * 1e-3])
+    result = pd.Series(p).groupby(np.arange(6000) // 2000).pcomb.rtp(k=5)
+    np.testing.assert_allclose(result["statistic"], -np.log(np.sort(p.reshape(3, -1))[:, :5]).sum(axis=1))
+    assert result["lead"].tolist() == (p.reshape(3, -1).argmin(axis=1) + np.array([0, 2000, 4000])).tolist()
+
+
+def test_a_result_is_input_for_the_next_level():
+    genes = pd.DataFrame({"gene": list("aabb"), "p": 1e-200}).groupby("gene")
+    assert genes.pcomb.fisher().pcomb.sidak()["mlog10p"].item() == pytest.approx(397.035 - np.log10(2), abs=1e-3)
+    with pytest.raises(PdcombineError, match="mixes results of several 'method'"):
+        genes.pcomb.combine(["fisher", "simes"]).pcomb.fisher()
+
+
+def test_across_columns():
+    wide = pd.DataFrame({"a": [0.01, 0.5, 0.2], "b": [0.02, np.nan, 0.1]}, index=["x", "y", "x"])
+    result = wide.pcomb.stouffer(axis="columns", weights={"b": 2, "a": 1})
+    assert result.index.equals(wide.index)
+    assert result["lead"].tolist() == ["a", "a", "b"]
+    expected = norm.sf(norm.isf(wide) @ [1, 2] / np.sqrt(5))
+    np.testing.assert_allclose(result["pvalue"], [expected[0], 0.5, expected[2]])
+    assert wide.pcomb.combine(["fisher", "simes"], axis=1).index.tolist() == list("xxyyxx")
+
+
+def test_overlapping_studies_across_columns():
+    wide = pd.DataFrame({"z1": [2.0, -1.0], "z2": [1.0, 3.0], "n1": 10, "n2": [20, 30]})
+    overlap = pd.DataFrame([[1, 0.3], [0.3, 1]], index=["z2", "z1"], columns=["z2", "z1"])
+    options = {"z": ["z1", "z2"], "weights": ["n1", "n2"], "ld": overlap, "decorrelate": False}
+    result = wide.pcomb.stouffer(axis="columns", signed=True, **options)
+    np.testing.assert_allclose(result["pvalue"], 2 * norm.sf([40 / np.sqrt(620), 80 / np.sqrt(1180)]))

@@ -1,0 +1,107 @@
+"""What every method promises."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from pandas.testing import assert_frame_equal
+
+import pdcombine
+from pdcombine.methods import METHODS
+
+CALLS = [(name, {}) for name in METHODS] + [
+    ("art", {"k": 3}),
+    ("rtp", {"k": 3}),
+    ("arta", {"k": 4, "rule": "best", "rank_weights": "sparse"}),
+    ("rank_gamma", {"k": 3, "shape": 0.3}),
+    ("tpm", {"tau": 0.5}),
+    ("tpm", {"tau": [0.05, 0.2, 0.7], "adaptive": True, "n_resamples": 20_000}),
+    ("stouffer", {"weights": "w", "signed": True}),
+    ("cauchy", {"weights": "w"}),
+    ("wilkinson", {"r": 3}),
+]
+CONSERVATIVE = {"bonferroni", "tpm"}  # at levels near 1
+APPROXIMATE = {"harmonic": 0.15, "omnibus": 0.15, "mudholkar_george": 0.02}  # relative, at levels up to 0.05
+
+pytestmark = pytest.mark.parametrize(
+    ("method", "options"), CALLS, ids=[f"{m}{list(o.values()) or ''}" for m, o in CALLS]
+)
+
+
+def simulated(sizes, seed=0):
+    rng, count = np.random.default_rng(seed), sum(sizes)
+    gene = np.repeat([f"g{i}" for i in range(len(sizes))], sizes)
+    columns = {"p": rng.random(count), "beta": rng.normal(size=count), "w": rng.uniform(1, 3, count)}
+    return pd.DataFrame({"gene": gene, "snp": [f"rs{i}" for i in range(count)], **columns})
+
+
+@pytest.fixture
+def snps():
+    frame = simulated([1, 2, 3, 6, 6, 20])
+    return frame.assign(p=frame["p"] ** 2)
+
+
+def run(frame, method, options, **more):
+    return getattr(frame.groupby("gene").pcomb, method)(**options, **more)
+
+
+def test_grouped_equals_one_group_at_a_time(method, options, snps):
+    alone = [pdcombine.combine(rows, method, **options) for _, rows in snps.groupby("gene")]
+    assert_frame_equal(run(snps, method, options).drop(columns="gene"), pd.concat(alone, ignore_index=True), rtol=1e-10)
+
+
+def test_row_order_does_not_matter(method, options, snps):
+    assert_frame_equal(
+        run(snps.sample(frac=1, random_state=1), method, options), run(snps, method, options), rtol=1e-10
+    )
+
+
+def test_input_is_unchanged(method, options, snps):
+    snps = snps.assign(mlog10p=-np.log10(snps["p"]))
+    before = snps.copy(deep=True)
+    for scale in "p", "mlog10p":
+        result = run(snps, method, options, **{scale: scale})
+        result.loc[:, ["gene", "lead"]] = "overwritten"
+    assert_frame_equal(snps, before)
+
+
+def test_log_scale_input_gives_the_same(method, options, snps):
+    logged = snps.assign(mlog10p=-np.log10(snps["p"])).drop(columns="p")
+    assert_frame_equal(run(logged, method, options), run(snps, method, options), rtol=1e-9)
+
+
+def test_missing_values_are_dropped_and_counted(method, options, snps):
+    gaps = pd.concat([snps, snps.assign(p=np.nan, snp="x" + snps["snp"])])
+    expected = run(snps, method, options)
+    assert_frame_equal(run(gaps, method, options), expected.assign(n_dropped=expected["n"]), rtol=1e-10)
+
+
+def test_a_group_of_one_keeps_its_p_value(method, options, snps):
+    singles = snps.assign(gene=range(len(snps)))
+    np.testing.assert_allclose(run(singles, method, options)["pvalue"], snps["p"], rtol=1e-12)
+
+
+def test_an_empty_frame_has_the_usual_columns(method, options, snps):
+    assert_frame_equal(run(snps[:0], method, options), run(snps, method, options)[:0])
+
+
+def test_results_stay_finite_where_p_underflows(method, options):
+    frame = simulated([4]).drop(columns="p").assign(mlog10p=[900.0, 800, 700, 600], beta=1.0)
+    value = run(frame, method, options)["mlog10p"].item()
+    assert (40 if method == "mudholkar_george" else 500) < value < 5000
+
+
+def test_identity_ld_changes_nothing(method, options, snps):
+    ld = pd.DataFrame(np.eye(len(snps)), index=snps["snp"], columns=snps["snp"])
+    np.testing.assert_allclose(
+        run(snps, method, options, ld=ld)["pvalue"], run(snps, method, options)["pvalue"], rtol=1e-8
+    )
+
+
+def test_p_is_uniform_under_the_null(method, options):
+    result = run(simulated([4, 9, 30] * 10_000), method, options)
+    for _, rows in result.groupby("n"):
+        for level in [0.002, 0.01, 0.05] + [0.3, 0.7] * (method not in APPROXIMATE):
+            excess = (rows["pvalue"] <= level).mean() - level
+            allowed = 4 * np.sqrt(level * (1 - level) / len(rows)) + level * APPROXIMATE.get(method, 0)
+            assert excess <= allowed
+            assert excess >= -allowed or (method in CONSERVATIVE and level > 0.05)

@@ -1,0 +1,70 @@
+"""Simulated genotypes and summary statistics, for the tests, calibrations and benchmarks."""
+
+import numpy as np
+import pandas as pd
+from scipy.stats import norm
+
+
+def genotypes(people, snps, rng, founders=12, switch=0.01):
+    """Allele counts, people × SNPs. Each haplotype is a mosaic of a few related founders, with rare mutations."""
+    # Founders lie along a line that is redrawn every 40 SNPs, and each allele is carried by one stretch of it.
+    line = np.repeat(rng.random((snps // 40 + 1, founders)).argsort(axis=1), 40, axis=0)[:snps]
+    start, length = rng.integers(founders, size=(snps, 1)), rng.integers(1, founders // 2 + 1, size=(snps, 1))
+    alleles = (line - start) % founders < length
+    counts, copying = np.empty((snps, people), dtype=np.int8), rng.integers(founders, size=2 * people)
+    for snp in range(snps):
+        chance = rng.random(2 * people)
+        switching = np.flatnonzero(chance < switch)
+        copying[switching] = rng.integers(founders, size=len(switching))
+        carried = alleles[snp, copying] ^ (chance > 0.998)
+        counts[snp] = carried[:people].astype(np.int8) + carried[people:]
+    return counts.T
+
+
+def unlinked_genotypes(people, snps, rng):
+    return rng.binomial(2, rng.uniform(0.05, 0.5, snps), size=(people, snps)).astype(np.int8)
+
+
+def null_scores(counts, draws, rng):
+    """z-scores, draws × SNPs, whose correlation is exactly that of these genotypes."""
+    centred = counts - counts.mean(axis=0)
+    root = np.linalg.qr(centred / np.linalg.norm(centred, axis=0), mode="r")
+    return rng.standard_normal((draws, len(root))) @ root
+
+
+def ids(count):
+    return [f"rs{i}" for i in range(count)]
+
+
+def labelled(matrix):
+    return pd.DataFrame(matrix, index=ids(len(matrix)), columns=ids(len(matrix)))
+
+
+def as_genes(z):
+    """A long frame with a gene for each row of z."""
+    z = np.atleast_2d(z)
+    snp = pd.Index(ids(z.shape[1])).take(np.tile(np.arange(z.shape[1]), len(z)))
+    return pd.DataFrame({"gene": np.repeat(np.arange(len(z)), z.shape[1]), "snp": snp, "z": z.ravel()})
+
+
+def unsigned(frame):
+    return frame.assign(p=2 * norm.sf(frame["z"].abs())).drop(columns="z")
+
+
+def variants(count, chrom=1):
+    """A description of SNPs rs0, rs1, ..., 1 kb apart, that count A against G."""
+    columns = {"chrom": chrom, "pos": 1000 * np.arange(1, count + 1), "effect_allele": "A", "other_allele": "G"}
+    return pd.DataFrame({"snp": ids(count), **columns})
+
+
+def write_plink(prefix, counts, described):
+    from bed_reader import to_bed
+
+    names = {
+        "sid": "snp",
+        "chromosome": "chrom",
+        "bp_position": "pos",
+        "allele_1": "effect_allele",
+        "allele_2": "other_allele",
+    }
+    to_bed(f"{prefix}.bed", counts, properties={name: described[ours].tolist() for name, ours in names.items()})
