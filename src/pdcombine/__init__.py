@@ -6,6 +6,10 @@ interface. The modules behind them are private.
 
 from .accessor import combine
 from .errors import PdcombineError, PdcombineWarning
+from .genomics.assign import assign_genes, assign_pathways
+from .genomics.genes import read_genes, read_gmt
+from .genomics.matrices import read_ld
+from .genomics.sumstats import read_sumstats
 from .ld.haplotypes import ld_from_haplotypes
 from .ld.panel import Panel
 from .multitest import fdrcorrection, multipletests
@@ -15,8 +19,14 @@ __all__ = [
     "Panel",
     "PdcombineError",
     "PdcombineWarning",
+    "assign_genes",
+    "assign_pathways",
     "combine",
     "fdrcorrection",
     "ld_from_haplotypes",
     "multipletests",
+    "read_genes",
+    "read_gmt",
+    "read_ld",
+    "read_sumstats",
 ]

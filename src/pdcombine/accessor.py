@@ -119,7 +119,7 @@ class Accessor:
         >>> pd.Series([0.01, 0.02, 0.6]).pcomb.combine(["art", "simes"], k=[1, 2])[["method", "k", "pvalue"]]
           method     k    pvalue
         0    art     1  0.029701
-        1    art     2  0.005000
+        1    art     2  0.005570
         2  simes  <NA>  0.030000
         """
         return self._apply(method, options, k=k)

@@ -23,7 +23,9 @@ def workload(sizes, shuffled):
     rng = np.random.default_rng(1)
     codes = np.repeat(np.arange(len(sizes)), sizes)
     names = pd.Index([f"GENE{i}" for i in range(len(sizes))])
-    return pd.DataFrame({"gene": names.take(rng.permutation(codes) if shuffled else codes), "p": rng.random(len(codes))})
+    return pd.DataFrame(
+        {"gene": names.take(rng.permutation(codes) if shuffled else codes), "p": rng.random(len(codes))}
+    )
 
 
 def call(frame, method, k=None):
@@ -55,7 +57,9 @@ def others():
     frame = workload(lognormal_sizes(), shuffled=True)
     # One run each, so that no table of a null distribution is left over from an earlier one.
     against_sum("first call", workload(lognormal_sizes(), False), {("artp", 10): 25, ("arta", None): None}, repeats=1)
-    against_sum("string keys", frame, dict.fromkeys([("rtp", None), ("tpm", None), ("stouffer", None), ("cauchy", None)]))
+    against_sum(
+        "string keys", frame, dict.fromkeys([("rtp", None), ("tpm", None), ("stouffer", None), ("cauchy", None)])
+    )
     against_sum("categorical keys", frame.astype({"gene": "category"}), {("fisher", None): None, ("art", 5): None})
 
 

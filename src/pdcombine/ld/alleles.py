@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..frames.columns import MISSING_MARKS, allele_columns, chromosomes, numbers, usual_column
-from ..numerics import Ints
+from ..numerics import Bools, Ints
 from ..numerics.ragged import Groups, chunks, expand
 
 
@@ -27,8 +27,12 @@ class Fate(IntEnum):
 
 
 FLIPPED = (Fate.swapped, Fate.other_strand_swapped, Fate.palindromic_swapped)
-OTHER_STRAND = (Fate.other_strand, Fate.other_strand_swapped)
-PALINDROMIC = (Fate.palindromic, Fate.palindromic_swapped)
+
+
+def of_doubtful_strand(fate: Ints, groups: Ints) -> Bools:
+    """The A/T and C/G SNPs of the groups in which some other SNP is on the other strand."""
+    turned = np.unique(groups[np.isin(fate, (Fate.other_strand, Fate.other_strand_swapped))])
+    return np.isin(groups, turned) & np.isin(fate, (Fate.palindromic, Fate.palindromic_swapped))
 
 
 def describe_variants(frame: pd.DataFrame, ids: pd.Index | pd.Series | None = None) -> pd.DataFrame:

@@ -10,6 +10,7 @@ from ..errors import PdcombineError
 from ..numerics import Floats, Ints
 
 MAX_MATRIX = 20_000  # the side of any matrix that is decomposed; 3.2 GB
+UNSIGNED = "the LD matrix has no negative entry; if it holds r², give signed r instead"
 _ROUNDING = 0.011  # slack for entries written with two decimals
 _FLOOR = 1e-6  # a smaller eigenvalue would magnify the rounding of z a thousandfold
 
@@ -88,6 +89,12 @@ def checked(matrix: Floats) -> Correlation:
     if asymmetry > _ROUNDING:
         raise LdError("the LD matrix is asymmetric; give both triangles, with rows and columns in one order")
     return Correlation((matrix + matrix.T) / 2 if asymmetry > 1e-14 else matrix)
+
+
+def looks_unsigned(matrix: Floats) -> bool:
+    if len(matrix) < 20 or (matrix[0] < 0).any() or (matrix < 0).any():
+        return False
+    return bool(((matrix > 0) & (matrix < 1 - 1e-9)).any())
 
 
 def check_size(count: int, limit: int = MAX_MATRIX) -> None:

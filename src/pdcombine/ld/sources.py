@@ -14,14 +14,12 @@ from ..frames.columns import allele_columns
 from ..frames.table import Table
 from ..numerics import Floats, Ints
 from ..numerics.ragged import stable_order
-from .alleles import FLIPPED, OTHER_STRAND, PALINDROMIC, describe_variants
-from .correlation import Correlation, LdError, check_size, checked
+from .alleles import FLIPPED, describe_variants, of_doubtful_strand
+from .correlation import UNSIGNED, Correlation, LdError, check_size, checked, looks_unsigned
 from .panel import Panel
 
 #: Sets of SNPs that are independent of each other, as places among those asked for, with their LD.
 Pieces = list[tuple[Ints, Correlation]]
-
-_UNSIGNED = "the LD matrix has no negative entry; if it holds r², give signed r instead"
 
 
 @dataclass
@@ -73,8 +71,7 @@ class Locator:
         table, codes = self.table, self.grouping.codes
         positions, fate = panel._match(describe_variants(self.grouping.frame, table.ids))
         self.examples = panel._variants["snp"].head(4).tolist()
-        # Where some of a group's SNPs are on the other strand, the strand of its A/T and C/G SNPs is unknown.
-        doubtful = np.isin(codes, np.unique(codes[np.isin(fate, OTHER_STRAND)])) & np.isin(fate, PALINDROMIC)
+        doubtful = of_doubtful_strand(fate, codes)
         if table.signs is not None or table.alternative != "two-sided":
             positions[doubtful] = -1
             self._note(
@@ -101,8 +98,8 @@ class Locator:
             self._fault(misfits, matrix.misfit())
         else:
             self.examples = (matrix.labels or [])[:4]
-        if matrix.looks_unsigned():
-            self._note(_UNSIGNED, np.arange(len(sizes)))
+        if looks_unsigned(matrix.values):
+            self._note(UNSIGNED, np.arange(len(sizes)))
         return Located(np.arange(len(codes)), positions, matrix.load)
 
     def _by_group(self) -> Iterator[Located]:
@@ -124,8 +121,8 @@ class Locator:
             except LdError as fault:
                 self._fault(np.array([group]), fault)
                 continue
-            if matrix.looks_unsigned():
-                self._note(_UNSIGNED, np.array([group]))
+            if looks_unsigned(matrix.values):
+                self._note(UNSIGNED, np.array([group]))
             yield Located(rows, positions, matrix.load)
 
     def _fetch(self, key: Any, ids: Any) -> Any:
@@ -217,12 +214,6 @@ class _Matrix:
             f"the LD matrix has no ids and its size, {len(self)}, is not the group's count of rows; "
             "give a DataFrame labelled by id"
         )
-
-    def looks_unsigned(self) -> bool:
-        values = self.values
-        if len(values) < 20 or (values[0] < 0).any() or (values < 0).any():
-            return False
-        return bool(((values > 0) & (values < 1 - 1e-9)).any())
 
     def load(self, positions: Ints) -> Pieces:
         check_size(len(positions))

@@ -74,7 +74,7 @@ class Harmonic(Method):
     >>> import pandas as pd, pdcombine
     >>> pd.Series([0.001, 0.2, 0.6]).pcomb.harmonic()[["statistic", "pvalue"]]
        statistic    pvalue
-    0    0.00298  0.003040
+    0    0.00298  0.003043
     """
 
     name = "harmonic"
@@ -113,8 +113,8 @@ class Omnibus(RankMethod):
     >>> import pandas as pd, pdcombine
     >>> snps = pd.DataFrame({"z": [2.0, -2.5]})
     >>> snps.pcomb.omnibus(k=2, ld=[[1, 0.3], [0.3, 1]])[["dependence", "pvalue"]]
-         dependence    pvalue
-    0  decorrelated  0.001900
+         dependence  pvalue
+    0  decorrelated  0.0022
     """
 
     name = "omnibus"

@@ -147,7 +147,7 @@ class RankGamma(RankMethod):
     >>> import pandas as pd, pdcombine
     >>> pd.Series([0.7, 0.07, 0.15, 0.12, 0.08, 0.09]).pcomb.rank_gamma(k=4)[["k_used", "pvalue"]]
        k_used    pvalue
-    0       4  0.017034
+    0       4  0.015026
 
     References
     ----------

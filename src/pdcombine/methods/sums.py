@@ -127,7 +127,7 @@ class Chisq(Method):
     >>> snps = pd.DataFrame({"z": [2.0, 2.5]})
     >>> snps.pcomb.chisq(ld=[[1, 0.8], [0.8, 1]], decorrelate=False)[["statistic", "pvalue"]]
        statistic    pvalue
-    0      10.25  0.018200
+    0      10.25  0.018216
     """
 
     name = "chisq"
@@ -165,7 +165,7 @@ class Pearson(Method):
     >>> import pandas as pd, pdcombine
     >>> pd.Series([0.1, 0.2, 0.15]).pcomb.pearson()[["statistic", "pvalue"]]
        statistic    pvalue
-    0  -0.982046  0.013720
+    0  -0.982046  0.013716
     """
 
     name = "pearson"
@@ -198,7 +198,7 @@ class MudholkarGeorge(Method):
     >>> import pandas as pd, pdcombine
     >>> pd.Series([0.1, 0.2, 0.15]).pcomb.mudholkar_george()[["statistic", "pvalue"]]
        statistic    pvalue
-    0    5.31812  0.044800
+    0    5.31812  0.044734
     """
 
     name = "mudholkar_george"

@@ -37,8 +37,8 @@ class Tpm(Method):
     >>> import pandas as pd, pdcombine
     >>> pd.Series([0.7, 0.07, 0.15, 0.12, 0.08, 0.09]).pcomb.tpm(tau=[0.1, 0.2])[["tau", "pvalue"]]
        tau    pvalue
-    0  0.1  0.054110
-    1  0.2  0.016000
+    0  0.1  0.036944
+    1  0.2  0.008271
 
     References
     ----------

@@ -1,0 +1,40 @@
+"""A file's columns as clean text, numbers and positions."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..frames.columns import numbers, refuse_rows
+
+
+def spelt(series: pd.Series, spell: Callable[[str], str | None] = str) -> pd.Series:
+    """A column of few distinct values as text, each value stripped and passed through ``spell``."""
+    codes, distinct = pd.factorize(series)
+    texts = [spell(str(value).strip()) or None for value in list(distinct)]
+    return pd.Series(["", *texts, None])[1:].take(codes).set_axis(series.index).rename(series.name)
+
+
+def with_points(series: pd.Series) -> pd.Series:
+    """Numbers that are still text, with a point for a decimal comma and a hyphen for a minus sign."""
+    if series.dtype.kind in "fiu":
+        return series
+    table = str.maketrans(",−", ".-")
+    return series.astype(object).map(lambda value: value.translate(table) if isinstance(value, str) else value)
+
+
+def positions(series: pd.Series) -> Any:
+    """Base-pair positions as integers, which are nullable if some are missing."""
+    values = numbers(series)
+    missing = np.isnan(values)
+    wrong = ~missing & ~((values >= 0) & (values < 2**39) & (values == np.floor(values)))
+    refuse_rows(series, wrong, "holds values that are not base-pair positions", "Write them as plain whole numbers.")
+    whole = np.where(missing, 0, values).astype(np.int64)
+    return pd.arrays.IntegerArray(whole, missing) if missing.any() else whole
+
+
+def strands(series: pd.Series) -> pd.Series:
+    """Each strand as "+" or "-", and missing where it is unknown."""
+    known = dict.fromkeys(["+", "1", "+1", "1.0"], "+") | dict.fromkeys(["-", "−", "-1", "-1.0"], "-")
+    return spelt(series, known.get)

@@ -1,0 +1,192 @@
+"""Reading GWAS summary statistics."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import listing
+from ..frames.columns import MISSING_MARKS, SMALLEST_P, chromosomes, numbers, plain
+from ..frames.evidence import Trait, effects, read_evidence
+from ..numerics import LN10, Floats
+from .fields import positions, spelt, with_points
+from .formats import COMMON, KNOWN, names_for
+from .text import FilePath, TextFile, decimal_mark
+
+_NUMBERS = ("beta", "odds_ratio", "se", "z", "pvalue", "mlog10p", "log10_of_p")
+_P_SCALES = {"pvalue", "mlog10p", "log10_of_p"}
+_FEW_VALUES = ("chrom", "effect_allele", "other_allele", "ref", "alt", "test")
+
+
+def read_sumstats(
+    path: FilePath,
+    *,
+    snp: str | None = None,
+    chrom: str | None = None,
+    pos: str | None = None,
+    effect_allele: str | None = None,
+    other_allele: str | None = None,
+    beta: str | None = None,
+    se: str | None = None,
+    z: str | None = None,
+    pvalue: str | None = None,
+    mlog10p: str | None = None,
+) -> pd.DataFrame:
+    """Read GWAS summary statistics, with one set of column names whichever tool wrote them.
+
+    It knows PLINK 1.9 and 2, REGENIE, SAIGE, BOLT-LMM, METAL, fastGWA, GCTA .ma, the GWAS Catalog, LDSC,
+    FinnGen, the PGC, and plain tables with the usual names. Compression, encoding, delimiter and decimal
+    mark are found from the file. Each keyword names the file's own column for that column of the result.
+
+    Returns
+    -------
+    DataFrame
+        ``snp``, ``chrom``, ``pos``, ``effect_allele``, ``other_allele``, ``beta``, ``se``, ``z``, ``pvalue``
+        and ``mlog10p`` where the file has them, then its other columns. ``mlog10p`` keeps P-values below
+        1e-308. ``beta`` is the log of an odds ratio. Covariate rows are left out. A SNP without an id gets
+        one made from its position and alleles.
+    """
+    keywords = (snp, chrom, pos, effect_allele, other_allele, beta, se, z, pvalue, mlog10p)
+    named = {role: name for role, name in zip(COMMON, keywords, strict=True) if name is not None}
+    file, known = TextFile(path), KNOWN | set(map(plain, named.values()))
+    layout = file.find(lambda fields: len(known.intersection(map(plain, fields))))
+    if layout is None:
+        raise file.error("has no header with a name that is known here. Add one, or name its columns, as in pvalue=")
+    header = layout.fields
+    found = _find_columns(file, header, named)
+    sample = [row[i] for row in file.rows_after(layout) for role in _NUMBERS for i in found[role] if i < len(row)]
+    types: dict[int, Any] = {i: "category" for role in _FEW_VALUES for i in found[role]}
+    types |= dict.fromkeys(found["snp"], str) | dict.fromkeys(found["pvalue"], object)  # 3e-450 would become 0
+    table = file.table(layout, True, types, decimal_mark(sample))
+
+    def columns(role: str) -> list[pd.Series]:
+        return [table[i].rename(header[i]) for i in found[role]]
+
+    if found["test"]:
+        table = _snp_tests(file, table, spelt(columns("test")[0], str.upper))
+    first = {role: columns(role)[0] for role in found if found[role]}
+    localised = decimal_mark(sample) == "," or "−" in "".join(sample)
+    evidence = {role: with_points(first[role]) if localised else first[role] for role in _NUMBERS if role in first}
+    result = _variants(first, columns("snp")) | _evidence(evidence)
+    used = {found[role][0] for role in (*COMMON, "log10_of_p") if found[role]}
+    result = {role: result[role] for role in COMMON if role in result}
+    for i, name in enumerate(header):
+        if i not in used and (name or table[i].notna().any()):
+            result[_spare_name(name or f"column_{i + 1}", result)] = _as_it_was(table[i])
+    return pd.DataFrame(result, index=table.index, copy=False).set_axis(pd.RangeIndex(len(table)))
+
+
+def _find_columns(file: TextFile, header: list[str], named: dict[str, str]) -> dict[str, list[int]]:
+    """For each role, the places of the columns that could fill it, the best first."""
+    spelling = list(map(plain, header))
+    names = names_for(set(spelling)) | {role: (role,) for role in ("ref", "alt", "test")}
+    found = {
+        role: [i for name in each for i, own in enumerate(spelling) if own == name] for role, each in names.items()
+    }
+    chosen: dict[str, list[int]] = {}
+    for role, name in named.items():
+        exact = [i for i, own in enumerate(header) if own == name]
+        chosen[role] = exact or [i for i, own in enumerate(spelling) if own == plain(name)]
+        if len(chosen[role]) != 1:
+            raise file.error(f"has no one column {name!r} for {role}=. Its columns are {listing(header, 40)}")
+    taken = {places[0] for places in chosen.values()}
+    overruled = (_P_SCALES if chosen.keys() & _P_SCALES else set()) | ({"odds_ratio"} if "beta" in chosen else set())
+    for role, places in found.items():
+        rivals = [i for i in places if i not in taken or role in ("ref", "alt")]
+        found[role] = chosen.get(role, [] if role in overruled else rivals)
+
+    for role in COMMON.keys() - {"snp"}:
+        alike = [i for i in found[role] if spelling[i] == spelling[found[role][0]]]
+        rivals = [i for i in found[role] if spelling[i] in COMMON[role]] if role == "pvalue" else alike
+        if len(alike) > 1 or len(rivals) > 1:
+            shown = listing([header[i] for i in rivals or alike], 9)
+            raise file.error(f"has several columns that could be {role}: {shown}. Choose with {role}=, or rename them")
+    if not found["effect_allele"] and {"allele1", "allele2"} <= set(spelling):
+        raise file.error(
+            "has Allele1 and Allele2, and does not show which tool wrote it. The effect allele is METAL's first but "
+            "SAIGE's second. Name them with effect_allele= and other_allele="
+        )
+    effect = (found["beta"] or found["odds_ratio"]) and found["se"]
+    if not (effect or any(found[role] for role in (*_P_SCALES, "z"))):
+        raise file.error(f"has no P-values among {listing(header, 40)}. Name them with pvalue=, mlog10p= or z=")
+    return found
+
+
+def _snp_tests(file: TextFile, table: pd.DataFrame, tests: pd.Series) -> pd.DataFrame:
+    """PLINK and REGENIE write a row for each term of the model, and one of them is the SNP's."""
+    kinds = set(tests.dropna().unique())
+    if len(kinds) < 2:
+        return table
+    own = kinds & {"ADD"} or kinds & {"DOM", "REC"}
+    if len(own) != 1:
+        raise file.error(f"holds several tests ({listing(sorted(kinds), 6)}) and none is ADD. Keep the rows of one")
+    return table[tests.isin(own)]
+
+
+def _variants(first: dict[str, pd.Series], ids: list[pd.Series]) -> dict[str, Any]:
+    result: dict[str, Any] = {
+        role: spelt(first[role], str.upper) for role in ("effect_allele", "other_allele") if role in first
+    }
+    if "effect_allele" in result and "other_allele" not in result and "ref" in first:  # PLINK 2 tests either
+        ref, alt = spelt(first["ref"], str.upper), spelt(first["alt"], str.upper) if "alt" in first else None
+        result["other_allele"] = ref.where(ref != result["effect_allele"], alt)
+    if "chrom" in first:
+        result["chrom"] = chromosomes(first["chrom"])
+    if "pos" in first:
+        result["pos"] = pd.Series(positions(first["pos"]), index=first["pos"].index)
+
+    snp = ids[0].str.strip() if ids else None
+    for other in ids[1:]:
+        snp = snp if snp is None or not snp.hasnans else snp.fillna(other.str.strip())
+    if "chrom" in result and "pos" in result and (snp is None or snp.hasnans):
+        lacking = result["chrom"].notna() & result["pos"].notna() & (True if snp is None else snp.isna())
+        parts = [result[role][lacking] for role in ("pos", "other_allele", "effect_allele") if role in result]
+        made = result["chrom"][lacking].str.cat([part.map(str, "ignore").astype(object) for part in parts], ":", "")
+        snp = made.reindex(lacking.index) if snp is None else snp.where(~lacking, made)
+    return result if snp is None else {"snp": snp, **result}
+
+
+def _evidence(given: dict[str, pd.Series]) -> dict[str, Floats]:
+    values = {role: (effects if role in ("beta", "odds_ratio") else numbers)(each) for role, each in given.items()}
+    if "odds_ratio" in values:
+        values["beta"] = _filled(values.get("beta"), values.pop("odds_ratio"))
+    if "log10_of_p" in values:
+        values["mlog10p"] = 0.0 - values.pop("log10_of_p")
+    if "mlog10p" in given:
+        read_evidence(Trait(mlog10p=given["mlog10p"]), "two-sided")  # for its checks
+    if "pvalue" in given:
+        p = values["pvalue"]
+        logp = read_evidence(Trait(p=pd.Series(p, name=given["pvalue"].name)), "two-sided").logp
+        mlog10p = _filled(values.get("mlog10p"), 0.0 - logp / LN10)
+        # Only the few P-values that a double cannot hold are read again, as text and beside the other columns.
+        lost = np.flatnonzero(p < SMALLEST_P)
+        others = {role: pd.Series(values[role][lost]) for role in ("mlog10p", "z", "beta", "se") if role in values}
+        recovered = read_evidence(Trait(p=given["pvalue"].iloc[lost], **others), "two-sided")
+        mlog10p[lost] = -recovered.logp / LN10
+        mlog10p[lost[recovered.zeros]] = np.inf
+        values["mlog10p"] = mlog10p
+    if "mlog10p" in values and np.isnan(values.get("pvalue", np.nan)).any():
+        values["pvalue"] = _filled(values.get("pvalue"), 10.0 ** -values["mlog10p"])
+    return values
+
+
+def _filled(values: Any, fallback: Any) -> Any:
+    return fallback if values is None else np.where(np.isnan(values), fallback, values)
+
+
+def _spare_name(name: str, taken: dict[str, Any]) -> str:
+    """The file's name for a column, unless that would later be mistaken for one of ours."""
+    rival = any(plain(name) in COMMON[role] and role in taken for role in ("pvalue", "mlog10p", "z"))
+    while rival or name in taken:
+        name, rival = f"{name}_file", False
+    return name
+
+
+def _as_it_was(series: pd.Series) -> pd.Series:
+    """A column of numbers is text if a comment or a second header lay in it."""
+    if isinstance(series.dtype, pd.CategoricalDtype):
+        return spelt(series)
+    if series.dtype.kind != "O" or series.head(100).astype(str).str.contains("[A-DF-Za-df-z]").any():
+        return series
+    converted = pd.to_numeric(series.mask(series.isin(MISSING_MARKS)), errors="coerce")
+    return converted if converted.isna().sum() == series.isna().sum() else series

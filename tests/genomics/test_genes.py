@@ -1,0 +1,159 @@
+import numpy as np
+import pandas as pd
+import pytest
+from pandas.testing import assert_frame_equal
+
+from pdcombine import PdcombineError, assign_genes, assign_pathways, read_genes, read_gmt
+
+GENES = {"gene": ["7", "12"], "chrom": ["1", "X"], "start": [1001, 501], "end": [2000, 900], "strand": ["+", "-"]}
+MAGMA = "7\t1\t1001\t2000\t+\n12\t23\t501\t900\t-\n"
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def save(text, name="file.txt"):
+        (tmp_path / name).write_text(text, encoding="utf-8")
+        return tmp_path / name
+
+    return save
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("genes.loc", MAGMA),
+        ("genes.loc", "Build 37, release 3\n\n" + MAGMA.replace("\t", ";")),
+        ("genes.loc", MAGMA.replace("\t", "  ") + "# end\n"),
+        ("genes.bed", "track name=genes\nchr1\t1000\t2000\t7\t0\t+\nchrX\t500\t900\t12\t0\t-\n"),
+        ("genes.txt", "1\t1000\t2000\t7\t0\t+\nX\t500\t900\t12\t0\t-\n"),
+        ("genes.txt", "#name\tchrom\tstrand\ttxStart\ttxEnd\n7\tchr1\t+\t1000\t2000\n12\tchrX\t-\t500\t900\n"),
+        ("genes.csv", "Gene stable ID,Chromosome/scaffold name,Gene start (bp),Gene end (bp),Strand\n"
+         "7,1,1001,2000,1\n12,X,501,900,-1\n"),
+    ],
+)  # fmt: skip
+def test_every_layout_of_genes(saved, name, text):
+    assert_frame_equal(read_genes(saved(text, name)), pd.DataFrame(GENES))
+
+
+def test_symbols(saved):
+    assert read_genes(saved("7 1 10 20 + ABC\n"))["symbol"].tolist() == ["ABC"]
+    assert read_genes(saved("7 1 10 20 ABC\n"))["symbol"].tolist() == ["ABC"]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("chr1\t10\t20\n", "not a table of genes"),
+        (MAGMA + "9\t1\t50\t40\t+\n", "end before"),
+        (MAGMA + "9\t1\tNA\t40\t+\n", "gaps"),
+        ("9\t1\t5o\t40\t+\n" + MAGMA, "line 1"),
+    ],
+)
+def test_refused_genes(saved, text, cause):
+    with pytest.raises(PdcombineError, match=cause):
+        read_genes(saved(text))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Growth, bone\tna\t7\t12\t7\t\nRepair\t\t007\n",
+        "﻿# sets\nMy sets\n\nGrowth, bone\tna\t7\t 12\r\nEmpty\tna\nRepair\t\t007",
+        '"Growth, bone",na,7,12\nRepair,,007,\n',
+        "Growth, bone;na;7;12\nRepair;;007;\n",
+    ],
+)
+def test_gene_sets(saved, text):
+    assert read_gmt(saved(text)).to_numpy().tolist() == [
+        ["Growth, bone", "7"],
+        ["Growth, bone", "12"],
+        ["Repair", "007"],
+    ]
+
+
+def test_sets_that_share_a_name_stay_apart(saved):
+    assert read_gmt(saved("A\tone\t1\nA\ttwo\t2\n"))["pathway"].tolist() == ["A (one)", "A (two)"]
+    with pytest.raises(PdcombineError, match="no gene sets"):
+        read_gmt(saved("A one 1 2\n"))
+
+
+@pytest.mark.parametrize("window", [0, 30, (50, 5)])
+def test_assign_genes_equals_a_join(window):
+    rng = np.random.default_rng(0)
+    snps = pd.DataFrame(
+        {"snp": range(900), "CHR": rng.choice([1, 22.0, 23, np.nan], 900), "BP": rng.integers(999, size=900)}
+    )
+    start = rng.integers(1, 999, 40)
+    genes = pd.DataFrame({"gene": rng.integers(30, size=40), "chrom": rng.choice(["chr1", "22", "chrX", "Y"], 40)})
+    genes = genes.assign(start=start, end=start + rng.integers(80, size=40), strand=rng.choice(["+", "-"], 40))
+    up, down = window if isinstance(window, tuple) else (window, window)
+    pairs = genes.assign(CHR=genes["chrom"].map({"chr1": 1, "22": 22, "chrX": 23, "Y": 24}).astype(float)).merge(snps)
+    below, above = np.where(pairs["strand"] == "+", up, down), np.where(pairs["strand"] == "+", down, up)
+    inside = pairs[pairs["BP"].between(pairs["start"] - below, pairs["end"] + above)]
+    result = assign_genes(snps, genes, window)
+    assert sorted(zip(result["gene"], result["snp"], strict=True)) == sorted(
+        set(zip(inside["gene"], inside["snp"], strict=True))
+    )
+    assert list(result) == ["gene", *snps]
+
+
+SNPS = pd.DataFrame({"snp": list("abcde"), "chrom": [1, 1, 1, 1, 2], "pos": [100, 200, 900, 5000, 100], "p": 0.5})
+NEAR = pd.DataFrame({"gene": list("12345"), "chrom": [1, 1, 1, 1, 2], "start": [1, 150, 800, 4000, 1]})
+NEAR = NEAR.assign(end=[250, 250, 950, 6000, 200], symbol=list("ABCDE"))
+
+
+def test_ids_in_the_index_survive():
+    assert assign_genes(SNPS.set_index("snp"), NEAR)["snp"].tolist() == list("abbcde")
+    assert assign_genes(SNPS.set_index("snp").rename_axis(None), NEAR)["snp"].tolist() == list("abbcde")
+
+
+@pytest.mark.parametrize("genes", [list("123451"), [1.0, 2, 3, 4, 5, 1], list("ABCDEA")])
+def test_a_pathways_neighbours_share_a_locus(genes):
+    pathways = pd.DataFrame({"pathway": list("PPPPPQ"), "gene": genes})
+    rows = assign_pathways(assign_genes(SNPS, NEAR), pathways, distance=700)
+    assert rows.groupby(["pathway", "locus"])["snp"].sum().to_dict() == {
+        ("P", "1:100-900"): "abc",
+        ("P", "1:5000-5000"): "d",
+        ("P", "2:100-100"): "e",
+        ("Q", "1:100-200"): "ab",
+    }
+    assert assign_pathways(assign_genes(SNPS, NEAR), pathways, distance=699)["locus"].nunique() == 4
+
+
+def test_each_trait_keeps_its_rows():
+    both = assign_genes(pd.concat([SNPS.assign(trait=1), SNPS.assign(trait=2)]), NEAR)
+    rows = assign_pathways(both, pd.DataFrame({"pathway": "P", "gene": ["1", "2"]}))
+    assert rows.groupby("trait")["snp"].sum().tolist() == ["ab", "ab"]
+
+
+def test_nothing_to_assign():
+    assert assign_genes(SNPS, NEAR[:0]).empty
+    assert assign_pathways(assign_genes(SNPS[:0], NEAR), pd.DataFrame({"pathway": ["P"], "gene": "1"})).empty
+
+
+@pytest.mark.parametrize(
+    ("call", "cause"),
+    [
+        (lambda: assign_genes(SNPS.drop(columns="pos"), NEAR), "'chrom' and 'pos'"),
+        (lambda: assign_genes(SNPS, NEAR, (10, 0)), "strand"),
+        (lambda: assign_genes(SNPS, NEAR, -1), "window=-1"),
+        (lambda: assign_genes(SNPS, NEAR.assign(chrom="NC_1")), "Name them alike"),
+        (lambda: assign_genes(SNPS.assign(gene=1), NEAR), "already has 'gene'"),
+        (lambda: assign_pathways(SNPS, NEAR), "assign_genes"),
+        (lambda: assign_pathways(assign_genes(SNPS, NEAR), NEAR.assign(pathway=1, gene="ENSG1")), "ENSG1"),
+    ],
+)
+def test_mistakes(call, cause):
+    with pytest.raises(PdcombineError, match=cause):
+        call()
+
+
+def test_real_files(data):
+    genes = read_genes(data / "genes/NCBI37.3.gene.loc")
+    assert len(genes) == len((data / "genes/NCBI37.3.gene.loc").read_text().splitlines())
+    assert list(genes) == ["gene", "chrom", "start", "end", "strand", "symbol"]
+    assert len(read_genes(data / "genes/height_magma.genes.out")) == 17_850
+    for name, label in ("wikipathways_entrez", "gene"), ("reactome_symbols", "symbol"):
+        sets = read_gmt(data / f"pathways/{name}.gmt")
+        assert sets["pathway"].nunique() == len((data / f"pathways/{name}.gmt").read_text().splitlines())
+        assert sets["gene"].isin(genes[label]).mean() > 0.85

@@ -1,0 +1,91 @@
+import numpy as np
+import pandas as pd
+import pytest
+from pandas.testing import assert_frame_equal
+
+from pdcombine import Panel, PdcombineError, PdcombineWarning, read_ld
+from tests.simulate import ids, labelled
+
+LD = labelled(np.array([[1, 0.5, -0.25], [0.5, 1, 0.125], [-0.25, 0.125, 1]]))
+BARE = LD.to_csv(sep="\t", header=False, index=False)
+PAIRS = "CHR_A SNP_A CHR_B SNP_B R\n1 rs0 1 rs1 0.5\n1 rs0 1 rs2 -0.25\n1 rs1 1 rs2 0.125\n"
+
+
+@pytest.fixture
+def read(tmp_path):
+    def reader(text, *arguments, **options):
+        (tmp_path / "ld").write_text(text, encoding="utf-8")
+        return read_ld(tmp_path / "ld", *arguments, **options)
+
+    return reader
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        LD.to_csv(),
+        LD.to_csv(index_label="snp"),
+        LD.to_csv(index=False),
+        LD.to_csv(header=False, sep="\t"),
+        LD.to_csv(index_label=False, sep=" "),
+        LD.to_csv(sep=";", decimal=","),
+        LD[["rs2", "rs0", "rs1"]].to_csv(),
+        "LD in the study\n\n" + LD.to_csv(lineterminator="\n\n"),
+        PAIRS,
+        "# pairs\n" + PAIRS.lower().replace(" ", ";").replace(".", ","),
+        PAIRS.replace("CHR_A SNP_A CHR_B SNP_B R", "#CHROM_A ID_A CHROM_B ID_B UNPHASED_R"),
+    ],
+)
+def test_labelled_files(read, text):
+    assert_frame_equal(read(text), LD)
+
+
+@pytest.mark.parametrize("text", [BARE, BARE.replace("\n", "\t\n"), BARE.replace(".", ","), "Title\n" + BARE])
+def test_bare_files(read, text):
+    assert_frame_equal(read(text, ids(3)), LD)
+
+
+def test_alignment_to_summary_statistics(read, tmp_path):
+    (tmp_path / "x.bim").write_text("1 rs0 0 10 A G\n1 rs1 0 20 C T\n1 rs2 0 30 A C\n")
+    assert_frame_equal(read(BARE, tmp_path / "x.bim"), LD)
+    snps = pd.DataFrame({"snp": ["rs1", "rs0", "rs2"], "a1": ["T", "A", "A"], "a2": ["C", "G", "G"]})
+    aligned = read(BARE, tmp_path / "x.bim", align_to=snps)
+    assert aligned.to_dict() == {"rs1": {"rs1": 1, "rs0": -0.5}, "rs0": {"rs1": -0.5, "rs0": 1}}
+
+
+@pytest.mark.parametrize(
+    ("text", "given", "cause"),
+    [
+        (BARE, None, "no ids"),
+        (BARE, ids(4), "ids= has 4"),
+        (BARE, ["a", "a", "b"], "more than once"),
+        (BARE.rsplit("\n", 2)[0], ids(3), "2 rows and 3 columns"),
+        ("1\n0.5\t1\n-0.25\t0.125\t1\n", ids(3), "whole square"),
+        (LD.set_axis(list("abc")).to_csv(), None, "different ids"),
+        (PAIRS.replace(" R\n", " R2\n"), None, "r²"),
+        (PAIRS.rsplit("\n", 2)[0], None, "only 2 of the 3 pairs"),
+        (PAIRS, ids(4), "rs3"),
+        (PAIRS + "1 rs1 1 rs0 0.1\n", None, "two values"),
+        ("1" + " 0" * 25_000, None, "may have 20,000"),
+    ],
+    ids=lambda value: value if isinstance(value, str) and len(value) < 25 else "",
+)
+def test_refusals(read, text, given, cause):
+    with pytest.raises(PdcombineError, match=cause):
+        read(text, given)
+
+
+def test_a_large_matrix_without_a_negative_entry(read):
+    with pytest.warns(PdcombineWarning, match="r²"):
+        read(labelled(0.5 + 0.5 * np.eye(25)).to_csv())
+
+
+def test_plinks_files_agree_with_the_panel(data):
+    folder = data / "formats/ld"
+    square = read_ld(folder / "COMT.plink19_r_square.ld", folder / "COMT.bim")
+    assert_frame_equal(read_ld(folder / "COMT.plink19_r_table_all.ld"), square)
+    assert_frame_equal(Panel.from_plink(data / "height_chr22/1000G_eur_chr22").ld(square.index), square, atol=1e-6)
+    with pytest.raises(PdcombineError, match="only 55 of"):
+        read_ld(folder / "COMT.plink19_r_table.ld")
+    with pytest.raises(PdcombineError, match="r²"):
+        read_ld(folder / "COMT.plink19_r2_table.ld")
