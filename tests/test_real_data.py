@@ -4,7 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import pdcombine
 from tests.reference import textbook
+from tests.test_examples import run_example
 
 
 @pytest.fixture
@@ -39,3 +41,37 @@ def test_gene_p_values_to_pathways(data):
     for row in result[::40].itertuples():
         logp = np.log(np.sort(merged.loc[merged["pathway"] == row.pathway, "P"]))
         assert -row.mlog10p * np.log(10) == pytest.approx(float(textbook.art(logp[:5].tolist(), len(logp))), rel=1e-8)
+
+
+@pytest.fixture(scope="module")
+def height(data):
+    snps = pdcombine.read_sumstats(data / "height_chr22/ukb_height_chr22.fastGWA.gz")
+    snps = pdcombine.assign_genes(snps, pdcombine.read_genes(data / "genes/NCBI37.3.gene.loc"), window=10_000)
+    return snps, pdcombine.Panel.from_plink(data / "height_chr22/1000G_eur_chr22")
+
+
+def test_the_example_ranks_genes_much_as_magma_does(data, tmp_path):
+    files = ["height_chr22/ukb_height_chr22.fastGWA.gz", "height_chr22/1000G_eur_chr22", "genes/NCBI37.3.gene.loc"]
+    files.append("pathways/wikipathways_entrez.gmt")
+    run_example("gwas_to_pathways.py", *(data / name for name in files), "--out", tmp_path)
+    ours = pd.read_csv(tmp_path / "genes.tsv", sep="\t", index_col="gene")
+    magma = pd.read_csv(data / "genes/height_magma.genes.out", sep=r"\s+", index_col="GENE")
+    assert ours["mlog10p"].corr(-magma["P"], "spearman") >= 0.7
+    assert pd.read_csv(tmp_path / "pathways.tsv", sep="\t")["pvalue_adj"].between(0, 1).sum() > 200
+
+
+def test_swapping_alleles_and_shuffling_rows_change_nothing(height):
+    snps, panel = height
+    swap = np.random.default_rng(0).random(len(snps)) < 0.5
+    other = snps.assign(effect_allele=snps["other_allele"], other_allele=snps["effect_allele"], beta=-snps["beta"])
+    changed = pd.concat([snps[~swap], other[swap]]).sample(frac=1, random_state=0)
+    one, two = (each.groupby("gene").pcomb.combine(["art", "omnibus"], k=5, ld=panel) for each in (snps, changed))
+    pd.testing.assert_frame_equal(one, two, rtol=1e-9, atol=0)
+
+
+def test_panel_matrices_without_ld_n_draw_the_warning(height):
+    snps, panel = height
+    aligned = snps.assign(beta=snps["beta"].mask(panel.align(snps)["flipped"], -snps["beta"])).groupby("gene")
+    with pytest.warns(pdcombine.PdcombineWarning, match="z contradicts the LD.*ld_n"):
+        aligned.pcomb.art(k=5, ld=lambda gene, ids: panel.ld(ids))
+    assert (aligned.pcomb.art(k=5, ld=lambda gene, ids: panel.ld(ids), ld_n=378)["note"] == "").all()

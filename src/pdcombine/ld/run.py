@@ -23,8 +23,8 @@ from .sources import Located, Locator, Pieces
 from .threads import run_jobs
 
 _MISMATCH = (
-    "z contradicts the LD, so the result may be far too small; if the LD is from a reference panel give its "
-    "size as ld_n, and check that the signs and the LD count the same alleles"
+    "z contradicts the LD, so the result may be far too small; if the LD is from a reference panel, every "
+    "group needs its size as ld_n; check too that the signs and the LD count the same alleles"
 )
 _MISMATCH_SAFEGUARDED = (
     "z contradicts the reference LD by more than ld_n explains; check the allele coding and the panel's ancestry"

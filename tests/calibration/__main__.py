@@ -1,0 +1,10 @@
+"""Statistical validation, on simulated scores. Run with: python -m tests.calibration [name ...]
+
+It takes about an hour in all. With PDCOMBINE_DATA set, real LD from chromosome 22 is used too.
+"""
+
+from tests.benchmarks.measure import main
+from tests.calibration.panels import correlated, decorrelated, pathways, power
+from tests.calibration.simulator import brute_force, coverage, exact_tails, precision
+
+main(decorrelated, pathways, correlated, power, brute_force, exact_tails, precision, coverage)

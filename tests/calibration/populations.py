@@ -1,0 +1,46 @@
+"""Populations with known LD, from which both null scores and reference panels are drawn."""
+
+import os
+from functools import cache
+from pathlib import Path
+
+import pandas as pd
+
+from pdcombine import Panel
+from tests import simulate
+
+PEOPLE = 5000  # in a simulated population
+
+
+@cache
+def chr22():
+    """Allele counts of 378 people, or None without the public data."""
+    if not os.environ.get("PDCOMBINE_DATA"):
+        return None
+    from bed_reader import open_bed
+
+    return open_bed(Path(os.environ["PDCOMBINE_DATA"]) / "height_chr22/1000G_eur_chr22.bed").read(dtype="int8")
+
+
+def kinds():
+    return ["simulated"] + ["chr22"] * (chr22() is not None)
+
+
+def draw(kind, snps, rng):
+    """The genotypes of a population at some neighbouring SNPs, and those of a separate panel from it."""
+    if kind == "chr22":
+        start = rng.integers(chr22().shape[1] - snps)
+        population = chr22()[:, start : start + snps]
+        return population, population[rng.integers(378, size=378)]
+    people = rng.integers(378, 504)
+    counts = (simulate.unlinked_genotypes if kind == "unlinked" else simulate.genotypes)(PEOPLE + people, snps, rng)
+    return counts[:PEOPLE], counts[PEOPLE:]
+
+
+def as_panel(counts):
+    variants = simulate.variants(counts.shape[1])
+    return Panel.from_genotypes(pd.DataFrame(counts, columns=variants["snp"]), variants=variants)
+
+
+def as_genes(z):
+    return simulate.as_genes(z).assign(effect_allele="A", other_allele="G").groupby("gene")

@@ -1,0 +1,101 @@
+"""The simulated correlated null, against brute force and exact answers."""
+
+import numpy as np
+import pandas as pd
+from scipy.stats import norm
+
+import pdcombine  # noqa: F401  (registers .pcomb)
+from tests.calibration.populations import draw, kinds
+
+METHODS = ["art", "rtp", "artp", "fisher", "sidak"]
+
+
+def real_ld(snps, seed=0):
+    return np.corrcoef(draw(kinds()[-1], snps, np.random.default_rng(seed))[0].T)
+
+
+def simulated(z, ld, **options):
+    """Each method's result under the correlated null, by method."""
+    return pd.DataFrame({"z": z}).pcomb.combine(METHODS, k=5, ld=ld, decorrelate=False, **options).set_index("method")
+
+
+def strengths(z):
+    """For rows of z, each method's statistic, turned so that it grows with the evidence."""
+    frame = pd.DataFrame({"gene": np.arange(z.size) // z.shape[1], "z": z.ravel()})
+    result = frame.groupby("gene").pcomb.combine(METHODS, k=5, n_resamples=100)["statistic"]
+    return result.to_numpy().reshape(len(z), -1) * [1, 1, -1, 1, -1]
+
+
+def by_brute_force(ld, observed, draws, rng):
+    """How often plain draws reach each observed row's statistics: rows × methods."""
+    values, vectors = np.linalg.eigh(ld)
+    root, limits = (vectors * np.sqrt(np.maximum(values, 0))).T, strengths(observed)
+    hits = np.zeros(limits.shape)
+    for _ in range(draws // 100_000):
+        hits += (strengths(rng.standard_normal((100_000, len(ld))) @ root) >= limits[:, None]).sum(axis=1)
+    return hits / draws
+
+
+def signals(ld, sizes, causal, rng):
+    """Rows of z with effects of these total sizes, each spread over some causal SNPs."""
+    values, vectors = np.linalg.eigh(ld)
+    mean = ld[rng.choice(len(ld), causal, replace=False)].sum(axis=0)
+    noise = (vectors * np.sqrt(np.maximum(values, 0))) @ rng.standard_normal(len(ld))
+    return np.outer(sizes, mean / np.abs(mean).max()) + 0.3 * noise
+
+
+def brute_force(draws=10_000_000):
+    """distance from 10 million plain draws, in standard errors of the difference"""
+    for snps in 10, 40:
+        ld, rng = real_ld(snps), np.random.default_rng(1)
+        observed = signals(ld, np.arange(2.5, 6.1, 0.5), 2, rng)
+        truth, found = by_brute_force(ld, observed, draws, rng), [simulated(z, ld) for z in observed]
+        p, se = (np.array([each[name] for each in found]) for name in ("pvalue", "pvalue_se"))
+        distance = np.where(truth >= 3e-6, (p - truth) / np.sqrt(se**2 + truth / draws), np.nan)
+        for i, method in enumerate(METHODS):
+            seen = truth[:, i] >= 3e-6
+            worst = np.nanmax(np.abs(distance[:, i]))
+            print(f"{snps} SNPs, {method:<7} down to {truth[seen, i].min():.1e}: at most {worst:.1f} apart", flush=True)
+
+
+def exact_cases(snps, depth):
+    """(z, LD, each method's exact P) for one strong SNP among independent ones, and for identical SNPs."""
+    size = norm.isf(10.0**-depth / 2)
+    z = np.append(size, norm.ppf((np.arange(1, snps) - 0.3) / snps))
+    yield "identity", z, np.eye(snps), pd.DataFrame({"z": z}).pcomb.combine(METHODS, k=5)["pvalue"].to_numpy()
+    yield "all ones", np.full(snps, size), np.ones((snps, snps)), np.full(len(METHODS), 10.0**-depth)
+
+
+def exact_tails():
+    """simulated over exact P, ± its stated error, for art, rtp, artp, fisher and sidak; 30 SNPs"""
+    for depth in 4, 8, 14, 20, 32:
+        for name, z, ld, truth in exact_cases(30, depth):
+            result = simulated(z, ld)
+            cells = [f"{p:.2f}±{se:.2f}" for p, se in result[["pvalue", "pvalue_se"]].to_numpy() / truth[:, None]]
+            print(f"{name:<9} lead 1e-{depth:<3}", *cells, flush=True)
+
+
+def precision():
+    """relative standard errors at the default settings (limits 0.1 down to 1e-8, and 0.3 down to 1e-20)"""
+    rng, results = np.random.default_rng(2), []
+    for snps in 10, 30, 100, 300:
+        for seed, causal in enumerate([1, 3, 10]):
+            ld = real_ld(snps, seed)
+            results += [simulated(z, ld) for z in signals(ld, [3, 4, 5, 6, 7, 8.5, 10], causal, rng)]
+    table = pd.concat(results).eval("error = pvalue_se / pvalue")
+    bands = pd.cut(table["mlog10p"], [0, 8, 20], include_lowest=True)
+    print(table.groupby([bands, "method"], observed=True)["error"].agg(["size", "median", "max"]).round(3))
+
+
+def coverage(seeds=100):
+    """how often two pvalue_se cover the truth (limit 0.90)"""
+    cases = [case for depth in (6, 20) for case in exact_cases(20, depth)]
+    ld = real_ld(30)
+    for z in signals(ld, [3.5, 6, 9], 3, np.random.default_rng(3)):
+        cases.append(("real LD", z, ld, simulated(z, ld, n_resamples=5_000_000, rng=10**6)["pvalue"].to_numpy()))
+    for name, z, ld, truth in cases:
+        runs = [simulated(z, ld, rng=seed) for seed in range(seeds)]
+        covered = np.mean([(run["pvalue"] - truth).abs() <= 2 * run["pvalue_se"] for run in runs], axis=0)
+        print(
+            f"{name:<9} art at {truth[0]:.0e}:", dict(zip(METHODS, covered.round(2).tolist(), strict=True)), flush=True
+        )
