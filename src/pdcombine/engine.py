@@ -1,6 +1,6 @@
 """The one driver: groupby → flat arrays with group codes → (LD) → methods → tidy frame."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -21,9 +21,15 @@ from .numerics import Ints
 from .numerics.ragged import Groups
 from .plan import Plan
 
+_SOME_NOTES = "Some groups have a note; see the `note` column."
 
-def run(data: Any, plan: Plan, whole_data: bool = True) -> pd.DataFrame:
-    """Carry out a plan. On a mere partition of the data, nothing is judged or warned about as a whole."""
+
+def run(data: Any, plan: Plan, tell: Callable[[str], None] | None = None) -> pd.DataFrame:
+    """Carry out a plan.
+
+    ``tell`` marks the data as one partition of a larger table, and takes its warnings. The order of its
+    rows then means nothing, and LD that matches none of them is no mistake.
+    """
     wide = plan.options.get("axis") == "columns"
     grouping, options = by_row(data, plan.options) if wide else (grouping_of(data), plan.options)
     table, dependence = _read(grouping, plan, options)
@@ -31,7 +37,7 @@ def run(data: Any, plan: Plan, whole_data: bool = True) -> pd.DataFrame:
     if dependence is not None:
         correlated = _under_correlated_null(plan.methods, dependence)
         ld = LdRun(table, plan.safeguard, dependence == "decorrelated", correlated, plan.resampling)
-        ld.run(options["ld"], plan.workers, options.get("progress"), whole_data)
+        ld.run(options["ld"], plan.workers, options.get("progress", None if tell is None else False), tell is None)
     table.note_zeros(table.valid if ld is None else ld.used)
 
     if plan.methods:
@@ -39,8 +45,11 @@ def run(data: Any, plan: Plan, whole_data: bool = True) -> pd.DataFrame:
     else:
         assert ld is not None
         result, groups = score_frame(table, ld.decorrelated()), table.cells // len(table.names)
-    if whole_data:
+    if tell is None:
         warn_once(table, result, groups)
+    else:
+        for message in table.warnings + [_SOME_NOTES] * bool((result["note"] != "").any()):
+            tell(message)
     if wide:
         return result.iloc[:, data.index.nlevels :].set_axis(data.index.repeat(len(plan.methods)))
     return result

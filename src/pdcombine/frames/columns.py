@@ -35,6 +35,7 @@ ALLELE_PAIRS = (
     ("a1", None),
     ("alt", "ref"),
 )
+FAMILY_COLUMNS = ("method", "k", "tau", "column")  # they tell apart the analyses in a long result
 MISSING_MARKS = ("", ".", "-", "na", "n/a", "#n/a", "#na", "nan", "-nan", "<na>", "null", "none")
 SMALLEST_P = 1e-307  # below this a double has lost digits, or a tool has clipped the value
 _CHROMOSOME_NUMBERS = {"23": "X", "24": "Y", "25": "X", "XY": "X", "PAR1": "X", "PAR2": "X", "26": "MT", "M": "MT"}

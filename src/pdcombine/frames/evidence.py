@@ -12,6 +12,7 @@ from ..numerics import LN10, Floats, Ints
 from ..numerics.tails import log, logp_from_z
 from .columns import (
     ALLELE_PAIRS,
+    FAMILY_COLUMNS,
     SMALLEST_P,
     USUAL_NAMES,
     as_text,
@@ -53,6 +54,11 @@ class Trait:
         return getattr(self, self.scale)
 
     @property
+    def names(self) -> set[Hashable]:
+        found = self.p, self.mlog10p, self.z, self.sign, self.beta, self.se, *self.spare.values()
+        return {series.name for series in found if series is not None}
+
+    @property
     def direction(self) -> pd.Series | None:
         return next((s for s in (self.sign, self.z, self.spare.get("z"), self.beta) if s is not None), None)
 
@@ -91,6 +97,13 @@ def find_traits(grouping: Grouping, options: Mapping[str, Any]) -> list[Trait]:
                 "Name their column with p=, mlog10p= or z=."
             )
     return traits
+
+
+def columns_read(grouping: Grouping, options: Mapping[str, Any]) -> set[Hashable]:
+    """The columns that a call with these options may look at."""
+    usual = {name for name in grouping.frame.columns if plain(name) in _ROLE or name in (*FAMILY_COLUMNS, "n_dropped")}
+    named = {options[name] for name in ("id", "n_tests", "weights") if pd.api.types.is_hashable(options.get(name, []))}
+    return usual.union(named, grouping.selected or (), *(trait.names for trait in find_traits(grouping, options)))
 
 
 def read_evidence(trait: Trait, alternative: str) -> Evidence:

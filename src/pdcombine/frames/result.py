@@ -11,10 +11,10 @@ from ..methods.base import Method, Outcome
 from ..methods.sample import Sample
 from ..numerics import LN10, Floats, Ints
 from ..numerics.ragged import Groups
-from .columns import allele_columns
+from .columns import FAMILY_COLUMNS, allele_columns
 from .grouping import Grouping
 from .notes import Notes, summarise
-from .table import FAMILY_COLUMNS, Table
+from .table import Table
 
 _COLUMNS = (
     *("column", "method", "k", "tau", "n", "n_dropped", "n_eff", "k_used", "k_best", "dependence"),

@@ -15,12 +15,11 @@ from ..methods.base import is_number
 from ..methods.sample import Sample
 from ..numerics import Bools, Floats, Ints
 from ..numerics.ragged import Groups
-from .columns import column, numbers, refuse_rows, usual_column
+from .columns import FAMILY_COLUMNS, column, numbers, refuse_rows, usual_column
 from .evidence import Trait, read_evidence, read_signs
 from .grouping import Grouping
 from .notes import Notes
 
-FAMILY_COLUMNS = ("method", "k", "tau", "column")
 _ZERO = "P = 0 was read as 5e-324, so the result may be far off; give mlog10p, z, or beta and se"
 _PROPAGATED = "a value is missing and nan_policy is 'propagate'"
 

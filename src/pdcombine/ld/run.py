@@ -68,7 +68,7 @@ class LdRun:
                 table.notes.add(P_OF_ONE, cells[sample.without_ones[1] > 0])
 
     def run(self, ld: Any, workers: int, progress: bool | None, whole_data: bool) -> None:
-        table, locator = self.table, Locator(ld, self.table)
+        table, locator = self.table, Locator(ld, self.table, whole_data)
         jobs = (job for located in locator for job in self._jobs(located))
         run_jobs(self._work, jobs, len(table), workers, progress, self._stop)
         if whole_data:

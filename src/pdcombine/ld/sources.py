@@ -21,6 +21,11 @@ from .panel import Panel
 #: Sets of SNPs that are independent of each other, as places among those asked for, with their LD.
 Pieces = list[tuple[Ints, Correlation]]
 
+BY_ROW_ORDER = (
+    "On Dask the rows have no fixed order, so LD cannot be matched by position. "
+    "Give DataFrames labelled by id, or a Panel."
+)
+
 
 @dataclass
 class Located:
@@ -35,8 +40,8 @@ class Located:
 class Locator:
     """Finds a table's rows in ``ld``, noting the groups for which that fails."""
 
-    def __init__(self, ld: Any, table: Table) -> None:
-        self.ld, self.table, self.grouping = ld, table, table.grouping
+    def __init__(self, ld: Any, table: Table, rows_in_order: bool) -> None:
+        self.ld, self.table, self.grouping, self.rows_in_order = ld, table, table.grouping, rows_in_order
         self.matched = False
         self.first_fault: tuple[int, Exception] | None = None
         self.examples: list[Any] = []  # of the ids on the LD's side
@@ -90,7 +95,7 @@ class Locator:
         if matrix.labels is not None:
             which, distinct = pd.factorize(self.table.ids)
             positions = np.append(matrix.find(distinct.tolist()), -1)[which]
-        if matrix.by_row_order(positions):
+        if self._by_row_order(matrix, positions):
             order = self._rows_by_group()
             positions[order] = np.arange(len(order)) - np.repeat(np.cumsum(sizes) - sizes, sizes)
             misfits = np.flatnonzero(sizes != len(matrix))
@@ -112,7 +117,7 @@ class Locator:
             try:
                 matrix = _Matrix(self._fetch(key, ids[rows]))
                 positions = matrix.find(ids[rows].tolist())
-                if matrix.by_row_order(positions):
+                if self._by_row_order(matrix, positions):
                     if len(matrix) != len(rows):
                         raise matrix.misfit()
                     positions = np.arange(len(rows))
@@ -136,6 +141,13 @@ class Locator:
         if found is None:
             raise LdError("ld= has no matrix for this group")
         return found
+
+    def _by_row_order(self, matrix: "_Matrix", positions: Ints) -> bool:
+        """Default labels are believed only if they account for every row."""
+        unlabelled = matrix.labels is None or (matrix.numbered and bool((positions < 0).any()))
+        if unlabelled and not self.rows_in_order:
+            raise PdcombineError(BY_ROW_ORDER)
+        return unlabelled
 
     def _rows_by_group(self) -> Ints:
         return stable_order(self.grouping.codes + 1)[len(self.grouping.codes) - self.grouping.sizes.sum() :]
@@ -204,10 +216,6 @@ class _Matrix:
         if len(place) < len(labels):
             place |= {label: -1 for label, count in Counter(labels).items() if count > 1}
         return np.array([place.get(each, -1) for each in ids], dtype=np.intp)
-
-    def by_row_order(self, positions: Ints) -> bool:
-        """Default labels are believed only if they account for every row, each once or more."""
-        return self.labels is None or (self.numbered and bool((positions < 0).any()))
 
     def misfit(self) -> LdError:
         return LdError(

@@ -7,7 +7,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import nullcontext
 from functools import cache
 from itertools import chain, islice
-from threading import Event
+from threading import Event, Lock
 from typing import Any, TypeVar
 
 Job = TypeVar("Job")
@@ -23,7 +23,7 @@ def run_jobs(
     shown = watched if progress is None else progress
     first = list(islice(jobs, 2))
     # Matrices of a gene's size decompose several times faster on one BLAS thread than on many.
-    blas = _blas().limit(limits=1, user_api="blas") if len(first) > 1 else nullcontext()
+    blas = _ONE_BLAS_THREAD if len(first) > 1 else nullcontext()
     with blas, tqdm(total=total, unit=" groups", delay=0 if progress else 2, disable=not shown) as bar:
         if workers == 1:
             for job in chain(first, jobs):
@@ -53,8 +53,30 @@ def _on_threads(
         pool.shutdown(wait=False, cancel_futures=True)
 
 
+class _OneBlasThread:
+    """The limit is the whole process's, so of several calls at once the first sets it and the last lifts it."""
+
+    def __init__(self) -> None:
+        self._lock, self._users = Lock(), 0
+
+    def __enter__(self) -> None:
+        with self._lock:
+            self._users += 1
+            if self._users == 1:
+                self._limit = _controller().limit(limits=1, user_api="blas")
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._limit.restore_original_limits()
+
+
+_ONE_BLAS_THREAD = _OneBlasThread()
+
+
 @cache
-def _blas() -> Any:
+def _controller() -> Any:
     import scipy.linalg  # noqa: F401  (loads SciPy's own BLAS, so that the controller finds it)
     from threadpoolctl import ThreadpoolController
 

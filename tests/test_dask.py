@@ -1,0 +1,200 @@
+import os
+import signal
+import time
+
+import numpy as np
+import pandas as pd
+import pytest
+from pandas.testing import assert_frame_equal
+
+import pdcombine
+from pdcombine.methods import METHODS
+from tests import simulate
+from tests.test_examples import run_example
+
+dd = pytest.importorskip("dask.dataframe")
+distributed = pytest.importorskip("distributed")
+pytest.importorskip("pdcombine.dask")
+
+COUNTS, VARIANTS = simulate.genotypes(100, 120, np.random.default_rng(0)), simulate.variants(120)
+LD = simulate.labelled(np.corrcoef(COUNTS.T))
+Z = simulate.null_scores(COUNTS, 2, np.random.default_rng(1))
+SNPS = pd.concat(
+    [VARIANTS.assign(trait=trait, gene=[f"g{i // 11}" for i in range(120)], z=Z[trait]) for trait in (0, 1)]
+)
+SNPS = SNPS.sample(frac=1, random_state=0, ignore_index=True)
+KEYS = ["trait", "gene"]
+
+
+def spread(frame=SNPS, cuts=(0, 0, 50, 51, 51, 170)):
+    """The frame in uneven partitions, some of them empty."""
+    parts = [frame[start:end] for start, end in zip(cuts, [*cuts[1:], None], strict=True)]
+    return dd.from_map(lambda i: parts[i], range(len(parts)), meta=frame[:0])
+
+
+def assert_same(lazy, expected, keys=KEYS):
+    found = lazy.compute()
+    assert lazy.dtypes.astype(str).tolist() == found.dtypes.astype(str).tolist()
+    tables = [each.sort_values(keys, kind="stable", ignore_index=True) for each in (found, expected)]
+    assert_frame_equal(*tables, check_dtype=False, check_categorical=False, rtol=1e-9, atol=0)
+
+
+def shuffles(lazy):
+    return sum("Shuffle" in type(step).__name__ for step in lazy.optimize(fuse=False).expr.walk())
+
+
+def start_cluster():
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
+    return distributed.LocalCluster(n_workers=2, threads_per_worker=1, processes=True, silence_logs=50, **options)
+
+
+@pytest.fixture(scope="module")
+def panel(tmp_path_factory):
+    prefix = tmp_path_factory.mktemp("panel") / "panel"
+    simulate.write_plink(prefix, COUNTS, VARIANTS)
+    return pdcombine.Panel.from_plink(prefix)
+
+
+class TestOnACluster:
+    @pytest.fixture(scope="class")
+    @staticmethod
+    def client():
+        with start_cluster() as cluster, distributed.Client(cluster) as client:
+            yield client
+
+    @pytest.mark.parametrize("cuts", [(0,), (0, 120), (0, 0, 50, 51, 51, 170), tuple(range(0, 240, 15))])
+    def test_every_method_equals_pandas(self, client, cuts):
+        snps = SNPS.assign(z=np.random.default_rng(2).normal(0.5, size=len(SNPS)))
+        expected = snps.groupby(KEYS).pcomb.combine(list(METHODS), k=[2, 0.5])
+        assert_same(spread(snps, cuts).groupby(KEYS).pcomb.combine(list(METHODS), k=[2, 0.5]), expected)
+
+    @pytest.mark.parametrize("decorrelate", [True, False])
+    @pytest.mark.parametrize("form", ["panel", "matrix", "mapping", "function"])
+    def test_ld_equals_pandas(self, client, panel, form, decorrelate):
+        mapping = dict.fromkeys(SNPS.groupby(KEYS).groups, LD)
+        ld = {"panel": panel, "matrix": LD, "mapping": mapping, "function": lambda key, ids, ld=LD: ld}[form]
+        lazy, expected = (
+            each.groupby(KEYS).pcomb.combine(["art", "chisq", "omnibus"], k=3, ld=ld, decorrelate=decorrelate)
+            for each in (spread(), SNPS)
+        )
+        assert_same(lazy.pcomb.adjust(by="trait"), expected.pcomb.adjust(by="trait"))
+
+    def test_notes_survive_and_reach_the_client(self, client):
+        gaps = SNPS.assign(z=SNPS["z"].mask(SNPS["gene"] == "g3"))
+        with pytest.warns(pdcombine.PdcombineWarning, match="2 of 22"):
+            expected = gaps.groupby(KEYS).pcomb.fisher()
+        with pytest.warns(pdcombine.PdcombineWarning, match="Some groups have a note"):
+            assert_same(spread(gaps).groupby(KEYS).pcomb.fisher(), expected)
+            time.sleep(0.5)  # warnings come by another route than results
+
+    def test_losing_a_worker_changes_nothing(self, client, tmp_path):
+        marker, workers = str(tmp_path / "lost"), set(client.run(os.getpid).values())
+
+        def ld(key, ids, matrix=LD):
+            if key == (1, "g5") and not os.path.exists(marker) and os.getpid() in workers:
+                os.mkdir(marker)
+                os.kill(os.getpid(), signal.SIGKILL)
+            return matrix
+
+        lazy = spread().groupby(KEYS).pcomb.rtp(k=3, ld=ld, decorrelate=False).pcomb.adjust()
+        assert_same(lazy, SNPS.groupby(KEYS).pcomb.rtp(k=3, ld=LD, decorrelate=False).pcomb.adjust())
+        assert os.path.exists(marker)
+
+
+P = simulate.unsigned(SNPS).assign(q=np.linspace(0.01, 1, 240), kind=pd.Categorical(SNPS["gene"]))
+P["sparse"] = P["gene"].mask(P["gene"] == "g2")
+
+
+@pytest.mark.parametrize(
+    "group",
+    [
+        lambda frame: frame.groupby("gene")["q"],
+        lambda frame: frame.groupby("gene")[["p", "q"]],
+        lambda frame: frame.groupby("kind", observed=False),
+        lambda frame: frame.groupby("sparse"),
+        lambda frame: frame.groupby("sparse", dropna=False),
+        lambda frame: frame.groupby(frame["pos"] // 20_000),
+        lambda frame: frame["q"].groupby(frame["gene"]),
+        lambda frame: frame.set_index("gene").groupby("gene"),
+        lambda frame: frame[["gene", "q"]].groupby("gene"),
+        lambda frame: frame,
+        lambda frame: frame["q"],
+    ],
+)
+def test_every_kind_of_groupby(group):
+    frame = P[P["trait"] == 0]
+    expected = group(frame).pcomb.art(k=2)
+    found = group(spread(frame, (0, 0, 40, 90))).pcomb.art(k=2).compute()
+    tables = [each.astype(object).fillna("") for each in (found, expected)]
+    assert_frame_equal(*(each.sort_values(each.columns[0], kind="stable", ignore_index=True) for each in tables))
+
+
+def test_sort_gives_the_frame_that_pandas_gives():
+    found = spread().groupby(KEYS, sort=True).pcomb.combine(["art", "simes"]).compute()
+    assert_frame_equal(found, SNPS.groupby(KEYS).pcomb.combine(["art", "simes"]), check_dtype=False)
+
+
+def test_rows_and_wide_tables():
+    assert_same(
+        spread().groupby(KEYS).pcomb.decorrelate(ld=LD), SNPS.groupby(KEYS).pcomb.decorrelate(ld=LD), ["trait", "snp"]
+    )
+    wide = spread(P)[["p", "q"]].pcomb.fisher(axis="columns").compute()
+    assert_frame_equal(wide, P[["p", "q"]].pcomb.fisher(axis="columns"), check_dtype=False)
+
+
+@pytest.mark.parametrize("method", ["fdr_bh", "holm", "hommel"])
+def test_adjust_spans_the_partitions(method):
+    tied = P.assign(p=P["p"].round(2).mask(P["pos"] < 9000))[["trait", "p"]]
+    for pick in lambda frame: frame, lambda frame: frame["p"], lambda frame: frame.groupby("trait"):
+        assert_frame_equal(pick(spread(tied)).pcomb.adjust(method).compute(), pick(tied).pcomb.adjust(method))
+
+
+def test_nothing_runs_before_compute_and_nothing_twice():
+    calls = []
+    lazy = spread().groupby(KEYS).pcomb.art(ld=lambda key, ids: calls.append(key) or LD).pcomb.adjust()
+    assert not calls
+    lazy.compute(scheduler="threads")
+    assert len(calls) == 22
+
+
+def test_the_shuffle_is_skipped_when_groups_are_whole():
+    assert shuffles(spread().groupby(KEYS).pcomb.art()) == 1
+    assert shuffles(spread().shuffle("gene").groupby(KEYS).pcomb.art()) == 1
+    assert shuffles(spread().shuffle(KEYS).groupby("gene").pcomb.art()) == 2
+    indexed = dd.from_pandas(SNPS.set_index("gene").sort_index(), npartitions=4).groupby(KEYS).pcomb.art()
+    assert shuffles(indexed) == 0
+    assert_same(indexed, SNPS.groupby(KEYS).pcomb.art())
+    assert_same(spread().shuffle("gene").groupby(KEYS).pcomb.art(), SNPS.groupby(KEYS).pcomb.art())
+
+
+def test_a_key_that_changed_since_the_shuffle():
+    lazy, eager = (each.assign(gene=lambda snps: snps["pos"] % 7) for each in (spread().shuffle("gene"), SNPS))
+    assert_same(lazy.groupby(KEYS).pcomb.art(), eager.groupby(KEYS).pcomb.art())
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"ld": np.eye(11)}, "by position"),
+        ({"ld": {(0, "g1"): np.eye(11)}}, "by position"),
+        ({"z": SNPS["z"]}, "name of a column"),
+        ({"p": "missing"}, "neither a column"),
+        ({"k": 0}, "k=0"),
+    ],
+)
+def test_mistakes_are_refused_at_once(options, cause):
+    with pytest.raises(pdcombine.PdcombineError, match=cause):
+        spread().groupby(KEYS).pcomb.art(**options)
+
+
+def test_a_function_that_gives_no_labels_is_refused():
+    with pytest.raises(pdcombine.PdcombineError, match="by position"):
+        spread().groupby(KEYS).pcomb.art(ld=lambda key, ids: np.eye(len(ids))).compute()
+
+
+def test_the_parquet_example(tmp_path):
+    output = run_example("parquet_to_genes.py", "--out", tmp_path)
+    genes = pd.read_parquet(tmp_path / "genes.parquet")
+    assert f"{genes['reject'].sum()} of {len(genes):,}" in output
+    assert not genes.duplicated(["trait", "gene"]).any()
+    assert genes["reject"].any()

@@ -1,0 +1,75 @@
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from pdcombine import PdcombineError, PdcombineWarning
+
+figure = pytest.importorskip("matplotlib.figure")
+
+GENES = pd.DataFrame({"gene": ["1", "2", "3", "4"], "chrom": ["X", "10", "2", "2"], "start": [5, 5, 900, 5]})
+GENES = GENES.assign(end=GENES["start"] + 50, symbol=["$A_{$", "B", "C", None])
+SNPS = pd.DataFrame(
+    {"gene": np.repeat([1, 2, 3, 4], 3), "mlog10p": [900, 1, 2, 0.1, 0.2, 0.3, 400, 1, 0.5, 1, 0.4, 0.1]}
+)
+
+
+@pytest.fixture
+def ax():
+    axes = figure.Figure().subplots()
+    yield axes
+    axes.figure.savefig(io.BytesIO(), format="png")  # text that was taken for a formula would fail here
+
+
+def legend(ax):
+    return [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+def test_qq_tells_methods_apart_and_shows_what_underflows(ax):
+    result = SNPS.groupby("gene").pcomb.combine(["art", "simes"], k=[1, 2])
+    assert result.pcomb.plot.qq(ax=ax) is ax
+    assert [label.split(", λ")[0] for label in legend(ax)] == ["art, k=1", "art, k=2", "simes"]
+    assert ax.lines[2].get_ydata().tolist() == pytest.approx(sorted(result["mlog10p"][2::3], reverse=True))
+
+
+def test_the_inflation_factor_and_thinning(ax):
+    z = np.random.default_rng(0).normal(0, np.sqrt(1.3), 1_000_000)
+    pd.DataFrame({"z": z}).pcomb.plot.qq(ax=ax)
+    assert float(legend(ax)[0].removeprefix("λ = ")) == pytest.approx(1.3, abs=0.015)
+    assert len(ax.lines[0].get_ydata()) < 3000
+    assert ax.lines[0].get_xdata().max() == pytest.approx(np.log10(2e6))
+
+
+def test_manhattan(ax):
+    SNPS.groupby("gene").pcomb.simes().pcomb.plot.manhattan(GENES, ax=ax)
+    assert [label.get_text() for label in ax.get_xticklabels()] == ["2", "10", "X"]
+    assert [text.get_text() for text in ax.texts] == ["$A_{$", "C"]
+    assert ax.texts[0].xy[0] > ax.texts[1].xy[0]
+    assert ax.lines[-1].get_ydata()[0] == pytest.approx(-np.log10(0.05 / 4))
+
+
+def test_genes_without_a_place_are_reported(ax):
+    with pytest.warns(PdcombineWarning, match="1 of 4"):
+        SNPS.groupby("gene").pcomb.simes().pcomb.plot.manhattan(GENES[1:], ax=ax)
+
+
+def test_truncation(ax):
+    result = SNPS.assign(gene="$" + SNPS["gene"].astype(str) + "_$").groupby("gene").pcomb.rtp(k=[3, 1, 2])
+    result.pcomb.plot.truncation(top=2, ax=ax)
+    assert legend(ax) == ["$1_$", "$3_$"]
+    np.testing.assert_allclose(ax.lines[0].get_xydata(), result[:3].sort_values("k")[["k", "mlog10p"]].astype(float))
+
+
+@pytest.mark.parametrize(
+    ("draw", "cause"),
+    [
+        (lambda plot: plot.truncation(), "several k"),
+        (lambda plot: plot.manhattan(GENES[["gene"]]), "read_genes"),
+        (lambda plot: plot.manhattan(GENES.assign(gene="x")), "ids like 'x'"),
+        (lambda plot: plot.manhattan(GENES, threshold=7.3), "threshold=7.3"),
+    ],
+)
+def test_mistakes(draw, cause):
+    with pytest.raises(PdcombineError, match=cause):
+        draw(SNPS.groupby("gene").pcomb.art(k=2).pcomb.plot)
