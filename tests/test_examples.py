@@ -2,6 +2,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
 
@@ -16,3 +18,11 @@ def test_quickstart():
     output = run_example("quickstart.py")
     assert "0.044873" in output
     assert "with LD" in output
+
+
+def test_the_papers_simulations(tmp_path):
+    pytest.importorskip("matplotlib")
+    output = run_example("reproduce_paper.py", "5", "formulas", "figures", "--replicates", "3000", "--out", tmp_path)
+    assert float(output.split("the largest difference is ")[1].split()[0]) < 0.025 + 4 * 0.5 / 3000**0.5
+    assert "| 4 | 0.047410963 | 0.047410963 |" in output
+    assert (tmp_path / "paper_figures.png").exists()

@@ -8,7 +8,7 @@ from pdcombine import PdcombineError, PdcombineWarning
 
 figure = pytest.importorskip("matplotlib.figure")
 
-GENES = pd.DataFrame({"gene": ["1", "2", "3", "4"], "chrom": ["X", "10", "2", "2"], "start": [5, 5, 900, 5]})
+GENES = pd.DataFrame({"gene": ["1", "2", "3", "4"], "chrom": ["X", "10", "2", "2"], "start": [5, 5, 90, 5]})
 GENES = GENES.assign(end=GENES["start"] + 50, symbol=["$A_{$", "B", "C", None])
 SNPS = pd.DataFrame(
     {"gene": np.repeat([1, 2, 3, 4], 3), "mlog10p": [900, 1, 2, 0.1, 0.2, 0.3, 400, 1, 0.5, 1, 0.4, 0.1]}

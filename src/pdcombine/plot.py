@@ -111,7 +111,8 @@ class Plots:
                     "fontsize": "small",
                 }
                 ax.annotate(str(names.iloc[gene[row]]), (x[row], height[row]), parse_math=False, **place)
-                near = (np.abs(x - x[row]) <= 0.07 * np.ptp(x)) & (height[row] - height <= 0.05 * height.max())
+                apart = np.abs(x - x[row]) / (np.ptp(x) or 1)
+                near = (apart <= 0.01) | ((apart <= 0.07) & (height[row] - height <= 0.07 * height.max()))
                 free &= ~near & (gene != gene[row])
         ax.set_xticks(list(ticks.values()), list(ticks), parse_math=False, fontsize="small")
         ax.margins(x=0.03, y=0.1)
@@ -249,6 +250,10 @@ def _along_the_genome(genes: pd.DataFrame) -> tuple[Floats, Ints, dict[str, floa
     names = sorted(chrom.unique(), key=lambda name: (not name.isdigit(), name == "MT", name.zfill(3)))
     number = pd.Index(names).get_indexer(chrom)
     low, high = middle.groupby(number).agg(["min", "max"]).to_numpy().T
-    width = high - low + 0.004 * (high - low).sum() + 1
+    width = high - low + 0.1 * (high - low).mean() + 1
     start = np.cumsum(width) - width
-    return middle.to_numpy() + (start - low)[number], number, dict(zip(names, start + (high - low) / 2, strict=True))
+    ticks, last = {}, -np.inf
+    for name, place in zip(names, start + (high - low) / 2, strict=True):
+        if place - last > 0.022 * width.sum():  # closer names would overlap
+            ticks[name] = last = place
+    return middle.to_numpy() + (start - low)[number], number, ticks

@@ -113,7 +113,7 @@ class _Tail:
         """Close a stage, and prepare the next."""
         self.stages += 1
         estimate = self.estimate()
-        allowed = self.target * np.clip(-estimate.logp / LN10 / 8, 1, 2.5)
+        allowed = self.target * np.clip(-estimate.logp / LN10 / 8, 1, 1.5)
         if last or (estimate.relative_se <= allowed and (self.proposal is None or self.stages > 2)):
             return False
         if self.proposal is not None:
@@ -133,4 +133,5 @@ class _Tail:
             logp, error = np.log(p), np.sqrt((1 - p + 1 / self.plain_draws) / (p * self.plain_draws))
         else:  # the usual 95% limit after no events
             return Estimate(float(np.log(min(3 / self.plain_draws, 1))), 1.0, BOUND)
+        error = np.expm1(2 * error) / 2  # errors are even in ln P, so two of these have to reach the upper limit
         return Estimate(float(logp), float(error), IMPRECISE if error > (0.1 if logp > -8 * LN10 else 0.3) else "")

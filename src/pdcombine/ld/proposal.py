@@ -21,7 +21,7 @@ from ..numerics import Bools, Floats
 from ..numerics.quadrature import bisect
 
 _TRIALS = 24  # draws with which a spread is sized
-_SHIFT_SHARES = (0.97, 0.8)  # of the distance to the observed statistic; noise covers the rest
+_SHIFT_SHARES = (0.98, 0.9, 0.78)  # of the distance to the observed statistic; noise covers the rest
 _MOST_STARTS = 1000
 
 

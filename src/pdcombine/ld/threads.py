@@ -3,7 +3,7 @@
 import sys
 from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import nullcontext
 from functools import cache
 from itertools import chain, islice
@@ -45,12 +45,18 @@ def _on_threads(
         while batch := list(islice(jobs, 4)):
             pending.append(pool.submit(work_through, batch))
             if len(pending) > 8 * workers:  # only a few jobs' matrices are held at once
-                report(pending.popleft().result())
+                report(_result(pending.popleft()))
         while pending:
-            report(pending.popleft().result())
+            report(_result(pending.popleft()))
     finally:
         stop.set()
         pool.shutdown(wait=False, cancel_futures=True)
+
+
+def _result(future: Future[int]) -> int:
+    while not future.done():
+        wait([future], timeout=0.1)  # a wait without a timeout is deaf to a notebook's interrupt on Windows
+    return future.result()
 
 
 class _OneBlasThread:

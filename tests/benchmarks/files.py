@@ -1,0 +1,59 @@
+"""Reading, assigning and importing, on simulated data. Run with: python -m tests.benchmarks.files [name ...]"""
+
+import subprocess
+import sys
+import tempfile
+
+import numpy as np
+import pandas as pd
+
+import pdcombine
+from tests.benchmarks.measure import main, report, seconds
+
+
+def gwas(rows):
+    rng, bases = np.random.default_rng(0), pd.Index(list("ACGT"))
+    chrom = pd.Index([*map(str, range(1, 23)), "X"]).take(np.arange(rows) * 23 // rows)
+    table = pd.DataFrame({"CHR": chrom, "SNP": [f"rs{i}" for i in range(rows)], "POS": rng.integers(10**8, size=rows)})
+    table = table.assign(A1=bases.take(rng.integers(2, size=rows)), A2=bases.take(rng.integers(2, 4, rows)), N=450_000)
+    return table.assign(**{name: rng.random(rows) for name in ("AF1", "BETA", "SE", "P")})
+
+
+def reading():
+    """read_sumstats over pd.read_csv, 10 million rows in fastGWA's format"""
+    with tempfile.TemporaryDirectory() as folder:
+        path, text = f"{folder}/gwas.tsv", gwas(1_000_000).to_csv(sep="\t", index=False, float_format="%.6g")
+        header, _, body = text.partition("\n")
+        with open(path, "w") as file:
+            file.writelines([header + "\n", *(body.replace("\trs", f"\trs{i}") for i in range(10))])
+            file.write("X\trs0\t1\tA\tG\t450000\t0.5\t0.4\t0.01\t3e-450\n")
+        base, ours = seconds(
+            lambda: pd.read_csv(path, sep="\t", dtype={"CHR": str}), lambda: pdcombine.read_sumstats(path), repeats=2
+        )
+    report("time", ours / base, 1.5, detail=f"read_csv {base:.1f} s")
+
+
+def assigning():
+    """assign_genes, 1 million SNPs and 20,000 genes, as the window grows"""
+    rng, snps = np.random.default_rng(0), gwas(1_000_000)
+    start = rng.integers(10**8, size=20_000)
+    genes = pd.DataFrame({"gene": range(20_000), "chrom": rng.integers(1, 24, 20_000), "start": start, "end": start})
+    for window in 100_000, 300_000, 1_000_000:
+        rows = len(pdcombine.assign_genes(snps, genes, window))
+        (taken,) = seconds(lambda window=window: pdcombine.assign_genes(snps, genes, window))
+        report(f"{rows:,} rows out", taken / rows * 1e9, unit=" ns/row")
+
+
+def importing():
+    """import pdcombine over import pandas, in a new process"""
+    script = (
+        "from time import perf_counter as now; a = now(); import pandas; b = now(); import pdcombine; "
+        "print(b - a, now() - b)"
+    )
+    times = np.array([subprocess.check_output([sys.executable, "-c", script]).split() for _ in range(9)], dtype=float)
+    base, ours = times.min(axis=0)
+    report("time added", ours / base, 0.5, detail=f"pandas {base:.2f} s")
+
+
+if __name__ == "__main__":
+    main(reading, assigning, importing)

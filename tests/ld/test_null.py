@@ -1,0 +1,113 @@
+"""The correlated null. tests/calibration has the same checks at depths that take too long here."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from pandas.testing import assert_frame_equal
+from scipy.stats import norm
+
+import pdcombine
+from pdcombine.methods import METHODS
+from tests import simulate
+from tests.calibration import simulator
+from tests.reference import textbook
+
+COUNTS = simulate.genotypes(300, 12, np.random.default_rng(0))
+LD = simulate.labelled(np.corrcoef(COUNTS.T))
+SNPS = simulate.as_genes(simulate.null_scores(COUNTS, 4, np.random.default_rng(1)) * [[1], [1.5], [2.5], [4]])
+
+
+def assert_close(result, truth, truth_se=0.0):
+    assert ((result["pvalue"] - truth).abs() <= 4 * np.hypot(result["pvalue_se"], truth_se) + 1e-9 * truth).all()
+
+
+def test_against_brute_force():
+    observed, draws = simulator.signals(LD.to_numpy(), [1.5, 3, 4], 2, np.random.default_rng(2)), 400_000
+    truths = simulator.by_brute_force(LD.to_numpy(), observed, draws, np.random.default_rng(3))
+    assert truths.min() < 1e-3
+    for z, truth in zip(observed, truths, strict=True):
+        assert_close(simulator.simulated(z, LD.to_numpy()), truth, np.sqrt(truth / draws))
+
+
+@pytest.mark.parametrize("depth", [3, 8, 20, 32])
+def test_against_exact_answers(depth):
+    for _, z, ld, truth in simulator.exact_cases(10, depth):
+        result = simulator.simulated(z, ld)
+        assert_close(result, truth, 0.01 * truth)
+        assert (result["pvalue_se"] <= result["pvalue"] * (0.1 if depth <= 8 else 0.3)).all()
+
+
+@pytest.mark.filterwarnings("ignore::pdcombine.PdcombineWarning")
+@pytest.mark.parametrize("alternative", ["two-sided", "greater", "less"])
+@pytest.mark.parametrize("method", sorted(METHODS.keys() - {"omnibus", "harmonic", "mudholkar_george", "bonferroni"}))
+def test_identity_ld_gives_the_independent_null(method, alternative):
+    snps = pd.DataFrame({"z": np.array([3.2, 2.1, 1.0, -0.4, 0.7]) * (-1 if alternative == "less" else 1)})
+    result = snps.pcomb.combine(method, ld=np.eye(5), decorrelate=False, alternative=alternative)
+    truth = snps.pcomb.combine(method, alternative=alternative)["pvalue"]
+    assert_close(result if "pvalue_se" in result else result.assign(pvalue_se=0.0), truth)
+
+
+def test_two_standard_errors_cover_the_truth():
+    (_, z, ld, truth), _ = simulator.exact_cases(8, 7)
+    runs = pd.concat(pd.DataFrame({"z": z}).pcomb.art(k=5, ld=ld, decorrelate=False, rng=seed) for seed in range(150))
+    assert ((runs["pvalue"] - truth[0]).abs() <= 2 * runs["pvalue_se"]).mean() >= 0.9
+    assert runs["pvalue"].mean() == pytest.approx(truth[0], rel=0.03)
+
+
+def test_unsigned_p_takes_the_correlated_null_by_default():
+    result = simulate.unsigned(SNPS).groupby("gene").pcomb.art(k=3, ld=LD)
+    assert_frame_equal(result, SNPS.groupby("gene").pcomb.art(k=3, ld=LD, decorrelate=False), rtol=1e-6, atol=0)
+    assert set(result["dependence"]) == {"correlated"}
+
+
+def test_a_result_depends_on_its_own_group_and_method_alone():
+    def run(snps, methods=("rtp",), **options):
+        result = simulate.unsigned(snps).groupby("gene").pcomb.combine(list(methods), k=3, ld=LD, **options)
+        return result[result["method"] == "rtp"]["pvalue"].tolist()
+
+    expected = run(SNPS)
+    assert run(SNPS.sample(frac=1, random_state=0)) == run(SNPS, workers=2) == expected
+    assert run(SNPS, ["sidak", "rtp", "fisher"]) == pytest.approx(expected, rel=1e-9)
+    assert run(SNPS[SNPS["gene"] == 2]) == expected[2:3]
+    assert run(SNPS, rng=1) != expected
+
+
+def test_too_few_draws_are_owned_up_to():
+    with pytest.warns(pdcombine.PdcombineWarning, match="upper bound"):
+        bound = pd.DataFrame({"z": np.full(12, 9.0)}).pcomb.art(ld=LD.to_numpy(), decorrelate=False, n_resamples=500)
+    with pytest.warns(pdcombine.PdcombineWarning, match="imprecise"):
+        rough = pd.DataFrame({"z": np.full(12, 5.0)}).pcomb.art(ld=LD.to_numpy(), decorrelate=False, n_resamples=1200)
+    assert 0 < rough["pvalue"].item() < bound["pvalue"].item()
+
+
+@pytest.mark.parametrize("mlog10p", [0.001, 0.3, 2, 9, 100, 1100])
+@pytest.mark.parametrize("form", ["real", "singular", "nearly equal", "one large", "two"])
+def test_chisq_is_exact(form, mlog10p):
+    counts = simulate.genotypes(20, 60, np.random.default_rng(4))
+    ld = {
+        "real": LD.to_numpy(),
+        "singular": np.corrcoef(counts[:, counts.std(axis=0) > 0].T),
+        "nearly equal": 0.001 + 0.999 * np.eye(40),
+        "one large": 0.99 + 0.01 * np.eye(40),
+        "two": np.array([[1, 0.8], [0.8, 1]]),
+    }[form]
+    coding = (-1) ** np.arange(len(ld))
+    ld, values = ld * coding * coding[:, None], np.linalg.eigvalsh(ld)
+    total = len(ld) * min(mlog10p, 1) ** 0.3 + values.max() * 4.6 * max(mlog10p - 1, 0)
+    result = pd.DataFrame({"z": np.full(len(ld), np.sqrt(total / len(ld)))}).pcomb.chisq(ld=ld, decorrelate=False)
+    truth = float(textbook.weighted_chisq(values[values > 1e-9].tolist(), total))
+    assert -result["mlog10p"].item() * np.log(10) == pytest.approx(truth, rel=1e-8, abs=1e-8)
+
+
+def test_signed_stouffer_is_normal():
+    weights, z = np.linspace(1, 2, 12), SNPS["z"][:12]
+    result = SNPS[:12].pcomb.stouffer(signed=True, weights=weights, ld=LD, decorrelate=False)
+    assert result["pvalue"].item() == pytest.approx(2 * norm.sf(abs(weights @ z) / np.sqrt(weights @ LD @ weights)))
+
+
+def test_omnibus_is_the_cauchy_combination_of_its_parts():
+    genes = SNPS.groupby("gene")
+    parts = [genes.pcomb.cauchy(), genes.pcomb.chisq(ld=LD, decorrelate=False), genes.pcomb.art(k=3, ld=LD)]
+    for snps, used in (SNPS, parts), (simulate.unsigned(SNPS), parts[:2]):
+        expected = pd.concat(part[["gene", "pvalue"]] for part in used).groupby("gene").pcomb.cauchy()
+        np.testing.assert_allclose(snps.groupby("gene").pcomb.omnibus(k=3, ld=LD)["pvalue"], expected["pvalue"])

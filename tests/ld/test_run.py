@@ -1,0 +1,91 @@
+"""Many traits, threads, the progress bar and interruption."""
+
+import _thread
+import threading
+
+import numpy as np
+import pandas as pd
+import pytest
+from pandas.testing import assert_frame_equal
+from threadpoolctl import threadpool_info
+
+from pdcombine import Panel
+from tests import simulate
+from tests.calibration.panels import pathway_rates
+from tests.calibration.populations import as_genes, as_panel, draw
+
+COUNTS, VARIANTS = simulate.genotypes(200, 200, np.random.default_rng(0)), simulate.variants(200)
+PANEL, LD = as_panel(COUNTS), simulate.labelled(np.corrcoef(COUNTS.T))
+Z = simulate.null_scores(COUNTS, 3, np.random.default_rng(1))
+WIDE = VARIANTS.assign(gene=np.arange(200) // 10, a=Z[0], b=Z[1], c=Z[2])
+LONG = WIDE.melt([*VARIANTS, "gene"], var_name="trait", value_name="z")
+
+
+def test_each_set_of_snps_is_loaded_once(monkeypatch):
+    loads, load = [], Panel._load
+    monkeypatch.setattr(Panel, "_load", lambda panel, rows: loads.append(len(rows)) or load(panel, rows))
+    long = LONG.groupby(["gene", "trait"]).pcomb.art(k=3, ld=PANEL)
+    wide = WIDE.groupby("gene").pcomb.art(k=3, ld=PANEL, z=list("abc"))
+    assert loads == [10] * 40
+    alone = pd.concat(WIDE.groupby("gene").pcomb.art(k=3, ld=PANEL, z=trait) for trait in "abc")
+    for result in long, wide:
+        np.testing.assert_allclose(result["pvalue"], alone.sort_values("gene", kind="stable")["pvalue"], rtol=1e-9)
+
+
+def test_traits_with_different_gaps():
+    gaps = WIDE.assign(b=WIDE["b"].mask(WIDE.index % 7 == 0)).groupby("gene")
+    both, alone = gaps.pcomb.art(k=3, ld=PANEL, z=["a", "b"]), gaps.pcomb.art(k=3, ld=PANEL, z="b")
+    assert_frame_equal(both[1::2].drop(columns="column").reset_index(drop=True), alone)
+
+
+@pytest.mark.parametrize("decorrelate", [True, False])
+@pytest.mark.parametrize("ld", [PANEL, LD], ids=["panel", "matrix"])
+def test_threads_give_the_same(ld, decorrelate):
+    before = threadpool_info()
+    one, two = (LONG.groupby(["trait", "gene"]).pcomb.art(ld=ld, decorrelate=decorrelate, workers=n) for n in (1, 2))
+    assert_frame_equal(one, two, check_exact=True)
+    assert [pool for pool in threadpool_info() if pool["filepath"] in {each["filepath"] for each in before}] == before
+
+
+def test_blas_is_held_to_one_thread():
+    seen = set()
+
+    def ld(gene, ids):
+        if gene > 2:
+            seen.update(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
+        return LD
+
+    WIDE.groupby("gene").pcomb.art(z="a", ld=ld, workers=2)
+    assert seen <= {1}
+
+
+def test_the_progress_bar(capsys):
+    WIDE.groupby("gene").pcomb.art(z="a", ld=LD)
+    assert capsys.readouterr().err == ""
+    WIDE.groupby("gene").pcomb.art(z="a", ld=LD, progress=True)
+    assert "20/20" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_ctrl_c_stops_long_work(workers):
+    timer = threading.Timer(0.5, _thread.interrupt_main)
+    timer.start()
+    with pytest.raises(KeyboardInterrupt):
+        WIDE.groupby("gene").pcomb.art(z="a", ld=LD, decorrelate=False, n_resamples=10**9, workers=workers)
+    for thread in threading.enumerate():
+        if thread.name.startswith("pdcombine"):
+            thread.join(60)
+            assert not thread.is_alive()
+
+
+@pytest.mark.parametrize(("kind", "snps"), [("simulated", 100), ("unlinked", 100)])
+def test_the_safeguard_holds_the_level(kind, snps):
+    rng = np.random.default_rng(2)
+    population, sample = draw(kind, snps, rng)
+    genes, panel = as_genes(simulate.null_scores(population, 10_000, rng)), as_panel(sample)
+    assert 0.03 <= (genes.pcomb.art(k=5, ld=panel)["pvalue"] <= 0.05).mean() <= 0.065
+
+
+def test_pathways_by_loci_hold_the_level():
+    by_loci, by_genes = pathway_rates("simulated", 2, 2000)
+    assert by_loci <= 0.065 < by_genes
