@@ -51,7 +51,7 @@ def genome():
     block = block[:, np.where(block.std(axis=0) > 0, np.arange(block.shape[1]), 0)]
     variants = simulate.variants(SNPS)
     simulate.write_plink(prefix, np.tile(block, 50), variants)
-    sizes = rng.lognormal(0, 0.8, GENES)
+    sizes = rng.lognormal(0, 1, GENES)
     ends = np.rint(np.cumsum(1 + sizes / sizes.sum() * (SNPS - GENES)))
     snps = variants.assign(gene=np.searchsorted(ends, np.arange(SNPS), side="right"))
     z = simulate.null_scores(block, 50 * 50, rng).reshape(50, SNPS)

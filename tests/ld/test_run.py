@@ -23,7 +23,7 @@ LONG = WIDE.melt([*VARIANTS, "gene"], var_name="trait", value_name="z")
 
 def test_each_set_of_snps_is_loaded_once(monkeypatch):
     loads, load = [], Panel._load
-    monkeypatch.setattr(Panel, "_load", lambda panel, rows: loads.append(len(rows)) or load(panel, rows))
+    monkeypatch.setattr(Panel, "_load", lambda panel, read, rows: loads.append(len(rows)) or load(panel, read, rows))
     long = LONG.groupby(["gene", "trait"]).pcomb.art(k=3, ld=PANEL)
     wide = WIDE.groupby("gene").pcomb.art(k=3, ld=PANEL, z=list("abc"))
     assert loads == [10] * 40

@@ -1,5 +1,6 @@
 """The correlations among some SNPs, their checks, and their eigenvalues."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -77,6 +78,11 @@ class Correlation:
         return _rounding_noise(len(self), next(d for d in range(2, 6) if _has_decimals(self.array, d)))
 
 
+#: Sets of SNPs that are independent of each other, as places among those asked for, with their LD.
+Pieces = list[tuple[Ints, Correlation]]
+Loader = Callable[[Ints], Pieces]
+
+
 def checked(matrix: Floats) -> Correlation:
     """A user's matrix, once its entries are known to be correlations."""
     if not np.abs(matrix).max() <= 1 + _ROUNDING:
@@ -108,4 +114,4 @@ def _rounding_noise(size: int, decimals: int) -> float:
 
 
 def _has_decimals(entries: Floats, decimals: int) -> bool:
-    return bool(np.abs(entries - np.round(entries, decimals)).max() < 1e-7)
+    return bool(np.abs(entries - np.rint(entries * 10**decimals) / 10**decimals).max() < 1e-7)

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from ..frames.columns import chromosomes, numbers
 from ..numerics import Bools, Floats, Ints
 from ..numerics.ragged import chunks
 from .alleles import FLIPPED, Fate, Reference, describe_variants
-from .correlation import MAX_MATRIX, Correlation, check_size
+from .correlation import MAX_MATRIX, Correlation, Loader, Pieces, check_size
 from .plink import PlinkFiles
 
 MAX_SNPS = 100_000  # in one group, when the panel has fewer people than a matrix may have rows
@@ -75,7 +75,7 @@ class Panel:
                 f"Its ids are like {listing(self._variants['snp'])}. See panel.align()."
             )
         matrix = np.zeros((len(rows), len(rows)))
-        for places, correlation in self._load(rows, dense=True):
+        for places, correlation in self._load(self._genotypes.read, rows, dense=True):
             matrix[np.ix_(places, places)] = correlation.array
         constant = matrix.diagonal() == 0
         matrix[constant], matrix[:, constant] = np.nan, np.nan
@@ -126,7 +126,15 @@ class Panel:
     def _match(self, variants: pd.DataFrame) -> tuple[Ints, Ints]:
         return self._genotypes.reference.match(variants)
 
-    def _load(self, rows: Ints, dense: bool = False) -> list[tuple[Ints, Correlation]]:
+    def _loader(self, sets: list[Ints]) -> Loader:
+        """Each read of a file has a fixed cost, so small sets of SNPs share one."""
+        if len(sets) == 1 or sum(map(len, sets)) * self._genotypes.people > 1 << 22:
+            return partial(self._load, self._genotypes.read)
+        wanted = np.unique(np.concatenate(sets))
+        genotypes = self._genotypes.read(wanted)
+        return partial(self._load, lambda rows: genotypes.take(wanted.searchsorted(rows), axis=0))
+
+    def _load(self, read: Callable[[Ints], Floats], rows: Ints, dense: bool = False) -> Pieces:
         """For each chromosome, the places among ``rows`` of the SNPs that vary, and their LD."""
         people = self._genotypes.people
         check_size(
@@ -135,7 +143,7 @@ class Panel:
         chromosome, pieces = self._chromosome[rows], []
         for each in dict.fromkeys(chromosome.tolist()):
             places = np.flatnonzero(chromosome == each)
-            centred, called, varies = _centre(self._genotypes.read(rows[places]))
+            centred, called, varies = _centre(read(rows[places]))
             if not varies.all():
                 places, centred, called = places[varies], centred[varies], None if called is None else called[varies]
             if len(places):

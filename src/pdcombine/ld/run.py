@@ -1,8 +1,8 @@
 """The loop over LD matrices: each distinct set of SNPs is loaded and decomposed once."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import groupby, pairwise
 from threading import Event
 from typing import Any
 
@@ -15,11 +15,11 @@ from ..methods.sample import Sample
 from ..numerics import Floats, Ints
 from ..numerics.ragged import MatrixRows, stable_order
 from ..numerics.tails import logp_from_z
-from .correlation import LdError, check_size
+from .correlation import LdError, Loader, Pieces, check_size
 from .decorrelate import Safeguard, decorrelate
 from .null import simulate
 from .proposal import Latent
-from .sources import Located, Locator, Pieces
+from .sources import Located, Locator, Source
 from .threads import run_jobs
 
 _MISMATCH = (
@@ -41,7 +41,7 @@ class _Job:
     rows: Ints  # of the table: cells × SNPs
     positions: Ints
     flips: Floats | None
-    load: Callable[[Ints], Pieces]
+    source: Source
 
 
 class LdRun:
@@ -70,7 +70,7 @@ class LdRun:
     def run(self, ld: Any, workers: int, progress: bool | None, whole_data: bool) -> None:
         table, locator = self.table, Locator(ld, self.table, whole_data)
         jobs = (job for located in locator for job in self._jobs(located))
-        run_jobs(self._work, jobs, len(table), workers, progress, self._stop)
+        run_jobs(self._work_through, self._batches(jobs), len(table), workers, progress, self._stop)
         if whole_data:
             locator.require_a_match()
         has_rows = np.bincount(table.cells[~np.isnan(self.z)], minlength=len(table)) > 0
@@ -97,14 +97,14 @@ class LdRun:
         rows, source, positions = rows[order], source[order], positions[order]
 
         cells = table.cells[rows]
-        starts = np.flatnonzero(np.diff(cells, prepend=-1, append=-1)).tolist()
+        starts = [0, *(np.flatnonzero(cells[1:] != cells[:-1]) + 1).tolist(), len(cells)]
         sets: dict[bytes, list[int]] = {}
         for start, end in pairwise(starts):
             sets.setdefault(positions[start:end].tobytes(), []).append(start)
         for snps, firsts in sets.items():
             places = np.array(firsts)[:, None] + np.arange(len(snps) // positions.itemsize)
             flips = None if located.flips is None else located.flips[source[places]]
-            yield _Job(cells[firsts], rows[places], positions[places[0]], flips, located.load)
+            yield _Job(cells[firsts], rows[places], positions[places[0]], flips, located.source)
 
     def _without_repeats(self, key: Ints, rows: Ints, source: Ints, located: Located) -> Any:
         """Keep the first of a SNP's rows in a cell if they all agree, and none if they do not."""
@@ -117,9 +117,30 @@ class LdRun:
         self.table.notes.add(_REPEATED, self.table.cells[rows[~first]])
         return first & ~conflict[run]
 
-    def _work(self, job: _Job) -> int:
+    def _batches(self, jobs: Iterator[_Job]) -> Iterator[list[_Job]]:
+        """Small jobs go together, to share a read of the genotypes and a turn on a thread."""
+        batch, entries, most = [], 0, 4 if self.correlated else 32
+        for job in jobs:
+            batch.append(job)
+            entries += len(job.positions) ** 2
+            if len(batch) == most or entries > 1 << 19:
+                yield batch
+                batch, entries = [], 0
+        if batch:
+            yield batch
+
+    def _work_through(self, batch: list[_Job]) -> int:
+        for source, alike in groupby(batch, lambda job: job.source):
+            jobs = list(alike)
+            load = source([job.positions for job in jobs])
+            for job in jobs:
+                if not self._stop.is_set():
+                    self._work(job, load)
+        return sum(len(job.cells) for job in batch)
+
+    def _work(self, job: _Job, load: Loader) -> None:
         try:
-            pieces = job.load(job.positions)
+            pieces = load(job.positions)
             if pieces:
                 if self.correlated:
                     self._correlated_null(job, pieces)
@@ -130,7 +151,6 @@ class LdRun:
         except (LdError, np.linalg.LinAlgError, MemoryError) as fault:
             self.table.notes.add(str(fault) if isinstance(fault, LdError) else f"the LD failed: {fault!r}", job.cells)
             self.n_eff[job.cells] = 0
-        return len(job.cells)
 
     def _decorrelate(self, job: _Job, pieces: Pieces) -> None:
         z = self.z[job.rows] if job.flips is None else self.z[job.rows] * job.flips

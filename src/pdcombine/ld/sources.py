@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import count, repeat
 from typing import Any
 
 import numpy as np
@@ -15,11 +16,11 @@ from ..frames.table import Table
 from ..numerics import Floats, Ints
 from ..numerics.ragged import stable_order
 from .alleles import FLIPPED, describe_variants, of_doubtful_strand
-from .correlation import UNSIGNED, Correlation, LdError, check_size, checked, looks_unsigned
+from .correlation import UNSIGNED, LdError, Loader, Pieces, check_size, checked, looks_unsigned
 from .panel import Panel
 
-#: Sets of SNPs that are independent of each other, as places among those asked for, with their LD.
-Pieces = list[tuple[Ints, Correlation]]
+#: Told which sets of positions are about to be asked for, it gives the function that loads each.
+Source = Callable[[list[Ints]], Loader]
 
 BY_ROW_ORDER = (
     "On Dask the rows have no fixed order, so LD cannot be matched by position. "
@@ -33,7 +34,7 @@ class Located:
 
     rows: Ints
     positions: Ints  # -1 where absent; their order is canonical, whatever the order of the rows
-    load: Callable[[Ints], Pieces]
+    source: Source
     flips: Floats | None = None  # -1 where the source counts the other allele
 
 
@@ -87,7 +88,7 @@ class Locator:
                     "The data or the panel has no allele columns, so every sign is taken to refer to the allele "
                     "that the panel counts. If it may not, add allele columns, or use decorrelate=False."
                 )
-        return Located(np.arange(len(codes)), positions, panel._load, np.where(np.isin(fate, FLIPPED), -1.0, 1.0))
+        return Located(np.arange(len(codes)), positions, panel._loader, np.where(np.isin(fate, FLIPPED), -1.0, 1.0))
 
     def _in_shared(self, matrix: "_Matrix") -> Located:
         codes, sizes = self.grouping.codes, self.grouping.sizes
@@ -105,7 +106,7 @@ class Locator:
             self.examples = (matrix.labels or [])[:4]
         if looks_unsigned(matrix.values):
             self._note(UNSIGNED, np.arange(len(sizes)))
-        return Located(np.arange(len(codes)), positions, matrix.load)
+        return Located(np.arange(len(codes)), positions, matrix.loader)
 
     def _by_group(self) -> Iterator[Located]:
         grouping = self.grouping
@@ -128,7 +129,7 @@ class Locator:
                 continue
             if looks_unsigned(matrix.values):
                 self._note(UNSIGNED, np.array([group]))
-            yield Located(rows, positions, matrix.load)
+            yield Located(rows, positions, matrix.loader)
 
     def _fetch(self, key: Any, ids: Any) -> Any:
         try:
@@ -169,9 +170,9 @@ class _Matrix:
         self.labels: list[Any] | None = None
         self.numbered = False  # its labels are only pandas' default 0, 1, 2, ...
         try:
-            self.values = np.asarray(given)
+            framed = isinstance(given, pd.DataFrame)
+            self.values = given.to_numpy() if framed else np.asarray(given)
             if self.values.dtype.kind != "f":
-                framed = isinstance(given, pd.DataFrame)
                 self.values = given.to_numpy(float, na_value=np.nan) if framed else self.values.astype(float)
         except (TypeError, ValueError):
             self.values = np.empty(0)
@@ -212,10 +213,10 @@ class _Matrix:
         labels = self.labels
         if labels is None:
             return np.full(len(ids), -1)
-        place = {labels[row]: i for i, row in enumerate(self._order.tolist())}
+        place = dict(zip(map(labels.__getitem__, self._order.tolist()), count()))
         if len(place) < len(labels):
-            place |= {label: -1 for label, count in Counter(labels).items() if count > 1}
-        return np.array([place.get(each, -1) for each in ids], dtype=np.intp)
+            place |= {label: -1 for label, times in Counter(labels).items() if times > 1}
+        return np.fromiter(map(place.get, ids, repeat(-1)), np.intp, len(ids))
 
     def misfit(self) -> LdError:
         return LdError(
@@ -223,7 +224,10 @@ class _Matrix:
             "give a DataFrame labelled by id"
         )
 
-    def load(self, positions: Ints) -> Pieces:
+    def loader(self, _: list[Ints]) -> Loader:
+        return self._load
+
+    def _load(self, positions: Ints) -> Pieces:
         check_size(len(positions))
         rows, places = self._order[positions], np.arange(len(positions))
         whole = len(rows) == len(self)

@@ -1,12 +1,10 @@
 """Running jobs on threads, with BLAS held to one thread each and a progress bar."""
 
 import sys
-from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import nullcontext
 from functools import cache
-from itertools import chain, islice
 from threading import Event, Lock
 from typing import Any, TypeVar
 
@@ -21,42 +19,38 @@ def run_jobs(
 
     watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
     shown = watched if progress is None else progress
-    first = list(islice(jobs, 2))
     # Matrices of a gene's size decompose several times faster on one BLAS thread than on many.
-    blas = _ONE_BLAS_THREAD if len(first) > 1 else nullcontext()
+    blas = _ONE_BLAS_THREAD if total > 1 else nullcontext()
     with blas, tqdm(total=total, unit=" groups", delay=0 if progress else 2, disable=not shown) as bar:
         if workers == 1:
-            for job in chain(first, jobs):
+            for job in jobs:
                 bar.update(work(job))
         else:
-            _on_threads(work, chain(first, jobs), workers, bar.update, stop)
+            _on_threads(work, jobs, workers, bar.update, stop)
         bar.update(total - bar.n)
 
 
 def _on_threads(
     work: Callable[[Job], int], jobs: Iterator[Job], workers: int, report: Callable[[int], Any], stop: Event
 ) -> None:
-    def work_through(batch: list[Job]) -> int:
-        return sum(work(job) for job in batch if not stop.is_set())
-
     pool = ThreadPoolExecutor(workers, thread_name_prefix="pdcombine")
-    pending: deque[Future[int]] = deque()
+    pending: set[Future[int]] = set()
+
+    def wait_until(most: int) -> None:
+        while len(pending) > most:
+            # A wait without a timeout is deaf to a notebook's interrupt on Windows.
+            for future in wait(pending, 0.1, FIRST_COMPLETED).done:
+                pending.remove(future)
+                report(future.result())
+
     try:
-        while batch := list(islice(jobs, 4)):
-            pending.append(pool.submit(work_through, batch))
-            if len(pending) > 8 * workers:  # only a few jobs' matrices are held at once
-                report(_result(pending.popleft()))
-        while pending:
-            report(_result(pending.popleft()))
+        for job in jobs:
+            pending.add(pool.submit(work, job))
+            wait_until(workers)  # only a few jobs' matrices are held at once
+        wait_until(0)
     finally:
         stop.set()
         pool.shutdown(wait=False, cancel_futures=True)
-
-
-def _result(future: Future[int]) -> int:
-    while not future.done():
-        wait([future], timeout=0.1)  # a wait without a timeout is deaf to a notebook's interrupt on Windows
-    return future.result()
 
 
 class _OneBlasThread:

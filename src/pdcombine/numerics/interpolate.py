@@ -1,6 +1,7 @@
 """Local polynomial interpolation on evenly spaced nodes, to share costly work between groups."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from math import factorial
 
 import numpy as np
@@ -9,6 +10,9 @@ from . import Floats, Ints
 from .ragged import Groups, chunks, expand
 
 POINTS = 8  # nodes in each local polynomial
+_LEAST = 1e-12  # a smaller statistic is not interpolated
+
+Statistic = Callable[[Floats, Ints, Ints], Floats]
 
 
 def lagrange(table: Floats, first: Ints, offset: Floats) -> Floats:
@@ -25,18 +29,19 @@ def lagrange(table: Floats, first: Ints, offset: Floats) -> Floats:
     return result
 
 
-def by_rank_and_size(function: Callable[[Floats, Ints, Ints], Floats], x: Floats, k: Ints, n: Ints) -> Floats:
+def by_rank_and_size(function: Statistic, x: Floats, k: Ints, n: Ints) -> Floats:
     """``function(x, k, n)`` for a statistic x >= 0 of the k smallest among n P-values.
 
     Where many groups share (k, n) the function is evaluated on a lattice in ln x and interpolated.
     The nodes are a twentieth of the statistic's null spread apart, which is good to about 1e-11.
     """
+    if len(x) >= 64 and k.min() == k.max() <= 1000 and n.min() == n.max() and _LEAST < x.min() <= x.max() < 1 / _LEAST:
+        return _from_kept_nodes(function, x, int(k[0]), int(n[0]))
     if len(x) < 256:
         return function(x, k, n)
     example, kind = _classes(k * (int(n.max()) + 1) + n)
     kind_k, kind_n = k[example], n[example]
-    step = 0.05 / (np.sqrt(kind_k) * (1 + np.log(kind_n / kind_k)))
-    usable = x > 1e-12
+    step, usable = _step(kind_k, kind_n), x > _LEAST
     position = np.log(np.where(usable, x, 1.0)) / step[kind]
     below = np.floor(position) - (POINTS // 2 - 1)
     kinds = Groups.of(kind, len(example))
@@ -55,6 +60,27 @@ def by_rank_and_size(function: Callable[[Floats, Ints, Ints], Floats], x: Floats
     if not usable.all():
         result[~usable] = function(x[~usable], k[~usable], n[~usable])
     return result
+
+
+def _step(k: Ints | int, n: Ints | int) -> Floats:
+    return 0.05 / (np.sqrt(k) * (1 + np.log(n / k)))
+
+
+def _from_kept_nodes(function: Statistic, x: Floats, k: int, n: int) -> Floats:
+    """The same for one (k, n). A simulation asks for it again and again, so its nodes are kept."""
+    table, step = _kept_nodes(function, k, n), _step(k, n)
+    position = np.log(x) / step + len(table) // 2
+    first = position.astype(np.intp) - (POINTS // 2 - 1)
+    nodes = np.arange(first.min(), first.max() + POINTS)
+    needed = np.convolve(np.bincount(first - nodes[0]), np.ones(POINTS)) > 0
+    if len(new := nodes[needed & np.isnan(table[nodes])]):
+        table[new] = function(np.exp((new - len(table) // 2) * step), np.full(len(new), k), np.full(len(new), n))
+    return lagrange(table, first, position - first)
+
+
+@lru_cache(maxsize=256)
+def _kept_nodes(function: Statistic, k: int, n: int) -> Floats:
+    return np.full(2 * (int(-np.log(_LEAST) / _step(k, n)) + POINTS), np.nan)
 
 
 def _classes(keys: Ints) -> tuple[Ints, Ints]:
