@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from ..errors import PdcombineError
 from ..numerics import Floats, Ints
+from ..numerics.caching import cached_property
 
 MAX_MATRIX = 20_000  # the side of any matrix that is decomposed; 3.2 GB
 UNSIGNED = "the LD matrix has no negative entry; if it holds r², give signed r instead"
@@ -70,9 +70,9 @@ class Correlation:
 
     def _noise_from_decimals(self, indefinite: bool) -> float:
         """How far rounding may have moved the eigenvalues, if the entries look rounded."""
-        for entries in self.array[0], self.array:  # most matrices are ruled out by their first row
-            if not _has_decimals(entries, 5):
-                return 0.0
+        corner = float(self.array[0, -1])  # most matrices are ruled out by one entry
+        if abs(corner - round(corner, 5)) > 1e-7 or not _has_decimals(self.array, 5):
+            return 0.0
         if not indefinite and len(np.unique(np.abs(self.array))) <= 3:
             return 0.0  # a pattern such as equal correlations, which is exact
         return _rounding_noise(len(self), next(d for d in range(2, 6) if _has_decimals(self.array, d)))

@@ -54,15 +54,25 @@ def linked_blocks(correlation: Correlation, people: float) -> list[Ints]:
     label = np.arange(count)  # the first SNP of each SNP's block
     for part in chunks(count, count, budget=1 << 21):
         linked = np.abs(correlation.rows(part)) > least
+        if part.start == 0:  # each SNP's first link is nearly always enough
+            np.fill_diagonal(linked, True)
+            label[part] = linked.argmax(axis=1)
+            if not (label := _roots(label)).any():
+                return [np.arange(count)]
         one, other = np.nonzero(linked)
         one += part.start
         while (apart := label[one] != label[other]).any():
             one, other = one[apart], other[apart]
             a, b = label[one], label[other]
             np.minimum.at(label, np.maximum(a, b), np.minimum(a, b))
-            while ((root := label[label]) != label).any():
-                label = root
+            label = _roots(label)
     return [np.flatnonzero(label == first) for first in np.flatnonzero(np.bincount(label) > 1)]
+
+
+def _roots(label: Ints) -> Ints:
+    while ((root := label[label]) != label).any():
+        label = root
+    return label
 
 
 def _leading(spectrum: Spectrum, share: float) -> tuple[Floats, Floats]:

@@ -13,11 +13,11 @@ the draws that do. None of this can bias the estimate, since every draw is weigh
 """
 
 from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
 
 from ..numerics import Bools, Floats
+from ..numerics.caching import cached_property
 from ..numerics.quadrature import bisect
 
 _TRIALS = 24  # draws with which a spread is sized

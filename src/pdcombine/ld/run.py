@@ -82,8 +82,9 @@ class LdRun:
 
     def _jobs(self, located: Located) -> Iterator[_Job]:
         table, width = self.table, len(self.table.names)
-        rows = (located.rows + len(table.ids) * np.arange(width)[:, None]).ravel()
-        source = np.tile(np.arange(len(located.rows)), width)
+        rows, source = located.rows, np.arange(len(located.rows))
+        if width > 1:
+            rows, source = (rows + len(table.ids) * np.arange(width)[:, None]).ravel(), np.tile(source, width)
         keep = (located.positions[source] >= 0) & ~np.isnan(self.z[rows])
         rows, source = rows[keep], source[keep]
         if not len(rows):

@@ -182,7 +182,8 @@ class _Matrix:
                 "with read_ld() or Panel.from_plink(), and a frame needs its ids as the index"
             )
         if isinstance(given, pd.DataFrame):
-            self._take_labels(given.index.tolist(), given.columns.tolist())
+            rows = given.index.tolist()
+            self._take_labels(rows, rows if given.columns is given.index else given.columns.tolist())
 
     def __len__(self) -> int:
         return len(self.values)

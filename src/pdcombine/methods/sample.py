@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..numerics import LN2, Bools, Floats, Ints
+from ..numerics.caching import cached_property
 from ..numerics.ragged import Groups, MatrixRows
 from ..numerics.tails import log, log1mexp, logp_from_z, z_from_logp
 
@@ -144,7 +144,7 @@ class Draws(Sample):
     def __init__(self, z: Floats, alternative: str, weights: Floats | None) -> None:
         values = -np.abs(z) if alternative == "two-sided" else -z if alternative == "greater" else z
         super().__init__(values, MatrixRows(*z.shape), alternative=alternative, weights=weights)
-        self.z = z
+        self.__dict__["z"] = z
 
     @cached_property
     def without_ones(self) -> tuple[Sample, Ints]:

@@ -1,11 +1,11 @@
 """Reductions over groups of unequal size, without a Python loop over the groups."""
 
 from collections.abc import Iterator
-from functools import cached_property
 
 import numpy as np
 
 from . import Floats, Ints
+from .caching import cached_property
 
 _BLOCK = 1 << 16  # values handled at once, so that temporaries stay in the processor's cache
 

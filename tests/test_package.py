@@ -1,0 +1,67 @@
+"""The package as a whole: its names, layers, help, types and imports."""
+
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import pdcombine
+from pdcombine.methods import METHODS
+from pdcombine.options import Options
+
+SOURCE = Path(pdcombine.__file__).parent
+LAYERS = ["errors", "numerics", "methods", "frames", "ld", "genomics", "options", "multitest", "plot", "plan", "engine", "accessor", "dask", "__init__"]
+
+
+def python(script):
+    return subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=False)
+
+
+def test_no_layer_imports_one_above_it():
+    for path in SOURCE.rglob("*.py"):
+        parts = path.relative_to(SOURCE).with_suffix("").parts
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level == len(parts):
+                for name in [node.module.split(".")[0]] if node.module else [each.name for each in node.names]:
+                    assert LAYERS.index(name) < LAYERS.index(parts[0]), f"{path} imports {name}"
+
+
+def test_importing_loads_nothing_heavy():
+    heavy = {"statsmodels", "scipy.stats", "scipy.special", "matplotlib", "dask", "bed_reader", "tqdm"}
+    assert python(f"import sys, pdcombine; print(sorted({heavy} & sys.modules.keys()))").stdout == "[]\n"
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_help_is_complete(method):
+    text = getattr(pd.DataFrame().pcomb, method).__doc__
+    assert "Assumes" in text
+    assert ">>> " in text
+    headings = [name for line in text.splitlines() if " : " in line for name in line.split(" : ")[0].split(", ")]
+    own = getattr(pd.DataFrame.pcomb, method).__annotations__.keys() - {"options", "return"}
+    assert own | Options.__optional_keys__ <= set(headings)
+
+
+@pytest.mark.parametrize(
+    ("module", "call"),
+    [
+        ("bed_reader", "pdcombine.Panel.from_plink(prefix)"),
+        ("matplotlib", "pandas.Series([0.5]).pcomb.plot.qq()"),
+        ("dask", "import pdcombine.dask"),
+    ],
+)
+def test_a_missing_extra_gives_its_command(module, call, tmp_path):
+    for suffix in "bed", "bim", "fam":
+        (tmp_path / f"x.{suffix}").touch()
+    done = python(f"import sys, pandas, pdcombine; sys.modules[{module!r}] = None; prefix = r'{tmp_path}/x'; {call}")
+    assert f'python -m pip install "{module.replace("_", "-")}' in done.stderr
+
+
+def test_mypy_catches_wrong_arguments(tmp_path):
+    api = pytest.importorskip("mypy.api")
+    calls = ["'art', k=5, nan_policy='omit'", "'arts'", "'art', k='5'", "'art', nan_polcy='omit'", "'arta', rule='any'"]
+    (tmp_path / "use.py").write_text("import pdcombine\n" + "".join(f"pdcombine.combine([0.1], {c})\n" for c in calls))
+    report, _, _ = api.run([str(tmp_path / "use.py"), "--config-file=", f"--cache-dir={tmp_path}"])
+    assert {line.split("use.py:")[1][0] for line in report.splitlines() if "error:" in line} == set("3456")
