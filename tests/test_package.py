@@ -13,7 +13,22 @@ from pdcombine.methods import METHODS
 from pdcombine.options import Options
 
 SOURCE = Path(pdcombine.__file__).parent
-LAYERS = ["errors", "numerics", "methods", "frames", "ld", "genomics", "options", "multitest", "plot", "plan", "engine", "accessor", "dask", "__init__"]
+LAYERS = [
+    "errors",
+    "numerics",
+    "methods",
+    "frames",
+    "ld",
+    "genomics",
+    "options",
+    "multitest",
+    "plot",
+    "plan",
+    "engine",
+    "accessor",
+    "dask",
+    "__init__",
+]
 
 
 def python(script):

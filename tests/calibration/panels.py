@@ -76,7 +76,7 @@ def correlated():
     for kind, snps in settings():
         show_rates(
             f"{kind}, {snps}",
-            null_results(kind, snps, 20, 1000 if snps < 1000 else 500, analyse),
+            null_results(kind, snps, 20 if snps < 1000 else 5, 1000, analyse),
             ("art", "rtp", "chisq", "omnibus"),
         )
 

@@ -128,6 +128,7 @@ MANY = LINES[0] * 6000  # more than are looked at before parsing
         (TEXT + MANY + "rs4\t1\t4000\tA", "4 fields on line 6,005"),
         (TEXT + MANY + LINES[0].replace("\n", "\t1\n"), "10 fields on line 6,005"),
         ((TEXT + MANY).replace("\t", " ") + "rs4 1 4000 A G 0.1 0.5 0.9", "8 fields"),
+        (TEXT.replace("\t", " ").replace("rs2 ", "rs2\N{NO-BREAK SPACE}"), "8 fields on line 3"),
         (HEADER + "1\t" + LINES[0], "10 fields on line 2"),
         (TEXT.replace("0.0455", "<0.001"), "not numbers.*<0.001"),
         (TEXT.replace("0.0455", "7.3"), "not P-values"),

@@ -183,6 +183,12 @@ def test_a_repeated_id():
         assert result["statistic"].item() == pytest.approx(statistic)
 
 
+def test_a_group_whose_rows_all_conflict():
+    with pytest.warns(pdcombine.PdcombineWarning, match="more than once"):
+        result = pd.DataFrame({"snp": "rs0", "z": [1.0, 2.0]}).pcomb.art(ld=labelled(np.eye(2)))
+    assert result[["n", "n_dropped"]].to_numpy().tolist() == [[0, 2]]
+
+
 def test_r_squared_draws_a_warning():
     ld = population(500, 30)[1]
     with pytest.warns(PdcombineWarning, match="r²"):

@@ -53,10 +53,10 @@ def read_genes(path: FilePath) -> pd.DataFrame:
 
     table = file.table(layout, header, dict.fromkeys(places.values(), object))
     columns = {role: table[i].rename(role) for role, i in places.items()}
-    for role in _REQUIRED:
-        refuse_rows(columns[role], columns[role].isna().to_numpy(), "has gaps", f"Fill them in {file.path}.")
     readers = {"chrom": chromosomes, "start": positions, "end": positions, "strand": strands}
     genes = pd.DataFrame({role: readers.get(role, spelt)(columns[role]) for role in _NAMES if role in columns})
+    for role in _REQUIRED:
+        refuse_rows(columns[role], genes[role].isna().to_numpy(), "has gaps", f"Fill them in {file.path}.")
     backwards = (genes["start"] > genes["end"]).to_numpy()
     refuse_rows(genes["gene"], backwards, "has genes that end before they start", "Put the lower position first.")
     return genes.assign(start=genes["start"] + from_zero)

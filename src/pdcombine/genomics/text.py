@@ -12,7 +12,7 @@ import warnings
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from itertools import islice
 from typing import IO, Any, TypeAlias, TypeVar
@@ -133,7 +133,7 @@ class TextFile:
     def _refuse_ragged_rows(self, layout: Layout, lines: Iterator[str], width: int) -> None:
         blanks = layout.delimiter == " "
         for number, line in enumerate(islice(lines, layout.line + 1, None), layout.line + 2):
-            if (len(line.split()) if blanks else line.count(layout.delimiter) + 1) != width:
+            if (len(line.encode().split()) if blanks else line.count(layout.delimiter) + 1) != width:
                 fields = split(line, layout.delimiter)
                 comment = not is_data(fields) and len(fields) < width
                 if len(fields) != width and any(fields) and not comment and fields != layout.fields:
@@ -173,15 +173,13 @@ class TextFile:
 
 
 def split(line: str, delimiter: str) -> list[str]:
-    line = line.rstrip("\n").replace("\t", " ").strip() if delimiter == " " else line.rstrip("\n")
-    if '"' not in line:
-        return line.split() if delimiter == " " else [field.strip() for field in line.split(delimiter)]
-    try:
-        return [
-            field.strip() for field in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True, strict=True))
-        ]
-    except csv.Error:  # the quote is part of a value
-        return [field.strip() for field in line.split(None if delimiter == " " else delimiter)]
+    """A line's fields as pandas will see them, for which a no-break space is no delimiter."""
+    line = line.rstrip("\n").replace("\t", " ").strip(" ") if delimiter == " " else line.rstrip("\n")
+    fields = [field for field in line.split(delimiter) if field or delimiter != " "]
+    if '"' in line:
+        with suppress(csv.Error):  # then the quote is part of a value
+            fields = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True, strict=True))
+    return [field.strip() for field in fields]
 
 
 def is_data(fields: list[str]) -> bool:

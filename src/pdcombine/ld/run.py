@@ -95,6 +95,8 @@ class LdRun:
         key = key[order]
         if (key[1:] == key[:-1]).any():
             order = order[self._without_repeats(key, rows[order], source[order], located)]
+        if not len(order):
+            return
         rows, source, positions = rows[order], source[order], positions[order]
 
         cells = table.cells[rows]
