@@ -1,3 +1,5 @@
+import json
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -26,3 +28,14 @@ def test_the_papers_simulations(tmp_path):
     assert float(output.split("the largest difference is ")[1].split()[0]) < 0.025 + 4 * 0.5 / 3000**0.5
     assert "| 4 | 0.047410963 | 0.047410963 |" in output
     assert (tmp_path / "paper_figures.png").exists()
+
+
+def test_the_tutorial(tmp_path):
+    pytest.importorskip("nbclient")
+    executed = tmp_path / "tutorial.ipynb"
+    command = [Path(sys.executable).with_name("jupyter-execute"), EXAMPLES / "tutorial.ipynb", "--output", executed]
+    environment = {name: value for name, value in os.environ.items() if name != "MPLBACKEND"}
+    subprocess.run(command, check=True, env=environment)
+    outputs = [each for cell in json.loads(executed.read_bytes())["cells"] for each in cell.get("outputs", [])]
+    assert sum("image/png" in each.get("data", {}) for each in outputs) == 3
+    assert not [each for each in outputs if "Warning" in str(each.get("text"))]
