@@ -32,10 +32,16 @@ def spread(frame=SNPS, cuts=(0, 0, 50, 51, 51, 170)):
     return dd.from_map(lambda i: parts[i], range(len(parts)), meta=frame[:0])
 
 
+def plain(frame):
+    """Dask has its own type for text, with its own mark for a missing value."""
+    text = [name for name in frame if not pd.api.types.is_numeric_dtype(frame[name])]
+    return frame.assign(**{name: ["" if pd.isna(each) else each for each in frame[name]] for name in text})
+
+
 def assert_same(lazy, expected, keys=KEYS):
     found = lazy.compute()
     assert lazy.dtypes.astype(str).tolist() == found.dtypes.astype(str).tolist()
-    tables = [each.sort_values(keys, kind="stable", ignore_index=True) for each in (found, expected)]
+    tables = [plain(each).sort_values(keys, kind="stable", ignore_index=True) for each in (found, expected)]
     assert_frame_equal(*tables, check_dtype=False, check_categorical=False, rtol=1e-9, atol=0)
 
 
@@ -125,8 +131,10 @@ def test_every_kind_of_groupby(group):
     frame = P[P["trait"] == 0]
     expected = group(frame).pcomb.art(k=2)
     found = group(spread(frame, (0, 0, 40, 90))).pcomb.art(k=2).compute()
-    tables = [each.astype(object).fillna("") for each in (found, expected)]
-    assert_frame_equal(*(each.sort_values(each.columns[0], kind="stable", ignore_index=True) for each in tables))
+    tables = [plain(each) for each in (found, expected)]
+    assert_frame_equal(
+        *(each.sort_values(each.columns[0], kind="stable", ignore_index=True) for each in tables), check_dtype=False
+    )
 
 
 def test_sort_gives_the_frame_that_pandas_gives():
@@ -165,6 +173,12 @@ def test_the_shuffle_is_skipped_when_groups_are_whole():
     assert shuffles(indexed) == 0
     assert_same(indexed, SNPS.groupby(KEYS).pcomb.art())
     assert_same(spread().shuffle("gene").groupby(KEYS).pcomb.art(), SNPS.groupby(KEYS).pcomb.art())
+
+
+def test_groups_after_a_broadcast_join():
+    symbols = pd.DataFrame({"gene": SNPS["gene"].unique(), "symbol": "s"})
+    lazy = spread().merge(dd.from_pandas(symbols, npartitions=2), on="gene", broadcast=True)
+    assert_same(lazy.groupby(KEYS).pcomb.art(), SNPS.groupby(KEYS).pcomb.art())
 
 
 def test_a_key_that_changed_since_the_shuffle():

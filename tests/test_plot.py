@@ -33,6 +33,12 @@ def test_qq_tells_methods_apart_and_shows_what_underflows(ax):
     assert ax.lines[2].get_ydata().tolist() == pytest.approx(sorted(result["mlog10p"][2::3], reverse=True))
 
 
+def test_traits_are_not_pooled(ax):
+    traits = pd.concat([SNPS.assign(trait="height"), SNPS.assign(trait="bmi")])
+    traits.groupby(["trait", "gene"]).pcomb.simes().set_index("gene").pcomb.plot.qq(ax=ax)
+    assert [label.split(", λ")[0] for label in legend(ax)] == ["bmi, simes", "height, simes"]
+
+
 def test_the_inflation_factor_and_thinning(ax):
     z = np.random.default_rng(0).normal(0, np.sqrt(1.3), 1_000_000)
     pd.DataFrame({"z": z}).pcomb.plot.qq(ax=ax)

@@ -127,12 +127,15 @@ def _unpack(data: Any) -> tuple[Any, _Keys, bool]:
 
 
 def _shuffled_on(step: Any, keys: set[Hashable]) -> bool:
-    """Whether the data was shuffled on some of these keys. Dask's record outlives an assignment to one."""
-    shuffles = [set(on if isinstance(on, tuple) else [on]) for on in step.unique_partition_mapping_columns_from_shuffle]
-    while step.unique_partition_mapping_columns_from_shuffle and step.dependencies():
-        keys = keys - set(step.keys if type(step).__name__ == "Assign" else ())
-        step = step.dependencies()[0]
-    return any(on <= keys for on in shuffles)
+    """Whether the data was shuffled on some of these keys, and has since kept its partitions and those keys.
+
+    Dask's own record of this is wrong after a broadcast join, or an assignment to a key.
+    """
+    while (kind := type(step).__name__) in ("Projection", "Filter", "DropnaFrame", "Drop", "Assign"):
+        keys = keys - set(step.keys if kind == "Assign" else ())
+        step = step.frame
+    on = step.partitioning_index if kind == "RearrangeByColumn" else None
+    return isinstance(on, list) and bool(on) and set(on) <= keys
 
 
 def _as_frame(data: Any) -> tuple[Any, Any]:

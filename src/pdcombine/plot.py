@@ -33,7 +33,7 @@ class Plots:
     def qq(self, *, ax: "Axes | None" = None) -> "Axes":
         """Observed against expected -log10 P, with a pointwise 95% band for independent null tests.
 
-        Each method, k, tau and column is a series. The legend gives its inflation factor λ, the median
+        Each method, k, tau, column and trait is a series. The legend gives its inflation factor λ, the median
         chi-square over that of the null.
 
         Examples
@@ -44,7 +44,7 @@ class Plots:
         'λ = 1.00'
         """
         frame, height = self._heights()
-        series, ax = list(_series(frame, family_columns(frame))), _axes(ax, (5, 5))
+        series, ax = list(_series(frame)), _axes(ax, (5, 5))
         for i, (label, rows) in enumerate(series):
             observed = np.sort(height[rows])[::-1]
             expected = -np.log10((np.arange(len(rows)) + 0.5) / len(rows))
@@ -89,7 +89,7 @@ class Plots:
         gene = _match_genes(frame, genes)
         frame, height, gene = frame[gene >= 0], height[gene >= 0], gene[gene >= 0]
         x, chromosome, ticks = _along_the_genome(genes.iloc[gene])
-        series, ax = list(_series(frame, family_columns(frame))), _axes(ax, (10, 4))
+        series, ax = list(_series(frame)), _axes(ax, (10, 4))
         for i, (label, rows) in enumerate(series):
             rows = rows[_thinned(x[rows], height[rows])]
             odd = chromosome[rows] % 2 == 1
@@ -137,7 +137,7 @@ class Plots:
             raise PdcombineError("truncation() needs a result with several k, such as that of art(k=[1, 2, 5, 10]).")
         ranked = frame["k"].notna().to_numpy()
         frame, height = frame[ranked], height[ranked]
-        keys = [name for name in frame.columns[: frame.columns.get_loc("method")] if name not in FAMILY_COLUMNS[:3]]
+        keys = _keys(frame)
         group = _numbered(frame, keys)
         best = pd.Series(height).groupby(group).max().nlargest(int(top)).index
         methods, ax = list(frame["method"].unique()), _axes(ax, (7, 4))
@@ -168,7 +168,8 @@ class Plots:
         present = ~np.isnan(height)
         if not present.any():
             raise PdcombineError("There is no P-value to plot. See the result's `note` column.")
-        return grouping.frame[present], height[present]
+        keyed = "method" in grouping.frame and not {None, *grouping.frame.columns} & set(grouping.frame.index.names)
+        return (grouping.frame.reset_index() if keyed else grouping.frame)[present], height[present]
 
 
 def _check_top(top: Any, least: int = 0) -> None:
@@ -201,8 +202,20 @@ def _numbered(frame: pd.DataFrame, keys: list[Hashable]) -> Ints:
     return frame.groupby(keys, sort=False, dropna=False, observed=True).ngroup().to_numpy()
 
 
-def _series(frame: pd.DataFrame, keys: list[Hashable]) -> Iterator[tuple[str, Ints]]:
-    """A label and the rows of each analysis in a long result."""
+def _keys(frame: pd.DataFrame) -> list[Hashable]:
+    """A result's group keys, which stand before its method."""
+    names = list(frame.columns)
+    return (
+        [name for name in names[: names.index("method")] if name not in FAMILY_COLUMNS[:3]] if "method" in names else []
+    )
+
+
+def _series(frame: pd.DataFrame) -> Iterator[tuple[str, Ints]]:
+    """A label and the rows of each analysis in a long result. A key of few values, such as a trait, counts too."""
+    keys, own = family_columns(frame), [key for key in _keys(frame) if key != "column"]
+    for key in own[: len(own) * (len(own) > 1)]:
+        if frame[key].nunique() < max(frame[each].nunique() for each in own):
+            keys = [key, *keys] if _numbered(frame, [key, *keys]).max() < _MOST_SERIES else keys
     number = _numbered(frame, keys)
     if number.max() >= _MOST_SERIES:
         raise PdcombineError(f"The result has {number.max() + 1} analyses, by {listing(keys)}. Plot up to 20 at once.")

@@ -35,7 +35,8 @@ def test_every_layout_of_genes(saved, name, text):
     assert_frame_equal(read_genes(saved(text, name)), pd.DataFrame(GENES))
 
 
-def test_symbols(saved):
+def test_symbols_and_contigs(saved):
+    assert read_genes(saved("E1 GL000192.1 10 20 + A\nE2 1 10 20 + B\n"))["gene"].tolist() == ["E1", "E2"]
     assert read_genes(saved("7 1 10 20 + ABC\n"))["symbol"].tolist() == ["ABC"]
     assert read_genes(saved("7 1 10 20 ABC\n"))["symbol"].tolist() == ["ABC"]
 
@@ -44,6 +45,8 @@ def test_symbols(saved):
     ("text", "cause"),
     [
         ("chr1\t10\t20\n", "not a table of genes"),
+        ("chr1\t10\t200\t+\tA\n", "holds strands"),
+        ("E1 1 1e+05 200000 + A\nE2 1 100 200 + B\n", "line 1"),
         (MAGMA + "9\t1\t50\t40\t+\n", "end before"),
         (MAGMA + "9\t1\tNA\t40\t+\n", "gaps"),
         ("9\t1\t5o\t40\t+\n" + MAGMA, "line 1"),
@@ -75,6 +78,9 @@ def test_sets_that_share_a_name_stay_apart(saved):
     assert read_gmt(saved("A\tone\t1\nA\ttwo\t2\n"))["pathway"].tolist() == ["A (one)", "A (two)"]
     with pytest.raises(PdcombineError, match="no gene sets"):
         read_gmt(saved("A one 1 2\n"))
+    for text in "A\tone\t1,2\n", "A\tone\t1\nB two 2\n":
+        with pytest.raises(PdcombineError, match="in one field"):
+            read_gmt(saved(text))
 
 
 @pytest.mark.parametrize("window", [0, 30, (50, 5)])
@@ -107,7 +113,7 @@ def test_ids_in_the_index_survive():
     assert assign_genes(SNPS.set_index("snp").rename_axis(None), NEAR)["snp"].tolist() == list("abbcde")
 
 
-@pytest.mark.parametrize("genes", [list("123451"), [1.0, 2, 3, 4, 5, 1], list("ABCDEA")])
+@pytest.mark.parametrize("genes", [list("123451"), [1.0, 2, 3, 4, 5, 1], list("ABCDEA"), list("AB3DE1")])
 def test_a_pathways_neighbours_share_a_locus(genes):
     pathways = pd.DataFrame({"pathway": list("PPPPPQ"), "gene": genes})
     rows = assign_pathways(assign_genes(SNPS, NEAR), pathways, distance=700)

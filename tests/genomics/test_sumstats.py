@@ -136,6 +136,11 @@ MANY = LINES[0] * 6000  # more than are looked at before parsing
         (TEXT.replace("1000", "1.001"), "not base-pair positions"),
         (TEXT.replace("INFO", "pval"), "several columns that could be pvalue"),
         (TEXT.replace("A1", "Allele1").replace("A2", "Allele2"), "effect_allele="),
+        ('SNP,P,NOTE\nrs1,0.1,"5 prime\nrs2,1e-9,x\nrs3,0.2,end"\n', "several lines"),
+        (TEXT + TEXT.replace("A1\tA2", "A2\tA1"), "second header"),
+        ("SNP REF ALT MINOR_ALLELE P\nrs1 A G A 0.1\n", "beside ALT"),
+        ("SNP;CHR;POS;P\nrs1;1;12.000;0,5\n", "not base-pair positions"),
+        ("MarkerName Allele1 Allele2 -log(P)\nrs1 a g 6.2\n", "mlog10p="),
         ("SNP CHR\nrs1 1\n", "no P-values"),
         ("SNP LOG10P\nrs1 -2\n", "negate"),
         ("SNP TEST P\nrs1 DOM 0.1\nrs1 REC 0.2\n", "several tests"),
@@ -154,6 +159,18 @@ def test_columns_named_by_hand(read):
     )
     with pytest.raises(PdcombineError, match="no one column 'Q'"):
         read(TEXT, pvalue="Q")
+
+
+def test_columns_of_another_analysis_yield_to_those_named(read):
+    text = "SNP Z P Z_F BETA_F P_F\nrs1 3 0.003 -2 -0.1 0.0455\n"
+    for names in {"z": "Z_F"}, {"beta": "BETA_F", "pvalue": "P_F"}:
+        assert read(text, **names).pcomb.stouffer(signed=True)["statistic"].item() == pytest.approx(-2, abs=1e-3)
+
+
+@pytest.mark.parametrize("names", ["A1 A2 EA", "REF ALT RISK_ALLELE"])
+def test_an_effect_allele_beside_a_pair(read, names):
+    snps = read(f"SNP {names} P\nrs1 A G G 0.1\nrs2 A G A 0.2\n")
+    assert (snps["effect_allele"] + snps["other_allele"]).tolist() == ["GA", "AG"]
 
 
 def test_covariate_rows_are_left_out(read):

@@ -114,6 +114,14 @@ def test_what_the_panel_cannot_use_is_counted():
 def test_signs_without_alleles_draw_a_warning():
     with pytest.warns(PdcombineWarning, match="no allele columns"):
         art(study()[["gene", "snp", "z"]], panel_of())
+    with pytest.warns(PdcombineWarning, match="no allele columns"):
+        panel_of().align(study()[["snp"]])
+
+
+def test_signs_that_may_be_another_traits_draw_a_warning():
+    snps = simulate.unsigned(study()).assign(beta=study()["z"], p_bmi=lambda frame: frame["p"])
+    with pytest.warns(PdcombineWarning, match="may belong to 'p'"):
+        art(snps, panel_of(), p="p_bmi")
 
 
 def test_missing_genotypes_do_not_shrink_r():

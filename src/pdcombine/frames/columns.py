@@ -3,6 +3,7 @@
 import re
 from collections.abc import Hashable, Iterable
 from contextlib import suppress
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -23,17 +24,12 @@ USUAL_NAMES = {
     "chrom": ("chrom", "chr", "chromosome", "hg19chrc"),
     "pos": ("pos", "bp", "position", "basepairlocation"),
 }
+EFFECT_ALLELES = ("effectallele", "ea", "testedallele", "codedallele", "riskallele")
+OTHER_ALLELES = ("otherallele", "noneffectallele", "nea", "oa", "noncodedallele", "nonriskallele")
 # Which of a pair is the effect allele cannot matter to LD: exchanging them flips every sign alike.
 ALLELE_PAIRS = (
-    ("effectallele", "otherallele"),
-    ("ea", "nea"),
-    ("ea", "oa"),
-    ("a1", "a2"),
-    ("allele1", "allele0"),
-    ("allele1", "allele2"),
-    ("effectallele", None),
-    ("a1", None),
-    ("alt", "ref"),
+    *product(EFFECT_ALLELES, (*OTHER_ALLELES, None)),
+    *(("a1", "a2"), ("allele1", "allele0"), ("allele1", "allele2"), ("a1", None), ("alt", "ref")),
 )
 FAMILY_COLUMNS = ("method", "k", "tau", "column")  # they tell apart the analyses in a long result
 MISSING_MARKS = ("", ".", "-", "na", "n/a", "#n/a", "#na", "nan", "-nan", "<na>", "null", "none")

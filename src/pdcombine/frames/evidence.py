@@ -44,6 +44,7 @@ class Trait:
     beta: pd.Series | None = None  # or an odds ratio
     se: pd.Series | None = None
     spare: dict[str, pd.Series] = field(default_factory=dict)  # found, not asked for: never the size
+    rival: Hashable | None = None  # a usual P column that was passed over, to which those found may belong
 
     @property
     def scale(self) -> str:
@@ -91,6 +92,9 @@ def find_traits(grouping: Grouping, options: Mapping[str, Any]) -> list[Trait]:
         found = {role: usual_column(frame, role) for role in ("mlog10p", "z", "beta", "odds_ratio", "se")}
         trait.beta, trait.se = found["odds_ratio"] if found["beta"] is None else found["beta"], found["se"]
         trait.spare = {role: found[role] for role in ("mlog10p", "z") if found[role] is not None}
+        usual = named_like(frame.columns, USUAL_NAMES["p"])
+        if trait.p is not None and usual and trait.p.name not in usual and trait.p.name in frame.columns:
+            trait.rival = usual[0]
         if trait.scale == "beta" and (trait.beta is None or trait.se is None):
             raise PdcombineError(
                 f"Found no P-values among the columns {listing(frame.columns, 30)}. "
@@ -129,9 +133,12 @@ def read_evidence(trait: Trait, alternative: str) -> Evidence:
 
     logp, lost = log(p), np.flatnonzero(p < SMALLEST_P)
     recovered = np.full(len(lost), np.nan) if series.dtype.kind == "f" else log_of_text(series.iloc[lost])
-    others = {**trait.spare, **{s: getattr(trait, s) for s in ("mlog10p", "z") if getattr(trait, s) is not None}}
-    if trait.beta is not None and trait.se is not None:
-        others["beta"] = trait.beta
+    others = (
+        {}
+        if trait.rival
+        else {**trait.spare, **({} if trait.beta is None or trait.se is None else {"beta": trait.beta})}
+    )
+    others |= {scale: getattr(trait, scale) for scale in ("mlog10p", "z") if getattr(trait, scale) is not None}
     for scale, other in sorted(others.items(), key=lambda item: ("mlog10p", "z", "beta").index(item[0])):
         candidate = _logp_of(trait, scale, other, alternative, lost)
         # A 0 may be a rounded 0.0004, but a denormal or clipped P can only stand for something smaller.

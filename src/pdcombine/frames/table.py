@@ -140,6 +140,11 @@ class Table:
                     "results would be too small. Use the whole table, or give each group's full count as n_tests=."
                 )
             if self.signs is not None and self.alternative == "two-sided" and trait.direction is not None:
+                if trait.rival and trait.sign is None and trait.z is None:
+                    self.warnings.append(
+                        f"The signs for {trait.source.name!r} were taken from {trait.direction.name!r}, which may "
+                        f"belong to {trait.rival!r} instead. Name the right column with sign=."
+                    )
                 signs = np.split(self.signs, len(traits))[i]
                 if not (signs < 0).any() and np.count_nonzero(signs > 0) >= 100:
                     self.warnings.append(

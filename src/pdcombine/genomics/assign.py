@@ -77,7 +77,7 @@ def assign_pathways(snps: pd.DataFrame, pathways: pd.DataFrame, distance: float 
         As ``assign_genes`` gives. A SNP in two genes of a pathway is kept under one of them.
     pathways : DataFrame
         With ``pathway`` and ``gene``, as ``read_gmt`` gives. Its genes are matched to ``gene`` or to
-        ``symbol``, whichever finds more.
+        ``symbol``. A pathway with no SNP is left out.
     distance : int, default 1,000,000
         A pathway's genes share a locus if their SNPs come within this many base pairs.
 
@@ -95,8 +95,8 @@ def assign_pathways(snps: pd.DataFrame, pathways: pd.DataFrame, distance: float 
     chrom, pos = _coordinates(snps, ["pathway", "locus"])
     refuse_rows(snps["gene"], np.isnan(pos) | chrom.isna().to_numpy(), "has SNPs without a position", "Drop them.")
     members = pd.DataFrame({"pathway": pathways["pathway"].array, "gene": spelt(pathways["gene"], _gene_id).array})
-    members = members.dropna().drop_duplicates()
-    label = _matching_labels(snps, members["gene"])
+    label = spelt(snps["gene"], _gene_id)
+    members = _in_terms_of(label, snps, members.dropna())
 
     # A unit is a gene on one chromosome; a few genes lie on both X and Y.
     units = pd.DataFrame({"gene": label.array, "chrom": chrom.array}).groupby(["gene", "chrom"], dropna=False)
@@ -165,15 +165,17 @@ def _gene_id(text: str) -> str:
     return text.removesuffix(".0")  # an Entrez id from a column with gaps
 
 
-def _matching_labels(snps: pd.DataFrame, wanted: pd.Series) -> pd.Series:
-    options = [spelt(column(snps, name, name), _gene_id) for name in ("gene", "symbol") if name in snps.columns]
-    matches = [wanted.isin(each.dropna().unique()).sum() for each in options]
-    if len(snps) and len(wanted) and not max(matches):
+def _in_terms_of(label: pd.Series, snps: pd.DataFrame, members: pd.DataFrame) -> pd.DataFrame:
+    """The pathways' members that have SNPs, named by the SNPs' own ids whether they came as ids or symbols."""
+    names = [label, spelt(column(snps, "symbol", "symbol"))] if "symbol" in snps.columns else [label]
+    known = pd.concat(pd.DataFrame({"gene": each.array, "own": label.array}).drop_duplicates() for each in names)
+    found = members.astype({"gene": object}).merge(known.dropna().astype(object))
+    if len(snps) and len(members) and found.empty:
         raise PdcombineError(
-            f"No gene of the pathways ({listing(wanted)}) is among those of the SNPs "
-            f"({listing(options[0].unique())}). Use the same kind of id in both, or add a 'symbol' column."
+            f"No gene of the pathways ({listing(members['gene'])}) is among those of the SNPs "
+            f"({listing(label.unique())}). Use the same kind of id in both, or add a 'symbol' column."
         )
-    return options[int(np.argmax(matches))]
+    return found[["pathway"]].assign(gene=found["own"]).drop_duplicates()
 
 
 def _loci(spans: pd.DataFrame, distance: float) -> Any:

@@ -29,6 +29,8 @@ def positions(series: pd.Series) -> Any:
     values = numbers(series)
     missing = np.isnan(values)
     wrong = ~missing & ~((values >= 0) & (values < 2**39) & (values == np.floor(values)))
+    if series.dtype.kind == "O":  # beside decimal commas, 12.000 is twelve thousand
+        wrong |= series.astype(str).str.contains(r"\.\d{3}\s*$", na=False).to_numpy(dtype=bool)
     refuse_rows(series, wrong, "holds values that are not base-pair positions", "Write them as plain whole numbers.")
     whole = np.where(missing, 0, values).astype(np.int64)
     return pd.arrays.IntegerArray(whole, missing) if missing.any() else whole

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ..frames.columns import USUAL_NAMES
+from ..frames.columns import EFFECT_ALLELES, OTHER_ALLELES, USUAL_NAMES
 
 #: For each column of the result, the names to look for, in order of preference.
 COMMON = {
@@ -10,8 +10,8 @@ COMMON = {
     "chrom": USUAL_NAMES["chrom"],
     "pos": USUAL_NAMES["pos"],
     # A1 is the effect allele of PLINK, GCTA, fastGWA, LDSC and the PGC, and alt is FinnGen's.
-    "effect_allele": ("effectallele", "ea", "testedallele", "a1", "alt"),
-    "other_allele": ("otherallele", "noneffectallele", "nea", "oa", "a2", "a0", "omitted", "ax"),
+    "effect_allele": (*EFFECT_ALLELES, "a1", "alt"),
+    "other_allele": (*OTHER_ALLELES, "a2", "a0", "omitted", "ax"),
     "beta": USUAL_NAMES["beta"],
     "se": USUAL_NAMES["se"],
     "z": USUAL_NAMES["z"],
@@ -54,7 +54,7 @@ KNOWN |= {name for each in FORMATS for names in each.names.values() for name in 
 def names_for(header: set[str]) -> dict[str, tuple[str, ...]]:
     """The names to look for in a file with this header."""
     names = {**COMMON, "odds_ratio": USUAL_NAMES["odds_ratio"], "log10_of_p": ()}
-    explicit = header & {"effectallele", "ea"}
+    explicit = header & set(EFFECT_ALLELES)
     own = next((each.names for each in FORMATS if each.marks <= header), {})
     for role, extra in own.items():
         names[role] = extra if role.endswith("allele") and not explicit else names[role] + extra

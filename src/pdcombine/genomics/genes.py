@@ -57,6 +57,10 @@ def read_genes(path: FilePath) -> pd.DataFrame:
     genes = pd.DataFrame({role: readers.get(role, spelt)(columns[role]) for role in _NAMES if role in columns})
     for role in _REQUIRED:
         refuse_rows(columns[role], genes[role].isna().to_numpy(), "has gaps", f"Fill them in {file.path}.")
+    unnamed = genes["gene"].isin(["+", "-"]).to_numpy()
+    refuse_rows(
+        genes["gene"], unnamed, "holds strands", "BED has the name in its fourth column, and the strand in its sixth."
+    )
     backwards = (genes["start"] > genes["end"]).to_numpy()
     refuse_rows(genes["gene"], backwards, "has genes that end before they start", "Put the lower position first.")
     return genes.assign(start=genes["start"] + from_zero)
@@ -81,6 +85,10 @@ def read_gmt(path: FilePath) -> pd.DataFrame:
     table = pd.DataFrame(members, columns=["pathway", "description", "gene"])
     if (table["pathway"] == "").any():
         raise file.error(f"has a set without a name, that of {listing(table['gene'][table['pathway'] == ''])}. Name it")
+    first = next(i for i, fields in enumerate(sets) if any(fields[2:]))
+    stray = [fields[-1] for fields in sets[first:] if len(fields) == 1 or (len(fields) == 3 and "," in fields[2])]
+    if stray:
+        raise file.error(f"has {listing(stray, 1)} in one field. Put a tab between all names and genes")
     shared = table.groupby("pathway")["description"].transform("nunique") > 1
     table["pathway"] = table["pathway"].mask(shared, table["pathway"] + " (" + table["description"] + ")")
     return table[["pathway", "gene"]].drop_duplicates(ignore_index=True)
@@ -93,8 +101,8 @@ def _by_name(fields: list[str]) -> dict[str, int]:
 
 
 def _is_magma(fields: list[str]) -> bool:
-    chromosome = len(fields) > 3 and re.fullmatch(r"(chr)?(\d\d?(\.0)?|[xym]|mt|xy|\d?[a-z]{1,4})", fields[1], re.I)
-    return bool(chromosome) and is_data(fields) and fields[2].isdigit() and fields[3].isdigit()
+    named = len(fields) > 3 and is_data(fields) and not re.fullmatch(r"\d{3,}|", fields[1])
+    return named and fields[2].isdigit() and fields[3].isdigit()
 
 
 def _is_bed(fields: list[str]) -> bool:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import listing
-from ..frames.columns import MISSING_MARKS, SMALLEST_P, chromosomes, numbers, plain
+from ..frames.columns import MISSING_MARKS, OTHER_ALLELES, SMALLEST_P, chromosomes, numbers, plain, refuse_rows
 from ..frames.evidence import Trait, effects, read_evidence
 from ..numerics import LN10, Floats
 from .fields import positions, spelt, with_points
@@ -15,7 +15,8 @@ from .text import FilePath, TextFile, decimal_mark
 
 _NUMBERS = ("beta", "odds_ratio", "se", "z", "pvalue", "mlog10p", "log10_of_p")
 _P_SCALES = {"pvalue", "mlog10p", "log10_of_p"}
-_FEW_VALUES = ("chrom", "effect_allele", "other_allele", "ref", "alt", "test")
+_CODED = ("ref", "alt", "a1", "a2")  # either of a pair may be the effect allele of a row
+_FEW_VALUES = ("chrom", "effect_allele", "other_allele", *_CODED, "test")
 
 
 def read_sumstats(
@@ -79,7 +80,7 @@ def read_sumstats(
 def _find_columns(file: TextFile, header: list[str], named: dict[str, str]) -> dict[str, list[int]]:
     """For each role, the places of the columns that could fill it, the best first."""
     spelling = list(map(plain, header))
-    names = names_for(set(spelling)) | {role: (role,) for role in ("ref", "alt", "test")}
+    names = names_for(set(spelling)) | {role: (role,) for role in (*_CODED, "test")}
     found = {
         role: [i for name in each for i, own in enumerate(spelling) if own == name] for role, each in names.items()
     }
@@ -90,11 +91,25 @@ def _find_columns(file: TextFile, header: list[str], named: dict[str, str]) -> d
         if len(chosen[role]) != 1:
             raise file.error(f"has no one column {name!r} for {role}=. Its columns are {listing(header, 40)}")
     taken = {places[0] for places in chosen.values()}
-    overruled = (_P_SCALES if chosen.keys() & _P_SCALES else set()) | ({"odds_ratio"} if "beta" in chosen else set())
+    overruled = _overruled(found, chosen)
     for role, places in found.items():
-        rivals = [i for i in places if i not in taken or role in ("ref", "alt")]
+        rivals = [i for i in places if i not in taken or role in _CODED]
         found[role] = chosen.get(role, [] if role in overruled else rivals)
 
+    _refuse_doubts(file, header, found, "effect_allele" in chosen)
+    return found
+
+
+def _overruled(found: dict[str, list[int]], chosen: dict[str, list[int]]) -> set[str]:
+    """The roles whose usual columns may be from another analysis than the one named by hand."""
+    displaced = {role for role, places in chosen.items() if found[role] and found[role][:1] != places}
+    roles = set(_P_SCALES) if chosen.keys() & _P_SCALES or "z" in displaced else set()
+    roles |= {"odds_ratio"} if "beta" in chosen else set()
+    return roles | ({"z"} if "beta" in chosen or displaced & _P_SCALES else set())
+
+
+def _refuse_doubts(file: TextFile, header: list[str], found: dict[str, list[int]], allele_named: bool) -> None:
+    spelling = list(map(plain, header))
     for role in COMMON.keys() - {"snp"}:
         alike = [i for i in found[role] if spelling[i] == spelling[found[role][0]]]
         rivals = [i for i in found[role] if spelling[i] in COMMON[role]] if role == "pvalue" else alike
@@ -106,10 +121,12 @@ def _find_columns(file: TextFile, header: list[str], named: dict[str, str]) -> d
             "has Allele1 and Allele2, and does not show which tool wrote it. The effect allele is METAL's first but "
             "SAIGE's second. Name them with effect_allele= and other_allele="
         )
+    strange = [name for name in header if plain(name).endswith("allele") or plain(name) in OTHER_ALLELES]
+    if strange and not allele_named and found["effect_allele"][:1] == found["alt"][:1] != []:
+        raise file.error(f"has {listing(strange)} beside ALT, which may not be the effect allele. Give effect_allele=")
     effect = (found["beta"] or found["odds_ratio"]) and found["se"]
     if not (effect or any(found[role] for role in (*_P_SCALES, "z"))):
         raise file.error(f"has no P-values among {listing(header, 40)}. Name them with pvalue=, mlog10p= or z=")
-    return found
 
 
 def _snp_tests(file: TextFile, table: pd.DataFrame, tests: pd.Series) -> pd.DataFrame:
@@ -127,9 +144,12 @@ def _variants(first: dict[str, pd.Series], ids: list[pd.Series]) -> dict[str, An
     result: dict[str, Any] = {
         role: spelt(first[role], str.upper) for role in ("effect_allele", "other_allele") if role in first
     }
-    if "effect_allele" in result and "other_allele" not in result and "ref" in first:  # PLINK 2 tests either
-        ref, alt = spelt(first["ref"], str.upper), spelt(first["alt"], str.upper) if "alt" in first else None
-        result["other_allele"] = ref.where(ref != result["effect_allele"], alt)
+    explicit = "other_allele" in first and plain(first["other_allele"].name) != "a2"
+    pair = [
+        spelt(first[role], str.upper) for role in (("a2", "a1") if "a2" in first else ("ref", "alt")) if role in first
+    ]
+    if "effect_allele" in result and pair and not explicit and ("a2" in first or "ref" in first):
+        result["other_allele"] = pair[0].where(pair[0] != result["effect_allele"], pair[-1] if pair[1:] else None)
     if "chrom" in first:
         result["chrom"] = chromosomes(first["chrom"])
     if "pos" in first:
@@ -151,6 +171,8 @@ def _evidence(given: dict[str, pd.Series]) -> dict[str, Floats]:
     if "odds_ratio" in values:
         values["beta"] = _filled(values.get("beta"), values.pop("odds_ratio"))
     if "log10_of_p" in values:
+        remedy = "If it is -log10 P, name it with mlog10p=."
+        refuse_rows(given["log10_of_p"], values["log10_of_p"] > 0, "should hold log10 P, but is positive", remedy)
         values["mlog10p"] = 0.0 - values.pop("log10_of_p")
     if "mlog10p" in given:
         read_evidence(Trait(mlog10p=given["mlog10p"]), "two-sided")  # for its checks
@@ -176,7 +198,7 @@ def _filled(values: Any, fallback: Any) -> Any:
 
 def _spare_name(name: str, taken: dict[str, Any]) -> str:
     """The file's name for a column, unless that would later be mistaken for one of ours."""
-    rival = any(plain(name) in COMMON[role] and role in taken for role in ("pvalue", "mlog10p", "z"))
+    rival = any(plain(name) in COMMON[role] for role in ("pvalue", "mlog10p", "z"))
     while rival or name in taken:
         name, rival = f"{name}_file", False
     return name

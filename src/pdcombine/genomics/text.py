@@ -128,7 +128,26 @@ class TextFile:
             raise self.error(f"has a line of more than {width} fields where its table starts. Remove that line")
         if table[width - 1].isna().any():  # pandas pads a short row in silence
             self.read(lambda stream: self._refuse_ragged_rows(layout, stream, width + trailing))
-        return _without_other_lines(table.iloc[:, :width], layout.fields if header else [])
+        for _, values in table.select_dtypes(exclude=["number", "bool"]).items() if quoted else ():
+            if values.astype(str).str.contains("\n", regex=False, na=False).any():
+                raise self.error(
+                    "has a quoted value that runs over several lines, and may hide rows. Remove its quotes"
+                )
+        return self._without_other_lines(table.iloc[:, :width], layout.fields if header else [])
+
+    def _without_other_lines(self, table: pd.DataFrame, header: list[str]) -> pd.DataFrame:
+        first = table[0]
+        other = first.isna().to_numpy(copy=True)
+        other[other] = table[other].isna().all(axis=1)
+        if first.dtype.kind not in "fiub" and first.notna().any():
+            text = first.cat.rename_categories(str) if first.dtype == "category" else first.astype(str)
+            other |= text.str.startswith("#", na=False).to_numpy(dtype=bool)
+            for row in np.flatnonzero(first.isin(header)):
+                fields = ["" if pd.isna(value) else str(value).strip() for value in table.iloc[row]]
+                if fields != header and 2 * len(set(fields) & set(header)) > len(header):
+                    raise self.error("has a second header with other columns. Read the files that it joins one by one")
+                other[row] |= fields == header
+        return table[~other].reset_index(drop=True) if other.any() else table
 
     def _refuse_ragged_rows(self, layout: Layout, lines: Iterator[str], width: int) -> None:
         blanks = layout.delimiter == " "
@@ -147,7 +166,8 @@ class TextFile:
         """Above a table without a header, a line that looks like one of its rows is no title."""
         for number, line in enumerate(self.head[: layout.line], 1):
             fields = split(line, layout.delimiter)
-            numeric = is_data(fields) and 2 * sum(map(is_decimal, fields)) >= max(len(fields), 4)
+            least = 4 if len(fields) == len(layout.fields) else max(len(fields), 4)
+            numeric = is_data(fields) and 2 * sum(map(is_decimal, fields)) >= least
             if numeric and not all(field.isdigit() for field in fields if field):  # those would be column names
                 raise self.error(f"has a row on line {number} that does not fit those below it. Correct or remove it")
 
@@ -212,16 +232,3 @@ def _encoding_of(start: bytes) -> str:
         if high_bytes.count(0) > 0.9 * len(high_bytes):
             return encoding
     return "utf-8-sig"
-
-
-def _without_other_lines(table: pd.DataFrame, header: list[str]) -> pd.DataFrame:
-    first = table[0]
-    other = first.isna().to_numpy(copy=True)
-    other[other] = table[other].isna().all(axis=1)
-    if first.dtype.kind not in "fiub":
-        text = first.cat.rename_categories(str) if first.dtype == "category" else first.astype(str)
-        other |= first.notna().any() and text.str.startswith("#", na=False).to_numpy(dtype=bool)
-        for name in header[:1]:
-            rows = np.flatnonzero(first == name)
-            other[rows] |= (table.iloc[rows, -1].astype(str).str.strip() == header[-1]).to_numpy(dtype=bool)
-    return table[~other].reset_index(drop=True) if other.any() else table

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import PdcombineError, listing
+from ..errors import PdcombineError, listing, warn
 from ..frames.columns import chromosomes, numbers
 from ..numerics import Bools, Floats, Ints
 from ..numerics.ragged import chunks
@@ -91,7 +91,10 @@ class Panel:
         """
         if not isinstance(snps, pd.DataFrame):
             raise PdcombineError("align() takes a DataFrame with an id column, and alleles if it has them.")
-        rows, fate = self._match(describe_variants(snps))
+        variants = describe_variants(snps)
+        if "effect_allele" not in variants or "effect_allele" not in self._variants:
+            warn("The rows or the panel have no allele columns, so each row that matches by id is called 'same'.")
+        rows, fate = self._match(variants)
         distinct = np.unique(rows[rows >= 0])
         for part in chunks(len(distinct), self._genotypes.people, budget=1 << 22):
             distinct[part][_centre(self._genotypes.read(distinct[part]))[2]] = -1
@@ -204,6 +207,8 @@ class _Frame:
 
 
 def _describe(ids: pd.Index, variants: pd.DataFrame) -> pd.DataFrame:
+    if not isinstance(variants, pd.DataFrame):
+        raise PdcombineError("variants= must be a DataFrame with a row for each genotype column.")
     described = describe_variants(variants)
     labels = pd.Index(described["snp"])
     if labels.tolist() == ids.tolist() or labels.tolist() == list(range(len(ids))) != sorted(ids, key=str):
