@@ -152,10 +152,10 @@ def test_the_walk_stays_negative_as_often_as_sparre_andersen_says(check):
         assert np.exp(log_some_below(np.full(5, side), k, np.ones(1000))) == pytest.approx(1 - expected, rel=1e-4)
 
 
+@pytest.mark.parametrize("sizes", [np.repeat([5, 6, 30], 3000), np.full(2000, 30)], ids=["three sizes", "one size"])
 @pytest.mark.parametrize("method", ["art", "rtp"])
-def test_groups_that_share_a_table_get_their_own_values(method):
+def test_groups_that_share_a_table_get_their_own_values(method, sizes):
     rng = np.random.default_rng(0)
-    sizes = np.repeat([5, 6, 30], 3000)
     frame = pd.DataFrame({"g": np.repeat(np.arange(len(sizes)), sizes), "p": rng.random(sizes.sum()) ** 2})
     together = frame.groupby("g").pcomb.combine(method, k=5)
     few = frame[frame["g"] % 45 == 0].groupby("g").pcomb.combine(method, k=5)
