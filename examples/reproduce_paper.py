@@ -8,6 +8,7 @@ The figures need the plot extra.
 """
 
 import argparse
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 
@@ -66,7 +67,9 @@ def correlated(k: int, size: int, effects: Effects, replicates: int, rng: np.ran
         scale = np.sqrt(1 + u[replicate] ** 2)
         return (0.5 + 0.5 * np.eye(size) + np.outer(u[replicate], u[replicate])) / np.outer(scale, scale)
 
-    plain = groups.pcomb.combine(["rtp", "artp"], k=k, ld=ld, decorrelate=False, n_resamples=1000)
+    # With so few draws the smallest P-values are rough, and say so. That does not matter at 0.05.
+    with warnings.catch_warnings(action="ignore", category=pdcombine.PdcombineWarning):
+        plain = groups.pcomb.combine(["rtp", "artp"], k=k, ld=ld, decorrelate=False, n_resamples=1000)
     decorrelated = groups.pcomb.combine(["rtp", "art", "arta", "simes"], k=k, ld=ld)
     return pd.concat([rates(plain), rates(decorrelated, "(decorr)"), rates(groups.pcomb.simes())])
 

@@ -65,9 +65,13 @@ class Artp(RankMethod):
 
     def score_smallest(self, sample: Sample, k: Ints) -> Score:
         def best(top: Smallest) -> tuple[Floats, Ints]:
-            group, column = np.nonzero(top.present)
-            logp = np.zeros(top.logp.shape)
-            logp[group, column] = log_rtp(-np.cumsum(top.logp, axis=1)[group, column], column + 1, top.n[group])
+            logp, w = np.zeros(top.logp.shape), -np.cumsum(top.logp, axis=1)
+            if len(w) >= 64 and top.n.min() == top.n.max():  # as in a simulation: a rank's lattice is then kept
+                for j, rows in enumerate(top.present.T):
+                    logp[rows, j] = log_rtp(w[rows, j], np.full(rows.sum(), j + 1), top.n[rows])
+            else:
+                group, column = np.nonzero(top.present)
+                logp[group, column] = log_rtp(w[group, column], column + 1, top.n[group])
             return logp.min(axis=1), logp.argmin(axis=1) + 1
 
         log_least, k_best = sample.reduce_smallest(k, best)
