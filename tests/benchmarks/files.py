@@ -26,11 +26,13 @@ def reading():
         header, _, body = text.partition("\n")
         with open(path, "w") as file:
             file.writelines([header + "\n", *(body.replace("\trs", f"\trs{i}") for i in range(10))])
-            file.write("X\trs0\t1\tA\tG\t450000\t0.5\t0.4\t0.01\t3e-450\n")
-        base, ours = seconds(
-            lambda: pd.read_csv(path, sep="\t", dtype={"CHR": str}), lambda: pdcombine.read_sumstats(path), repeats=2
-        )
-    report("time", ours / base, 1.5, detail=f"read_csv {base:.1f} s")
+        for label in "ordinary P-values", "with a P of 3e-450 in the last row":
+            base, ours = seconds(
+                lambda: pd.read_csv(path, sep="\t", dtype={"CHR": str}), lambda: pdcombine.read_sumstats(path)
+            )
+            report(label, ours / base, 1.5, detail=f"read_csv {base:.1f} s")
+            with open(path, "a") as file:
+                file.write("X\trs0\t1\tA\tG\t450000\t0.5\t0.4\t0.01\t3e-450\n")
 
 
 def assigning():

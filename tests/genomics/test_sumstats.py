@@ -179,6 +179,11 @@ def test_covariate_rows_are_left_out(read):
     assert snps["beta"].tolist() == pytest.approx([-np.log(2), np.log(2)])
 
 
+def test_each_underflowed_p_is_its_own_rows(read):
+    text = "SNP\tP\nrs1\t1e-400\n\n# note\nrs2\t0\n\t\nrs3\t1e-500\nrs4\t1e-600\n"
+    assert read(text)["mlog10p"].tolist() == pytest.approx([400, np.inf, 500, 600])
+
+
 def test_a_p_of_zero(read):
     snps = read("SNP BETA SE P\nrs1 0.4 0.01 0\nrs2 NA NA 0\n")
     assert snps["mlog10p"].tolist() == pytest.approx([349.14, np.inf], abs=0.005)

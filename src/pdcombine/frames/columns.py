@@ -1,7 +1,7 @@
 """Finding columns by their usual names, and reading numbers and chromosomes from them."""
 
 import re
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from contextlib import suppress
 from itertools import product
 from typing import Any
@@ -131,7 +131,19 @@ def log_of_text(series: pd.Series) -> Floats:
 
 def chromosomes(series: pd.Series) -> pd.Series:
     """One spelling for each chromosome: chr22, 22.0 and 22 become "22"; 23 and chrX become "X"."""
+
+    def spell(text: str) -> str:
+        name = re.sub(r"^CHR_?|\.0$", "", text.upper()).lstrip("0") or "0"
+        return _CHROMOSOME_NUMBERS.get(name, name)
+
+    return respelt(series, spell)
+
+
+def respelt(series: pd.Series, spell: Callable[[str], str | None] = str) -> pd.Series:
+    """A column of few distinct values as text, each value stripped and passed through ``spell``."""
     codes, distinct = pd.factorize(series)
-    names = [re.sub(r"^CHR_?|^0+(?=\d)|\.0$", "", str(name).strip().upper()) for name in distinct]
-    spelt = pd.Series([*(_CHROMOSOME_NUMBERS.get(name, name) for name in names), None])
-    return spelt.take(codes).set_axis(series.index).rename(series.name)
+    texts = [spell(str(value).strip()) or None for value in list(distinct)]
+    table = pd.Series(["", *texts, None])[1:]  # the first entry makes it text even if all are missing
+    if series.dtype == table.dtype and texts == list(distinct):
+        return series
+    return table.take(codes).set_axis(series.index).rename(series.name)

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from ..errors import PdcombineError, listing
-from ..frames.columns import chromosomes, column, numbers, refuse_rows, usual_column
+from ..frames.columns import chromosomes, column, numbers, refuse_rows, respelt, usual_column
 from ..methods.base import is_number
 from ..numerics import Floats, Ints
 from ..numerics.ragged import Groups, expand
-from .fields import spelt, strands
+from .fields import strands
 
 _SPAN = 2.0**40  # a place on the genome is its chromosome's number times this, plus its position
 
@@ -94,8 +94,8 @@ def assign_pathways(snps: pd.DataFrame, pathways: pd.DataFrame, distance: float 
         raise PdcombineError(f"distance={distance!r} is not allowed. Give a number of base pairs, at least 0.")
     chrom, pos = _coordinates(snps, ["pathway", "locus"])
     refuse_rows(snps["gene"], np.isnan(pos) | chrom.isna().to_numpy(), "has SNPs without a position", "Drop them.")
-    members = pd.DataFrame({"pathway": pathways["pathway"].array, "gene": spelt(pathways["gene"], _gene_id).array})
-    label = spelt(snps["gene"], _gene_id)
+    members = pd.DataFrame({"pathway": pathways["pathway"].array, "gene": respelt(pathways["gene"], _gene_id).array})
+    label = respelt(snps["gene"], _gene_id)
     members = _in_terms_of(label, snps, members.dropna())
 
     # A unit is a gene on one chromosome; a few genes lie on both X and Y.
@@ -167,7 +167,7 @@ def _gene_id(text: str) -> str:
 
 def _in_terms_of(label: pd.Series, snps: pd.DataFrame, members: pd.DataFrame) -> pd.DataFrame:
     """The pathways' members that have SNPs, named by the SNPs' own ids whether they came as ids or symbols."""
-    names = [label, spelt(column(snps, "symbol", "symbol"))] if "symbol" in snps.columns else [label]
+    names = [label, respelt(column(snps, "symbol", "symbol"))] if "symbol" in snps.columns else [label]
     known = pd.concat(pd.DataFrame({"gene": each.array, "own": label.array}).drop_duplicates() for each in names)
     found = members.astype({"gene": object}).merge(known.dropna().astype(object))
     if len(snps) and len(members) and found.empty:

@@ -1,19 +1,11 @@
 """A file's columns as clean text, numbers and positions."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..frames.columns import numbers, refuse_rows
-
-
-def spelt(series: pd.Series, spell: Callable[[str], str | None] = str) -> pd.Series:
-    """A column of few distinct values as text, each value stripped and passed through ``spell``."""
-    codes, distinct = pd.factorize(series)
-    texts = [spell(str(value).strip()) or None for value in list(distinct)]
-    return pd.Series(["", *texts, None])[1:].take(codes).set_axis(series.index).rename(series.name)
+from ..frames.columns import numbers, refuse_rows, respelt
 
 
 def with_points(series: pd.Series) -> pd.Series:
@@ -39,4 +31,4 @@ def positions(series: pd.Series) -> Any:
 def strands(series: pd.Series) -> pd.Series:
     """Each strand as "+" or "-", and missing where it is unknown."""
     known = dict.fromkeys(["+", "1", "+1", "1.0"], "+") | dict.fromkeys(["-", "−", "-1", "-1.0"], "-")
-    return spelt(series, known.get)
+    return respelt(series, known.get)

@@ -6,8 +6,8 @@ from pathlib import Path
 import pandas as pd
 
 from ..errors import listing
-from ..frames.columns import USUAL_NAMES, chromosomes, plain, refuse_rows
-from .fields import positions, spelt, strands
+from ..frames.columns import USUAL_NAMES, chromosomes, plain, refuse_rows, respelt
+from .fields import positions, strands
 from .text import FilePath, Layout, TextFile, is_data, split
 
 _FROM_ZERO = ("chromstart", "txstart")  # UCSC's names; like BED, it counts a start from 0
@@ -51,10 +51,10 @@ def read_genes(path: FilePath) -> pd.DataFrame:
             )
         places, from_zero = _by_position(file, layout, from_zero)
 
-    table = file.table(layout, header, dict.fromkeys(places.values(), object))
+    table = file.table(layout, header, dict.fromkeys(places.values(), object)).reset_index(drop=True)
     columns = {role: table[i].rename(role) for role, i in places.items()}
     readers = {"chrom": chromosomes, "start": positions, "end": positions, "strand": strands}
-    genes = pd.DataFrame({role: readers.get(role, spelt)(columns[role]) for role in _NAMES if role in columns})
+    genes = pd.DataFrame({role: readers.get(role, respelt)(columns[role]) for role in _NAMES if role in columns})
     for role in _REQUIRED:
         refuse_rows(columns[role], genes[role].isna().to_numpy(), "has gaps", f"Fill them in {file.path}.")
     unnamed = genes["gene"].isin(["+", "-"]).to_numpy()

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from ..errors import PdcombineError, listing, warn
-from ..frames.columns import MISSING_MARKS, numbers, plain
+from ..frames.columns import MISSING_MARKS, numbers, plain, respelt
 from ..ld.alleles import FLIPPED, Reference, describe_variants, of_doubtful_strand
 from ..ld.correlation import MAX_MATRIX, UNSIGNED, looks_unsigned
 from ..ld.plink import read_bim
 from ..numerics import Floats
-from .fields import spelt, with_points
+from .fields import with_points
 from .text import FilePath, Layout, TextFile, decimal_mark, is_data, is_decimal, split
 
 _SQUARED = "holds r², which has lost the signs. Write it again with plink --r, or plink2 --r-unphased"
@@ -77,7 +77,7 @@ def _from_pairs(file: TextFile, layout: Layout) -> tuple[pd.Index, Floats]:
     if not signed:
         raise file.error(_SQUARED)
     table = file.table(layout, True, dict.fromkeys(places, object))
-    (one, other), r = (spelt(table[i]) for i in places), numbers(with_points(table[signed[0]].rename("R")))
+    (one, other), r = (respelt(table[i]) for i in places), numbers(with_points(table[signed[0]].rename("R")))
     codes, labels = pd.factorize(pd.concat([one, other]))
     count, (rows, columns) = len(labels), np.split(codes, 2)
     if not count or (codes < 0).any():
@@ -120,7 +120,7 @@ def _square(file: TextFile) -> tuple[pd.Index | None, Floats]:
     if (table.shape[1] == count + 1 and not np.isclose(pd.to_numeric(table[0][:1], errors="coerce"), 1).all()) or (
         table.shape[1] == count + 1 and table[0].str.fullmatch(r"\s*\d+\s*").all()
     ):
-        labels, table = pd.Index(spelt(table[0])), table.iloc[:, 1:]
+        labels, table = pd.Index(respelt(table[0])), table.iloc[:, 1:]
     if table.shape[1] != count:
         raise file.error(f"has {count:,} rows and {table.shape[1]:,} columns. Give the whole square matrix")
     matrix = np.empty((count, count))

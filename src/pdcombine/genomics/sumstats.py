@@ -1,21 +1,22 @@
 """Reading GWAS summary statistics."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..errors import listing
-from ..frames.columns import MISSING_MARKS, SMALLEST_P, chromosomes, numbers, plain, refuse_rows
+from ..frames.columns import MISSING_MARKS, SMALLEST_P, chromosomes, numbers, plain, refuse_rows, respelt
 from ..frames.evidence import Trait, effects, read_evidence
-from ..numerics import LN10, Floats
-from .fields import positions, spelt, with_points
+from ..numerics import LN10, Floats, Ints
+from .fields import positions, with_points
 from .formats import COMMON, KNOWN
 from .header import CODED, find_columns
 from .text import FilePath, TextFile, decimal_mark
 
 _NUMBERS = ("beta", "odds_ratio", "se", "z", "pvalue", "mlog10p", "log10_of_p")
-_FEW_VALUES = ("chrom", "effect_allele", "other_allele", *CODED, "test")
+_TEXT = ("snp", "chrom", "effect_allele", "other_allele", *CODED, "test")
 
 
 def read_sumstats(
@@ -55,19 +56,19 @@ def read_sumstats(
     header = layout.fields
     found = find_columns(file, header, named)
     sample = [row[i] for row in file.rows_after(layout) for role in _NUMBERS for i in found[role] if i < len(row)]
-    types: dict[int, Any] = {i: "category" for role in _FEW_VALUES for i in found[role]}
-    types |= dict.fromkeys(found["snp"], str) | dict.fromkeys(found["pvalue"], object)  # 3e-450 would become 0
+    types = {i: str for role in _TEXT for i in found[role]}
     table = file.table(layout, True, types, decimal_mark(sample))
 
     def columns(role: str) -> list[pd.Series]:
         return [table[i].rename(header[i]) for i in found[role]]
 
     if found["test"]:
-        table = _snp_tests(file, table, spelt(columns("test")[0], str.upper))
+        table = _snp_tests(file, table, respelt(columns("test")[0], str.upper))
     first = {role: columns(role)[0] for role in found if found[role]}
     localised = decimal_mark(sample) == "," or "−" in "".join(sample)
     evidence = {role: with_points(first[role]) if localised else first[role] for role in _NUMBERS if role in first}
-    result = _variants(first, columns("snp")) | _evidence(evidence)
+    result = _variants(first, columns("snp"))
+    result |= _evidence(evidence, lambda rows: file.underflowed(layout, found["pvalue"][0], table.index[rows].tolist()))
     used = {found[role][0] for role in (*COMMON, "log10_of_p") if found[role]}
     result = {role: result[role] for role in COMMON if role in result}
     for i, name in enumerate(header):
@@ -89,14 +90,15 @@ def _snp_tests(file: TextFile, table: pd.DataFrame, tests: pd.Series) -> pd.Data
 
 def _variants(first: dict[str, pd.Series], ids: list[pd.Series]) -> dict[str, Any]:
     result: dict[str, Any] = {
-        role: spelt(first[role], str.upper) for role in ("effect_allele", "other_allele") if role in first
+        role: respelt(first[role], str.upper) for role in ("effect_allele", "other_allele") if role in first
     }
     explicit = "other_allele" in first and plain(first["other_allele"].name) != "a2"
-    pair = [
-        spelt(first[role], str.upper) for role in (("a2", "a1") if "a2" in first else ("ref", "alt")) if role in first
-    ]
-    if "effect_allele" in result and pair and not explicit and ("a2" in first or "ref" in first):
-        result["other_allele"] = pair[0].where(pair[0] != result["effect_allele"], pair[-1] if pair[1:] else None)
+    pair = [first[role] for role in (("a2", "a1") if "a2" in first else ("ref", "alt")) if role in first]
+    if "effect_allele" in result and not explicit and ("a2" in first or "ref" in first):
+        other = result.get("other_allele") if "a2" in first else None
+        result["other_allele"] = other = respelt(pair[0], str.upper) if other is None else other
+        if (same := other == result["effect_allele"]).any():
+            result["other_allele"] = other.mask(same, respelt(pair[1], str.upper) if pair[1:] else None)
     if "chrom" in first:
         result["chrom"] = chromosomes(first["chrom"])
     if "pos" in first:
@@ -113,7 +115,7 @@ def _variants(first: dict[str, pd.Series], ids: list[pd.Series]) -> dict[str, An
     return result if snp is None else {"snp": snp, **result}
 
 
-def _evidence(given: dict[str, pd.Series]) -> dict[str, Floats]:
+def _evidence(given: dict[str, pd.Series], as_written: Callable[[Ints], list[str]]) -> dict[str, Floats]:
     values = {role: (effects if role in ("beta", "odds_ratio") else numbers)(each) for role, each in given.items()}
     if "odds_ratio" in values:
         values["beta"] = _filled(values.get("beta"), values.pop("odds_ratio"))
@@ -130,7 +132,9 @@ def _evidence(given: dict[str, pd.Series]) -> dict[str, Floats]:
         # Only the few P-values that a double cannot hold are read again, as text and beside the other columns.
         lost = np.flatnonzero(p < SMALLEST_P)
         others = {role: pd.Series(values[role][lost]) for role in ("mlog10p", "z", "beta", "se") if role in values}
-        recovered = read_evidence(Trait(p=given["pvalue"].iloc[lost], **others), "two-sided")
+        recovered = read_evidence(
+            Trait(p=with_points(pd.Series(as_written(lost), dtype=object)), **others), "two-sided"
+        )
         mlog10p[lost] = -recovered.logp / LN10
         mlog10p[lost[recovered.zeros]] = np.inf
         values["mlog10p"] = mlog10p
@@ -153,8 +157,6 @@ def _spare_name(name: str, taken: dict[str, Any]) -> str:
 
 def _as_it_was(series: pd.Series) -> pd.Series:
     """A column of numbers is text if a comment or a second header lay in it."""
-    if isinstance(series.dtype, pd.CategoricalDtype):
-        return spelt(series)
     if series.dtype.kind != "O" or series.head(100).astype(str).str.contains("[A-DF-Za-df-z]").any():
         return series
     converted = pd.to_numeric(series.mask(series.isin(MISSING_MARKS)), errors="coerce")

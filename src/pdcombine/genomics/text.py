@@ -14,14 +14,14 @@ import zlib
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from itertools import islice
+from itertools import filterfalse, islice, pairwise
 from typing import IO, Any, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from ..errors import PdcombineError, warn
-from ..frames.columns import MISSING_MARKS
+from ..frames.columns import MISSING_MARKS, SMALLEST_P
 
 FilePath: TypeAlias = str | os.PathLike[str]
 Result = TypeVar("Result")
@@ -62,7 +62,7 @@ class TextFile:
             with self._bytes() as stream, io.TextIOWrapper(stream, self._encoding, errors) as text:
                 return parse(text)
         except UnicodeError as error:
-            if self._encoding != "utf-8-sig":
+            if self._encoding != "utf-8":
                 raise self.error(f"is damaged ({error}). Save it again as UTF-8") from error
         self._encoding = "cp1252"
         result = self.read(parse)
@@ -92,7 +92,7 @@ class TextFile:
         return list(islice(filter(is_data, rows), most))
 
     def table(self, layout: Layout, header: bool, types: Mapping[int, Any], decimal: str = ".") -> pd.DataFrame:
-        """The rows, with the columns numbered from 0. Comments, blank rows and repeated headers are left out."""
+        """The rows, with the columns numbered from 0. Comments and repeated headers leave gaps in the index."""
         width, first = len(layout.fields), layout.line + header
         rows = self.rows_after(layout)
         trailing = bool(rows) and all(len(row) == width + 1 and not row[-1] for row in rows)
@@ -102,7 +102,7 @@ class TextFile:
         if not trailing:
             self._refuse_ragged_rows(layout, iter(self.head), width)
 
-        def parse(stream: IO[str]) -> pd.DataFrame:
+        def parse(stream: IO[str], types: Mapping[int, Any] = types) -> pd.DataFrame:
             for _ in range(first):
                 stream.readline()
             with warnings.catch_warnings():
@@ -119,8 +119,12 @@ class TextFile:
                     quoting=csv.QUOTE_MINIMAL if quoted else csv.QUOTE_NONE,
                 )
 
+        # pandas 3 is much quicker to find that a column is text than to be told so.
+        obvious = [i for i in types if types[i] is str and rows and not is_decimal("".join(rows[0][i : i + 1]))]
         try:
-            table = self.read(parse)
+            table = self.read(lambda stream: parse(stream, {i: types[i] for i in types if i not in obvious}))
+            if any(pd.api.types.infer_dtype(table[i]) != "string" for i in obvious):
+                table = self.read(parse)
         except pd.errors.ParserError as error:
             self.read(lambda stream: self._refuse_ragged_rows(layout, stream, width + trailing))
             raise self.error(f"cannot be split into rows ({str(error).strip()}). Look for a stray quote") from error
@@ -135,19 +139,33 @@ class TextFile:
                 )
         return self._without_other_lines(table.iloc[:, :width], layout.fields if header else [])
 
+    def underflowed(self, layout: Layout, place: int, rows: list[int]) -> list[str]:
+        """The text of a column in those rows, in order, where its number is too small for a double."""
+
+        def pick(stream: IO[str]) -> list[str]:
+            lines = filterfalse(str.isspace, islice(stream, layout.line + 1, None))
+            picked = [next(islice(lines, row - last - 1, None), "") for last, row in pairwise([-1, *rows])]
+            return ["".join(split(line, layout.delimiter)[place : place + 1]) for line in picked]
+
+        texts = self.read(pick)
+        if all(is_decimal(text) and float(text.replace(",", ".").replace("−", "-")) < SMALLEST_P for text in texts):
+            return texts
+        return self.table(layout, True, {place: object})[place][rows].tolist()  # the lines were not the rows
+
     def _without_other_lines(self, table: pd.DataFrame, header: list[str]) -> pd.DataFrame:
         first = table[0]
         other = first.isna().to_numpy(copy=True)
-        other[other] = table[other].isna().all(axis=1)
-        if first.dtype.kind not in "fiub" and first.notna().any():
-            text = first.cat.rename_categories(str) if first.dtype == "category" else first.astype(str)
+        if other.any():
+            other[other] = table[other].isna().all(axis=1)
+        if first.dtype.kind not in "fiub" and not other.all():
+            text = first if isinstance(first.dtype, pd.StringDtype) else first.astype(str)
             other |= text.str.startswith("#", na=False).to_numpy(dtype=bool)
-            for row in np.flatnonzero(first.isin(header)):
+            for row in np.flatnonzero(first.isin(header)) if table.iloc[:, -1].dtype.kind not in "fi" else ():
                 fields = ["" if pd.isna(value) else str(value).strip() for value in table.iloc[row]]
                 if fields != header and 2 * len(set(fields) & set(header)) > len(header):
                     raise self.error("has a second header with other columns. Read the files that it joins one by one")
                 other[row] |= fields == header
-        return table[~other].reset_index(drop=True) if other.any() else table
+        return table[~other] if other.any() else table
 
     def _refuse_ragged_rows(self, layout: Layout, lines: Iterator[str], width: int) -> None:
         blanks = layout.delimiter == " "
@@ -231,4 +249,4 @@ def _encoding_of(start: bytes) -> str:
     for encoding, high_bytes in ("utf-16-le", start[1::2]), ("utf-16-be", start[::2]):
         if high_bytes.count(0) > 0.9 * len(high_bytes):
             return encoding
-    return "utf-8-sig"
+    return "utf-8-sig" if start.startswith(codecs.BOM_UTF8) else "utf-8"
