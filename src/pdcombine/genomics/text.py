@@ -102,13 +102,18 @@ class TextFile:
         if not trailing:
             self._refuse_ragged_rows(layout, iter(self.head), width)
 
-        def parse(stream: IO[str], types: Mapping[int, Any] = types) -> pd.DataFrame:
+        def parse(stream: Any, types: Mapping[int, Any] = types) -> pd.DataFrame:
+            # Given the path of a plain file, pandas 3 reads it on several threads.
+            plain = self._encoding == "utf-8" and layout.line == 0 and isinstance(stream.buffer, io.BufferedReader)
             for _ in range(first):
                 stream.readline()
+            plain = plain and stream.newlines == "\n"
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", pd.errors.DtypeWarning)
                 return pd.read_csv(
-                    stream,
+                    self.path if plain else stream,
+                    skiprows=first if plain else 0,
+                    compression=None,
                     sep=r"\s+" if layout.delimiter == " " else layout.delimiter,
                     names=range(width + trailing),
                     dtype=dict(types),
