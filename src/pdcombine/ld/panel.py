@@ -45,7 +45,9 @@ class Panel:
 
         Genotypes are read only when needed. The allele counted is the first of the .bim file.
         """
-        prefixes = [prefix] if isinstance(prefix, str | os.PathLike) else list(prefix)
+        prefixes = list(prefix) if isinstance(prefix, Iterable) and not isinstance(prefix, str) else [prefix]
+        if not all(isinstance(each, str | os.PathLike) for each in prefixes):
+            raise PdcombineError(f"Give the prefix of the PLINK files, or a list of prefixes, not {prefix!r}.")
         return cls(PlinkFiles.open(prefixes), in_sample)
 
     @classmethod
