@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Hashable, Iterable
-from contextlib import suppress
 from itertools import product
 from typing import Any
 
@@ -104,9 +103,6 @@ def numbers(series: pd.Series) -> Floats:
         return series.to_numpy()
     if pd.api.types.is_any_real_numeric_dtype(series.dtype):
         return series.to_numpy(dtype=float, na_value=np.nan)
-    if series.dtype == object and pd.api.types.infer_dtype(series) == "string":
-        with suppress(ValueError, TypeError):  # most text is clean, and this is several times quicker
-            return series.to_numpy().astype(float)
     text = as_text(series)
     values = pd.to_numeric(text, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
     unread = np.isnan(values)

@@ -133,11 +133,9 @@ def read_evidence(trait: Trait, alternative: str) -> Evidence:
 
     logp, lost = log(p), np.flatnonzero(p < SMALLEST_P)
     recovered = np.full(len(lost), np.nan) if series.dtype.kind == "f" else log_of_text(series.iloc[lost])
-    others = (
-        {}
-        if trait.rival
-        else {**trait.spare, **({} if trait.beta is None or trait.se is None else {"beta": trait.beta})}
-    )
+    others = {} if trait.rival else dict(trait.spare)
+    if not trait.rival and trait.beta is not None and trait.se is not None:
+        others["beta"] = trait.beta
     others |= {scale: getattr(trait, scale) for scale in ("mlog10p", "z") if getattr(trait, scale) is not None}
     for scale, other in sorted(others.items(), key=lambda item: ("mlog10p", "z", "beta").index(item[0])):
         candidate = _logp_of(trait, scale, other, alternative, lost)

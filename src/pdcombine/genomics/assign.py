@@ -56,8 +56,9 @@ def assign_genes(snps: pd.DataFrame, genes: pd.DataFrame, window: float | tuple[
 
     place = np.where(codes < 0, np.nan, codes * _SPAN + pos)
     order = np.argsort(place, kind="stable")
-    first = np.searchsorted(place[order], on * _SPAN + np.maximum(start - before, 0))
-    last = np.searchsorted(place[order], on * _SPAN + np.minimum(end + after, _SPAN - 1), side="right")
+    ordered = place[order]
+    first = np.searchsorted(ordered, on * _SPAN + np.maximum(start - before, 0))
+    last = np.searchsorted(ordered, on * _SPAN + np.minimum(end + after, _SPAN - 1), side="right")
     gene, rank = expand(first, np.where(on < 0, 0, last - first))
     if not genes["gene"].is_unique:  # a gene with several transcripts has each SNP once
         once = ~pd.Index(pd.factorize(genes["gene"])[0][gene] * len(snps) + rank).duplicated()

@@ -7,13 +7,14 @@ import pandas as pd
 
 from ..frames.columns import numbers, refuse_rows, respelt
 
+TO_POINTS = str.maketrans(",−", ".-")
+
 
 def with_points(series: pd.Series) -> pd.Series:
     """Numbers that are still text, with a point for a decimal comma and a hyphen for a minus sign."""
     if series.dtype.kind in "fiu":
         return series
-    table = str.maketrans(",−", ".-")
-    return series.astype(object).map(lambda value: value.translate(table) if isinstance(value, str) else value)
+    return series.astype(object).map(lambda value: value.translate(TO_POINTS) if isinstance(value, str) else value)
 
 
 def positions(series: pd.Series) -> Any:

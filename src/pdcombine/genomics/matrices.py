@@ -13,7 +13,7 @@ from ..ld.alleles import FLIPPED, Reference, describe_variants, of_doubtful_stra
 from ..ld.correlation import MAX_MATRIX, UNSIGNED, looks_unsigned
 from ..ld.plink import read_bim
 from ..numerics import Floats
-from .fields import with_points
+from .fields import TO_POINTS, with_points
 from .text import FilePath, Layout, TextFile, decimal_mark, is_data, is_decimal, split
 
 _SQUARED = "holds r², which has lost the signs. Write it again with plink --r, or plink2 --r-unphased"
@@ -101,8 +101,13 @@ def _is_row(fields: list[str]) -> bool:
     """Whether these are correlations, perhaps after a label."""
     values = [field for field in fields[:200] if field.lower() not in MISSING_MARKS]
     values = values[1:] if len(fields) > 1 and values[:1] == fields[:1] else values
-    numeric = all(is_decimal(v) and abs(float(v.replace(",", ".").replace("−", "-"))) < 1.02 for v in values)
+    numeric = all(is_decimal(v) and abs(float(v.translate(TO_POINTS))) < 1.02 for v in values)
     return is_data(fields) and numeric and (bool(values) or fields[-1].lower() in ("nan", "-nan", "na"))
+
+
+def _holds_labels(first: pd.Series) -> bool:
+    """A first column of correlations starts with 1, but so may one of numeric ids."""
+    return not np.isclose(pd.to_numeric(first[:1], errors="coerce"), 1).all() or first.str.fullmatch(r"\s*\d+\s*").all()
 
 
 def _square(file: TextFile) -> tuple[pd.Index | None, Floats]:
@@ -117,9 +122,7 @@ def _square(file: TextFile) -> tuple[pd.Index | None, Floats]:
     if not layout.fields[-1] and table.iloc[:, -1].isna().all() and table.shape[1] > len(table):
         table = table.iloc[:, :-1]  # each line ends in a delimiter
     count, labels = len(table), None
-    if (table.shape[1] == count + 1 and not np.isclose(pd.to_numeric(table[0][:1], errors="coerce"), 1).all()) or (
-        table.shape[1] == count + 1 and table[0].str.fullmatch(r"\s*\d+\s*").all()
-    ):
+    if table.shape[1] == count + 1 and _holds_labels(table[0]):
         labels, table = pd.Index(respelt(table[0])), table.iloc[:, 1:]
     if table.shape[1] != count:
         raise file.error(f"has {count:,} rows and {table.shape[1]:,} columns. Give the whole square matrix")

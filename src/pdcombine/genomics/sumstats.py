@@ -57,7 +57,8 @@ def read_sumstats(
     found = find_columns(file, header, named)
     sample = [row[i] for row in file.rows_after(layout) for role in _NUMBERS for i in found[role] if i < len(row)]
     types = {i: str for role in _TEXT for i in found[role]}
-    table = file.table(layout, True, types, decimal_mark(sample))
+    decimal = decimal_mark(sample)
+    table = file.table(layout, True, types, decimal)
 
     def columns(role: str) -> list[pd.Series]:
         return [table[i].rename(header[i]) for i in found[role]]
@@ -65,7 +66,7 @@ def read_sumstats(
     if found["test"]:
         table = _snp_tests(file, table, respelt(columns("test")[0], str.upper))
     first = {role: columns(role)[0] for role in found if found[role]}
-    localised = decimal_mark(sample) == "," or "−" in "".join(sample)
+    localised = decimal == "," or "−" in "".join(sample)
     evidence = {role: with_points(first[role]) if localised else first[role] for role in _NUMBERS if role in first}
     result = _variants(first, columns("snp"))
     result |= _evidence(evidence, lambda rows: file.underflowed(layout, found["pvalue"][0], table.index[rows].tolist()))

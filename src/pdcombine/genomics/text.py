@@ -22,6 +22,7 @@ import pandas as pd
 
 from ..errors import PdcombineError, warn
 from ..frames.columns import MISSING_MARKS, SMALLEST_P
+from .fields import TO_POINTS
 
 FilePath: TypeAlias = str | os.PathLike[str]
 Result = TypeVar("Result")
@@ -153,7 +154,7 @@ class TextFile:
             return ["".join(split(line, layout.delimiter)[place : place + 1]) for line in picked]
 
         texts = self.read(pick)
-        if all(is_decimal(text) and float(text.replace(",", ".").replace("−", "-")) < SMALLEST_P for text in texts):
+        if all(is_decimal(text) and float(text.translate(TO_POINTS)) < SMALLEST_P for text in texts):
             return texts
         return self.table(layout, True, {place: object})[place][rows].tolist()  # the lines were not the rows
 

@@ -114,4 +114,4 @@ def _rounding_noise(size: int, decimals: int) -> float:
 
 
 def _has_decimals(entries: Floats, decimals: int) -> bool:
-    return bool(np.abs(entries - np.rint(entries * 10**decimals) / 10**decimals).max() < 1e-7)
+    return bool(np.abs(entries - np.round(entries, decimals)).max() < 1e-7)
