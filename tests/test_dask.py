@@ -61,6 +61,7 @@ def panel(tmp_path_factory):
     return pdcombine.Panel.from_plink(prefix)
 
 
+@pytest.mark.slow
 class TestOnACluster:
     @pytest.fixture(scope="class")
     @staticmethod
@@ -206,6 +207,7 @@ def test_a_function_that_gives_no_labels_is_refused():
         spread().groupby(KEYS).pcomb.art(ld=lambda key, ids: np.eye(len(ids))).compute()
 
 
+@pytest.mark.slow
 def test_the_parquet_example(tmp_path):
     output = run_example("parquet_to_genes.py", "--out", tmp_path)
     genes = pd.read_parquet(tmp_path / "genes.parquet")

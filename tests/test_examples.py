@@ -22,6 +22,7 @@ def test_quickstart():
     assert "with LD" in output
 
 
+@pytest.mark.slow
 def test_the_papers_simulations(tmp_path):
     pytest.importorskip("matplotlib")
     output = run_example("reproduce_paper.py", "5", "formulas", "figures", "--replicates", "3000", "--out", tmp_path)
@@ -30,6 +31,7 @@ def test_the_papers_simulations(tmp_path):
     assert (tmp_path / "paper_figures.png").exists()
 
 
+@pytest.mark.slow
 def test_the_tutorial(tmp_path):
     pytest.importorskip("nbclient")
     executed = tmp_path / "tutorial.ipynb"

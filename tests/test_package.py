@@ -1,6 +1,7 @@
 """The package as a whole: its names, layers, help, types and imports."""
 
 import ast
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -9,25 +10,14 @@ import pandas as pd
 import pytest
 
 import pdcombine
+from pdcombine import notes
 from pdcombine.methods import METHODS
 from pdcombine.options import Options
 
 SOURCE = Path(pdcombine.__file__).parent
 LAYERS = [
-    "errors",
-    "numerics",
-    "methods",
-    "frames",
-    "ld",
-    "genomics",
-    "options",
-    "multitest",
-    "plot",
-    "plan",
-    "engine",
-    "accessor",
-    "dask",
-    "__init__",
+    *("errors", "notes", "numerics", "methods", "dependence", "frames", "ld", "io", "genomics"),
+    *("options", "call", "engine", "multitest", "plot", "accessor", "dask", "__init__"),
 ]
 
 
@@ -42,6 +32,40 @@ def test_no_layer_imports_one_above_it():
             if isinstance(node, ast.ImportFrom) and node.level == len(parts):
                 for name in [node.module.split(".")[0]] if node.module else [each.name for each in node.names]:
                     assert LAYERS.index(name) < LAYERS.index(parts[0]), f"{path} imports {name}"
+
+
+def test_the_mathematics_needs_no_pandas():
+    for layer in "numerics", "methods", "dependence":
+        assert [path for path in (SOURCE / layer).glob("*.py") if "import pandas" in code_of(path)] == []
+
+
+def code_of(path):
+    return "\n".join(line for line in path.read_text(encoding="utf-8").splitlines() if ">>>" not in line)
+
+
+def test_no_module_uses_a_private_name_of_another():
+    def private(name):
+        return name.startswith("_") and not name.endswith("__")
+
+    defined, used = {}, {}
+    for path in SOURCE.rglob("*.py"):
+        nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
+        attributes = [node for node in nodes if isinstance(node, ast.Attribute)]
+        defined[path] = {node.name for node in nodes if isinstance(node, ast.FunctionDef | ast.ClassDef)}
+        defined[path] |= {node.attr for node in attributes if isinstance(node.ctx, ast.Store)}
+        defined[path] |= {node.id for node in nodes if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)}
+        used[path] = {node.attr for node in attributes}
+        used[path] |= {each.name for node in nodes if isinstance(node, ast.ImportFrom) for each in node.names}
+    ours = set(filter(private, set().union(*defined.values())))
+    assert {path.name: names for path in used if (names := used[path] & ours - defined[path])} == {}
+
+
+def test_the_manual_lists_every_note_and_no_other():
+    rows = (Path(__file__).parents[1] / "docs/notes.md").read_text(encoding="utf-8").splitlines()
+    openings = [each for row in rows if row.startswith("| `") for each in re.findall("`(.*?)`", row.split(" | ")[0])]
+    texts = [text for name, text in vars(notes).items() if name.isupper()]
+    assert [text for text in texts if not text.startswith(tuple(openings))] == []
+    assert [each for each in openings if not any(text.startswith(each) for text in texts)] == []
 
 
 def test_importing_loads_nothing_heavy():
@@ -74,6 +98,7 @@ def test_a_missing_extra_gives_its_command(module, call, tmp_path):
     assert f'python -m pip install "{module.replace("_", "-")}' in done.stderr
 
 
+@pytest.mark.slow
 def test_mypy_catches_wrong_arguments(tmp_path):
     api = pytest.importorskip("mypy.api")
     calls = ["'art', k=5, nan_policy='omit'", "'arts'", "'art', k='5'", "'art', nan_polcy='omit'", "'arta', rule='any'"]

@@ -7,9 +7,9 @@ interface. The modules behind them are private.
 from .accessor import combine
 from .errors import PdcombineError, PdcombineWarning
 from .genomics.assign import assign_genes, assign_pathways
-from .genomics.genes import read_genes, read_gmt
-from .genomics.matrices import read_ld
-from .genomics.sumstats import read_sumstats
+from .io.genes import read_genes, read_gmt
+from .io.matrices import read_ld
+from .io.sumstats import read_sumstats
 from .ld.haplotypes import ld_from_haplotypes
 from .ld.panel import Panel
 from .multitest import fdrcorrection, multipletests

@@ -1,13 +1,16 @@
 """``.pcomb`` and ``combine``: signatures and help. Each method's own text is on its class."""
 
 import inspect
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal, TypeVar, Unpack
 
 import pandas as pd
 from pandas.api.typing import DataFrameGroupBy, SeriesGroupBy
 
-from . import engine, multitest
+from . import multitest
+from .call import Call, call_to_combine, call_to_decorrelate
+from .engine.driver import run
+from .frames.inputs import Column, Columns, Inputs
 from .methods import METHODS
 from .methods.base import RankMethod
 from .options import (
@@ -16,15 +19,12 @@ from .options import (
     OPTIONS_HELP,
     RESULT_HELP,
     WEIGHTS_HELP,
-    Column,
-    Columns,
     CombineOptions,
     DecorrelateOptions,
     K,
     Options,
     Weights,
 )
-from .plan import Plan
 from .plot import Plots
 
 MethodName = Literal[
@@ -44,7 +44,9 @@ def _with_help(text: str, own: str, shared: str) -> str:
 
 def _method(function: Function) -> Function:
     kind = METHODS[function.__name__]
-    own = K_HELP * issubclass(kind, RankMethod) + WEIGHTS_HELP * kind.takes_weights
+    own = K_HELP if issubclass(kind, RankMethod) else ""
+    if kind.takes_weights:
+        own += WEIGHTS_HELP
     if kind.__doc__ and "Examples" in kind.__doc__:  # python -OO strips docstrings
         function.__doc__ = _with_help(kind.__doc__, own, f"{OPTIONS_HELP}{COMBINING_HELP}\n{RESULT_HELP}")
     return function
@@ -96,11 +98,11 @@ class Accessor:
     def __init__(self, data: Any) -> None:
         self._data = data  # pandas swallows an AttributeError raised here, so all checks come later
 
-    def _run(self, plan: Plan) -> pd.DataFrame:
-        return engine.run(self._data, plan)
+    def _run(self, call: Call) -> pd.DataFrame:
+        return run(self._data, call)
 
-    def _apply(self, method: Any, options: Any, **own: Any) -> pd.DataFrame:
-        return self._run(Plan.of(method, {**own, **options}))
+    def _apply(self, method: object, options: Mapping[str, object], **own: object) -> pd.DataFrame:
+        return self._run(call_to_combine(method, {**own, **options}))
 
     @_documented(K_HELP + WEIGHTS_HELP, f"{OPTIONS_HELP}{COMBINING_HELP}\n{RESULT_HELP}")
     def combine(
@@ -144,7 +146,7 @@ class Accessor:
         0  1.581139  0.113846
         1  1.581139  0.113846
         """
-        return self._run(Plan.to_decorrelate(options, DecorrelateOptions.__optional_keys__))
+        return self._run(call_to_decorrelate(options))
 
     def adjust(
         self,
@@ -183,10 +185,10 @@ class Accessor:
         1         NaN   False
         2       0.040    True
         """
-        return self._adjust(method, alpha, by, {"p": p, "mlog10p": mlog10p})
+        return self._adjust(multitest.Adjustment(method, alpha, by, Inputs(p=p, mlog10p=mlog10p)))
 
-    def _adjust(self, method: str, alpha: float, by: Any, columns: dict[str, Any]) -> pd.DataFrame:
-        return multitest.adjust(self._data, method, alpha, by, columns)
+    def _adjust(self, adjustment: multitest.Adjustment) -> pd.DataFrame:
+        return multitest.adjust(self._data, adjustment)
 
     @property
     def plot(self) -> Plots:
@@ -285,7 +287,7 @@ class _Descriptor:
     def __init__(self, accessor: type[Accessor]) -> None:
         self._accessor = accessor
 
-    def __get__(self, instance: Any, owner: type) -> Any:
+    def __get__(self, instance: object, owner: type) -> Accessor | type[Accessor]:
         return self._accessor if instance is None else self._accessor(instance)
 
 

@@ -11,14 +11,15 @@ from typing import Any
 
 import pandas as pd
 
-from . import engine, multitest
+from . import multitest
 from .accessor import Accessor, register
+from .call import Call
+from .engine.driver import run
 from .errors import OptionError, PdcombineError, PdcombineWarning, import_extra, warn
-from .frames.evidence import columns_read, find_traits
 from .frames.grouping import grouping_of
+from .frames.inputs import Columns
 from .frames.result import family_columns
-from .ld.sources import BY_ROW_ORDER
-from .plan import Plan
+from .frames.traits import columns_read, find_traits
 from .plot import Plots
 
 __all__: list[str] = []
@@ -50,37 +51,46 @@ class _Keys:
 class DaskAccessor(Accessor):
     """Combine P-values by group, lazily: ``ddf.groupby("gene").pcomb.art(k=5)``. See each method's help."""
 
-    def _run(self, plan: Plan) -> Any:
-        _refuse_by_position(plan.options)
+    def __init__(self, data: Any) -> None:
+        self._data = data
+
+    def _run(self, call: Call) -> Any:
+        _refuse_by_position(call.inputs.columns(), call.across_columns)
         frame, keys, in_place = _unpack(self._data)
         told: list[str] = []
-        meta = engine.run(keys.apply(frame._meta), plan, told.append)
+        meta = run(keys.apply(frame._meta), call, told.append)
         for message in told:
             warn(message)
 
-        if plan.options.get("axis") != "columns":
-            used = columns_read(grouping_of(keys.apply(frame._meta)), plan.options) | set(keys.columns)
+        if not call.across_columns:
+            used = columns_read(grouping_of(keys.apply(frame._meta)), call.inputs) | set(keys.columns)
             frame = frame[[name for name in frame.columns if name in used]]
             if not keys.columns:
                 frame = frame.repartition(npartitions=1)
             elif not in_place:
                 frame = frame.shuffle(list(keys.columns), force=True)
-        shared = _dask.delayed(plan, traverse=False)  # one copy in the graph, however large its LD
+        shared = _dask.delayed(call, traverse=False)  # one copy in the graph, however large its LD
         result = frame.map_partitions(_combine, keys, shared, told, meta=meta, clear_divisions=True)
-        if keys.columns and self._data.sort and plan.methods:
+        if keys.columns and self._data.sort and call.methods:
             result = result.repartition(npartitions=1).map_partitions(_sort, len(keys.columns), meta=meta)
         return result
 
-    def _adjust(self, method: str, alpha: float, by: Any, columns: dict[str, Any]) -> Any:
+    def _adjust(self, adjustment: multitest.Adjustment) -> Any:
         """One task corrects the P-values and their family keys alone, and each partition looks its own up."""
-        _refuse_by_position({**columns, "by": by})
+        _refuse_by_position({**adjustment.inputs.columns(), "by": adjustment.by})
         frame, keys, _ = _unpack(self._data)
         grouping = grouping_of(keys.apply(frame._meta))
-        meta = multitest.adjust(grouping, method, alpha, by, columns)
-        (trait,) = find_traits(grouping, {name: given for name, given in columns.items() if given is not None})
-        used = {*trait.names, *(grouping.selected or ()), *keys.columns, *multitest.as_keys(by), *family_columns(meta)}
+        meta = multitest.adjust(grouping, adjustment)
+        (trait,) = find_traits(grouping, adjustment.inputs)
+        used = {
+            *trait.names,
+            *(grouping.selected or ()),
+            *keys.columns,
+            *multitest.as_keys(adjustment.by),
+            *family_columns(meta),
+        }
         narrow = frame[[name for name in frame.columns if name in used]]
-        arguments = keys, method, alpha, by, columns
+        arguments = keys, adjustment
         table = narrow.repartition(npartitions=1).map_partitions(
             _adjusted, *arguments, meta=_adjusted(narrow._meta, *arguments)
         )
@@ -149,20 +159,17 @@ def _collection(expression: Any) -> Any:
     return _dask._collections.new_collection(expression)
 
 
-def _refuse_by_position(options: Mapping[str, Any]) -> None:
+def _refuse_by_position(options: Mapping[str, Columns], across_columns: bool = False) -> None:
     """A shuffle reorders the rows, so nothing can be matched to them by their order."""
-    ld = options.get("ld")
-    if isinstance(ld, Mapping) and not all(each is None or isinstance(each, pd.DataFrame) for each in ld.values()):
-        raise PdcombineError(BY_ROW_ORDER)
-    for name in options.keys() & {"p", "mlog10p", "z", "sign", "id", "n_tests", "weights", "by"}:
-        listed = options[name] if isinstance(options[name], list) else [options[name]]
-        by_study = name == "weights" and options.get("axis") == "columns"
+    for name, given in options.items():
+        listed = given if isinstance(given, list) else [given]
+        by_study = name == "weights" and across_columns
         if not by_study and any(hasattr(each, "ndim") and each.ndim for each in listed):
             raise OptionError(f"On Dask, give {name}= as the name of a column.")
 
 
-def _combine(part: pd.DataFrame, keys: _Keys, plan: Plan, told: list[str]) -> pd.DataFrame:
-    return engine.run(keys.apply(part), plan, lambda message: None if message in told else _tell(message))
+def _combine(part: pd.DataFrame, keys: _Keys, call: Call, told: list[str]) -> pd.DataFrame:
+    return run(keys.apply(part), call, lambda message: None if message in told else _tell(message))
 
 
 def _tell(message: str) -> None:

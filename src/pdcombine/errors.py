@@ -1,4 +1,4 @@
-"""The errors and the warning that pdcombine raises, and the phrases that they share."""
+"""The errors and the warning that pdcombine raises, and the phrases and checks that they share."""
 
 import difflib
 import importlib
@@ -6,8 +6,12 @@ import inspect
 import warnings
 from collections.abc import Iterable
 from itertools import islice
+from numbers import Real
 from pathlib import Path
 from types import ModuleType
+from typing import TypeGuard, cast
+
+import numpy as np
 
 
 class PdcombineError(ValueError):
@@ -18,23 +22,51 @@ class OptionError(PdcombineError, TypeError):
     """An argument that the call does not take, or would not use."""
 
 
+class LdError(PdcombineError):
+    """A fault in one group's LD. Within a call it becomes that group's note."""
+
+
 class PdcombineWarning(UserWarning):
     """Something to know about a result before relying on it. See also its ``note`` column."""
 
 
 def warn(message: str) -> None:
     """Give a PdcombineWarning that points at the caller's own line."""
-    package, frame, level = Path(__file__).parent, inspect.currentframe(), 1
+    package = Path(__file__).parent
+    frame = inspect.currentframe()
+    level = 1
     while frame is not None and Path(frame.f_code.co_filename).is_relative_to(package):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level += 1
     warnings.warn(message, PdcombineWarning, stacklevel=level)
 
 
 def listing(items: Iterable[object], most: int = 3) -> str:
     """The first few items, quoted, with NumPy scalars shown as plain values."""
     first = list(islice(items, most + 1))
-    shown = [repr(item.item() if hasattr(item, "item") else item) for item in first[:most]]
-    return ", ".join(shown + ["..."] * (len(first) > most))
+    shown = [repr(item.item() if isinstance(item, np.generic) else item) for item in first[:most]]
+    if len(first) > most:
+        shown.append("...")
+    return ", ".join(shown)
+
+
+def is_number(value: object) -> TypeGuard[float]:
+    """Whether this is one finite real number; True and False are not."""
+    return isinstance(value, Real) and not isinstance(value, bool) and bool(abs(float(value)) < np.inf)
+
+
+def as_list(argument: str, value: object) -> list[object]:
+    """An argument that takes one value or several, as a list."""
+    several = np.iterable(value) and not isinstance(value, str | bytes)
+    values = list(cast(Iterable[object], value)) if several else [value]
+    if not values:
+        raise PdcombineError(f"{argument}= is an empty list. Give at least one value.")
+    return values
+
+
+def check_flag(argument: str, value: object) -> None:
+    if not isinstance(value, bool | np.bool_):
+        raise PdcombineError(f"{argument}={value!r} is not allowed. Give True or False.")
 
 
 def check_choice(argument: str, value: object, choices: Iterable[str]) -> None:

@@ -1,18 +1,20 @@
 """Multiple-testing correction that respects missing values, labels and P-values below 1e-308."""
 
 from collections.abc import Hashable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import scipy
 
-from .errors import PdcombineError, check_choice, warn
+from .errors import PdcombineError, check_choice, is_number, warn
 from .frames.columns import SMALLEST_P, column
-from .frames.evidence import Trait, find_traits, read_evidence
+from .frames.evidence import read_evidence
 from .frames.grouping import as_series, grouping_of
+from .frames.inputs import Columns, Inputs
 from .frames.result import family_columns
-from .methods.base import is_number
+from .frames.traits import Trait, find_traits
 from .numerics import LN10, Bools, Floats, Ints
 from .numerics.tails import log
 
@@ -20,12 +22,23 @@ from .numerics.tails import log
 _BONFERRONI, _HOLM, _BH, _BY = "Bonferroni", "Holm", "FDR Benjamini-Hochberg", "FDR Benjamini-Yekutieli"
 
 
-def adjust(data: Any, method: str, alpha: float, by: Any, columns: dict[str, Any]) -> pd.DataFrame:
+@dataclass(frozen=True)
+class Adjustment:
+    """The arguments of ``adjust``."""
+
+    method: str
+    alpha: float
+    by: Columns
+    inputs: Inputs
+
+
+def adjust(data: object, adjustment: Adjustment) -> pd.DataFrame:
     """The data's own rows, with pvalue_adj, mlog10p_adj and reject."""
+    method, alpha, by = adjustment.method, adjustment.alpha, adjustment.by
     procedure = check_procedure(method, alpha)
     grouping = grouping_of(data)
     frame = grouping.frame
-    traits = find_traits(grouping, {name: given for name, given in columns.items() if given is not None})
+    traits = find_traits(grouping, adjustment.inputs)
     if len(traits) > 1:
         raise PdcombineError("adjust() corrects one P column at a time. Choose it with p=.")
     evidence = read_evidence(traits[0], "two-sided")
@@ -75,7 +88,7 @@ def multipletests(
     """
     check_procedure(method, alpha)
     series = pvals if isinstance(pvals, pd.Series) else as_series(pvals)
-    evidence = read_evidence(Trait(p=series), "two-sided")
+    evidence = read_evidence(Trait({"p": series}), "two-sided")
     p = np.exp(evidence.values) if evidence.logged else evidence.values.copy()
     p[evidence.zeros] = 0.0
     present = ~np.isnan(p)
@@ -106,7 +119,7 @@ def fdrcorrection(pvals: Any, alpha: float = 0.05, method: str = "indep", is_sor
     return multipletests(pvals, alpha, names[method], is_sorted=is_sorted)[:2]
 
 
-def as_keys(by: Any) -> list[Hashable]:
+def as_keys(by: Columns) -> list[Hashable]:
     return [] if by is None else by if isinstance(by, list) else [by]
 
 

@@ -1,18 +1,15 @@
-"""The options that every method takes: declared, documented and checked here."""
+"""The options that every method takes: their types and their help."""
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal, TypeAlias, TypedDict
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .errors import PdcombineError, check_choice
+from .frames.inputs import Column, Columns
 from .ld.panel import Panel
-from .methods.base import check_flag, is_number
 
-Column: TypeAlias = Hashable | pd.Series
-Columns: TypeAlias = Column | list[Any]
 Matrix: TypeAlias = pd.DataFrame | ArrayLike
 K: TypeAlias = float | Sequence[float]
 Weights: TypeAlias = Column | ArrayLike | Mapping[Any, float]
@@ -112,23 +109,3 @@ DataFrame
     ``k_used``, ``k_best``, ``tau``, ``dependence``, ``n_eff`` and ``pvalue_se``. Trouble in a group is told
     in its ``note`` and in one PdcombineWarning. An option that the call would not use is an error.
 """
-
-_RANGES: dict[str, tuple[Callable[[Any], bool], str]] = {
-    "ld_n": (lambda n: n >= 4, "the number of people behind the LD, at least 4"),
-    "keep_variance": (lambda share: 0 < share <= 1, "a share in (0, 1]"),
-    "workers": (lambda n: n % 1 == 0 and (n >= 1 or n == -1), "a whole number of threads, or -1 for all cores"),
-    "n_resamples": (lambda n: n % 1 == 0 and n >= 100, "a whole number of at least 100"),
-    "rng": (lambda n: n % 1 == 0 and n >= 0, "a whole number of at least 0, or a numpy Generator"),
-}
-
-
-def check_values(options: Mapping[str, Any]) -> None:
-    """Check the shared options that can be judged without the data."""
-    check_choice("alternative", options.get("alternative", "two-sided"), ["two-sided", "greater", "less"])
-    check_choice("nan_policy", options.get("nan_policy", "omit"), ["omit", "propagate", "raise"])
-    check_choice("axis", options.get("axis", "index"), ["index", "columns"])
-    for name in {"decorrelate", "progress", "adaptive"} & options.keys():
-        check_flag(name, options[name])
-    for name, (allowed, remedy) in _RANGES.items():
-        if name in options and not (is_number(options[name]) and allowed(options[name])):
-            raise PdcombineError(f"{name}={options[name]!r} is not allowed. Give {remedy}.")

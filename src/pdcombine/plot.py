@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from .errors import PdcombineError, import_extra, listing, warn
+from .errors import PdcombineError, import_extra, is_number, listing, warn
 from .frames.columns import FAMILY_COLUMNS, chromosomes, numbers
-from .frames.evidence import find_traits, read_evidence
+from .frames.evidence import read_evidence
 from .frames.grouping import grouping_of
+from .frames.inputs import Inputs
 from .frames.result import family_columns
-from .methods.base import is_number
+from .frames.traits import find_traits
 from .numerics import LN10, Floats, Ints
 from .numerics.tails import z_from_logp
 
@@ -161,7 +162,7 @@ class Plots:
     def _heights(self) -> tuple[pd.DataFrame, Floats]:
         """The rows that have a P-value, and their -log10 P."""
         grouping = grouping_of(self._data)
-        traits = find_traits(grouping, {})
+        traits = find_traits(grouping, Inputs())
         if grouping.keys is not None or len(traits) > 1:
             raise PdcombineError("Plots are drawn from a result, or from one column of P-values, not from a groupby.")
         height = 0.0 - read_evidence(traits[0], "two-sided").logp / LN10

@@ -9,7 +9,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 from threadpoolctl import threadpool_info
 
-from pdcombine import Panel
+from pdcombine.engine import ld_loop
 from tests import simulate
 from tests.calibration.panels import pathway_rates
 from tests.calibration.populations import as_genes, as_panel, draw
@@ -22,8 +22,13 @@ LONG = WIDE.melt([*VARIANTS, "gene"], var_name="trait", value_name="z")
 
 
 def test_each_set_of_snps_is_loaded_once(monkeypatch):
-    loads, load = [], Panel._load
-    monkeypatch.setattr(Panel, "_load", lambda panel, read, rows: loads.append(len(rows)) or load(panel, read, rows))
+    loads, analyse = [], ld_loop.analyse
+
+    def counted(scores, *rest):
+        loads.append(scores.z.shape[1])
+        return analyse(scores, *rest)
+
+    monkeypatch.setattr(ld_loop, "analyse", counted)
     long = LONG.groupby(["gene", "trait"]).pcomb.art(k=3, ld=PANEL)
     wide = WIDE.groupby("gene").pcomb.art(k=3, ld=PANEL, z=list("abc"))
     assert loads == [10] * 40

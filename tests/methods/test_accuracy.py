@@ -25,8 +25,11 @@ SHAPES = [
     (100, 101),
     (100, 10**6),
 ]
-LARGE_SHAPES = [(1000, 2000), (10**4, 10**6), (500_000, 10**6), (999_999, 10**6), (10**6, 10**6)]
-SIGNALS = ["dull", "null", "spread", "one", "vast"]
+LARGE_SHAPES = [
+    pytest.param(k, n, marks=pytest.mark.slow)
+    for k, n in [(1000, 2000), (10**4, 10**6), (500_000, 10**6), (999_999, 10**6), (10**6, 10**6)]
+]
+SIGNALS = ["null", "one", "vast", *(pytest.param(each, marks=pytest.mark.slow) for each in ("dull", "spread"))]
 
 
 def smallest(k, n, signal):
@@ -100,6 +103,7 @@ def test_sums(method, n, signal, check):
     check(ours(logp, method), getattr(textbook, method)(logp.tolist()) if n > 1 else logp[0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shift", [-0.001, 0.0, 0.003, 0.15])
 @pytest.mark.parametrize(("method", "neutral"), [("fisher", -1.0), ("stouffer", -0.6932), ("chisq", -1.148)])
 def test_sums_of_a_million(method, neutral, shift, check):

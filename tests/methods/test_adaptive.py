@@ -15,6 +15,7 @@ def grouped(p):
     return pd.DataFrame({"gene": np.arange(p.size) // p.shape[1], "p": p.ravel()}).groupby("gene")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", CALLS)
 @pytest.mark.parametrize(("k", "size"), [(2, 2), (7, 9), (12, 45)])
 def test_against_plain_simulation(method, k, size):

@@ -1,50 +1,20 @@
 """Finding columns by their usual names, and reading numbers and chromosomes from them."""
 
 import re
-from collections.abc import Callable, Hashable, Iterable
-from itertools import product
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 
 from ..errors import PdcombineError, listing
 from ..numerics import LN10, Bools, Floats
+from .roles import ALLELE_PAIRS, USUAL_NAMES, named_like, plain
 
-# In order of preference, as `plain` spells them.
-USUAL_NAMES = {
-    "p": ("p", "pval", "pvalue", "pvals", "pvalues"),
-    "mlog10p": ("mlog10p", "log10p", "mlogp", "neglog10p", "neglog10pvalue", "minuslog10p"),
-    "z": ("z", "zscore", "zstat", "zscores"),
-    "beta": ("beta", "effect", "effectsize", "logor", "logodds"),
-    "odds_ratio": ("or", "oddsratio", "hazardratio"),
-    "se": ("se", "stderr", "standarderror", "sebeta", "logorse"),
-    "id": ("snp", "rsid", "rsids", "rs", "snpid", "variantid", "markername", "markerid", "marker", "variant", "id"),
-    "chrom": ("chrom", "chr", "chromosome", "hg19chrc"),
-    "pos": ("pos", "bp", "position", "basepairlocation"),
-}
-EFFECT_ALLELES = ("effectallele", "ea", "testedallele", "codedallele", "riskallele")
-OTHER_ALLELES = ("otherallele", "noneffectallele", "nea", "oa", "noncodedallele", "nonriskallele")
-# Which of a pair is the effect allele cannot matter to LD: exchanging them flips every sign alike.
-ALLELE_PAIRS = (
-    *product(EFFECT_ALLELES, (*OTHER_ALLELES, None)),
-    *(("a1", "a2"), ("allele1", "allele0"), ("allele1", "allele2"), ("a1", None), ("alt", "ref")),
-)
+MOST_LISTED = 30  # column names in a message
 FAMILY_COLUMNS = ("method", "k", "tau", "column")  # they tell apart the analyses in a long result
 MISSING_MARKS = ("", ".", "-", "na", "n/a", "#n/a", "#na", "nan", "-nan", "<na>", "null", "none")
 SMALLEST_P = 1e-307  # below this a double has lost digits, or a tool has clipped the value
 _CHROMOSOME_NUMBERS = {"23": "X", "24": "Y", "25": "X", "XY": "X", "PAR1": "X", "PAR2": "X", "26": "MT", "M": "MT"}
-
-
-def plain(name: Hashable) -> str:
-    """A column name in lower case, without punctuation."""
-    return re.sub(r"[^a-z0-9]", "", str(name).lower())
-
-
-def named_like(columns: Iterable[Hashable], names: Iterable[str]) -> list[Hashable]:
-    """The columns that go by one of these names, the most preferred first."""
-    spelt = [(plain(column), column) for column in columns]
-    return [column for name in names for spelling, column in spelt if spelling == name]
 
 
 def usual_column(frame: pd.DataFrame, role: str) -> pd.Series | None:
@@ -56,11 +26,12 @@ def allele_columns(frame: pd.DataFrame) -> tuple[pd.Series | None, pd.Series | N
     names = {plain(name): name for name in frame.columns}
     for effect, other in ALLELE_PAIRS:
         if effect in names and (other is None or other in names):
-            return column(frame, names[effect], "allele"), column(frame, names[other], "allele") if other else None
+            second = None if other is None else column(frame, names[other], "allele")
+            return column(frame, names[effect], "allele"), second
     return None, None
 
 
-def column(frame: pd.DataFrame, given: Any, argument: str) -> pd.Series:
+def column(frame: pd.DataFrame, given: object, argument: str) -> pd.Series:
     """The column or index level of that name, or the given values, row for row with the frame."""
     if isinstance(given, pd.Series):
         if given.index.equals(frame.index):
@@ -84,7 +55,7 @@ def column(frame: pd.DataFrame, given: Any, argument: str) -> pd.Series:
     hint = " A Series cannot reach other columns: group the whole frame." if frame.shape[1] == 1 else ""
     raise PdcombineError(
         f"{argument}={shown} is neither a column nor a value for each row. "
-        f"The columns are {listing(frame.columns, 30)}.{hint}"
+        f"The columns are {listing(frame.columns, MOST_LISTED)}.{hint}"
     )
 
 

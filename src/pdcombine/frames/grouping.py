@@ -3,7 +3,6 @@
 import copy
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +10,7 @@ from pandas.api.typing import DataFrameGroupBy, SeriesGroupBy
 
 from ..errors import PdcombineError, listing
 from ..numerics import Ints
+from ..numerics.ragged import stable_order
 
 
 @dataclass(frozen=True)
@@ -25,11 +25,21 @@ class Grouping:
     def __len__(self) -> int:
         return len(self.sizes)
 
+    @property
+    def starts(self) -> Ints:
+        """Where each group begins in ``rows_by_group``."""
+        return np.cumsum(self.sizes) - self.sizes
+
+    def rows_by_group(self) -> Ints:
+        """The rows that have a group, group by group and otherwise in their own order."""
+        without_group = len(self.codes) - self.sizes.sum()
+        return stable_order(self.codes + 1)[without_group:]
+
     def name_groups(self, groups: Ints) -> str:
         return "all rows" if self.keys is None else listing(self.keys[groups[:4]])
 
 
-def grouping_of(data: Any) -> Grouping:
+def grouping_of(data: object) -> Grouping:
     if isinstance(data, Grouping):
         return data
     if isinstance(data, DataFrameGroupBy | SeriesGroupBy):
@@ -37,10 +47,12 @@ def grouping_of(data: Any) -> Grouping:
     if not isinstance(data, pd.DataFrame | pd.Series):
         data = as_series(data)
     frame, selected = _as_frame(data)
-    return Grouping(frame, np.zeros(len(frame), dtype=np.intp), np.array([len(frame)])[: len(frame)], None, selected)
+    codes = np.zeros(len(frame), dtype=np.intp)
+    sizes = np.array([len(frame)] if len(frame) else [], dtype=np.intp)
+    return Grouping(frame, codes, sizes, None, selected)
 
 
-def as_series(data: Any) -> pd.Series:
+def as_series(data: object) -> pd.Series:
     if isinstance(data, np.ndarray | pd.Index | pd.api.extensions.ExtensionArray):
         flat = data.ndim == 1
     else:
@@ -60,19 +72,22 @@ def _as_frame(data: pd.DataFrame | pd.Series) -> tuple[pd.DataFrame, tuple[Hasha
     return pd.DataFrame({name: data}, copy=False), (name,)
 
 
-def _from_groupby(groupby: Any) -> Grouping:
+def _from_groupby(groupby: DataFrameGroupBy | SeriesGroupBy) -> Grouping:
     # pandas' group numbers follow the order of size() but may have gaps, and size() may list empty
     # groups. Leaving out the empty ones on both sides makes the two agree.
     view = copy.copy(groupby)
     view.observed = view.as_index = True
-    sizes = view.size()
-    keys, sizes = sizes.index, sizes.to_numpy(dtype=np.intp)
+    counted = view.size()
+    keys = counted.index
+    sizes = counted.to_numpy(dtype=np.intp)
     if not sizes.all():
         keys, sizes = keys[sizes > 0], sizes[sizes > 0]
     codes = _group_numbers(view)
     counts = np.bincount(codes if sizes.sum() == len(codes) else codes[codes >= 0])
     if not counts.all():
-        codes, counts = np.append(np.cumsum(counts > 0) - 1, -1)[codes], counts[counts > 0]
+        renumbered = np.append(np.cumsum(counts > 0) - 1, -1)
+        codes = renumbered[codes]
+        counts = counts[counts > 0]
     if not np.array_equal(counts, sizes):
         raise PdcombineError(
             "pandas labels these groups inconsistently, so results could land under the wrong key. "
@@ -90,7 +105,7 @@ def _from_groupby(groupby: Any) -> Grouping:
     return Grouping(frame, codes, sizes, keys, selected, frozenset(groupby.exclusions))
 
 
-def _group_numbers(groupby: Any) -> Ints:
+def _group_numbers(groupby: DataFrameGroupBy | SeriesGroupBy) -> Ints:
     """``ngroup()`` before it ranks the numbers, which for categorical keys costs ten grouped sums."""
     grouper = getattr(groupby, "_grouper", None)
     if hasattr(grouper, "group_info"):  # pandas 2

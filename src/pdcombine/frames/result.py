@@ -1,43 +1,47 @@
 """Arrays by cell, as the tidy frames that users get."""
 
-from collections.abc import Collection, Hashable
-from typing import Any
+from collections.abc import Collection, Hashable, Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
+from pandas.api.extensions import ExtensionArray
 
 from ..errors import warn
-from ..methods.base import Method, Outcome
-from ..methods.sample import Sample
-from ..numerics import LN10, Floats, Ints
-from ..numerics.ragged import Groups
-from .columns import FAMILY_COLUMNS, allele_columns
+from ..methods.base import LARGEST_COUNT, Method, Outcome, RankMethod
+from ..methods.tpm import Tpm
+from ..numerics import LN10, Array, Floats, Ints
+from ..numerics.tails import logp_from_z
+from .columns import FAMILY_COLUMNS
 from .grouping import Grouping
-from .notes import Notes, summarise
+from .note_column import summarise
 from .table import Table
 
-_COLUMNS = (
+Values: TypeAlias = Array | ExtensionArray
+
+_ORDER = (
     *("column", "method", "k", "tau", "n", "n_dropped", "n_eff", "k_used", "k_best", "dependence"),
     *("statistic", "pvalue", "pvalue_se", "mlog10p", "lead", "note"),
 )
-_REPEATED_LEAD = "the lead id appears more than once, so the same test may have been counted twice"
 
 
 def pvalue_columns(logp: Floats) -> dict[str, Floats]:
     return {"pvalue": np.exp(logp), "mlog10p": 0.0 - logp / LN10}
 
 
-def key_columns(grouping: Grouping, groups: Ints | None, taken: Collection[Any]) -> dict[Any, Any]:
+def key_columns(grouping: Grouping, groups: Ints | None, taken: Collection[Hashable]) -> dict[Hashable, Values]:
     """The keys of these groups, or of all. A key named like one of our columns gets "_group" added."""
-    columns: dict[Hashable, Any] = {}
+    columns: dict[Hashable, Values] = {}
     keys = grouping.keys
-    for level in range(0 if keys is None else keys.nlevels):
-        assert keys is not None
-        values = keys.get_level_values(level).array
-        name = keys.names[level]
-        name = ("group" if keys.nlevels == 1 else f"group_{level}") if name is None else name
+    if keys is None:
+        return columns
+    for level, name in enumerate(keys.names):
+        if name is None:
+            name = "group" if keys.nlevels == 1 else f"group_{level}"
         while name in taken or name in columns:
             name = f"{name}_group"
+        values = keys.get_level_values(level).array
         columns[name] = values.copy() if groups is None else values.take(groups, allow_fill=True)
     return columns
 
@@ -49,95 +53,106 @@ def family_columns(frame: pd.DataFrame) -> list[Hashable]:
     return [name for base in FAMILY_COLUMNS for name in (base, f"{base}_group") if name in frame.columns]
 
 
-def lead_ids(table: Table, sample: Sample, rows: Ints | None, cells: Ints) -> Any:
-    """The id of each cell's smallest P-value. Among ties, the id that sorts first."""
-    lead = np.full(len(table), -1)
-    if len(cells):
-        leading = sample.leading_rows()
-        cell = cells[sample.groups.codes[leading]]
-        row = (leading if rows is None else rows[leading]) % len(table.ids)
-        lead[cell] = row
-        if len(cell) > len(cells):
-            tied = np.bincount(cell)[cell] > 1
-            cell, row = cell[tied], row[tied]
-            rank = _ranks(table.ids.take(row))
-            ties = Groups.of(cell, len(table))
-            first = ties.at_most(rank, ties.min(rank))
-            lead[cell[first]] = row[first]
-            if table.id_name is not None:
-                alleles = [each.array.take(row) for each in allele_columns(table.grouping.frame) if each is not None]
-                twice = pd.DataFrame(dict(enumerate([cell, rank, *alleles]))).duplicated().to_numpy()
-                table.notes.add(_REPEATED_LEAD, cell[twice & (rank < np.inf)])
-    found = lead >= 0
-    ids = pd.Index(table.ids.take(lead[found]), tupleize_cols=False).to_flat_index()
-    values = pd.array(ids.to_numpy(), dtype="Int64") if ids.dtype.kind == "i" else ids.array
-    return values.copy() if found.all() else values.take(np.where(found, np.cumsum(found) - 1, -1), allow_fill=True)
+@dataclass(frozen=True)
+class _Layout:
+    """A result has a row for each cell and method, cell by cell."""
 
+    cells: int
+    methods: int
+    tested: Ints  # the cells that have an outcome
 
-def _ranks(ids: pd.Index | pd.Series) -> Floats:
-    try:
-        codes = pd.factorize(np.asarray(ids, dtype=object), sort=True)[0]
-    except TypeError:  # labels of kinds that cannot be compared
-        codes = pd.factorize(ids)[0]
-    return np.where(codes < 0, np.inf, codes)
+    def __len__(self) -> int:
+        return self.cells * self.methods
+
+    def rows(self, method: int) -> Ints:
+        return self.tested * self.methods + method
+
+    def of_cells(self, values: Values) -> Values:
+        return values if self.methods == 1 else values.repeat(self.methods)
+
+    def of_methods(self, values: Values) -> Values:
+        return values.take(np.tile(np.arange(self.methods), self.cells))
+
+    def floats(self, by_method: Sequence[Floats | Ints | float | None]) -> Floats:
+        """Each method's values for the tested cells, and NaN in the other rows."""
+        values = np.full(len(self), np.nan)
+        for i, part in enumerate(by_method):
+            if part is not None:
+                every_cell = len(self.tested) == self.cells
+                values[slice(i, None, self.methods) if every_cell else self.rows(i)] = part
+        return values
+
+    def integers(self, by_method: Sequence[Ints | None]) -> ExtensionArray:
+        values = self.floats(by_method)
+        missing = np.isnan(values)
+        values[missing] = 0
+        return pd.arrays.IntegerArray(values.astype(np.int64), missing)
 
 
 def result_frame(
-    table: Table, methods: list[Method], outcomes: list[Outcome], cells: Ints, shared: dict[str, Any], simulated: bool
+    table: Table,
+    methods: Sequence[Method],
+    outcomes: list[Outcome],
+    tested: Ints,
+    shared: dict[str, Values],
+    simulated: bool,
 ) -> pd.DataFrame:
-    """A row for each cell and method. ``shared`` holds the columns that are the same for all methods."""
-    width, length = len(methods), len(table) * len(methods)
-    cell = np.repeat(np.arange(len(table)), width)
-    which = np.tile(np.arange(width), len(table))
-    columns = {name: values if width == 1 else values.take(cell) for name, values in shared.items()}
-    notes = Notes()
+    """A row for each cell and method. ``shared`` holds the columns that are the same for all methods.
 
-    def gather(parts: list[Any], dtype: type = float) -> Any:
-        values: Any = np.full(length, np.nan if dtype is float else 0, dtype=dtype)
-        missing = np.ones(length, dtype=bool)
-        for i, part in enumerate(parts):
-            if part is not None:
-                rows = slice(i, None, width) if len(cells) == len(table) else cells * width + i
-                values[rows], missing[rows] = part, False
-        return values if dtype is float else pd.arrays.IntegerArray(values, missing)
-
-    done = list(zip(methods, outcomes, strict=False))  # there are no outcomes if no cell has data
-    columns["method"] = pd.Index([method.name for method in methods]).array.take(which)
-    columns["statistic"] = gather([method.statistic(outcome.score.value) for method, outcome in done])
-    columns |= pvalue_columns(gather([outcome.logp for _, outcome in done]))
-    if len(table.names) > 1:
-        columns["column"] = pd.Index(table.names, tupleize_cols=False).array.take(cell % len(table.names))
-    ks = [getattr(method, "k", None) for method in methods]
-    if any(k is not None for k in ks):
-        counts = all(k is None or 1 <= k < 2**62 for k in ks)
-        columns["k"] = (pd.array(ks, dtype="Int64") if counts else np.array(ks, dtype=float)).take(which)
-        columns["k_used"] = gather([outcome.score.k_used for _, outcome in done], np.int64)
+    There are no outcomes if no cell was tested.
+    """
+    layout = _Layout(len(table), len(methods), tested)
+    columns = {name: layout.of_cells(values) for name, values in shared.items()}
+    columns |= _argument_columns(layout, methods)
+    statistics = [method.statistic(outcome.score.value) for method, outcome in zip(methods, outcomes, strict=False)]
+    columns["statistic"] = layout.floats(statistics)
+    columns |= pvalue_columns(layout.floats([outcome.logp for outcome in outcomes]))
+    if "k" in columns:
+        columns["k_used"] = layout.integers([outcome.score.k_used for outcome in outcomes])
     if any(method.chooses_k for method in methods):
-        columns["k_best"] = gather([outcome.score.k_best for _, outcome in done], np.int64)
-    if any(method.name == "tpm" for method in methods):
-        columns["tau"] = np.array([getattr(method, "tau", np.nan) for method in methods], dtype=float)[which]
+        columns["k_best"] = layout.integers([outcome.score.k_best for outcome in outcomes])
     if simulated:
-        errors = [0.0 if outcome.relative_se is None else outcome.relative_se for _, outcome in done]
-        columns["pvalue_se"] = gather(errors) * columns["pvalue"]
+        errors = [0.0 if outcome.relative_se is None else outcome.relative_se for outcome in outcomes]
+        columns["pvalue_se"] = layout.floats(errors) * columns["pvalue"]
+    if table.width > 1:
+        names = pd.Index(table.names, tupleize_cols=False).array
+        columns["column"] = layout.of_cells(names.take(np.arange(len(table)) % table.width))
 
-    for i, (_, outcome) in enumerate(done):
-        notes.add_where(outcome.score.notes, cells * width + i)
-    columns["note"] = (table.notes.repeated(width) | notes).column(length).array
-    groups = None if length == len(table.grouping) else cell // len(table.names)
-    keys = key_columns(table.grouping, groups, columns)
-    return pd.DataFrame({**keys, **{name: columns[name] for name in _COLUMNS if name in columns}}, copy=False)
+    notes = table.notes.repeated(len(methods))
+    for i, outcome in enumerate(outcomes):
+        notes.add_where(outcome.score.notes, layout.rows(i))
+    columns["note"] = notes.column(len(layout)).array
+
+    one_row_each = len(layout) == len(table.grouping)
+    groups = None if one_row_each else np.arange(len(layout)) // (len(methods) * table.width)
+    ordered = key_columns(table.grouping, groups, columns)
+    ordered.update((name, columns[name]) for name in _ORDER if name in columns)
+    return pd.DataFrame(ordered, copy=False)
 
 
-def score_frame(table: Table, scores: Floats) -> pd.DataFrame:
+def _argument_columns(layout: _Layout, methods: Sequence[Method]) -> dict[str, Values]:
+    """``method``, and ``k`` and ``tau`` if any method has them."""
+    columns = {"method": pd.Index([method.name for method in methods]).array}
+    ks = [method.k if isinstance(method, RankMethod) else None for method in methods]
+    if any(k is not None for k in ks):
+        all_counts = all(k is None or 1 <= k < LARGEST_COUNT for k in ks)
+        columns["k"] = pd.array(ks, dtype="Int64") if all_counts else np.array(ks, dtype=float)
+    if any(method.name == Tpm.name for method in methods):
+        columns["tau"] = np.array([method.tau if isinstance(method, Tpm) else np.nan for method in methods], float)
+    return {name: layout.of_methods(values) for name, values in columns.items()}
+
+
+def score_frame(table: Table, z: Floats) -> pd.DataFrame:
     """The decorrelated scores, on the input's own rows."""
-    grouping, width = table.grouping, len(table.names)
-    row = np.tile(np.arange(len(grouping.frame)), width)
-    columns: dict[Any, Any] = {}
-    if width > 1:
+    grouping = table.grouping
+    row = np.tile(np.arange(len(grouping.frame)), table.width)
+    columns: dict[Hashable, Values] = {}
+    if table.width > 1:
         columns["column"] = pd.Index(table.names, tupleize_cols=False).repeat(len(grouping.frame)).array
     if table.id_name is not None and table.id_name not in grouping.key_columns:
         columns[table.id_name] = table.ids.array.take(row)
-    columns |= {"z": scores[1], **pvalue_columns(scores[0])}
+    columns["z"] = z
+    columns.update(pvalue_columns(logp_from_z(z, table.alternative)).items())
     notes = table.notes.column(len(table) + 1).array  # the last, empty, is for rows without a group
     columns["note"] = notes.take(np.where(table.cells < 0, len(table), table.cells))
     frame = pd.DataFrame({**key_columns(grouping, grouping.codes[row], columns), **columns})
@@ -149,7 +164,8 @@ def warn_once(table: Table, result: pd.DataFrame, groups: Ints | None = None) ->
     lines = list(table.warnings)
     noted = np.flatnonzero((result["note"] != "").to_numpy(dtype=bool))
     if len(noted):
-        affected = np.unique(noted // (len(result) // len(table.grouping)) if groups is None else groups[noted])
+        rows_for_each = len(result) // len(table.grouping)
+        affected = np.unique(noted // rows_for_each if groups is None else groups[noted])
         lines.append(
             f"{len(affected):,} of {len(table.grouping):,} groups ({table.grouping.name_groups(affected)}) "
             "have a note; see the `note` column."

@@ -4,79 +4,109 @@ Several P columns are laid end to end. A *cell* is one group in one P column, an
 one result for each cell.
 """
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from ..errors import PdcombineError
-from ..methods.base import is_number
+from .. import notes
+from ..errors import PdcombineError, is_number
 from ..methods.sample import Sample
-from ..numerics import Bools, Floats, Ints
+from ..numerics import Array, Bools, Floats, Ints
 from ..numerics.ragged import Groups
-from .columns import FAMILY_COLUMNS, column, numbers, refuse_rows, usual_column
-from .evidence import Trait, read_evidence, read_signs
+from ..numerics.tails import logp_from_z
+from .columns import column, numbers, refuse_rows, usual_column
+from .evidence import read_evidence, read_signs
 from .grouping import Grouping
-from .notes import Notes
+from .inputs import Column, Columns, Inputs
+from .misuse import doubts_about_signs, filtered, refuse_mixed_results
+from .note_column import Notes
+from .traits import Trait
 
-_ZERO = "P = 0 was read as 5e-324, so the result may be far off; give mlog10p, z, or beta and se"
-_PROPAGATED = "a value is missing and nan_policy is 'propagate'"
+_MOST_TESTS = 1e12  # the beta tails are checked this far
 
 
 class Table:
-    def __init__(self, grouping: Grouping, traits: list[Trait], options: Mapping[str, Any], signed: bool) -> None:
-        self.grouping, self.notes = grouping, Notes()
-        self.warnings: list[str] = []
-        self.alternative: str = options.get("alternative", "two-sided")
+    def __init__(self, grouping: Grouping, traits: list[Trait], inputs: Inputs, signed: bool) -> None:
+        refuse_mixed_results(grouping)
+        frame = grouping.frame
+        self.grouping = grouping
         self.names = [trait.source.name for trait in traits]
-        frame, width = grouping.frame, len(traits)
-        _refuse_mixed_results(grouping)
+        self.alternative = inputs.alternative
+        self.notes = Notes()
+        self.warnings: list[str] = []
 
-        ids = column(frame, options["id"], "id") if "id" in options else usual_column(frame, "id")
+        ids = usual_column(frame, "id") if inputs.id is None else column(frame, inputs.id, "id")
         self.id_name = None if ids is None else ids.name
         self.ids: pd.Index | pd.Series = frame.index if ids is None else ids
-        self.cells = _join([grouping.codes * width + i for i in range(width)]) if width > 1 else grouping.codes
-        self.sizes = np.repeat(grouping.sizes, width)
+        #: Each row's cell, which is negative if it has no group.
+        self.cells = grouping.codes
+        if self.width > 1:
+            self.cells = _join([grouping.codes * self.width + i for i in range(self.width)])
+        self.sizes = np.repeat(grouping.sizes, self.width)
 
         evidence = [read_evidence(trait, self.alternative) for trait in traits]
         self.logged = any(each.logged for each in evidence)
         self.values = _join([each.logp if self.logged else each.values for each in evidence])
         self.zeros = _join([each.zeros + i * len(frame) for i, each in enumerate(evidence)])
-        signs = [read_signs(*pair, self.alternative) for pair in zip(traits, evidence, strict=True) if signed]
-        self.signs = _join(signs) if signed and signs[0] is not None else None
+        self.signs: Floats | None = None
+        if signed:
+            signs = [read_signs(*pair, self.alternative) for pair in zip(traits, evidence, strict=True)]
+            known = [each for each in signs if each is not None]
+            self.signs = _join(known) if len(known) == self.width else None
 
         #: The rows that can be used, or None if all can.
         self.valid: Bools | None = None
-        if self.signs is not None or not all(each.complete for each in evidence) or self.sizes.sum() < len(self.cells):
-            self.valid = self._apply_nan_policy(traits, options.get("nan_policy", "omit"))
-        self.weights = self._read_weights(options["weights"]) if "weights" in options else None
-        self.n_tests = self._read_n_tests(options["n_tests"]) if "n_tests" in options else None
+        all_grouped = self.sizes.sum() == len(self.cells)
+        if self.signs is not None or not all_grouped or not all(each.complete for each in evidence):
+            self.valid = self._apply_nan_policy(traits, inputs.nan_policy)
+        self.weights = None if inputs.weights is None else self._read_weights(inputs.weights)
+        self.n_tests = None if inputs.n_tests is None else self._read_n_tests(inputs.n_tests)
         self._look_for_misuse(traits)
 
     def __len__(self) -> int:
         return len(self.sizes)
 
-    def sample(self, rows: Ints | None, scores: Floats | None = None) -> tuple[Sample, Ints]:
-        """A sample of these rows, or of all, and the cells that it covers.
+    @property
+    def width(self) -> int:
+        """The number of P columns."""
+        return len(self.names)
 
-        ``scores`` replaces the evidence by a ln P and a z-score for each row of the table.
-        """
+    def cells_of(self, groups: Ints) -> Ints:
+        """All the cells of these groups."""
+        return (groups[groups >= 0, None] * self.width + np.arange(self.width)).ravel()
+
+    def sample(self, rows: Ints | None) -> tuple[Sample, Ints]:
+        """A sample of these rows, or of all, and the cells that it covers."""
         pick = slice(None) if rows is None else rows
         groups = Groups(self.cells, self.sizes) if rows is None else Groups.of(self.cells[rows], len(self))
         cells = np.flatnonzero(groups.sizes)
         if len(cells) < len(self):
-            groups = Groups((np.cumsum(groups.sizes > 0) - 1)[groups.codes], groups.sizes[cells])
-        values, signs = (self.values, self.signs) if scores is None else scores
-        sample = Sample(values[pick], groups, self.logged or scores is not None, self.alternative)
-        sample.signs = None if signs is None else signs[pick]
-        sample.n_tests = None if self.n_tests is None else self.n_tests[cells]
+            renumbered = np.cumsum(groups.sizes > 0) - 1
+            groups = Groups(renumbered[groups.codes], groups.sizes[cells])
+        sample = Sample(self.values[pick], groups, self.logged, self.alternative)
+        if self.signs is not None:
+            sample.signs = self.signs[pick]
+        if self.n_tests is not None:
+            sample.n_tests = self.n_tests[cells]
         if self.weights is not None:
             sample.weights = self.weights[pick] / groups.spread(groups.max(self.weights[pick]))
         return sample, cells
 
+    def sample_of_scores(self, z: Floats) -> tuple[Sample, Ints]:
+        """The same for other z-scores than the table's own, with NaN in the rows that have none."""
+        rows = np.flatnonzero(~np.isnan(z))
+        sample, cells = self.sample(rows)
+        return replace(sample, values=logp_from_z(z[rows], self.alternative), logged=True, signs=z[rows]), cells
+
     def note_zeros(self, used: Bools | None) -> None:
-        self.notes.add(_ZERO, self.cells[self.zeros if used is None else self.zeros[used[self.zeros]]])
+        zeros = self.zeros if used is None else self.zeros[used[self.zeros]]
+        self.notes.add(notes.P_OF_ZERO, self.cells[zeros])
+
+    def _by_trait(self, values: Array) -> Array:
+        """A value for each row of the table, as a matrix with a row for each trait."""
+        return values.reshape(self.width, -1)
 
     def _apply_nan_policy(self, traits: list[Trait], policy: str) -> Bools:
         grouped = self.cells >= 0
@@ -84,89 +114,61 @@ class Table:
         unsigned = np.zeros_like(missing) if self.signs is None else np.isnan(self.signs) & grouped & ~missing
         if policy == "raise":
             remedy = "Drop those rows, or use nan_policy='omit'."
-            for trait, gaps, no_sign in zip(
-                traits, *(np.split(m, len(traits)) for m in (missing, unsigned)), strict=True
-            ):
-                refuse_rows(trait.source, gaps, "has missing values", remedy)
-                refuse_rows(trait.direction, no_sign, "gives no direction", remedy)
+            for i, trait in enumerate(traits):
+                refuse_rows(trait.source, self._by_trait(missing)[i], "has missing values", remedy)
+                refuse_rows(trait.direction, self._by_trait(unsigned)[i], "gives no direction", remedy)
         missing |= unsigned
-        self.notes.add("rows with a P-value but no direction of effect were dropped", self.cells[unsigned])
+        self.notes.add(notes.NO_DIRECTION, self.cells[unsigned])
         if policy == "propagate" and missing.any():
             spoilt = np.bincount(self.cells[missing], minlength=len(self)) > 0
-            self.notes.add(_PROPAGATED, np.flatnonzero(spoilt))
+            self.notes.add(notes.PROPAGATED, np.flatnonzero(spoilt))
             missing[grouped] = spoilt[self.cells[grouped]]
         return grouped & ~missing
 
-    def _read_weights(self, given: Any) -> Floats:
+    def _read_weights(self, given: Columns) -> Floats:
         series = column(self.grouping.frame, given, "weights")
         weights = numbers(series)
-        needed = True if self.valid is None else self.valid.reshape(len(self.names), -1).any(axis=0)
-        bad = ~((weights > 0) & (weights < np.inf)) & needed
+        bad = ~((weights > 0) & (weights < np.inf))
+        if self.valid is not None:
+            bad &= self._by_trait(self.valid).any(axis=0)
         refuse_rows(series, bad, "holds weights that are not positive numbers", "Correct or drop those rows.")
-        return np.tile(weights, len(self.names))
+        return np.tile(weights, self.width)
 
-    def _read_n_tests(self, given: Any) -> Ints:
-        grouping = self.grouping
-        if is_number(given):
-            counts = np.full(len(grouping), float(given))
-        else:
-            series, grouped = column(grouping.frame, given, "n_tests"), grouping.codes >= 0
-            values, groups = numbers(series), Groups(grouping.codes[grouped], grouping.sizes)
-            refuse_rows(series, np.isnan(values) & grouped, "has missing values", "Give n_tests in every row.")
-            counts = groups.min(values[grouped])
-            varying = np.flatnonzero(groups.max(values[grouped]) != counts)
-            if len(varying):
-                raise PdcombineError(
-                    f"n_tests varies within {grouping.name_groups(varying)}. Give one count for each group."
-                )
-        counts = np.repeat(counts, len(self.names))
+    def _read_n_tests(self, given: Column) -> Ints:
+        by_group = np.full(len(self.grouping), float(given)) if is_number(given) else self._n_tests_by_group(given)
+        counts = np.repeat(by_group, self.width)
         present = self.sizes if self.valid is None else np.bincount(self.cells[self.valid], minlength=len(self))
-        wrong = np.flatnonzero((counts < present) | (counts > 1e12) | (counts != np.floor(counts)))
+        wrong = np.flatnonzero((counts < present) | (counts > _MOST_TESTS) | (counts != np.floor(counts)))
         if len(wrong):
             raise PdcombineError(
                 f"n_tests must be a whole number from the group's count of P-values up to 1e12, but is "
                 f"{counts[wrong[0]]:g} for the {present[wrong[0]]:,} in "
-                f"{grouping.name_groups(wrong[:1] // len(self.names))}. Count the tests before any filter."
+                f"{self.grouping.name_groups(wrong[:1] // self.width)}. Count the tests before any filter."
             )
         return counts.astype(np.intp)
 
+    def _n_tests_by_group(self, given: Column) -> Floats:
+        grouping = self.grouping
+        series = column(grouping.frame, given, "n_tests")
+        values = numbers(series)
+        grouped = grouping.codes >= 0
+        refuse_rows(series, np.isnan(values) & grouped, "has missing values", "Give n_tests in every row.")
+        groups = Groups(grouping.codes[grouped], grouping.sizes)
+        counts = groups.min(values[grouped])
+        varying = np.flatnonzero(groups.max(values[grouped]) != counts)
+        if len(varying):
+            raise PdcombineError(
+                f"n_tests varies within {grouping.name_groups(varying)}. Give one count for each group."
+            )
+        return counts
+
     def _look_for_misuse(self, traits: list[Trait]) -> None:
-        limit = np.log(0.05) if self.logged else 0.05
-        for i, (trait, values) in enumerate(zip(traits, np.split(self.values, len(traits)), strict=True)):
-            small = self.n_tests is None and not (values[:1000] > limit).any() and not (values > limit).any()
-            if small and np.count_nonzero(values <= limit) >= 1000:
-                self.warnings.append(
-                    f"No P-value in {trait.source.name!r} is above 0.05, so the table looks filtered and the "
-                    "results would be too small. Use the whole table, or give each group's full count as n_tests=."
-                )
-            if self.signs is not None and self.alternative == "two-sided" and trait.direction is not None:
-                if trait.rival and trait.sign is None and trait.z is None:
-                    self.warnings.append(
-                        f"The signs for {trait.source.name!r} were taken from {trait.direction.name!r}, which may "
-                        f"belong to {trait.rival!r} instead. Name the right column with sign=."
-                    )
-                signs = np.split(self.signs, len(traits))[i]
-                if not (signs < 0).any() and np.count_nonzero(signs > 0) >= 100:
-                    self.warnings.append(
-                        f"No value in {trait.direction.name!r} is negative. If it is not a signed effect, name "
-                        "one with sign=, or use decorrelate=False."
-                    )
+        for i, trait in enumerate(traits):
+            if self.n_tests is None:
+                self.warnings += filtered(trait, self._by_trait(self.values)[i], self.logged)
+            if self.signs is not None and self.alternative == "two-sided":
+                self.warnings += doubts_about_signs(trait, self._by_trait(self.signs)[i])
 
 
-def _join(parts: list[Any]) -> Any:
+def _join(parts: Sequence[Array]) -> Array:
     return parts[0] if len(parts) == 1 else np.concatenate(parts)
-
-
-def _refuse_mixed_results(grouping: Grouping) -> None:
-    """A long result holds each gene several times; combining those rows would count it as many."""
-    frame, grouped = grouping.frame, grouping.codes >= 0 if "n_dropped" in grouping.frame.columns else None
-    for name in FAMILY_COLUMNS:
-        if grouped is not None and name in frame.columns:
-            kinds = pd.factorize(column(frame, name, name))[0][grouped].astype(float)
-            groups = Groups(grouping.codes[grouped], grouping.sizes)
-            mixed = np.flatnonzero(groups.min(kinds) != groups.max(kinds))
-            if len(mixed):
-                raise PdcombineError(
-                    f"The input mixes results of several {name!r} in {grouping.name_groups(mixed)}, and these are "
-                    f"not separate tests. Keep one {name!r}, or add it to the group keys."
-                )

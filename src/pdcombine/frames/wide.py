@@ -1,52 +1,73 @@
 """``axis="columns"``: a wide table, with a study in each column, as groups of one row each."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Hashable, Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from ..errors import OptionError, PdcombineError, listing
-from .columns import column, numbers
-from .evidence import SCALES
+from ..errors import OptionError, PdcombineError, as_list, listing
+from ..numerics import Array
+from .columns import MOST_LISTED, column, numbers
 from .grouping import Grouping
+from .inputs import Column, Columns, Inputs
 
 
-def by_row(data: Any, options: Mapping[str, Any]) -> tuple[Grouping, dict[str, Any]]:
-    """The table in long form, and the options as they apply to that form."""
+def by_row(data: object, inputs: Inputs) -> tuple[Grouping, Inputs]:
+    """The table in long form, and the inputs as they apply to that form."""
     if not isinstance(data, pd.DataFrame):
         raise OptionError('axis="columns" combines across the columns of a DataFrame. Call it on the frame itself.')
-    if "id" in options:
+    if inputs.id is not None:
         raise OptionError('With axis="columns" the column names are the ids. Leave out id=.')
-    given = {name: options[name] for name in (*SCALES, "sign") if name in options}
-    if not given.keys() & set(SCALES):
-        counts = options.get("n_tests")
-        given["p"] = [name for name in data.columns if not (isinstance(counts, str) and name == counts)]
-    if not all(isinstance(names, list | pd.Index) and len(names) for names in given.values()):
-        raise OptionError('With axis="columns", give p=, mlog10p=, z= and sign= as lists with a column for each study.')
-    studies = list(next(given[scale] for scale in SCALES if scale in given))
-    shape = len(data), len(studies)
+    if not inputs.names_the_evidence:
+        counts = inputs.n_tests if isinstance(inputs.n_tests, str) else None
+        inputs = replace(inputs, p=[name for name in data.columns if counts is None or name != counts])
+    studies = _listed(next(each for each in (inputs.p, inputs.mlog10p, inputs.z) if each is not None))
+    long: dict[str, Array] = {}
 
-    def stack(argument: str, each: list[Any]) -> Any:
-        if len(each) != len(studies):
-            raise PdcombineError(f"{argument}= needs an entry for each of the columns {listing(studies, 30)}.")
-        parts = [column(data, name, argument) for name in each]
-        if all(part.dtype.kind in "fiu" for part in parts):
-            return np.stack([numbers(part) for part in parts], axis=1).ravel()
-        return np.stack([part.to_numpy(dtype=object) for part in parts], axis=1).ravel()
+    def stacked(argument: str, given: Columns) -> str | None:
+        """Add the long column for an option, and give its name."""
+        if given is None:
+            return None
+        long[argument] = _stack(data, argument, _listed(given), studies)
+        return argument
 
-    long = {name: stack(name, list(names)) for name, names in given.items()}
-    if "weights" in options:
-        weights = options["weights"]
-        if isinstance(weights, Mapping | pd.Series):
-            weights = [weights.get(study, np.nan) for study in studies]
-        weights = list(weights) if pd.api.types.is_list_like(weights) else [weights]
-        long["weights"] = stack("weights", [w if isinstance(w, str) else np.full(len(data), w) for w in weights])
-    if "n_tests" in options and not pd.api.types.is_number(options["n_tests"]):
-        long["n_tests"] = stack("n_tests", [options["n_tests"]] * len(studies))
-    long["id"] = pd.Index(studies).array.take(np.tile(np.arange(shape[1]), shape[0]))
-
-    codes = np.repeat(np.arange(shape[0]), shape[1])
+    one_count = inputs.n_tests is None or pd.api.types.is_number(inputs.n_tests)
+    inputs = replace(
+        inputs,
+        p=stacked("p", inputs.p),
+        mlog10p=stacked("mlog10p", inputs.mlog10p),
+        z=stacked("z", inputs.z),
+        sign=stacked("sign", inputs.sign),
+        weights=stacked("weights", _weight_columns(inputs.weights, studies, len(data))),
+        n_tests=inputs.n_tests if one_count else stacked("n_tests", [inputs.n_tests] * len(studies)),
+        id="id",
+    )
+    long["id"] = pd.Index(studies).array.take(np.tile(np.arange(len(studies)), len(data)))
+    codes = np.repeat(np.arange(len(data)), len(studies))
     frame = pd.DataFrame(long, copy=False).set_axis(data.index.take(codes))
-    grouping = Grouping(frame, codes, np.full(shape[0], shape[1]), data.index)
-    return grouping, {**options, **{name: name for name in long}}
+    return Grouping(frame, codes, np.full(len(data), len(studies)), data.index), inputs
+
+
+def _listed(given: Columns) -> list[Column]:
+    if not (isinstance(given, list | pd.Index) and len(given)):
+        raise OptionError('With axis="columns", give p=, mlog10p=, z= and sign= as lists with a column for each study.')
+    return list(given)
+
+
+def _stack(data: pd.DataFrame, argument: str, each: list[Column], studies: list[Hashable]) -> Array:
+    if len(each) != len(studies):
+        raise PdcombineError(f"{argument}= needs an entry for each of the columns {listing(studies, MOST_LISTED)}.")
+    parts = [column(data, name, argument) for name in each]
+    if all(part.dtype.kind in "fiu" for part in parts):
+        return np.stack([numbers(part) for part in parts], axis=1).ravel()
+    return np.stack([part.to_numpy(dtype=object) for part in parts], axis=1).ravel()
+
+
+def _weight_columns(given: Columns, studies: list[Hashable], length: int) -> list[Column] | None:
+    """For each study, the name of its column of weights, or its one weight repeated."""
+    if given is None:
+        return None
+    if isinstance(given, Mapping | pd.Series):
+        given = [given.get(study, np.nan) for study in studies]
+    return [each if isinstance(each, str) else np.full(length, each) for each in as_list("weights", given)]

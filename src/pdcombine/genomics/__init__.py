@@ -1,1 +1,1 @@
-"""Readers for the files of a GWAS, and the assignment of SNPs to genes and pathways."""
+"""The assignment of SNPs to genes, and of genes to pathways."""

@@ -5,12 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import PdcombineError, listing
+from ..errors import PdcombineError, is_number, listing
 from ..frames.columns import chromosomes, column, numbers, refuse_rows, respelt, usual_column
-from ..methods.base import is_number
+from ..io.fields import strands
 from ..numerics import Floats, Ints
 from ..numerics.ragged import Groups, expand
-from .fields import strands
 
 _SPAN = 2.0**40  # a place on the genome is its chromosome's number times this, plus its position
 

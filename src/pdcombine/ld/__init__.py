@@ -1,1 +1,1 @@
-"""Linkage disequilibrium: where it comes from, decorrelation, and the correlated null."""
+"""Where LD comes from: matrices, mappings, functions and panels, and the matching of rows to them."""

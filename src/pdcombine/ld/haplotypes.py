@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ..dependence.correlation import check_size
 from ..errors import PdcombineError, listing
-from .correlation import check_size
 
 
 def ld_from_haplotypes(
@@ -40,7 +40,8 @@ def ld_from_haplotypes(
                 frequencies = frequencies.loc[table.index]
         else:
             table = pd.DataFrame([list(row) for row in haplotypes])  # type: ignore[union-attr, arg-type]
-        alleles, weights = table.to_numpy().astype(float), np.asarray(frequencies, dtype=float)
+        alleles = table.to_numpy().astype(float)
+        weights = np.asarray(frequencies, dtype=float)
     except (KeyError, TypeError, ValueError) as error:
         raise PdcombineError(
             f"Code each haplotype as 0s and 1s, with 1 for the allele counted, and give each a frequency: {error}"

@@ -1,23 +1,19 @@
-"""LD on demand from genotypes."""
+"""The public face of a panel: LD on demand from genotypes."""
 
 import os
-from collections.abc import Callable, Iterable
-from functools import cached_property, partial
-from typing import Any
+from collections.abc import Callable, Hashable, Iterable
 
 import numpy as np
 import pandas as pd
 
+from ..dependence.correlation import check_size
+from ..dependence.estimate import Centred
 from ..errors import PdcombineError, listing, warn
-from ..frames.columns import chromosomes, numbers
-from ..numerics import Bools, Floats, Ints
 from ..numerics.ragged import chunks
-from .alleles import FLIPPED, Fate, Reference, describe_variants
-from .correlation import MAX_MATRIX, Correlation, Loader, Pieces, check_size
+from .alleles import FLIPPED, Fate, describe_variants
+from .genotypes import FrameGenotypes, Genotypes
+from .panel_source import PanelSource
 from .plink import PlinkFiles
-
-MAX_SNPS = 100_000  # in one group, when the panel has fewer people than a matrix may have rows
-_PAIRWISE_UP_TO = 2_000
 
 
 class Panel:
@@ -30,12 +26,13 @@ class Panel:
     study's own people, the safeguard for reference LD is on.
     """
 
-    def __init__(self, genotypes: "PlinkFiles | _Frame", in_sample: bool) -> None:
+    def __init__(self, genotypes: Genotypes, in_sample: bool) -> None:
         if genotypes.people < 4:
             raise PdcombineError(
                 f"A panel of {genotypes.people} people gives no LD. It needs 4, and hundreds are usual."
             )
-        self._genotypes, self._in_sample = genotypes, bool(in_sample)
+        self._genotypes = genotypes
+        self._source = PanelSource(genotypes, bool(in_sample))
 
     @classmethod
     def from_plink(
@@ -60,9 +57,9 @@ class Panel:
         columns, in their order or by id, with ``chrom``, ``pos``, ``effect_allele`` (the allele counted)
         and ``other_allele``. Without it no sign can be aligned, and all SNPs count as one chromosome.
         """
-        return cls(_Frame(frame, variants), in_sample)
+        return cls(FrameGenotypes(frame, variants), in_sample)
 
-    def ld(self, ids: Iterable[Any]) -> pd.DataFrame:
+    def ld(self, ids: Iterable[Hashable]) -> pd.DataFrame:
         """The signed correlations among these SNPs, for the alleles that the panel counts.
 
         A SNP without variation has NaN. The frame does not remember the panel's size: pass it on with
@@ -70,18 +67,13 @@ class Panel:
         """
         labels = pd.Index([ids] if isinstance(ids, str) else list(ids))
         check_size(len(labels))
-        rows, _ = self._match(pd.DataFrame({"snp": labels}))
+        rows, _ = self._genotypes.reference.match(pd.DataFrame({"snp": labels}))
         if (rows < 0).any():
             raise PdcombineError(
                 f"The panel lacks, or has more than once, {listing(labels[rows < 0])}. "
                 f"Its ids are like {listing(self._variants['snp'])}. See panel.align()."
             )
-        matrix = np.zeros((len(rows), len(rows)))
-        for places, correlation in self._load(self._genotypes.read, rows, dense=True):
-            matrix[np.ix_(places, places)] = correlation.array
-        constant = matrix.diagonal() == 0
-        matrix[constant], matrix[:, constant] = np.nan, np.nan
-        return pd.DataFrame(matrix, index=labels, columns=labels)
+        return pd.DataFrame(self._source.matrix(rows), index=labels, columns=labels)
 
     def align(self, snps: pd.DataFrame) -> pd.DataFrame:
         """What becomes of each row: ``snps`` with the columns ``panel_snp``, ``flipped`` and ``fate``.
@@ -96,11 +88,12 @@ class Panel:
         variants = describe_variants(snps)
         if "effect_allele" not in variants or "effect_allele" not in self._variants:
             warn("The rows or the panel have no allele columns, so each row that matches by id is called 'same'.")
-        rows, fate = self._match(variants)
+        rows, fate = self._genotypes.reference.match(variants)
         distinct = np.unique(rows[rows >= 0])
+        constant = np.zeros(len(distinct), dtype=bool)
         for part in chunks(len(distinct), self._genotypes.people, budget=1 << 22):
-            distinct[part][_centre(self._genotypes.read(distinct[part]))[2]] = -1
-        fate[np.isin(rows, distinct[distinct >= 0])] = Fate.no_variation
+            constant[part] = ~Centred.of(self._genotypes.read(distinct[part])).varies
+        fate[np.isin(rows, distinct[constant])] = Fate.no_variation
         return snps.assign(
             panel_snp=self._variants["snp"].array.take(rows, allow_fill=True),
             flipped=np.isin(fate, FLIPPED),
@@ -108,116 +101,16 @@ class Panel:
         )
 
     def __repr__(self) -> str:
-        kind = "in sample" if self._in_sample else "reference"
+        kind = "in sample" if self._source.in_sample else "reference"
         return f"<Panel of {self._genotypes.people:,} people and {len(self._variants):,} SNPs, {kind}>"
 
-    def __reduce__(self) -> tuple[Callable[..., "Panel"], tuple[Any, ...]]:
-        return Panel, (self._genotypes, self._in_sample)
-
-    @property
-    def _reference_size(self) -> int | None:
-        return None if self._in_sample else self._genotypes.people
+    def __reduce__(self) -> tuple[Callable[..., "Panel"], tuple[Genotypes, bool]]:
+        return Panel, (self._genotypes, self._source.in_sample)
 
     @property
     def _variants(self) -> pd.DataFrame:
         return self._genotypes.reference.variants
 
-    @cached_property
-    def _chromosome(self) -> Ints:
-        if "chrom" not in self._variants:
-            return np.zeros(len(self._variants), dtype=np.intp)
-        return pd.factorize(chromosomes(self._variants["chrom"]))[0]
 
-    def _match(self, variants: pd.DataFrame) -> tuple[Ints, Ints]:
-        return self._genotypes.reference.match(variants)
-
-    def _loader(self, sets: list[Ints]) -> Loader:
-        """Each read of a file has a fixed cost, so small sets of SNPs share one."""
-        if len(sets) == 1 or sum(map(len, sets)) * self._genotypes.people > 1 << 22:
-            return partial(self._load, self._genotypes.read)
-        wanted = np.unique(np.concatenate(sets))
-        genotypes = self._genotypes.read(wanted)
-        return partial(self._load, lambda rows: genotypes.take(wanted.searchsorted(rows), axis=0))
-
-    def _load(self, read: Callable[[Ints], Floats], rows: Ints, dense: bool = False) -> Pieces:
-        """For each chromosome, the places among ``rows`` of the SNPs that vary, and their LD."""
-        people = self._genotypes.people
-        check_size(
-            len(rows), MAX_MATRIX if people > MAX_MATRIX else min(MAX_SNPS, max(MAX_MATRIX, 400_000_000 // people))
-        )
-        chromosome, pieces = self._chromosome[rows], []
-        for each in dict.fromkeys(chromosome.tolist()):
-            places = np.flatnonzero(chromosome == each)
-            centred, called, varies = _centre(read(rows[places]))
-            if not varies.all():
-                places, centred, called = places[varies], centred[varies], None if called is None else called[varies]
-            if len(places):
-                pieces.append((places, _correlate(centred, called, dense)))
-        return pieces
-
-
-def _centre(genotypes: Floats) -> tuple[Floats, Bools | None, Bools]:
-    """Genotypes less each SNP's mean, with 0 where missing; which were called; which SNPs vary."""
-    mean, called = genotypes.mean(axis=1, keepdims=True), None
-    if np.isnan(mean).any():
-        called = ~np.isnan(genotypes)
-        mean = genotypes.sum(axis=1, where=called, keepdims=True) / np.maximum(called.sum(axis=1, keepdims=True), 1)
-        genotypes = np.where(called, genotypes, mean)
-    genotypes -= mean
-    return genotypes, called, np.einsum("ij,ij->i", genotypes, genotypes) > 1e-9
-
-
-def _correlate(centred: Floats, called: Bools | None, dense: bool) -> Correlation:
-    """Missing genotypes set to the mean would shrink r, so each pair is scaled by the people that it shares."""
-    count, people = centred.shape
-    if count > max(people, 0 if called is None else _PAIRWISE_UP_TO) and not dense:
-        squares = np.einsum("ij,ij->i", centred, centred) * (1 if called is None else called.mean(axis=1))
-        centred /= np.sqrt(squares)[:, None]
-        return Correlation(centred, factored=True, from_genotypes=True)
-    products = centred @ centred.T
-    if called is None:
-        scale = 1 / np.sqrt(products.diagonal())
-        products *= scale * scale[:, None]
-    else:
-        squares = centred**2 @ called.T
-        products /= np.sqrt(np.maximum(squares * squares.T, 1e-300))
-    return Correlation(products, from_genotypes=True)
-
-
-class _Frame:
-    """Genotypes held in memory."""
-
-    def __init__(self, frame: pd.DataFrame, variants: pd.DataFrame | None) -> None:
-        if not isinstance(frame, pd.DataFrame):
-            raise PdcombineError("from_genotypes() takes a DataFrame, with a row a person and a column a SNP.")
-        if all(isinstance(dtype, np.dtype) and dtype.kind in "fiub" for dtype in frame.dtypes):
-            values = frame.to_numpy().T
-        else:
-            values = np.array([numbers(frame.iloc[:, i]) for i in range(frame.shape[1])])
-        wrong = ((values < 0) | (values > 2 + 1e-6)).any(axis=1)
-        if wrong.any():
-            raise PdcombineError(
-                f"Genotypes must count an allele, from 0 to 2, but those of {listing(frame.columns[wrong])} do not. "
-                "Mark missing ones as NaN, not -9 or -1, and keep only SNPs in the columns."
-            )
-        self._values, self.people = np.array(values, order="C"), len(frame)
-        described = pd.DataFrame({"snp": frame.columns}) if variants is None else _describe(frame.columns, variants)
-        self.reference = Reference(described)
-
-    def read(self, rows: Ints) -> Floats:
-        return self._values[rows].astype(float, copy=False)
-
-
-def _describe(ids: pd.Index, variants: pd.DataFrame) -> pd.DataFrame:
-    if not isinstance(variants, pd.DataFrame):
-        raise PdcombineError("variants= must be a DataFrame with a row for each genotype column.")
-    described = describe_variants(variants)
-    labels = pd.Index(described["snp"])
-    if labels.tolist() == ids.tolist() or labels.tolist() == list(range(len(ids))) != sorted(ids, key=str):
-        return described.assign(snp=ids)
-    if not labels.is_unique or not ids.isin(labels).all():
-        raise PdcombineError(
-            f"variants= must have one row for each genotype column. Its ids are like {listing(labels)}, "
-            f"and the columns are like {listing(ids)}."
-        )
-    return described.iloc[labels.get_indexer(ids)].reset_index(drop=True)
+def source_of_panel(panel: Panel) -> PanelSource:
+    return panel._source

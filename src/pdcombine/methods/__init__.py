@@ -1,19 +1,19 @@
 """The methods: arrays in, arrays out. To add one, declare its class and list it here."""
 
-from .adaptive import Artp
+from .adaptive import Artp, TpmOrAdaptive
 from .art import Art
 from .base import Method
-from .heavy_tailed import Cauchy, Harmonic, Omnibus
+from .heavy_tailed import Cauchy, Harmonic
+from .omnibus import Omnibus
 from .order import Bonferroni, Sidak, Simes, Tippett, Wilkinson
 from .rtp import Rtp
 from .steps import Arta, RankGamma
 from .sums import Chisq, Fisher, MudholkarGeorge, Pearson, Stouffer
-from .tpm import Tpm
 
 METHODS: dict[str, type[Method]] = {
     method.name: method
     for family in (
-        (Art, Rtp, Arta, Artp, RankGamma, Tpm),
+        (Art, Rtp, Arta, Artp, RankGamma, TpmOrAdaptive),
         (Fisher, Stouffer, Chisq, Pearson, MudholkarGeorge),
         (Simes, Sidak, Tippett, Bonferroni, Wilkinson),
         (Cauchy, Harmonic, Omnibus),

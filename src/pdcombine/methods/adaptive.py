@@ -6,15 +6,16 @@ them hold). That mean is bounded, so it is estimated equally well at any depth. 
 it is simulated at the nodes of a fixed lattice and interpolated, and groups share the nodes.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import product
 
 import numpy as np
 
-from ..errors import PdcombineError
+from ..errors import PdcombineError, check_flag
 from ..numerics import Floats, Ints
+from ..numerics.interpolate import MANY_ALIKE
 from ..numerics.ragged import Groups, chunks
 from ..numerics.tails import (
     gamma_quantile,
@@ -29,11 +30,12 @@ from .rtp import log_rtp
 from .sample import Sample, Smallest
 from .tpm import Tpm, log_tpm, log_tpm_term
 
-_DEPTHS = 0.5 * 2 ** (np.arange(100) / 4) - 0.45  # -ln m
+_OFFSET = 0.45  # the depths are evenly spaced in ln(depth + this), which lets them start near 0
+_DEPTHS = 0.5 * 2 ** (np.arange(100) / 4) - _OFFSET  # -ln m
 _RANKS = np.array([1, 2, 3, 4, 5, 6, 8, 10, 14, 20, 30, 50, 100, 200, 500, 1000])
 _RANK_SHARES = np.array([0, 0.25, 0.5, 0.75, 1])  # k / L
 _SIZES = np.array([1, 2, 3, 4, 5, 6, 8, 10, 14, 20, 30, 50, 100, 300, 1e3, 1e4, 1e5, 1e6])
-_INTERPOLATION_ERROR = 0.005
+_INTERPOLATION_ERROR = 0.005  # relative; it is added to that of the simulation
 
 
 @dataclass(frozen=True)
@@ -65,8 +67,9 @@ class Artp(RankMethod):
 
     def score_smallest(self, sample: Sample, k: Ints) -> Score:
         def best(top: Smallest) -> tuple[Floats, Ints]:
-            logp, w = np.zeros(top.logp.shape), -np.cumsum(top.logp, axis=1)
-            if len(w) >= 64 and top.n.min() == top.n.max():  # as in a simulation: a rank's lattice is then kept
+            logp = np.zeros(top.logp.shape)
+            w = -np.cumsum(top.logp, axis=1)
+            if len(w) >= MANY_ALIKE and top.n.min() == top.n.max():  # as in a simulation: each rank keeps a lattice
                 for j, rows in enumerate(top.present.T):
                     logp[rows, j] = log_rtp(w[rows, j], np.full(rows.sum(), j + 1), top.n[rows])
             else:
@@ -89,7 +92,7 @@ class Artp(RankMethod):
             node,
             _position(np.log(k), np.log(_RANKS)),
             _position(k / sample.n, _RANK_SHARES),
-            _position(np.log(score.value + 0.45), np.log(_DEPTHS[::2] + 0.45)),
+            _position(np.log(score.value + _OFFSET), np.log(_DEPTHS[::2] + _OFFSET)),
         )
         logp = logp_from_hazard(log_hazard(-score.value) + np.log(k) + overlap)
         return Outcome(score, logp, np.where(k > 1, error, 0.0))
@@ -107,13 +110,6 @@ class AdaptiveTpm(Method):
     simulated = True
     taus: tuple[float, ...] = ()
 
-    @classmethod
-    def over(cls, taus: Sequence[float]) -> "AdaptiveTpm":
-        distinct = sorted({float(Tpm(tau).tau) for tau in taus})
-        if len(distinct) < 2:
-            raise PdcombineError("adaptive=True needs several thresholds, such as tau=[0.01, 0.05, 0.5].")
-        return cls(tuple(distinct))
-
     def score(self, sample: Sample) -> Score:
         each = [log_tpm(Tpm(tau).score(sample).value, tau, sample.n) for tau in self.taus]
         return Score(-np.min(each, axis=0))
@@ -122,7 +118,7 @@ class AdaptiveTpm(Method):
         overlap, error = _interpolate(
             lambda size, depth: _tpm_node(self.taus, int(_SIZES[size]), depth, resampling),
             _position(np.log(sample.n), np.log(_SIZES)),
-            _position(np.log(score.value + 0.45), np.log(_DEPTHS + 0.45)),
+            _position(np.log(score.value + _OFFSET), np.log(_DEPTHS + _OFFSET)),
         )
         # A threshold cannot be significant more often than some P-value reaches it.
         reached = log_hazard(np.log(self.taus))[:, None] + np.log(sample.n)
@@ -132,6 +128,27 @@ class AdaptiveTpm(Method):
 
     def statistic(self, score: Floats) -> Floats:
         return np.exp(-score)
+
+
+@dataclass(frozen=True)
+class TpmOrAdaptive(Tpm):
+    # What the name "tpm" stands for: its `adaptive` argument chooses between two methods.
+    __doc__ = Tpm.__doc__
+
+    @classmethod
+    def arguments(cls) -> list[str]:
+        return [*super().arguments(), "adaptive"]
+
+    @classmethod
+    def instances(cls, adaptive: object = False, **own: object) -> list[Method]:
+        check_flag("adaptive", adaptive)
+        plain = Tpm.instances(**own)
+        if not adaptive:
+            return plain
+        taus = sorted({float(each.tau) for each in plain if isinstance(each, Tpm)})
+        if len(taus) < 2:
+            raise PdcombineError("adaptive=True needs several thresholds, such as tau=[0.01, 0.05, 0.5].")
+        return [AdaptiveTpm(tuple(taus))]
 
 
 def _position(values: Floats, nodes: Floats) -> Floats:
@@ -156,7 +173,8 @@ def _interpolate(node: Callable[..., tuple[float, float]], *positions: Floats) -
 
 def _overlap(log_chances: Floats, weights: Floats, counts: Ints) -> tuple[float, float]:
     """The union's hazard as a share of the events' total hazard, in ln, and the union's relative error."""
-    weights, inverse = weights / weights.sum(), 1 / np.maximum(counts, 1)
+    weights = weights / weights.sum()
+    inverse = 1 / np.maximum(counts, 1)
     mean = weights @ inverse
     log_union = np.minimum(np.logaddexp.reduce(log_chances) + np.log([mean]), 0.0)
     hazards = log_hazard(log_chances)
@@ -176,7 +194,8 @@ def _rtp_node(k: int, n: int, depth: int, resampling: Resampling) -> tuple[float
     if k == 1:
         return 0.0, 0.0
     rng = np.random.default_rng([resampling.seed, k, n, depth])
-    rank, log_m = np.arange(1, k + 1), -_DEPTHS[depth]
+    rank = np.arange(1, k + 1)
+    log_m = -_DEPTHS[depth]
     limit = rank * (2 + np.log(n / rank)) - log_m
     for _ in range(8):  # Newton's method, for the statistic at which each rank's P-value is m
         here, beyond = log_rtp(np.append(limit, limit + 0.01), np.tile(rank, 2), np.full(2 * k, n)).reshape(2, k)
@@ -184,14 +203,17 @@ def _rtp_node(k: int, n: int, depth: int, resampling: Resampling) -> tuple[float
         limit = np.maximum(limit + (here - log_m) / tilt, limit / 2)
 
     event = np.arange(max(resampling.draws // 4, 2 * k)) % k
-    log_weights, counts = np.empty(len(event)), np.empty(len(event), dtype=np.intp)
+    log_weights = np.empty(len(event))
+    counts = np.empty(len(event), dtype=np.intp)
     for part in chunks(len(event), k, budget=1 << 20):
-        j, pull = rank[event[part]], (tilt * rank)[event[part]]
+        j = rank[event[part]]
+        pull = (tilt * rank)[event[part]]
         # The terms beyond rank j are drawn tilted towards the event; those up to j are then made to reach it.
         later = rank > j[:, None]
         rate = np.where(later, 1 - pull[:, None] / rank, 1.0)
         terms = rng.standard_exponential(rate.shape) / rate
-        log_weight, rest = -np.log(rate).sum(axis=1), np.zeros(len(j))
+        log_weight = -np.log(rate).sum(axis=1)
+        rest = np.zeros(len(j))
         if n > k:
             rest = -np.log(rng.beta(k + 1 - pull, n - k))
             log_weight += (log_beta(k + 1 - tilt * rank, n - k) - log_beta(k + 1, n - k))[j - 1]

@@ -1,18 +1,28 @@
 """What a method is: a score for each group, and that score's tail under the null."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from numbers import Real
-from typing import Any, ClassVar
+from dataclasses import dataclass, field, fields
+from enum import Enum
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from ..errors import PdcombineError
+from .. import notes
+from ..errors import PdcombineError, as_list, is_number
 from ..numerics import Bools, Floats, Ints
 from .sample import Sample
 
-P_OF_ONE = "P = 1 was counted as just below 1, since it would cancel all other evidence"
-TOO_FEW_ROWS = "fewer rows than the rank asked for, though n_tests has more; the rows present were used"
+LARGEST_COUNT = 2**62  # a larger rank would overflow NumPy's integers
+_MOST_RANKS_TRIED = 1000  # by a method that chooses k; its null is tabulated up to here
+_MOST_RANKS_OF_A_SHARE = 100  # for such a method, so that the default k stays quick in large groups
+
+
+class Null(Enum):
+    """What a score is compared with. The value is what the result's ``dependence`` column says."""
+
+    INDEPENDENT = "independent"  # the observed P-values, as if independent
+    DECORRELATED = "decorrelated"  # decorrelated scores, which are independent
+    CORRELATED = "correlated"  # the observed P-values, under their LD
 
 
 @dataclass(frozen=True)
@@ -42,15 +52,45 @@ class Outcome:
     relative_se: Floats | None = None
 
 
+class Part(NamedTuple):
+    """One test that a method needs, and the null under which it is made."""
+
+    method: "Method"
+    null: Null
+
+
 @dataclass(frozen=True)
 class Method:
     """A way to combine P-values. Its fields are its own arguments, and its docstring is its help."""
 
     name: ClassVar[str]
+    listed: ClassVar[str | None] = None  # the argument for which a list gives a row for each value
     takes_n_tests: ClassVar[bool] = False
     takes_weights: ClassVar[bool] = False
     chooses_k: ClassVar[bool] = False
     simulated: ClassVar[bool] = False  # even for independent P-values
+
+    @classmethod
+    def arguments(cls) -> list[str]:
+        """The names of the method's own arguments."""
+        return [each.name for each in fields(cls)]
+
+    @classmethod
+    def instances(cls, **own: object) -> list["Method"]:
+        """The method with the caller's arguments: one for each row that a group gets."""
+        if cls.listed is None or cls.listed not in own:
+            return [cls(**own)]
+        made = [cls(**{**own, cls.listed: value}) for value in as_list(cls.listed, own[cls.listed])]
+        return list({getattr(method, cls.listed): method for method in made}.values())
+
+    def parts(self, chosen: Null) -> list[Part]:
+        """The tests that this method needs, when the call has chosen this null."""
+        return [Part(self, chosen)]
+
+    def join(self, parts: list[Outcome]) -> Outcome:
+        """The method's result from those of its parts."""
+        (only,) = parts
+        return only
 
     @property
     def needs_z(self) -> bool:
@@ -103,26 +143,31 @@ class RankMethod(Method):
     """A method on each group's k smallest P-values."""
 
     k: float = 0.5
+    listed = "k"
     takes_n_tests = True
 
     def __post_init__(self) -> None:
         k = self.k
-        whole = is_number(k) and k >= 1 and k % 1 == 0 and (k > 1 or not isinstance(k, float))
-        if not (whole or (is_number(k) and 0 < k < 1)):
+        # k=1.0 could be one P-value or the whole group, so it is neither.
+        is_count = is_number(k) and k >= 1 and k % 1 == 0 and not (k == 1 and isinstance(k, float))
+        is_share = is_number(k) and 0 < k < 1
+        if not (is_count or is_share):
             raise PdcombineError(
                 f"k={k!r} is not allowed. Give a whole count of at least 1 (such as k=5), a share of the "
                 "group strictly between 0 and 1 (such as k=0.5), or a list of these."
             )
-        if self.chooses_k and k > 1000:
-            raise PdcombineError(f"{self.name} takes k up to 1000, not k={k!r}. Use art or rtp for more.")
+        if self.chooses_k and k > _MOST_RANKS_TRIED:
+            raise PdcombineError(
+                f"{self.name} takes k up to {_MOST_RANKS_TRIED}, not k={k!r}. Use art or rtp for more."
+            )
 
     def ranks(self, n: Ints) -> Ints:
         """k as a count, for groups of n tests."""
         if self.k >= 1:
-            return np.minimum(n, min(int(self.k), 2**62))
+            return np.minimum(n, min(int(self.k), LARGEST_COUNT))
         # The inner rounding makes 0.7 * 45 the half that it is.
         count = np.maximum(np.rint(np.round(self.k * n, 9)), 1).astype(np.intp)
-        return np.minimum(count, 100) if self.chooses_k else count
+        return np.minimum(count, _MOST_RANKS_OF_A_SHARE) if self.chooses_k else count
 
     def ranks_that_count(self, n: int) -> int:
         return int(self.ranks(np.array([n]))[0])
@@ -131,7 +176,8 @@ class RankMethod(Method):
         wanted = self.ranks(sample.n)
         k = np.minimum(wanted, sample.groups.sizes)
         score = self.score_smallest(sample, k)
-        score.k_used, score.notes = k, {**score.notes, TOO_FEW_ROWS: k < wanted}
+        score.k_used = k
+        score.notes = {**score.notes, notes.TOO_FEW_ROWS: k < wanted}
         return score
 
     def log_tail(self, score: Score, sample: Sample) -> Floats:
@@ -143,13 +189,3 @@ class RankMethod(Method):
 
     def log_tail_at(self, score: Floats, k: Ints, n: Ints) -> Floats:
         raise NotImplementedError
-
-
-def is_number(value: Any) -> bool:
-    """Whether this is one finite real number; True and False are not."""
-    return isinstance(value, Real) and not isinstance(value, bool) and bool(abs(float(value)) < np.inf)
-
-
-def check_flag(argument: str, value: object) -> None:
-    if not isinstance(value, bool | np.bool_):
-        raise PdcombineError(f"{argument}={value!r} is not allowed. Give True or False.")

@@ -5,10 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
+from .. import notes
 from ..numerics import LN2, Floats
 from ..numerics.tails import log, log1mexp
-from .base import P_OF_ONE, Method, RankMethod, Score
+from .base import Method, Score
 from .sample import Sample
+
+_LOG_HUGE = 30  # beyond exp of this, asinh T is ln 2T and the Cauchy tail is 1 / (π T), to a double's precision
+_LOG_TINY = -40  # below exp of this, x / tan x is 1; beyond its inverse, Landau's tail is 1 / x
 
 
 @dataclass(frozen=True)
@@ -36,20 +40,22 @@ class Cauchy(Method):
     def score(self, sample: Sample) -> Score:
         """asinh T, which stays finite where T does not."""
         below_one, ones = sample.without_ones
-        logp, groups, weights = below_one.logp, sample.groups, sample.row_weights
+        logp = below_one.logp
+        groups = sample.groups
+        weights = sample.row_weights
         log_nearer = np.minimum(logp, log1mexp(logp))  # the distance to 0 or to 1
-        angle = np.pi * np.exp(np.maximum(log_nearer, -40))
+        angle = np.pi * np.exp(np.maximum(log_nearer, _LOG_TINY))
         log_scale = groups.min(log_nearer)
         # Each tangent is about 1 / (π · distance), so scale them by the group's largest.
         terms = angle / np.tan(angle) / np.pi * np.exp(groups.spread(log_scale) - log_nearer)
         mean = groups.sum(weights * np.where(logp < -LN2, terms, -terms)) / groups.sum(weights)
         log_size = log(np.abs(mean)) - log_scale
-        size = np.where(log_size > 30, log_size + LN2, np.arcsinh(np.exp(np.minimum(log_size, 30))))
-        return Score(np.copysign(size, mean), notes={P_OF_ONE: ones > 0})
+        size = np.where(log_size > _LOG_HUGE, log_size + LN2, np.arcsinh(np.exp(np.minimum(log_size, _LOG_HUGE))))
+        return Score(np.copysign(size, mean), notes={notes.P_OF_ONE: ones > 0})
 
     def log_tail(self, score: Score, sample: Sample) -> Floats:
-        near = np.log(np.arctan2(1, np.sinh(np.clip(score.value, -30, 30))) / np.pi)
-        return np.where(score.value > 30, np.log(2 / np.pi) - score.value, near)
+        near = np.log(np.arctan2(1, np.sinh(np.clip(score.value, -_LOG_HUGE, _LOG_HUGE))) / np.pi)
+        return np.where(score.value > _LOG_HUGE, np.log(2 / np.pi) - score.value, near)
 
     def statistic(self, score: Floats) -> Floats:
         with np.errstate(over="ignore"):
@@ -85,8 +91,8 @@ class Harmonic(Method):
 
     def log_tail(self, score: Score, sample: Sample) -> Floats:
         location = sample.groups.sum(scipy.special.entr(_shares(sample))) + 1 - np.euler_gamma + np.log(np.pi / 2)
-        near = scipy.stats.landau.sf(np.exp(np.minimum(score.value, 40)), loc=location, scale=np.pi / 2)
-        return np.where(score.value > 40, -score.value, np.log(near))
+        near = scipy.stats.landau.sf(np.exp(np.minimum(score.value, -_LOG_TINY)), loc=location, scale=np.pi / 2)
+        return np.where(score.value > -_LOG_TINY, -score.value, np.log(near))
 
     def statistic(self, score: Floats) -> Floats:
         return np.exp(-score)
@@ -94,35 +100,3 @@ class Harmonic(Method):
 
 def _shares(sample: Sample) -> Floats:
     return sample.row_weights / sample.groups.spread(sample.groups.sum(sample.row_weights))
-
-
-@dataclass(frozen=True)
-class Omnibus(RankMethod):
-    """One test for when the number of effects is unknown.
-
-    Assumes what its three parts assume. The result is the Cauchy combination of
-
-        cauchy on the observed P-values, chisq under the correlated null, and decorrelated art(k).
-
-    With ``ld`` but no signs, or with ``decorrelate=False``, art is left out. Without ``ld`` the last two
-    assume independence. The parts are dependent, so the result is close rather than exact near 0.05,
-    and ever closer in the tail.
-
-    Examples
-    --------
-    >>> import pandas as pd, pdcombine
-    >>> snps = pd.DataFrame({"z": [2.0, -2.5]})
-    >>> snps.pcomb.omnibus(k=2, ld=[[1, 0.3], [0.3, 1]])[["dependence", "pvalue"]]
-         dependence  pvalue
-    0  decorrelated  0.0022
-    """
-
-    name = "omnibus"
-    takes_n_tests = False
-
-    @property
-    def needs_z(self) -> bool:
-        return True
-
-    def statistic(self, score: Floats) -> Floats:
-        return Cauchy().statistic(score)

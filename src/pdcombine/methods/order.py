@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import PdcombineError
+from .. import notes
+from ..errors import PdcombineError, is_number
 from ..numerics import Floats
 from ..numerics.tails import log_beta_cdf, log_hazard, logp_from_hazard
-from .base import TOO_FEW_ROWS, Method, Score, is_number
+from .base import LARGEST_COUNT, Method, Score
 from .sample import Sample, Smallest
 
 
@@ -138,13 +139,13 @@ class Wilkinson(_OrderMethod):
     r: int = 1
 
     def __post_init__(self) -> None:
-        if not (is_number(self.r) and 1 <= self.r < 2**62 and self.r % 1 == 0):
+        if not (is_number(self.r) and 1 <= self.r < LARGEST_COUNT and self.r % 1 == 0):
             raise PdcombineError(f"r={self.r!r} is not allowed. Give a whole number of at least 1.")
 
     def score(self, sample: Sample) -> Score:
         rank = np.minimum(int(self.r), sample.groups.sizes)
         (log_rth,) = sample.reduce_smallest(rank, lambda top: (top.last,))
-        return Score(-log_rth, notes={TOO_FEW_ROWS: rank < np.minimum(self.r, sample.n)})
+        return Score(-log_rth, notes={notes.TOO_FEW_ROWS: rank < np.minimum(self.r, sample.n)})
 
     def ranks_that_count(self, n: int) -> int:
         return int(self.r)

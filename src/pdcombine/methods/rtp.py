@@ -19,7 +19,7 @@ from ..numerics.tails import (
 from .base import RankMethod, Score
 from .sample import Sample
 
-_SHORT_SERIES = 16
+_SHORT_SERIES = 16  # up to this k, the gamma tail is quickest as its finite series
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,8 @@ def log_rtp(w: Floats, k: Ints, n: Ints) -> Floats:
 
 def _log_rtp(w: Floats, k: Ints, n: Ints) -> Floats:
     result = np.zeros(len(w))
-    fisher, sidak = k == n, (k == 1) & (n > 1)
+    fisher = k == n
+    sidak = (k == 1) & (n > 1)
     result[fisher] = log_gamma_sf(k[fisher], w[fisher])
     result[sidak] = logp_from_hazard(log_hazard(-w[sidak]) + np.log(n[sidak]))
     rest = ~fisher & ~sidak & (w > 1e-12)
@@ -75,7 +76,8 @@ def _log_rtp(w: Floats, k: Ints, n: Ints) -> Floats:
 
 def _integrate(w: Floats, k: Ints, n: Ints) -> Floats:
     """The expectation as an integral over u = -ln T. Beyond u = w / k the gamma tail is 1."""
-    above, end = n - k - 1.0, w / k
+    above = n - k - 1.0
+    end = w / k
     fewest, most = int(k.min()), int(k.max())
 
     def log_tail(x: Floats) -> Floats:

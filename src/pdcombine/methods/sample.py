@@ -2,14 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ..numerics import LN2, Bools, Floats, Ints
+from ..numerics import LN2, Array, Bools, Floats, Ints
 from ..numerics.caching import cached_property
 from ..numerics.ragged import Groups, MatrixRows
 from ..numerics.tails import log, log1mexp, logp_from_z, z_from_logp
+
+_LOWEST_NEIGHBOUR = 0.99  # a P of 1 was above this before it was rounded to two decimals
+_WORTH_A_SHORTLIST = 3  # it pays if it is this many times shorter than the sample
 
 
 class Smallest(NamedTuple):
@@ -80,7 +83,7 @@ class Sample:
         if not ones.any():
             return self, np.zeros_like(self.n)
         highest = self.groups.max(np.where(ones, -np.inf, self.logp))
-        halfway = log1mexp(log1mexp(np.maximum(highest, np.log(0.99))) - LN2)
+        halfway = log1mexp(log1mexp(np.maximum(highest, np.log(_LOWEST_NEIGHBOUR))) - LN2)
         values = np.where(ones, self.groups.spread(np.minimum(halfway, -1e-300)), self.logp)
         moved = Sample(values, self.groups, True, self.alternative, self.n_tests, self.weights)
         return moved, self.groups.sum(ones.astype(float)).astype(np.intp)
@@ -95,10 +98,10 @@ class Sample:
     def to_log(self, values: Floats) -> Floats:
         return values if self.logged else log(values)
 
-    def reduce_smallest(self, k: Ints, reduce: Callable[[Smallest], tuple[Any, ...]]) -> list[Any]:
+    def reduce_smallest(self, k: Ints, reduce: Callable[[Smallest], tuple[Array, ...]]) -> list[Array]:
         """Apply ``reduce`` to each group's k smallest, a block of groups at a time; gather its outputs."""
         _, groups, values = self.shortlist(k)
-        outputs: list[Any] = []
+        outputs: list[Array] = []
         for members, block in groups.sorted_blocks(values):
             wanted = k[members]
             top = Smallest(self.to_log(block[:, : wanted.max()]), wanted, self.n[members])
@@ -120,7 +123,7 @@ class Sample:
             return self._shortlist[1:]
         sizes = self.groups.sizes
         expected = k + 5 * np.sqrt(k) + 10
-        if self.values.ndim > 1 or 3 * np.minimum(expected, sizes).sum() > len(self.values):
+        if self.values.ndim > 1 or _WORTH_A_SHORTLIST * np.minimum(expected, sizes).sum() > len(self.values):
             return None, self.groups, self.values
         limit = np.log(expected / sizes) if self.logged else expected / sizes
         while True:

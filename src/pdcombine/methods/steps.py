@@ -6,14 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from ..errors import PdcombineError, check_choice
+from .. import notes
+from ..errors import PdcombineError, check_choice, is_number
 from ..numerics import Bools, Floats, Ints
 from ..numerics.random_walk import SMALLEST_STEP, log_all_below, log_some_below
-from ..numerics.tails import gamma_quantile, log1mexp, log_gamma_sf, log_hazard, logp_from_hazard
-from .base import P_OF_ONE, RankMethod, Score, is_number
+from ..numerics.tails import LOG_EPSILON, gamma_quantile, log1mexp, log_gamma_sf, log_hazard, logp_from_hazard
+from .base import RankMethod, Score
 from .sample import Sample, Smallest
 
-TIES = "tied P-values among the k smallest; each tied step was scored as neutral, which is conservative"
+_TIE = 1e-12  # ordered P-values this close, relatively, differ only by rounding
 
 
 def _steps(top: Smallest) -> tuple[Floats, Bools]:
@@ -25,11 +26,16 @@ def _steps(top: Smallest) -> tuple[Floats, Bools]:
     present = top.present
     level = log_hazard(np.where(present, top.logp, -1.0))
     gap = level[:, :-1] - level[:, 1:]
-    tied = gap > -1e-12 * (1 + np.abs(level[:, 1:]))
+    tied = gap > -_TIE * (1 + np.abs(level[:, 1:]))
     level[:, 1:] += log1mexp(np.where(tied, -1.0, gap))
     level += np.log(np.maximum(top.n[:, None] - top.rank + 1, 1))
     level[:, 1:][tied | ~present[:, 1:]] = np.log(np.log(2))
     return level, np.count_nonzero(tied & present[:, 1:], axis=1) > 0
+
+
+def _step_notes(sample: Sample, k: Ints, tied: Bools) -> dict[str, Bools]:
+    _, ones = sample.without_ones
+    return {notes.TIES: tied, notes.P_OF_ONE: sample.groups.sizes - ones < k}
 
 
 @dataclass(frozen=True)
@@ -91,7 +97,7 @@ class Arta(RankMethod):
         def extreme_sum(top: Smallest) -> tuple[Floats, Ints, Bools]:
             level, tied = _steps(top)
             normal = -scipy.special.ndtri_exp(-np.exp(level))
-            tiny = level < -37
+            tiny = level < LOG_EPSILON
             normal[tiny] = scipy.special.ndtri_exp(level[tiny])
             used = weights[: level.shape[1]]
             sums = np.cumsum(normal * used, axis=1) / np.sqrt(np.cumsum(used**2))
@@ -100,9 +106,9 @@ class Arta(RankMethod):
             chosen = sums.argmax(axis=1) if self.rule == "all" else best
             return sums[np.arange(len(sums)), chosen], best + 1, tied
 
-        below_one, ones = sample.without_ones
+        below_one, _ = sample.without_ones
         t, k_best, tied = below_one.reduce_smallest(k, extreme_sum)
-        return Score(-t, k_best=k_best, notes={TIES: tied, P_OF_ONE: sample.groups.sizes - ones < k})
+        return Score(-t, k_best=k_best, notes=_step_notes(sample, k, tied))
 
     def log_tail_at(self, score: Floats, k: Ints, n: Ints) -> Floats:
         tail = log_all_below if self.rule == "all" else log_some_below
@@ -169,9 +175,9 @@ class RankGamma(RankMethod):
             terms = gamma_quantile(self.shape, log_sf=logp_from_hazard(level), log_cdf=-np.exp(level))
             return terms.sum(axis=1, where=top.present), tied
 
-        below_one, ones = sample.without_ones
+        below_one, _ = sample.without_ones
         total, tied = below_one.reduce_smallest(k, gamma_sum)
-        return Score(total, notes={TIES: tied, P_OF_ONE: sample.groups.sizes - ones < k})
+        return Score(total, notes=_step_notes(sample, k, tied))
 
     def log_tail_at(self, score: Floats, k: Ints, n: Ints) -> Floats:
         return log_gamma_sf(k * self.shape, score)

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
+from .. import notes
+from ..errors import check_flag
 from ..numerics import LN2, Bools, Floats
 from ..numerics.quadratic_form import log_weighted_chisq_sf
 from ..numerics.tails import (
@@ -16,8 +18,11 @@ from ..numerics.tails import (
     log_hazard,
     logp_from_z,
 )
-from .base import P_OF_ONE, Method, Score, check_flag
+from .base import Method, Score
 from .sample import Sample
+
+_CANCELLED = 1e-8  # a sum with less variance than this is rounding error
+_LOG_CENTRAL = -3  # above this ln P, Student's own function is more exact than the beta tail
 
 
 @dataclass(frozen=True)
@@ -88,12 +93,13 @@ class Stouffer(Method):
         return self.signed
 
     def score(self, sample: Sample) -> Score:
-        weights, total = sample.row_weights, sample.groups.sum
+        weights = sample.row_weights
+        total = sample.groups.sum
         if self.signed:
             return Score(total(weights * sample.z) / np.sqrt(total(weights**2)), notes=_z_notes(sample))
         below_one, ones = sample.without_ones
         z = -scipy.special.ndtri_exp(below_one.logp)
-        return Score(total(weights * z) / np.sqrt(total(weights**2)), notes={P_OF_ONE: ones > 0})
+        return Score(total(weights * z) / np.sqrt(total(weights**2)), notes={notes.P_OF_ONE: ones > 0})
 
     def log_tail(self, score: Score, sample: Sample) -> Floats:
         return logp_from_z(score.value, sample.alternative if self.signed else "greater")
@@ -104,7 +110,7 @@ class Stouffer(Method):
     def log_tail_under_ld(self, score: float, sample: Sample, eigenvalues: Floats, vectors: Floats) -> float:
         weights = sample.row_weights[0]
         variance = eigenvalues @ (weights @ vectors) ** 2 / (weights @ weights)
-        if variance < 1e-8:  # the weighted scores cancel exactly, so their sum says nothing
+        if variance < _CANCELLED:  # the weighted scores cancel exactly, so their sum says nothing
             return 0.0
         return float(self.log_tail(Score(np.array([score / np.sqrt(variance)])), sample)[0])
 
@@ -172,7 +178,7 @@ class Pearson(Method):
 
     def score(self, sample: Sample) -> Score:
         below_one, ones = sample.without_ones
-        return Score(-sample.groups.logsumexp(log_hazard(below_one.logp)), notes={P_OF_ONE: ones > 0})
+        return Score(-sample.groups.logsumexp(log_hazard(below_one.logp)), notes={notes.P_OF_ONE: ones > 0})
 
     def log_tail(self, score: Score, sample: Sample) -> Floats:
         return log_gamma_cdf(sample.n, -score.value)
@@ -206,18 +212,18 @@ class MudholkarGeorge(Method):
     def score(self, sample: Sample) -> Score:
         below_one, ones = sample.without_ones
         logits = log1mexp(below_one.logp) - below_one.logp
-        return Score(sample.groups.sum(logits), notes={P_OF_ONE: ones > 0})
+        return Score(sample.groups.sum(logits), notes={notes.P_OF_ONE: ones > 0})
 
     def log_tail(self, score: Score, sample: Sample) -> Floats:
         n = sample.n
         ratio = 3 * score.value**2 / (np.pi**2 * n * (5.0 * n + 2))  # t² over its degrees of freedom
         outer = log_beta_cdf((5 * n + 4) / 2, 0.5, -np.log1p(ratio)) - LN2
         central = log(scipy.special.stdtr(5 * n + 4, -np.sqrt(ratio * (5 * n + 4))))
-        outer = np.where(central > -3, central, outer)
+        outer = np.where(central > _LOG_CENTRAL, central, outer)
         return np.where(score.value > 0, outer, log1mexp(outer))
 
 
 def _z_notes(sample: Sample) -> dict[str, Bools]:
     """A one-sided P of 1 has no finite z-score, so it has been moved."""
     from_p = sample.alternative != "two-sided" and sample.signs is None
-    return {P_OF_ONE: sample.without_ones[1] > 0} if from_p else {}
+    return {notes.P_OF_ONE: sample.without_ones[1] > 0} if from_p else {}

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from ..errors import PdcombineError
+from ..errors import PdcombineError, is_number
 from ..numerics import Floats, Ints
 from ..numerics.quadrature import log_sum
 from ..numerics.tails import log_beta, log_gamma_sf
-from .base import Method, Score, is_number
+from .base import Method, Score
 from .sample import Sample
 
 
@@ -46,6 +46,7 @@ class Tpm(Method):
     """
 
     name = "tpm"
+    listed = "tau"
     takes_n_tests = True
     tau: float = 0.05
 

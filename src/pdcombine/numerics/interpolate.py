@@ -10,6 +10,9 @@ from . import Floats, Ints
 from .ragged import Groups, chunks, expand
 
 POINTS = 8  # nodes in each local polynomial
+MANY_ALIKE = 64  # this many values of one (k, n) are a simulation's, whose lattice is worth keeping
+_MANY_MIXED = 256  # fewer values are quicker to compute than to sort into kinds
+_LARGEST_KEPT_RANK = 1000  # the lattice grows as the root of k
 _LEAST = 1e-12  # a smaller statistic is not interpolated
 
 Statistic = Callable[[Floats, Ints, Ints], Floats]
@@ -35,19 +38,20 @@ def by_rank_and_size(function: Statistic, x: Floats, k: Ints, n: Ints) -> Floats
     Where many groups share (k, n) the function is evaluated on a lattice in ln x and interpolated.
     The nodes are a twentieth of the statistic's null spread apart, which is good to about 1e-11.
     """
-    if len(x) >= 64 and k.min() == k.max() <= 1000 and n.min() == n.max() and _LEAST < x.min() <= x.max() < 1 / _LEAST:
+    if _is_one_kind(x, k, n):
         return _from_kept_nodes(function, x, int(k[0]), int(n[0]))
-    if len(x) < 256:
+    if len(x) < _MANY_MIXED:
         return function(x, k, n)
     example, kind = _classes(k * (int(n.max()) + 1) + n)
     kind_k, kind_n = k[example], n[example]
-    step, usable = _step(kind_k, kind_n), x > _LEAST
+    step = _step(kind_k, kind_n)
+    usable = x > _LEAST
     position = np.log(np.where(usable, x, 1.0)) / step[kind]
     below = np.floor(position) - (POINTS // 2 - 1)
     kinds = Groups.of(kind, len(example))
     lowest = kinds.min(below)
     span = (kinds.max(below) - lowest).astype(np.intp) + POINTS
-    span[2 * span > kinds.sizes] = 0
+    span[2 * span > kinds.sizes] = 0  # too few groups of that kind to repay its nodes
     usable &= span[kind] > 0
     if not usable.any():
         return function(x, k, n)
@@ -62,13 +66,21 @@ def by_rank_and_size(function: Statistic, x: Floats, k: Ints, n: Ints) -> Floats
     return result
 
 
+def _is_one_kind(x: Floats, k: Ints, n: Ints) -> bool:
+    """Whether one kept lattice serves all these values."""
+    if len(x) < MANY_ALIKE or k.min() != k.max() or n.min() != n.max():
+        return False
+    return bool(k[0] <= _LARGEST_KEPT_RANK and x.min() > _LEAST and x.max() < 1 / _LEAST)
+
+
 def _step(k: Ints | int, n: Ints | int) -> Floats:
     return 0.05 / (np.sqrt(k) * (1 + np.log(n / k)))
 
 
 def _from_kept_nodes(function: Statistic, x: Floats, k: int, n: int) -> Floats:
     """The same for one (k, n). A simulation asks for it again and again, so its nodes are kept."""
-    table, step = _kept_nodes(function, k, n), _step(k, n)
+    table = _kept_nodes(function, k, n)
+    step = _step(k, n)
     position = np.log(x) / step + len(table) // 2
     first = position.astype(np.intp) - (POINTS // 2 - 1)
     nodes = np.arange(first.min(), first.max() + POINTS)

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from . import LN2, Floats
 
 _UNDERFLOW = 1e-250  # SciPy's beta tail loses digits some way above the smallest double
-_LOG_EPSILON = -37.0  # below exp of this, log1p(x) and expm1(x) are x
+LOG_EPSILON = -37.0  # below exp of this, log1p(x) and expm1(x) are x
 
 
 def log(x: ArrayLike) -> Floats:
@@ -30,12 +30,12 @@ def log1mexp(x: Floats) -> Floats:
 
 def log_hazard(logp: Floats) -> Floats:
     """ln(-ln(1 - p)): a uniform p as a unit exponential, on the log scale."""
-    return np.where(logp < _LOG_EPSILON, logp, log(-log1mexp(logp)))
+    return np.where(logp < LOG_EPSILON, logp, log(-log1mexp(logp)))
 
 
 def logp_from_hazard(log_h: Floats) -> Floats:
     """The inverse of ``log_hazard``."""
-    return np.where(log_h < _LOG_EPSILON, log_h, log1mexp(-np.exp(log_h)))
+    return np.where(log_h < LOG_EPSILON, log_h, log1mexp(-np.exp(log_h)))
 
 
 def logp_from_z(z: Floats, alternative: str) -> Floats:

@@ -8,9 +8,12 @@ import pandas as pd
 
 from ..numerics import Bools, Ints
 
+_SEPARATOR = " | "
+_MOST_SUMMARISED = 8  # kinds of note in the warning
+
 
 class Notes:
-    """Texts, each attached to some result rows. Threads may add to it at once."""
+    """Texts, each attached to some result rows."""
 
     def __init__(self) -> None:
         self._entries: list[tuple[str, Ints]] = []
@@ -25,12 +28,8 @@ class Notes:
 
     def add_if_unexplained(self, text: str, rows: Ints) -> None:
         """Attach a general reason to those of the rows that have no note yet."""
-        self.add(text, np.setdiff1d(rows, np.concatenate([rows[:0], *(noted for _, noted in self._entries)])))
-
-    def __or__(self, other: "Notes") -> "Notes":
-        both = Notes()
-        both._entries = self._entries + other._entries
-        return both
+        explained = np.concatenate([rows[:0], *(noted for _, noted in self._entries)])
+        self.add(text, np.setdiff1d(rows, explained))
 
     def repeated(self, times: int) -> "Notes":
         """The same notes once each row has become ``times`` adjacent rows."""
@@ -44,12 +43,13 @@ class Notes:
         by_text: dict[str, list[Ints]] = {}
         for text, rows in self._entries:
             by_text.setdefault(text, []).append(rows)
-        texts, codes = [""], np.zeros(length, dtype=np.intp)
+        texts = [""]
+        codes = np.zeros(length, dtype=np.intp)
         for text in sorted(by_text):
             rows = np.concatenate(by_text[text])
             before, which = np.unique(codes[rows], return_inverse=True)
             codes[rows] = len(texts) + which
-            texts += [f"{texts[code]} | {text}" if code else text for code in before]
+            texts += [texts[code] + _SEPARATOR + text if code else text for code in before]
         return pd.Series(pd.Index(texts).array.take(codes))
 
 
@@ -57,6 +57,8 @@ def summarise(notes: pd.Series) -> list[str]:
     """The commonest notes, with how many rows have each."""
     counts: Counter[str] = Counter()
     for joined, count in notes.value_counts().items():
-        counts.update(dict.fromkeys(joined.split(" | "), count))
-    lines = [f"  {count:,} × {text}" for text, count in counts.most_common(8)]
-    return lines + [f"  and {len(counts) - 8:,} other notes"] * (len(counts) > 8)
+        counts.update(dict.fromkeys(joined.split(_SEPARATOR), count))
+    lines = [f"  {count:,} × {text}" for text, count in counts.most_common(_MOST_SUMMARISED)]
+    if len(counts) > _MOST_SUMMARISED:
+        lines.append(f"  and {len(counts) - _MOST_SUMMARISED:,} other notes")
+    return lines

@@ -1,7 +1,7 @@
 """Deciding which of a file's columns is which, and refusing to guess."""
 
 from ..errors import listing
-from ..frames.columns import OTHER_ALLELES, plain
+from ..frames.roles import OTHER_ALLELES, in_doubt, plain
 from .formats import COMMON, names_for
 from .text import TextFile
 
@@ -35,9 +35,15 @@ def find_columns(file: TextFile, header: list[str], named: dict[str, str]) -> di
 def _overruled(found: dict[str, list[int]], chosen: dict[str, list[int]]) -> set[str]:
     """The roles whose usual columns may be from another analysis than the one named by hand."""
     displaced = {role for role, places in chosen.items() if found[role] and found[role][:1] != places}
-    roles = set(_P_SCALES) if chosen.keys() & _P_SCALES or "z" in displaced else set()
-    roles |= {"odds_ratio"} if "beta" in chosen else set()
-    return roles | ({"z"} if "beta" in chosen or displaced & _P_SCALES else set())
+    if "beta" in chosen:  # no usual beta need be there for z to be another's
+        displaced.add("beta")
+    doubted = in_doubt("p" if role == "pvalue" else role for role in displaced)
+    roles = doubted & {"z"}
+    if chosen.keys() & _P_SCALES or "p" in doubted:
+        roles |= _P_SCALES
+    if "beta" in chosen:
+        roles.add("odds_ratio")
+    return roles
 
 
 def _refuse_doubts(file: TextFile, header: list[str], found: dict[str, list[int]], allele_named: bool) -> None:

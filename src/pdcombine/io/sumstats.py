@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 
 from ..errors import listing
-from ..frames.columns import MISSING_MARKS, SMALLEST_P, chromosomes, numbers, plain, refuse_rows, respelt
-from ..frames.evidence import Trait, effects, read_evidence
+from ..frames.columns import MISSING_MARKS, SMALLEST_P, chromosomes, numbers, refuse_rows, respelt
+from ..frames.evidence import effects, read_evidence
+from ..frames.roles import plain
+from ..frames.traits import Trait
 from ..numerics import LN10, Floats, Ints
 from .fields import positions, with_points
 from .formats import COMMON, KNOWN
@@ -125,17 +127,20 @@ def _evidence(given: dict[str, pd.Series], as_written: Callable[[Ints], list[str
         refuse_rows(given["log10_of_p"], values["log10_of_p"] > 0, "should hold log10 P, but is positive", remedy)
         values["mlog10p"] = 0.0 - values.pop("log10_of_p")
     if "mlog10p" in given:
-        read_evidence(Trait(mlog10p=given["mlog10p"]), "two-sided")  # for its checks
+        read_evidence(Trait({"mlog10p": given["mlog10p"]}), "two-sided")  # for its checks
     if "pvalue" in given:
         p = values["pvalue"]
-        logp = read_evidence(Trait(p=pd.Series(p, name=given["pvalue"].name)), "two-sided").logp
+        logp = read_evidence(Trait({"p": pd.Series(p, name=given["pvalue"].name)}), "two-sided").logp
         mlog10p = _filled(values.get("mlog10p"), 0.0 - logp / LN10)
         # Only the few P-values that a double cannot hold are read again, as text and beside the other columns.
         lost = np.flatnonzero(p < SMALLEST_P)
-        others = {role: pd.Series(values[role][lost]) for role in ("mlog10p", "z", "beta", "se") if role in values}
-        recovered = read_evidence(
-            Trait(p=with_points(pd.Series(as_written(lost), dtype=object)), **others), "two-sided"
-        )
+        others: dict[Any, pd.Series] = {
+            role: pd.Series(values[role][lost]) for role in ("mlog10p", "z", "beta", "se") if role in values
+        }
+        se = others.pop("se", None)
+        if se is None:
+            others.pop("beta", None)
+        recovered = read_evidence(Trait({"p": with_points(pd.Series(as_written(lost), dtype=object)), **others}, se=se))
         mlog10p[lost] = -recovered.logp / LN10
         mlog10p[lost[recovered.zeros]] = np.inf
         values["mlog10p"] = mlog10p

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ..frames.columns import EFFECT_ALLELES, OTHER_ALLELES, USUAL_NAMES
+from ..frames.roles import EFFECT_ALLELES, OTHER_ALLELES, USUAL_NAMES
 
 #: For each column of the result, the names to look for, in order of preference.
 COMMON = {

@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .. import notes
+from ..dependence.correlation import MAX_MATRIX, looks_unsigned
 from ..errors import PdcombineError, listing, warn
-from ..frames.columns import MISSING_MARKS, numbers, plain, respelt
+from ..frames.columns import MISSING_MARKS, numbers, respelt
+from ..frames.roles import plain
 from ..ld.alleles import FLIPPED, Reference, describe_variants, of_doubtful_strand
-from ..ld.correlation import MAX_MATRIX, UNSIGNED, looks_unsigned
 from ..ld.plink import read_bim
 from ..numerics import Floats
 from .fields import TO_POINTS, with_points
@@ -56,7 +58,7 @@ def read_ld(
     if not labels.is_unique:
         raise file.error(f"has the ids {listing(labels[labels.duplicated()])} more than once. Give unique ids=")
     if looks_unsigned(matrix):
-        warn(f"In {file.path}, {UNSIGNED}.")
+        warn(f"In {file.path}, {notes.UNSIGNED}.")
     if bim is not None and align_to is not None:
         labels, matrix = _aligned(bim.set_index("snp", drop=False).loc[labels], matrix, align_to)
     return pd.DataFrame(matrix, index=labels.rename(None), columns=labels.rename(None), copy=False)

@@ -1,4 +1,4 @@
-"""The correlated null: observed statistics against those of z ~ N(0, LD)."""
+"""Simulating the tail of a statistic of correlated scores, in stages that stop as soon as it is known well enough."""
 
 import zlib
 from collections.abc import Sequence
@@ -7,14 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import notes
 from ..methods.base import Method, Resampling
 from ..methods.sample import Draws
 from ..numerics import LN10, Floats
 from ..numerics.ragged import chunks
 from .proposal import Latent, Proposal
 
-BOUND = "no simulated draw was as extreme, so the P-value is only an upper bound"
-IMPRECISE = "the simulated P-value is imprecise (see pvalue_se); raise n_resamples"
 _FIRST_STAGE = 1000
 _PLAIN_HITS = 50  # with this many in the first stage, plain draws are as cheap as weighted ones
 _TARGET = 0.06  # relative standard error at the default n_resamples, down to 1e-8
@@ -22,7 +21,7 @@ _TARGET = 0.06  # relative standard error at the default n_resamples, down to 1e
 
 class Estimate(NamedTuple):
     logp: float
-    relative_se: float
+    relative_se: float = 0.0
     note: str = ""
 
 
@@ -132,6 +131,8 @@ class _Tail:
             p = (self.plain_hits + 1) / (self.plain_draws + 1)
             logp, error = np.log(p), np.sqrt((1 - p + 1 / self.plain_draws) / (p * self.plain_draws))
         else:  # the usual 95% limit after no events
-            return Estimate(float(np.log(min(3 / self.plain_draws, 1))), 1.0, BOUND)
+            return Estimate(float(np.log(min(3 / self.plain_draws, 1))), 1.0, notes.UPPER_BOUND)
         error = np.expm1(2 * error) / 2  # errors are even in ln P, so two of these have to reach the upper limit
-        return Estimate(float(logp), float(error), IMPRECISE if error > (0.1 if logp > -8 * LN10 else 0.3) else "")
+        return Estimate(
+            float(logp), float(error), notes.IMPRECISE if error > (0.1 if logp > -8 * LN10 else 0.3) else ""
+        )

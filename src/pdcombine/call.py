@@ -1,0 +1,148 @@
+"""The door: what the caller wrote, checked and turned into a typed record."""
+
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .errors import OptionError, PdcombineError, as_list, check_choice, check_flag, is_number, listing
+from .frames.inputs import Inputs
+from .ld.kinds import source_of
+from .ld.source import Source
+from .methods import METHODS
+from .methods.base import Method
+from .options import DecorrelateOptions, Options
+
+_CHOICES = {
+    "alternative": ["two-sided", "greater", "less"],
+    "nan_policy": ["omit", "propagate", "raise"],
+    "axis": ["index", "columns"],
+}
+_FLAGS = ("decorrelate", "progress")
+_RANGES: dict[str, tuple[Callable[[float], bool], str]] = {
+    "ld_n": (lambda n: n >= 4, "the number of people behind the LD, at least 4"),
+    "keep_variance": (lambda share: 0 < share <= 1, "a share in (0, 1]"),
+    "workers": (lambda n: n % 1 == 0 and (n >= 1 or n == -1), "a whole number of threads, or -1 for all cores"),
+    "n_resamples": (lambda n: n % 1 == 0 and n >= 100, "a whole number of at least 100"),
+    "rng": (lambda n: n % 1 == 0 and n >= 0, "a whole number of at least 0, or a numpy Generator"),
+}
+
+
+@dataclass(frozen=True)
+class Call:
+    """A call's methods and options. An option that was not given is None."""
+
+    methods: tuple[Method, ...]  # one for each row that a group gets; none if the call only decorrelates
+    inputs: Inputs
+    across_columns: bool
+    ld: Source | None
+    ld_n: float | None
+    keep_variance: float | None
+    decorrelate: bool | None
+    n_resamples: int | None
+    seed: int | None
+    workers: int
+    progress: bool | None
+
+
+def call_to_combine(names: object, given: Mapping[str, Any]) -> Call:
+    options = _normalised(given)
+    kinds = _kinds(names)
+    own = {argument for kind in kinds for argument in _arguments(kind)}
+    _refuse_unknown(options, own | Options.__optional_keys__, " or ".join(kind.name for kind in kinds))
+    _check_values(options)
+    if "n_tests" in options:
+        _check_n_tests(kinds, with_ld="ld" in options)
+    methods = []
+    for kind in kinds:
+        methods += kind.instances(**{name: options[name] for name in kind.arguments() if name in options})
+    return _record(methods, options)
+
+
+def call_to_decorrelate(given: Mapping[str, Any]) -> Call:
+    options = _normalised(given)
+    _refuse_unknown(options, DecorrelateOptions.__optional_keys__, "decorrelate")
+    _check_values(options)
+    if "ld" not in options:
+        raise OptionError("decorrelate needs the correlations: give ld=.")
+    return _record([], {**options, "decorrelate": True})
+
+
+def thread_count(workers: int) -> int:
+    return (os.cpu_count() or 1) if workers == -1 else int(workers)
+
+
+def _record(methods: list[Method], options: Mapping[str, Any]) -> Call:
+    inputs = Inputs(**{name: value for name, value in options.items() if name in Inputs.__dataclass_fields__})
+    return Call(
+        methods=tuple(methods),
+        inputs=inputs,
+        across_columns=options.get("axis") == "columns",
+        ld=source_of(options["ld"]) if "ld" in options else None,
+        ld_n=options.get("ld_n"),
+        keep_variance=options.get("keep_variance"),
+        decorrelate=options.get("decorrelate"),
+        n_resamples=options.get("n_resamples"),
+        seed=options.get("rng"),
+        workers=thread_count(options.get("workers", 1)),
+        progress=options.get("progress"),
+    )
+
+
+def _normalised(given: Mapping[str, Any]) -> dict[str, Any]:
+    """The options that were given, each in one of its spellings."""
+    options = {name: value for name, value in given.items() if value is not None}
+    if isinstance(options.get("rng"), np.random.Generator):
+        options["rng"] = int(options["rng"].integers(2**53))
+    if isinstance(options.get("axis"), int) and options["axis"] in (0, 1):
+        options["axis"] = _CHOICES["axis"][options["axis"]]
+    return options
+
+
+def _kinds(names: object) -> list[type[Method]]:
+    listed = as_list("method", names)
+    for name in listed:
+        check_choice("method", name, METHODS)
+    return [METHODS[str(name)] for name in dict.fromkeys(listed)]
+
+
+def _arguments(kind: type[Method]) -> list[str]:
+    """The options that this method takes and others do not."""
+    arguments = kind.arguments()
+    if kind.takes_weights:
+        arguments.append("weights")
+    return arguments
+
+
+def _refuse_unknown(options: Mapping[str, Any], allowed: set[str] | frozenset[str], caller: str) -> None:
+    for name in options:
+        if name not in allowed:
+            takers = [method for method, kind in METHODS.items() if name in _arguments(kind)]
+            hint = f" It is for {', '.join(takers)}." if takers else ""
+            raise OptionError(
+                f"{name}= is not an option of {caller}.{hint} Allowed here: {listing(sorted(allowed), 50)}."
+            )
+
+
+def _check_values(options: Mapping[str, Any]) -> None:
+    """Check the shared options that can be judged without the data."""
+    for name, value in options.items():
+        if name in _CHOICES:
+            check_choice(name, value, _CHOICES[name])
+        elif name in _FLAGS:
+            check_flag(name, value)
+        elif name in _RANGES:
+            allowed, remedy = _RANGES[name]
+            if not (is_number(value) and allowed(value)):
+                raise PdcombineError(f"{name}={value!r} is not allowed. Give {remedy}.")
+
+
+def _check_n_tests(kinds: list[type[Method]], with_ld: bool) -> None:
+    for kind in kinds:
+        if not kind.takes_n_tests:
+            able = ", ".join(name for name, each in METHODS.items() if each.takes_n_tests)
+            raise OptionError(f"{kind.name} needs every P-value, so it cannot take n_tests. These can: {able}.")
+    if with_ld:
+        raise OptionError("n_tests cannot be used with ld=, which needs every SNP's score. Give the whole table.")

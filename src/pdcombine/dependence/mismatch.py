@@ -1,0 +1,40 @@
+"""Whether z-scores could have come from people with this LD."""
+
+import numpy as np
+import scipy
+
+from ..numerics import Bools, Floats
+from .correlation import Spectrum
+
+_SMALL_EIGENVALUE = 0.2  # along larger ones, real signal can explain almost any score
+_OUTLIER = 6.0**2  # six standard deviations, which clean data does not reach among a million scores
+_SUM_LEVEL = 1e-8  # for many mild excesses together; as strict as the outlier's limit
+_ROUNDING_OF_Z = 0.02**2  # the variance, relative to z², that two digits in beta and se leave
+_PANEL_ERROR = 5  # the variance of a panel's r is up to 1 / people, and a few such errors add up
+
+
+def contradicts(kept: Spectrum, z: Floats, people: float | None) -> Bools:
+    """Whether each column of z is far larger than the LD allows, along small eigenvalues or outside those kept.
+
+    With z = R b + e, a direction of variance λ holds noise of variance λ and signal of about λ max|z|.
+    The slack covers rounded input and, for a reference sample, the error in its correlations.
+    """
+    strength = (z * z).max(axis=0)
+    sampling = 0 if people is None else _PANEL_ERROR / people
+    slack = kept.noise + (_ROUNDING_OF_Z + sampling) * (1 + strength)
+
+    def excess(observed: Floats, variance: Floats) -> Floats:
+        allowed = variance[:, None] * (1 + variance[:, None] * strength) + slack
+        return observed * observed / allowed
+
+    along = kept.vectors.T @ z
+    contradicted = np.zeros(len(strength), dtype=bool)
+    small = int(np.searchsorted(kept.values, _SMALL_EIGENVALUE))
+    if small:
+        terms = excess(along[:small], kept.values[:small])
+        contradicted |= terms.max(axis=0) > _OUTLIER
+        contradicted |= scipy.special.chdtrc(small, terms.sum(axis=0)) < _SUM_LEVEL
+    if len(kept.values) < len(z):
+        variance_left = np.maximum(1 - kept.vectors**2 @ kept.values, 0)
+        contradicted |= excess(z - kept.vectors @ along, variance_left).max(axis=0) > _OUTLIER
+    return contradicted

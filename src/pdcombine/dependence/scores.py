@@ -1,0 +1,42 @@
+"""What the mathematics of LD is given: the evidence at one set of SNPs."""
+
+from dataclasses import dataclass, replace
+
+from ..methods.sample import Sample
+from ..numerics import Floats, Ints
+from ..numerics.ragged import MatrixRows
+
+
+@dataclass(frozen=True)
+class Scores:
+    """The evidence of the cells that share a set of SNPs. Each array has a row for a cell and a column for a SNP."""
+
+    z: Floats
+    flips: Floats  # -1 where the LD counts the other allele than the row does, else 1
+    values: Floats  # this and the rest as in a Sample
+    logged: bool
+    alternative: str
+    signs: Floats | None
+    weights: Floats | None
+
+    def __len__(self) -> int:
+        return len(self.z)
+
+    def at(self, snps: Ints) -> "Scores":
+        return replace(
+            self,
+            z=self.z[:, snps],
+            flips=self.flips[:, snps],
+            values=self.values[:, snps],
+            signs=None if self.signs is None else self.signs[:, snps],
+            weights=None if self.weights is None else self.weights[:, snps],
+        )
+
+    def sample(self, cell: int) -> Sample:
+        """One cell, as a method sees it."""
+        sample = Sample(self.values[None, cell], MatrixRows(1, self.z.shape[1]), self.logged, self.alternative)
+        if self.signs is not None:
+            sample.signs = self.signs[None, cell]
+        if self.weights is not None:
+            sample.weights = self.weights[cell] / self.weights[cell].max()
+        return sample

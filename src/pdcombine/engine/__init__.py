@@ -1,0 +1,1 @@
+"""Carrying out a call: the driver, and the loop over LD matrices."""

@@ -1,0 +1,45 @@
+"""The one place where the groups' records come together, as arrays over the whole table."""
+
+import numpy as np
+
+from ..dependence.group import Record, Task
+from ..frames.table import Table
+from ..methods.base import Method, Outcome, Score
+from ..numerics import Ints
+from .jobs import Job
+
+
+class Gathered:
+    """What LD gave for each row and cell. Only the calling thread adds to it."""
+
+    def __init__(self, table: Table, task: Task) -> None:
+        self._table = table
+        self._methods = task.correlated
+        self.used = np.zeros(len(table.cells), dtype=bool)
+        self.n_eff = np.zeros(len(table), dtype=np.int64)
+        #: Each row's decorrelated z, or NaN.
+        self.decorrelated = np.full(len(table.cells) if task.decorrelate else 0, np.nan)
+        # For each method under the correlated null, by cell:
+        self._logp = np.zeros((len(self._methods), len(table)))
+        self._relative_se = np.zeros_like(self._logp)
+        self._noted: list[dict[str, list[int]]] = [{} for _ in self._methods]
+
+    def add(self, job: Job, record: Record) -> None:
+        self.used[job.rows[:, record.used]] = True
+        self.n_eff[job.cells] = record.n_eff
+        self._table.notes.add_where(record.notes, job.cells)
+        if record.decorrelated is not None:
+            self.decorrelated[job.rows] = record.decorrelated
+        for cell, estimates in zip(job.cells, record.estimates, strict=False):  # there are none after a fault
+            for method, estimate in enumerate(estimates):
+                self._logp[method, cell] = estimate.logp
+                self._relative_se[method, cell] = estimate.relative_se
+                if estimate.note:
+                    self._noted[method].setdefault(estimate.note, []).append(cell)
+
+    def under_correlated_null(self, method: Method, score: Score, cells: Ints) -> Outcome:
+        """A method's result for these cells, whose observed score this is."""
+        which = self._methods.index(method)
+        noted = {text: np.isin(cells, where) for text, where in self._noted[which].items()}
+        score.notes = {**score.notes, **noted}
+        return Outcome(score, self._logp[which, cells], self._relative_se[which, cells])

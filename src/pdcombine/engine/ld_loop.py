@@ -1,0 +1,126 @@
+"""The loop over LD matrices: locate the rows, analyse each job on some thread, and gather the records here."""
+
+from collections.abc import Iterator
+from functools import partial
+from itertools import groupby
+from threading import Event
+
+import numpy as np
+
+from .. import notes
+from ..dependence.group import Record, Task, analyse
+from ..errors import LdError, PdcombineError, listing
+from ..frames.table import Table
+from ..ld.source import Findings, Loader, Rows, Source
+from ..numerics import Floats
+from .gather import Gathered
+from .jobs import Job, jobs_of
+from .threads import in_threads, progress_bar
+
+# Small jobs go together, to share a read of the genotypes and a turn on a thread.
+_BATCH_JOBS = 32
+_BATCH_JOBS_SIMULATED = 4  # these take longer, and more would leave a thread idle at the end
+_BATCH_ENTRIES = 1 << 19  # in the jobs' matrices
+
+
+def run_ld(table: Table, source: Source, task: Task, workers: int, progress: bool | None, whole: bool) -> Gathered:
+    """All that the task asks, for every cell. ``whole`` is false for one partition of a larger table."""
+    z = _observed_z(table, task)
+    directed = table.signs is not None or table.alternative != "two-sided"
+    rows = Rows(table.grouping, table.ids, directed, in_order=whole)
+    findings = Findings()
+    gathered = Gathered(table, task)
+    matched = False
+
+    def jobs() -> Iterator[Job]:
+        nonlocal matched
+        for located in source.locate(rows, findings):
+            matched = matched or bool((located.positions >= 0).any())
+            yield from jobs_of(located, table, z)
+
+    stop = Event()
+    work = partial(_work_through, task=task, stop=stop)
+    with (
+        progress_bar(len(table), progress) as advance,
+        in_threads(work, _batches(jobs(), task), workers, stop, len(table)) as done,
+    ):
+        for batch in done:
+            for job, record in batch:
+                gathered.add(job, record)
+                advance(len(job.cells))
+
+    if whole and not matched and len(table):
+        raise _no_match(table, findings)
+    table.warnings += findings.warnings
+    for text, groups in findings.notes:
+        table.notes.add(text, table.cells_of(groups))
+    has_rows = np.bincount(table.cells[~np.isnan(z)], minlength=len(table)) > 0
+    table.notes.add_if_unexplained(notes.NOT_IN_LD, np.flatnonzero(has_rows & (gathered.n_eff == 0)))
+    return gathered
+
+
+def _observed_z(table: Table, task: Task) -> Floats:
+    """Each row's z, and NaN where it cannot be used."""
+    z = np.full(len(table.cells), np.nan)
+    rows = np.arange(len(z)) if table.valid is None else np.flatnonzero(table.valid)
+    if len(rows):
+        sample, cells = table.sample(rows)
+        z[rows] = sample.z
+        from_one_sided_p = table.alternative != "two-sided" and table.signs is None
+        if task.decorrelate and from_one_sided_p:
+            _, ones = sample.without_ones
+            table.notes.add(notes.P_OF_ONE, cells[ones > 0])
+    return z
+
+
+def _batches(jobs: Iterator[Job], task: Task) -> Iterator[list[Job]]:
+    most = _BATCH_JOBS_SIMULATED if task.correlated else _BATCH_JOBS
+    batch: list[Job] = []
+    entries = 0
+    for job in jobs:
+        batch.append(job)
+        entries += len(job.positions) ** 2
+        if len(batch) == most or entries > _BATCH_ENTRIES:
+            yield batch
+            batch = []
+            entries = 0
+    if batch:
+        yield batch
+
+
+def _work_through(batch: list[Job], task: Task, stop: Event) -> list[tuple[Job, Record]]:
+    """What a thread does. It only reads what it is given."""
+    done = []
+    for store, alike in groupby(batch, lambda job: job.store):
+        jobs = list(alike)
+        load = store.loader([job.positions for job in jobs])
+        done += [(job, _record(job, load, task, stop)) for job in jobs if not stop.is_set()]
+    return done
+
+
+def _record(job: Job, load: Loader, task: Task, stop: Event) -> Record:
+    """Trouble in one group becomes its note, and stops no other."""
+    try:
+        return analyse(job.scores, load(job.positions), task, stop)
+    except LdError as fault:
+        note = str(fault)
+    except (np.linalg.LinAlgError, MemoryError) as error:
+        note = notes.LD_FAILED.format(error=error)
+    return Record(notes={note: np.ones(len(job.cells), dtype=bool)})
+
+
+def _no_match(table: Table, findings: Findings) -> PdcombineError:
+    if findings.first_fault is not None and not findings.id_examples:
+        group, fault = findings.first_fault
+        keys = f" Its keys are like {listing(findings.key_examples)}." if findings.key_examples else ""
+        error = PdcombineError(
+            f"ld= fits no group. For {table.grouping.name_groups(np.array([group]))}: {fault}.{keys}"
+        )
+        error.__cause__ = fault.__cause__
+        return error
+    where = "the index" if table.id_name is None else f"column {table.id_name!r}"
+    return PdcombineError(
+        f"No row matches the LD. The data's ids, from {where}, are like {listing(table.ids)}; "
+        f"the LD's are like {listing(findings.id_examples)}. Name the matching column with id=. For a Panel, "
+        "check the alleles and the genome build with panel.align()."
+    )

@@ -1,0 +1,98 @@
+"""What a call will do, once it is known whether its data has directions."""
+
+from dataclasses import dataclass
+
+from ..call import Call
+from ..dependence.decorrelate import Safeguard
+from ..dependence.group import Task
+from ..errors import OptionError, PdcombineError
+from ..frames.traits import Trait
+from ..methods.base import Null, Part, Resampling
+
+
+@dataclass(frozen=True)
+class Plan:
+    call: Call
+    null: Null
+
+    @classmethod
+    def of(cls, call: Call, trait: Trait) -> "Plan":
+        directed = not call.inputs.two_sided or trait.direction is not None
+        plan = cls(call, _chosen_null(call, directed))
+        if not directed:
+            plan._refuse_without_directions()
+        plan._refuse_unused(trait)
+        return plan
+
+    @property
+    def parts(self) -> list[Part]:
+        """Every test that the methods need."""
+        return [part for method in self.call.methods for part in method.parts(self.null)]
+
+    @property
+    def resampling(self) -> Resampling:
+        return Resampling(int(self.call.n_resamples or Resampling.draws), int(self.call.seed or Resampling.seed))
+
+    @property
+    def task(self) -> Task:
+        """What is wanted of each group's LD."""
+        call = self.call
+        assert call.ld is not None
+        correlated = tuple(part.method for part in self.parts if part.null is Null.CORRELATED)
+        safeguard = Safeguard(call.ld_n or call.ld.reference_size, call.keep_variance)
+        return Task(self.null is Null.DECORRELATED, correlated, safeguard, self.resampling)
+
+    @property
+    def needs_signs(self) -> bool:
+        methods = self.call.methods
+        one_sided_z = not self.call.inputs.two_sided and any(method.needs_z for method in methods)
+        return self.null is Null.DECORRELATED or one_sided_z or any(method.needs_signs for method in methods)
+
+    @property
+    def simulates(self) -> bool:
+        alternative = self.call.inputs.alternative
+        return any(
+            not method.exact_under_ld(alternative) if null is Null.CORRELATED else method.simulated
+            for method, null in self.parts
+        )
+
+    def _refuse_without_directions(self) -> None:
+        problem = (
+            "needs the direction of each effect, which a two-sided P-value lacks. Name a signed column with sign= "
+            "(one for each P column), or give alternative= if P is one-sided"
+        )
+        if self.null is Null.DECORRELATED:
+            raise PdcombineError(f"Decorrelation {problem}, or use decorrelate=False.")
+        if any(method.needs_signs for method in self.call.methods):
+            raise PdcombineError(f"signed=True {problem}.")
+
+    def _refuse_unused(self, trait: Trait) -> None:
+        call = self.call
+        inputs = call.inputs
+        with_ld = call.ld is not None
+        converts_z = trait.scale in ("z", "beta") or any(method.needs_z for method in call.methods)
+        rules = [  # an option, whether it was given, whether it is used, and what it needs
+            ("ld_n", call.ld_n is not None, with_ld, "ld="),
+            ("decorrelate", call.decorrelate is not None, with_ld, "ld="),
+            ("workers", call.workers != 1, with_ld, "ld="),
+            ("keep_variance", call.keep_variance is not None, self.null is Null.DECORRELATED, "ld= and decorrelation"),
+            (
+                "sign",
+                inputs.sign is not None,
+                self.needs_signs and inputs.two_sided,
+                "two-sided P that is decorrelated by ld=, or stouffer(signed=True)",
+            ),
+            ("alternative", not inputs.two_sided, with_ld or converts_z, "ld= or z-scores"),
+            ("n_resamples", call.n_resamples is not None, self.simulates, "a simulated result"),
+            ("rng", call.seed is not None, self.simulates, "a simulated result"),
+        ]
+        for name, given, used, need in rules:
+            if given and not used:
+                raise OptionError(f"{name}= would have no effect here: it applies only with {need}. Leave it out.")
+
+
+def _chosen_null(call: Call, directed: bool) -> Null:
+    if call.ld is None:
+        return Null.INDEPENDENT
+    decorrelate = directed if call.decorrelate is None else call.decorrelate
+    return Null.DECORRELATED if decorrelate else Null.CORRELATED

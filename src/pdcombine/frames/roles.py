@@ -1,0 +1,52 @@
+"""What columns are usually called, and which of them belong together. Frames and files share these rules."""
+
+import re
+from collections.abc import Hashable, Iterable
+from itertools import product
+
+#: For each role, its names in order of preference, as `plain` spells them.
+USUAL_NAMES = {
+    "p": ("p", "pval", "pvalue", "pvals", "pvalues"),
+    "mlog10p": ("mlog10p", "log10p", "mlogp", "neglog10p", "neglog10pvalue", "minuslog10p"),
+    "z": ("z", "zscore", "zstat", "zscores"),
+    "beta": ("beta", "effect", "effectsize", "logor", "logodds"),
+    "odds_ratio": ("or", "oddsratio", "hazardratio"),
+    "se": ("se", "stderr", "standarderror", "sebeta", "logorse"),
+    "id": ("snp", "rsid", "rsids", "rs", "snpid", "variantid", "markername", "markerid", "marker", "variant", "id"),
+    "chrom": ("chrom", "chr", "chromosome", "hg19chrc"),
+    "pos": ("pos", "bp", "position", "basepairlocation"),
+}
+EFFECT_ALLELES = ("effectallele", "ea", "testedallele", "codedallele", "riskallele")
+OTHER_ALLELES = ("otherallele", "noneffectallele", "nea", "oa", "noncodedallele", "nonriskallele")
+# Which of a pair is the effect allele cannot matter to LD: exchanging them flips every sign alike.
+ALLELE_PAIRS = (
+    *product(EFFECT_ALLELES, (*OTHER_ALLELES, None)),
+    *(("a1", "a2"), ("allele1", "allele0"), ("allele1", "allele2"), ("a1", None), ("alt", "ref")),
+)
+
+_ROLES = {name: role for role, names in USUAL_NAMES.items() for name in names}
+_ROLES |= {name: "allele" for pair in ALLELE_PAIRS for name in pair if name}
+
+#: A table may hold several analyses. When the caller chooses another column for a role than the usual one,
+#: the usual columns of these other roles may be from the analysis that was passed over.
+_DOUBTED_BY = {"p": {"p", "mlog10p", "z"}, "mlog10p": {"p", "mlog10p", "z"}, "z": {"p", "mlog10p"}, "beta": {"z"}}
+
+
+def plain(name: Hashable) -> str:
+    """A column name in lower case, without punctuation."""
+    return re.sub(r"[^a-z0-9]", "", str(name).lower())
+
+
+def role_of(name: Hashable) -> str | None:
+    return _ROLES.get(plain(name))
+
+
+def named_like(columns: Iterable[Hashable], names: Iterable[str]) -> list[Hashable]:
+    """The columns that go by one of these names, the most preferred first."""
+    spelt = [(plain(column), column) for column in columns]
+    return [column for name in names for spelling, column in spelt if spelling == name]
+
+
+def in_doubt(displaced: Iterable[str]) -> set[str]:
+    """The roles whose usual columns cannot speak for the chosen analysis, once these roles' were passed over."""
+    return {role for each in displaced for role in _DOUBTED_BY.get(each, ())}

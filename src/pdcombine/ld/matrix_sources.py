@@ -1,0 +1,129 @@
+"""The sources that are made of the user's own matrices: one for all groups, a mapping, or a function."""
+
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+import pandas as pd
+
+from .. import notes
+from ..dependence.correlation import looks_unsigned
+from ..errors import LdError, PdcombineError
+from ..numerics import Array, Ints
+from .matrix import Matrix
+from .source import Findings, Located, Rows
+
+_EXAMPLES = 4  # one more than a message shows, so that it can end in "..."
+_MESSAGE_LENGTH = 200  # of another's exception, in a note
+_BY_ROW_ORDER = (
+    "On Dask the rows have no fixed order, so LD cannot be matched by position. "
+    "Give DataFrames labelled by id, or a Panel."
+)
+
+
+@dataclass(frozen=True)
+class SharedMatrix:
+    """One matrix for all groups."""
+
+    given: object
+    reference_size = None
+
+    def locate(self, rows: Rows, findings: Findings) -> Iterator[Located]:
+        matrix = Matrix(self.given)
+        grouping = rows.grouping
+        positions = np.full(len(grouping.codes), -1)
+        if matrix.labels is not None:
+            which, distinct = pd.factorize(rows.ids)
+            positions = np.append(matrix.find(distinct.tolist()), -1)[which]
+        if _goes_by_row_order(matrix, positions, rows, findings):
+            order = grouping.rows_by_group()
+            positions[order] = np.arange(len(order)) - np.repeat(grouping.starts, grouping.sizes)
+            misfits = np.flatnonzero(grouping.sizes != len(matrix))
+            positions[np.isin(grouping.codes, misfits)] = -1
+            findings.fault(misfits, _wrong_size(matrix))
+        if looks_unsigned(matrix.values):
+            findings.notes.append((notes.UNSIGNED, np.arange(len(grouping))))
+        yield Located(np.arange(len(positions)), positions, matrix)
+
+
+class _MatrixForEachGroup:
+    reference_size = None
+
+    def fetch(self, key: Hashable, ids: Array) -> object:
+        raise NotImplementedError
+
+    def locate(self, rows: Rows, findings: Findings) -> Iterator[Located]:
+        grouping = rows.grouping
+        keys = [None] * len(grouping) if grouping.keys is None else grouping.keys.tolist()
+        ids = np.asarray(rows.ids, dtype=object)
+        order = grouping.rows_by_group()
+        for group, (key, start, size) in enumerate(zip(keys, grouping.starts, grouping.sizes, strict=True)):
+            members = order[start : start + size]
+            try:
+                matrix = self._matrix(key, ids[members])
+                positions = matrix.find(ids[members].tolist())
+                if _goes_by_row_order(matrix, positions, rows, findings):
+                    if len(matrix) != size:
+                        raise _wrong_size(matrix)
+                    positions = np.arange(size)
+            except LdError as fault:
+                findings.fault(np.array([group]), fault)
+                continue
+            if looks_unsigned(matrix.values):
+                findings.notes.append((notes.UNSIGNED, np.array([group])))
+            yield Located(members, positions, matrix)
+
+    def _matrix(self, key: Hashable, ids: Array) -> Matrix:
+        try:
+            found = self.fetch(key, ids)
+        except Exception as error:
+            message = str(error)[:_MESSAGE_LENGTH]
+            raise LdError(notes.FUNCTION_RAISED.format(kind=type(error).__name__, message=message)) from error
+        if found is None:
+            raise LdError(notes.NO_MATRIX)
+        return Matrix(found)
+
+
+@dataclass(frozen=True)
+class MatrixMapping(_MatrixForEachGroup):
+    """A matrix under each group's key."""
+
+    matrices: Mapping[Hashable, object]
+
+    def fetch(self, key: Hashable, ids: Array) -> object:
+        return self.matrices.get(key)
+
+    def locate(self, rows: Rows, findings: Findings) -> Iterator[Located]:
+        if not rows.in_order and not len(rows.ids):  # Dask's dry run, which can tell before any work is done
+            self._require_labels()
+        findings.key_examples = list(islice(self.matrices, _EXAMPLES))
+        return super().locate(rows, findings)
+
+    def _require_labels(self) -> None:
+        if not all(each is None or isinstance(each, pd.DataFrame) for each in self.matrices.values()):
+            raise PdcombineError(_BY_ROW_ORDER)
+
+
+@dataclass(frozen=True)
+class MatrixFunction(_MatrixForEachGroup):
+    """A function from a group's key and ids to its matrix."""
+
+    function: Callable[[Hashable, pd.Index], object]
+
+    def fetch(self, key: Hashable, ids: Array) -> object:
+        return self.function(key, pd.Index(ids, dtype=object, tupleize_cols=False))
+
+
+def _goes_by_row_order(matrix: Matrix, positions: Ints, rows: Rows, findings: Findings) -> bool:
+    """Whether the matrix has no labels. Default ones are believed only if they account for every row."""
+    if matrix.labels is not None and not (matrix.numbered and (positions < 0).any()):
+        findings.id_examples = findings.id_examples or matrix.labels[:_EXAMPLES]
+        return False
+    if not rows.in_order:
+        raise PdcombineError(_BY_ROW_ORDER)
+    return True
+
+
+def _wrong_size(matrix: Matrix) -> LdError:
+    return LdError(notes.WRONG_SIZE.format(size=len(matrix)))

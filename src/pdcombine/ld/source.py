@@ -1,0 +1,68 @@
+"""The one interface behind every kind of ``ld=``.
+
+A *source* says where each row of a table is in its LD. A *store* gives the correlations at those positions.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Protocol, TypeAlias
+
+import pandas as pd
+
+from ..dependence.correlation import Piece
+from ..errors import LdError
+from ..frames.grouping import Grouping
+from ..numerics import Floats, Ints
+
+#: From some positions in a store, ascending, to the LD of those that have any. It may raise LdError.
+Loader: TypeAlias = Callable[[Ints], list[Piece]]
+
+
+class Store(Protocol):
+    def loader(self, sets: list[Ints]) -> Loader:
+        """A loader for these sets of positions, which are about to be asked for and may share a read."""
+
+
+@dataclass(frozen=True)
+class Rows:
+    """What a source may know of the table."""
+
+    grouping: Grouping
+    ids: pd.Index | pd.Series
+    directed: bool  # the signs of the effects matter to this call
+    in_order: bool  # false for a partition, whose rows come in no set order
+
+
+@dataclass
+class Located:
+    """Some rows of the table, and where each is in a store."""
+
+    rows: Ints
+    positions: Ints  # -1 where absent; their order is canonical, whatever the order of the rows
+    store: Store
+    flips: Floats | None = None  # -1 where the store counts the other allele
+
+
+@dataclass
+class Findings:
+    """What a source has to say about a table. Only the thread that locates the rows adds to it."""
+
+    notes: list[tuple[str, Ints]] = field(default_factory=list)  # each with the groups that it is for
+    warnings: list[str] = field(default_factory=list)
+    first_fault: tuple[int, LdError] | None = None  # the first group that got no LD at all, and why
+    id_examples: list[object] = field(default_factory=list)  # from the LD's side, to show if nothing matches
+    key_examples: list[object] = field(default_factory=list)  # likewise, of a mapping's keys
+
+    def fault(self, groups: Ints, fault: LdError) -> None:
+        if len(groups):
+            self.first_fault = self.first_fault or (int(groups[0]), fault)
+            self.notes.append((str(fault), groups))
+
+
+class Source(Protocol):
+    @property
+    def reference_size(self) -> int | None:
+        """The number of people behind the LD, if the source knows that they are not the study's own."""
+
+    def locate(self, rows: Rows, findings: Findings) -> Iterator[Located]:
+        """The rows in one part or several. Parts are made as they are needed, so few matrices are held at once."""

@@ -1,0 +1,69 @@
+"""The omnibus test: three methods that suit different signals, as one."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..numerics import Floats
+from ..numerics.ragged import Groups
+from .art import Art
+from .base import Null, Outcome, Part, RankMethod, Resampling, Score
+from .heavy_tailed import Cauchy
+from .sample import Sample
+from .sums import Chisq
+
+
+@dataclass(frozen=True)
+class Omnibus(RankMethod):
+    """One test for when the number of effects is unknown.
+
+    Assumes what its three parts assume. The result is the Cauchy combination of
+
+        cauchy on the observed P-values, chisq under the correlated null, and decorrelated art(k).
+
+    With ``ld`` but no signs, or with ``decorrelate=False``, art is left out. Without ``ld`` the last two
+    assume independence. The parts are dependent, so the result is close rather than exact near 0.05,
+    and ever closer in the tail.
+
+    Examples
+    --------
+    >>> import pandas as pd, pdcombine
+    >>> snps = pd.DataFrame({"z": [2.0, -2.5]})
+    >>> snps.pcomb.omnibus(k=2, ld=[[1, 0.3], [0.3, 1]])[["dependence", "pvalue"]]
+         dependence  pvalue
+    0  decorrelated  0.0022
+    """
+
+    name = "omnibus"
+    takes_n_tests = False
+
+    @property
+    def needs_z(self) -> bool:
+        return True
+
+    def statistic(self, score: Floats) -> Floats:
+        return Cauchy().statistic(score)
+
+    def parts(self, chosen: Null) -> list[Part]:
+        under_ld = Null.INDEPENDENT if chosen is Null.INDEPENDENT else Null.CORRELATED
+        parts = [Part(_UnweightedCauchy(), Null.INDEPENDENT), Part(Chisq(), under_ld)]
+        if chosen is not Null.CORRELATED:
+            parts.append(Part(Art(self.k), chosen))
+        return parts
+
+    def join(self, parts: list[Outcome]) -> Outcome:
+        logp = np.concatenate([part.logp for part in parts])
+        count = len(parts[0].logp)
+        groups = Groups.of(np.tile(np.arange(count), len(parts)), count)
+        outcome = Cauchy().test(Sample(logp, groups), Resampling())
+        outcome.score.notes = parts[0].score.notes
+        outcome.score.k_used = parts[-1].score.k_used
+        return outcome
+
+
+@dataclass(frozen=True)
+class _UnweightedCauchy(Cauchy):
+    """Weights that the call has for its other methods do not apply to omnibus."""
+
+    def score(self, sample: Sample) -> Score:
+        return super().score(sample.unweighted())

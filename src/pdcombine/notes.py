@@ -1,0 +1,55 @@
+"""Every text that can stand in a result's ``note`` column. docs/notes.md explains each, and a test holds it to that.
+
+A note says what happened and then, after a semicolon, what to do. Braces are filled in where it is given.
+"""
+
+# The rows
+NO_P_VALUE = "the group has no usable P-value"
+P_OF_ZERO = "P = 0 was read as 5e-324, so the result may be far off; give mlog10p, z, or beta and se"
+P_OF_ONE = "P = 1 was counted as just below 1, since it would cancel all other evidence"
+PROPAGATED = "a value is missing and nan_policy is 'propagate'"
+NO_DIRECTION = "rows with a P-value but no direction of effect were dropped"
+REPEATED_LEAD = "the lead id appears more than once, so the same test may have been counted twice"
+TOO_FEW_ROWS = "fewer rows than the rank asked for, though n_tests has more; the rows present were used"
+TIES = "tied P-values among the k smallest; each tied step was scored as neutral, which is conservative"
+
+# Matching the rows to LD
+REPEATED_ID = "an id appears more than once; identical rows were counted once, and conflicting ones dropped"
+NOT_IN_LD = "none of the group's SNPs is in the LD, or none varies there"
+DOUBTFUL_STRAND = "A/T and C/G SNPs were dropped, as other SNPs here are on the panel's other strand"
+NO_MATRIX = "ld= has no matrix for this group"
+FUNCTION_RAISED = "ld= raised {kind}: {message}"
+NOT_A_MATRIX = (
+    "ld= must give a square matrix of numbers, not this {kind}; a file is opened with read_ld() or "
+    "Panel.from_plink(), and a frame needs its ids as the index"
+)
+WRONG_SIZE = (
+    "the LD matrix has no ids and its size, {size}, is not the group's count of rows; give a DataFrame labelled by id"
+)
+MIXED_LABELS = "the LD matrix has different ids on its rows and its columns; label both alike"
+
+# The LD itself
+UNSIGNED = "the LD matrix has no negative entry; if it holds r², give signed r instead"
+LD_HAS_NAN = "the LD matrix has NaN for some pairs of SNPs; compute them, or drop those SNPs"
+BEYOND_ONE = "the LD matrix has entries beyond ±1; give correlations, not covariances"
+WRONG_DIAGONAL = "the LD matrix does not have 1 on its diagonal; give correlations"
+ASYMMETRIC = "the LD matrix is asymmetric; give both triangles, with rows and columns in one order"
+INDEFINITE = (
+    "the LD matrix is clearly indefinite, so it is not a correlation matrix; "
+    "look for r² in place of r, mixed allele coding, or pairs filled in with 0"
+)
+TOO_MANY_SNPS = "more than {limit:,} SNPs in one LD matrix; split the group into loci, or thin its SNPs"
+LD_FAILED = "the LD failed: {error!r}"
+
+# The scores beside their LD
+MISMATCH = (
+    "z contradicts the LD, so the result may be far too small; if the LD is from a reference panel, every "
+    "group needs its size as ld_n; check too that the signs and the LD count the same alleles"
+)
+MISMATCH_WITH_REFERENCE = (
+    "z contradicts the reference LD by more than ld_n explains; check the allele coding and the panel's ancestry"
+)
+
+# Simulation
+UPPER_BOUND = "no simulated draw was as extreme, so the P-value is only an upper bound"
+IMPRECISE = "the simulated P-value is imprecise (see pvalue_se); raise n_resamples"

@@ -1,0 +1,88 @@
+"""A simulated population as dense as a real GWAS, rare SNPs included, with a panel of other people than its study."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+import pdcombine
+from tests import simulate
+
+STUDY, PANEL = 6000, 503
+MUTATION_RATE = 1.5e-8  # gives about 4 SNPs a kb from a frequency of 0.1%
+
+
+class Region(NamedTuple):
+    """Allele counts, people × SNPs."""
+
+    positions: np.ndarray
+    study: np.ndarray
+    panel: np.ndarray
+    distant_panel: np.ndarray  # from a population as far from the study's as Finns are from other Europeans
+
+    @property
+    def frequencies(self):
+        return self.study.mean(axis=0) / 2
+
+    def where(self, snps):
+        return Region(self.positions[snps], *(counts[:, snps] for counts in self[1:]))
+
+    def part(self, length, lowest_frequency=0.001):
+        minor = np.minimum(self.frequencies, 1 - self.frequencies)
+        return self.where((self.positions < length) & (minor >= lowest_frequency))
+
+    def variants(self):
+        return simulate.variants(len(self.positions)).assign(pos=self.positions)
+
+    def as_panel(self, counts=None, **options):
+        variants = self.variants()
+        frame = pd.DataFrame(self.panel if counts is None else counts, columns=variants["snp"])
+        return pdcombine.Panel.from_genotypes(frame, variants=variants, **options)
+
+    def root(self):
+        """F such that Fᵀ F is the study's LD."""
+        centred = self.study - self.study.mean(axis=0)
+        centred /= np.linalg.norm(centred, axis=0)
+        values, vectors = np.linalg.eigh(centred.T @ centred)
+        return (vectors * np.sqrt(np.maximum(values, 0))).T[values > 1e-9]
+
+
+def history():
+    """Much like Europe's, in generations: a bottleneck, then growth, and an isolate that left 100 ago."""
+    import msprime
+
+    demography = msprime.Demography()
+    demography.add_population(name="main", initial_size=300_000, growth_rate=np.log(100) / 400, initially_active=True)
+    demography.add_population(name="isolate", initial_size=2500)
+    demography.add_population_split(time=100, derived=["isolate"], ancestral="main")
+    demography.add_population_parameters_change(time=400, population="main", initial_size=3000, growth_rate=0)
+    demography.add_population_parameters_change(time=2000, population="main", initial_size=14_000)
+    return demography
+
+
+def recombination(length, rng):
+    """1.2 cM/Mb on average, most of it in hotspots of 2 kb that lie 50 kb apart."""
+    import msprime
+
+    edges = np.append(np.arange(0, length, 2000), length)
+    hot = rng.random(len(edges) - 1) < 2 / 50
+    return msprime.RateMap(position=edges, rate=np.where(hot, 2.3e-7, 3e-9))
+
+
+@lru_cache(maxsize=2)
+def region(length, seed, study=STUDY):
+    """The SNPs that have a frequency of at least 0.1% in the study."""
+    import msprime
+
+    samples = [msprime.SampleSet(study + PANEL, "main", time=0), msprime.SampleSet(PANEL, "isolate")]
+    rates = recombination(length, np.random.default_rng(seed))
+    trees = msprime.sim_ancestry(samples, demography=history(), recombination_rate=rates, random_seed=seed + 1)
+    trees = msprime.sim_mutations(trees, MUTATION_RATE, model="binary", random_seed=seed + 1)
+    positions, counts = [], []
+    for variant in trees.variants(copy=False):
+        carried = variant.genotypes > 0
+        if 0.001 <= np.count_nonzero(carried[: 2 * study]) / (2 * study) <= 0.999:
+            positions.append(int(variant.site.position))
+            counts.append(carried[::2].astype(np.int8) + carried[1::2])
+    return Region(np.array(positions), *np.split(np.array(counts).T, [study, study + PANEL]))

@@ -1,0 +1,133 @@
+"""The released interface. A later release may add to it, and may take nothing away: never edit an entry to pass."""
+
+import inspect
+import operator
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import pdcombine
+from tests.test_examples import EXAMPLES
+
+PLAIN = ["fisher", "chisq", "pearson", "mudholkar_george", "simes", "sidak", "tippett", "bonferroni"]
+SIGNATURES = {
+    "assign_genes": lambda snps, genes, window=0: ...,
+    "assign_pathways": lambda snps, pathways, distance=1_000_000: ...,
+    "combine": lambda data, method, k=None, **options: ...,
+    "fdrcorrection": lambda pvals, alpha=0.05, method="indep", is_sorted=False: ...,
+    "ld_from_haplotypes": lambda haplotypes, frequencies: ...,
+    "multipletests": lambda pvals, alpha=0.05, method="hs", maxiter=1, is_sorted=False, returnsorted=False: ...,
+    "read_genes": lambda path: ...,
+    "read_gmt": lambda path: ...,
+    "read_ld": lambda path, ids=None, *, align_to=None: ...,
+    "read_sumstats": lambda path, *, snp=None, chrom=None, pos=None, effect_allele=None, other_allele=None, beta=None,
+        se=None, z=None, pvalue=None, mlog10p=None: ...,
+    "Panel.from_plink": lambda prefix, *, in_sample=False: ...,
+    "Panel.from_genotypes": lambda frame, *, variants=None, in_sample=False: ...,
+    "Panel.ld": lambda self, ids: ...,
+    "Panel.align": lambda self, snps: ...,
+    "pcomb.adjust": lambda method="fdr_bh", alpha=0.05, by=None, *, p=None, mlog10p=None: ...,
+    "pcomb.combine": lambda method, k=None, **options: ...,
+    "pcomb.arta": lambda k=0.5, *, rule="all", rank_weights=None, **options: ...,
+    "pcomb.rank_gamma": lambda k=0.5, *, shape=1.0, **options: ...,
+    "pcomb.stouffer": lambda *, weights=None, signed=False, **options: ...,
+    "pcomb.tpm": lambda *, tau=0.05, adaptive=False, **options: ...,
+    "pcomb.wilkinson": lambda *, r=1, **options: ...,
+    **{f"pcomb.{name}": lambda k=0.5, **options: ... for name in ("art", "rtp", "artp", "omnibus")},
+    **{f"pcomb.{name}": lambda *, weights=None, **options: ... for name in ("cauchy", "harmonic")},
+    **{f"pcomb.{name}": lambda **options: ... for name in (*PLAIN, "decorrelate")},
+    "pcomb.plot.qq": lambda *, ax=None: ...,
+    "pcomb.plot.manhattan": lambda genes, *, threshold=None, top=10, ax=None: ...,
+    "pcomb.plot.truncation": lambda *, top=5, ax=None: ...,
+}  # fmt: skip
+FLAGS = {
+    "gwas_to_pathways.py": ["sumstats panel genes pathways", "--out", "--window", "--k"],
+    "parquet_to_genes.py": ["--snps", "--panel", "--out"],
+    "reproduce_paper.py": ["parts", "--replicates", "--out"],
+}
+
+SNPS = pd.DataFrame({"gene": "A", "snp": ["a", "b"], "chrom": 1, "pos": [5, 6], "z": [1.0, 2.0], "y": [0.5, -1.0]})
+GENES = SNPS.groupby("gene")
+LD = np.array([[1, 0.5], [0.5, 1]])
+TAIL = "statistic pvalue mlog10p lead note"
+SIMULATED_TAIL = "statistic pvalue pvalue_se mlog10p lead note"
+COLUMNS = [
+    *(
+        (name, {}, f"gene method n n_dropped {TAIL}")
+        for name in (*PLAIN, "stouffer", "wilkinson", "cauchy", "harmonic")
+    ),
+    *((name, {}, f"gene method k n n_dropped k_used {TAIL}") for name in ("art", "rtp", "rank_gamma", "omnibus")),
+    ("arta", {}, f"gene method k n n_dropped k_used k_best {TAIL}"),
+    ("artp", {}, f"gene method k n n_dropped k_used k_best {SIMULATED_TAIL}"),
+    ("tpm", {}, f"gene method tau n n_dropped {TAIL}"),
+    ("tpm", {"tau": [0.1, 0.5], "adaptive": True}, f"gene method tau n n_dropped {SIMULATED_TAIL}"),
+    ("fisher", {"z": ["z", "y"]}, f"gene column method n n_dropped {TAIL}"),
+    ("art", {"ld": LD}, f"gene method k n n_dropped n_eff k_used dependence {TAIL}"),
+    ("omnibus", {"ld": LD, "decorrelate": False}, f"gene method k n n_dropped n_eff k_used dependence {TAIL}"),
+    ("chisq", {"ld": LD, "decorrelate": False}, f"gene method n n_dropped n_eff dependence {TAIL}"),
+    ("fisher", {"ld": LD, "decorrelate": False}, f"gene method n n_dropped n_eff dependence {SIMULATED_TAIL}"),
+    ("decorrelate", {"ld": LD}, "gene snp z pvalue mlog10p note"),
+]
+
+
+@pytest.mark.parametrize("name", SIGNATURES)
+def test_signatures(name):
+    now = inspect.signature(operator.attrgetter(name)(SNPS if name.startswith("pcomb") else pdcombine)).parameters
+    released = inspect.signature(SIGNATURES[name]).parameters
+    for place, old in enumerate(released.values()):
+        assert (now[old.name].kind, now[old.name].default) == (old.kind, old.default)
+        assert old.kind != old.POSITIONAL_OR_KEYWORD or list(now)[place] == old.name
+    assert all(new.default is not new.empty for new in now.values() if new.name not in released)
+
+
+@pytest.mark.parametrize(("method", "options", "columns"), COLUMNS)
+def test_result_columns(method, options, columns):
+    assert " ".join(getattr(GENES.pcomb, method)(**options)) == columns
+
+
+def test_the_shared_options_and_their_defaults():
+    frame = SNPS.assign(p=[0.3, 0.04], m=-np.log10([0.3, 0.04]))
+    defaults = {"p": "p", "id": "snp", "alternative": "two-sided", "nan_policy": "omit", "axis": "index", "workers": 1}
+    for own, spelt_out in [
+        ({}, {"n_tests": 2, "mlog10p": "m"}),
+        ({"ld": LD}, {"decorrelate": True, "sign": "z", "keep_variance": 1, "progress": False}),
+        ({"ld": LD, "ld_n": 500}, {"keep_variance": 0.9}),
+        ({"ld": LD, "decorrelate": False}, {"n_resamples": 50_000, "rng": 0}),
+    ]:
+        pd.testing.assert_frame_equal(frame.pcomb.art(**own), frame.pcomb.art(**own, **defaults, **spelt_out))
+
+
+def test_the_columns_of_the_other_functions(tmp_path):
+    def read(reader, text):
+        (tmp_path / "file").write_text(text)
+        return reader(tmp_path / "file")
+
+    snps = read(pdcombine.read_sumstats, "SNP CHR BP A1 A2 BETA SE Z P N\na 1 5 A G 0.2 0.1 2 0.0455 90\n")
+    genes = read(pdcombine.read_genes, "7 1 1 9 + ABC\n")
+    sets = read(pdcombine.read_gmt, "P\tna\t7\n")
+    panel = pdcombine.Panel.from_genotypes(pd.DataFrame({"a": [0, 1, 2, 1]}), variants=snps)
+    own = "snp chrom pos effect_allele other_allele beta se z pvalue mlog10p N"
+    assigned = pdcombine.assign_genes(snps, genes)
+    assert " ".join(snps) == own
+    assert " ".join(genes) == "gene chrom start end strand symbol"
+    assert " ".join(sets) == "pathway gene"
+    assert " ".join(assigned) == f"gene symbol {own}"
+    assert " ".join(pdcombine.assign_pathways(assigned, sets)) == f"pathway locus gene symbol {own}"
+    assert " ".join(panel.align(snps)) == f"{own} panel_snp flipped fate"
+    assert " ".join(snps.pcomb.adjust()) == f"{own} pvalue_adj mlog10p_adj reject"
+
+
+def test_the_errors():
+    assert issubclass(pdcombine.PdcombineError, ValueError)
+    assert issubclass(pdcombine.PdcombineWarning, UserWarning)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("script", FLAGS)
+def test_the_examples_flags(script):
+    text = subprocess.check_output([sys.executable, EXAMPLES / script, "--help"], text=True)
+    usage = " ".join(text.split("\n\n")[0].split())
+    assert [flag for flag in FLAGS[script] if flag not in usage] == []
