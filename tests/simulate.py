@@ -1,5 +1,7 @@
 """Simulated genotypes and summary statistics, for the tests, calibrations and benchmarks."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 from scipy.stats import norm
@@ -68,3 +70,15 @@ def write_plink(prefix, counts, described):
         "allele_2": "other_allele",
     }
     to_bed(f"{prefix}.bed", counts, properties={name: described[ours].tolist() for name, ours in names.items()})
+
+
+def write_pgen(prefix, counts, described):
+    from pgenlib import PgenWriter
+
+    people, snps = counts.shape
+    with PgenWriter(f"{prefix}.pgen".encode(), people, variant_ct=snps, nonref_flags=False) as writer:
+        writer.append_biallelic_batch(np.ascontiguousarray(np.where(counts < 0, -9, counts).T, dtype=np.int8))
+    names = {"chrom": "#CHROM", "pos": "POS", "snp": "ID", "other_allele": "REF", "effect_allele": "ALT"}
+    table = described[list(names)].rename(columns=names).assign(INFO="AF=0.5").to_csv(sep="\t", index=False)
+    Path(f"{prefix}.pvar").write_text("##fileformat=PVARv1.0\n" + table)
+    Path(f"{prefix}.psam").write_text("#IID\tSEX\n" + "".join(f"iid{i + 1}\tNA\n" for i in range(people)))

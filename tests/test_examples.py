@@ -9,10 +9,11 @@ import pytest
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
 
-def run_example(name, *arguments):
+def run_example(name, *arguments, notes=None):
     command = [sys.executable, "-W", "error::RuntimeWarning", EXAMPLES / name, *arguments]
     done = subprocess.run(command, capture_output=True, text=True, check=False)
-    assert (done.returncode, done.stderr) == (0, "")
+    assert done.returncode == 0
+    assert done.stderr == "" if notes is None else notes in done.stderr
     return done.stdout
 
 

@@ -53,13 +53,16 @@ def height(data):
 def test_the_example_ranks_genes_much_as_magma_does(data, tmp_path):
     files = ["height_chr22/ukb_height_chr22.fastGWA.gz", "height_chr22/1000G_eur_chr22", "genes/NCBI37.3.gene.loc"]
     files.append("pathways/wikipathways_entrez.gmt")
-    run_example("gwas_to_pathways.py", *(data / name for name in files), "--out", tmp_path)
+    run_example(
+        "gwas_to_pathways.py", *(data / name for name in files), "--out", tmp_path, notes="lost most of the lead"
+    )
     ours = pd.read_csv(tmp_path / "genes.tsv", sep="\t", index_col="gene")
     magma = pd.read_csv(data / "genes/height_magma.genes.out", sep=r"\s+", index_col="GENE")
     assert ours["mlog10p"].corr(-magma["P"], "spearman") >= 0.7
     assert pd.read_csv(tmp_path / "pathways.tsv", sep="\t")["pvalue_adj"].between(0, 1).sum() > 200
 
 
+@pytest.mark.filterwarnings("ignore:.* groups .* have a note")
 def test_swapping_alleles_and_shuffling_rows_change_nothing(height):
     snps, panel = height
     swap = np.random.default_rng(0).random(len(snps)) < 0.5
@@ -74,4 +77,53 @@ def test_panel_matrices_without_ld_n_draw_the_warning(height):
     aligned = snps.assign(beta=snps["beta"].mask(panel.align(snps)["flipped"], -snps["beta"])).groupby("gene")
     with pytest.warns(pdcombine.PdcombineWarning, match="z contradicts the LD.*ld_n"):
         aligned.pcomb.art(k=5, ld=lambda gene, ids: panel.ld(ids))
-    assert (aligned.pcomb.art(k=5, ld=lambda gene, ids: panel.ld(ids), ld_n=378)["note"] == "").all()
+    with pytest.warns(pdcombine.PdcombineWarning, match="lost most of the lead"):
+        safeguarded = aligned.pcomb.art(k=5, ld=lambda gene, ids: panel.ld(ids), ld_n=378)
+    assert not safeguarded["note"].str.contains("contradicts").any()
+
+
+def test_height_keeps_its_genes_and_says_which_lost_their_lead(height):
+    snps, panel = height
+    with pytest.warns(pdcombine.PdcombineWarning, match="lost most of the lead") as caught:
+        result = snps.groupby("symbol").pcomb.combine(["art", "omnibus"], k=5, ld=panel)
+    found = (result["pvalue"] < 2.5e-6).groupby(result["method"]).sum()
+    noted = set(result["symbol"][result["note"] != ""])
+    assert found["art"] >= 58
+    assert found["omnibus"] >= 64
+    assert "POLR3H" in noted
+    assert len(noted) <= 20
+    assert len(str(caught[0].message).splitlines()) == 2
+
+
+def test_height_on_another_build(data, height):
+    _, panel = height
+    places = pd.read_csv(data / "height_chr22/positions_grch37_grch38.tsv.gz", sep="\t", index_col="rsid")
+    snps = pdcombine.read_sumstats(data / "height_chr22/ukb_height_chr22.fastGWA.gz")
+    snps = snps[snps["snp"].isin(places.index)]
+    moved = snps.assign(pos=snps["snp"].map(places["pos_grch38"]))
+    genes = pdcombine.read_genes(data / "genes/NCBI37.3.gene.loc")
+
+    def score(rows):
+        return pdcombine.assign_genes(rows, genes, 10_000).groupby("gene").pcomb.omnibus(k=5, ld=panel)
+
+    with pytest.warns(pdcombine.PdcombineWarning, match="different genome builds.*locate"):
+        score(moved)
+    pd.testing.assert_frame_equal(score(panel.locate(moved)), score(snps), check_exact=True)
+
+
+def test_dense_meta_analyses(data):
+    genes = pdcombine.read_genes(data / "genes/NCBI37.3.gene.loc")
+    people = pd.read_csv(data / "dense/1000G_samples.tsv", sep="\t").groupby("super_pop")["sample"]
+    bmi = pdcombine.assign_genes(pdcombine.read_sumstats(data / "dense/bmi_eas_50Mb.txt.gz"), genes, 10_000)
+    asian, european = (
+        pdcombine.Panel.from_plink(data / "dense/1000G_all_50Mb", keep=people.get_group(name))
+        for name in ("EAS", "EUR")
+    )
+    assert bmi.groupby("gene").pcomb.art(k=5, ld=asian)["pvalue"].notna().all()
+    with pytest.warns(pdcombine.PdcombineWarning, match="another population"):
+        bmi.groupby("gene").pcomb.art(k=5, ld=european)
+
+    alleles = {"effect_allele": "Allele1", "other_allele": "Allele2"}
+    giant = pdcombine.read_sumstats(data / "dense/height_giant_18Mb.tsv.gz", **alleles)
+    panel = pdcombine.Panel.from_plink(data / "dense/1000G_eur_18Mb")
+    assert pdcombine.assign_genes(giant, genes, 10_000).groupby("gene").pcomb.art(k=5, ld=panel)["n"].sum() > 1000

@@ -38,6 +38,7 @@ INDEFINITE = (
     "the LD matrix is clearly indefinite, so it is not a correlation matrix; "
     "look for r² in place of r, mixed allele coding, or pairs filled in with 0"
 )
+REPAIRED = "the LD matrix is slightly indefinite, and its negative eigenvalues were set to 0"
 TOO_MANY_SNPS = "more than {limit:,} SNPs in one LD matrix; split the group into loci, or thin its SNPs"
 LD_FAILED = "the LD failed: {error!r}"
 
@@ -48,6 +49,19 @@ MISMATCH = (
 )
 MISMATCH_WITH_REFERENCE = (
     "z contradicts the reference LD by more than ld_n explains; check the allele coding and the panel's ancestry"
+)
+NO_TRUSTED_SNP = (
+    "no SNP is common and well sampled enough to decorrelate, so this is Bonferroni's P-value, which is "
+    "conservative; omnibus or decorrelate=False can use such SNPs"
+)
+NO_SCORES = "no SNP is common and well sampled enough to decorrelate, so the group has no scores"
+LEAD_DROPPED = (
+    "the smallest P-value is in a row that was dropped, and alone it would give a far smaller result; "
+    "see why with panel.align(), or use simes without ld="
+)
+LEAD_DISCARDED = (
+    "decorrelation lost most of the lead's signal, which alone would give a far smaller result; "
+    "omnibus or decorrelate=False keeps it"
 )
 
 # Simulation

@@ -8,7 +8,8 @@ import pandas as pd
 import scipy
 
 from .errors import PdcombineError, import_extra, is_number, listing, warn
-from .frames.columns import FAMILY_COLUMNS, chromosomes, numbers
+from .frames.chromosomes import chromosomes
+from .frames.columns import FAMILY_COLUMNS, numbers
 from .frames.evidence import read_evidence
 from .frames.grouping import grouping_of
 from .frames.inputs import Inputs

@@ -4,7 +4,20 @@ It takes about an hour in all. With PDCOMBINE_DATA set, real LD from chromosome 
 """
 
 from tests.benchmarks.measure import main
+from tests.calibration.dense import genome_wide, misfits, mismatch
 from tests.calibration.panels import correlated, decorrelated, pathways, power
 from tests.calibration.simulator import brute_force, coverage, exact_tails, precision
 
-main(decorrelated, pathways, correlated, power, brute_force, exact_tails, precision, coverage)
+main(
+    genome_wide,
+    misfits,
+    mismatch,
+    decorrelated,
+    pathways,
+    correlated,
+    power,
+    brute_force,
+    exact_tails,
+    precision,
+    coverage,
+)

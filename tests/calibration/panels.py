@@ -1,12 +1,17 @@
 """False-positive rates and power when the LD comes from a reference panel."""
 
 import warnings
+from bisect import bisect
 
 import numpy as np
 import pandas as pd
 
 import pdcombine
+from pdcombine.methods import METHODS
+from pdcombine.methods.sample import Draws
 from tests import simulate
+from tests.calibration import dense
+from tests.calibration.dense import quietly
 from tests.calibration.populations import as_genes, as_panel, draw, kinds
 
 SIZES = (10, 30, 100, 300, 1000)
@@ -51,34 +56,65 @@ def decorrelated():
         show_rates(f"{kind}, {snps}", results, ("art", "rtp", "omnibus"))
 
 
-def correlated():
-    """the same rates under the correlated null, with unsigned P-values"""
+def correlated_rates(z, panel, calls):
+    """Each call's share of these genes at 0.05 and at 0.001, under the correlated null.
 
-    def analyse(genes, panel):
-        unsigned = simulate.unsigned(genes.obj).groupby("gene")
-        exact = unsigned.pcomb.combine(["chisq", "omnibus"], ld=panel)
-        parts = [exact.assign(test=exact["method"])]
-        # Simulating every gene's null would take days. A P-value falls as the statistic grows, so it is enough
-        # to find, by bisection over the genes, how many of them reach each level.
-        for method, k in ("art", 5), ("rtp", 5), ("art", 0.5):
-            statistic = unsigned.pcomb.combine(method, k)["statistic"].to_numpy()
-            order, p = np.argsort(-statistic), np.ones(len(statistic))
-            for level, most in (0.05, len(order) // 6), (0.001, len(order) // 100):
-                low, high = 0, most
-                while low < high:
-                    middle = (low + high) // 2
-                    found = unsigned.get_group(order[middle]).pcomb.combine(method, k, ld=panel)["pvalue"].item()
-                    low, high = (middle + 1, high) if found <= level else (low, middle)
-                p[:low] = level
-            parts.append(pd.DataFrame({"test": method + "(k=5)" * (k == 5), "pvalue": p, "note": ""}))
-        return pd.concat(parts)
+    Simulating every gene's null would take days. A P-value falls as the score grows, so it is enough to find,
+    by bisection over the genes, how many of them reach each level.
+    """
+    varies = ~np.isnan(panel.ld(simulate.ids(z.shape[1])).to_numpy().diagonal())
+    draws, rates = Draws(z[:, varies], "two-sided", None), {}
+    for name, options in calls:
+        label = name + (f"({', '.join(f'{key}={value}' for key, value in options.items())})" if options else "")
+        if name == "omnibus":
+            p = quietly(as_genes(z).pcomb.omnibus, ld=panel, decorrelate=False)["pvalue"]
+            rates[label] = [(p <= 0.05).mean(), (p <= 0.001).mean()]
+            continue
+        (method,) = METHODS[name].instances(**options)
+        score = method.score(draws).value
+        order = np.argsort(-np.abs(score) if options.get("signed") else -score)
 
-    for kind, snps in settings():
-        show_rates(
-            f"{kind}, {snps}",
-            null_results(kind, snps, 20 if snps < 1000 else 5, 1000, analyse),
-            ("art", "rtp", "chisq", "omnibus"),
-        )
+        def pvalue(place, name=name, options=options, order=order):
+            gene = as_genes(z[order[place]])
+            return quietly(gene.pcomb.combine, name, ld=panel, decorrelate=False, **options)["pvalue"].item()
+
+        rates[label] = [bisect(range(len(z)), level, hi=len(z) // 2, key=pvalue) / len(z) for level in (0.05, 0.001)]
+    return pd.DataFrame(rates, index=[0.05, 0.001]).T
+
+
+def near_ties(draws, rng):
+    """Three clusters of three SNPs, with r = 0.999 within each in the study and 1 in the panel."""
+    counts = simulate.genotypes(5503, 3, rng).repeat(3, axis=1)
+    z = np.sqrt(0.999) * simulate.null_scores(counts[:5000], draws, rng)
+    return z + np.sqrt(0.001) * rng.standard_normal(z.shape), as_panel(counts[5000:])
+
+
+def correlated(regions=10, draws=4000):
+    """every method's rates at 0.05 (limit 0.065) and 0.001 (limit 0.0025) under the correlated null"""
+    calls = [(name, {"k": 5} if "k" in kind.arguments() else {}) for name, kind in METHODS.items() if name != "tippett"]
+    calls += [("art", {}), ("arta", {"k": 5, "rule": "best"}), ("rank_gamma", {}), ("stouffer", {"signed": True})]
+    rng = np.random.default_rng(0)
+
+    def dense_case(length, seed):
+        region = dense.regions()[seed].part(length)
+        root = region.root()
+        return rng.standard_normal((draws, len(root))) @ root, region.as_panel()
+
+    def sparse_case(snps):
+        population, sample = draw(kinds()[-1], snps, rng)
+        return simulate.null_scores(population, draws, rng), as_panel(sample)
+
+    cases = {
+        "dense, 25 kb": lambda seed: dense_case(25_000, seed),
+        "dense, 80 kb": lambda seed: dense_case(80_000, seed),
+        f"{kinds()[-1]}, 30 SNPs": lambda _: sparse_case(30),
+        "near ties": lambda _: near_ties(draws, rng),
+    }
+    for label, case in cases.items():
+        rates = sum(correlated_rates(*case(seed), calls) for seed in range(regions)) / regions
+        for name, (at_05, at_001) in rates.iterrows():
+            verdict = "met" if at_05 <= 0.065 and at_001 <= 0.0025 else "MISSED"
+            print(f"{label:<18}{name:<26}{at_05:8.4f}{at_001:9.5f}  {verdict}", flush=True)
 
 
 def pathway_rates(kind, regions, draws):

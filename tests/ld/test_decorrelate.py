@@ -234,3 +234,15 @@ def test_a_lone_signal_survives_the_safeguard():
     z[:, -1] = 8
     result = as_genes(z).groupby("gene").pcomb.combine(["art", "rtp"], ld=np.corrcoef(counts[5000:].T), ld_n=500)
     assert result["pvalue"].max() < 1e-6
+
+
+@pytest.mark.parametrize("decorrelate", [True, False])
+def test_a_slightly_indefinite_matrix_is_repaired(decorrelate):
+    rng = np.random.default_rng(0)
+    counts, _ = population(400, 40)
+    pairwise = pd.DataFrame(np.where(rng.random(counts.shape) < 0.25, np.nan, counts)).corr().to_numpy()
+    values = np.linalg.eigvalsh(pairwise)
+    assert 0.005 < -values[values < 0].sum() / 40 < 0.03
+    with pytest.warns(PdcombineWarning, match="slightly indefinite"):
+        result = as_genes(null_z(counts, 3000)).groupby("gene").pcomb.chisq(ld=pairwise, decorrelate=decorrelate)
+    assert 0.03 < (result["pvalue"] < 0.05).mean() < 0.065

@@ -10,6 +10,7 @@ import pdcombine
 from pdcombine.methods import METHODS
 from tests import simulate
 from tests.calibration import simulator
+from tests.calibration.panels import correlated_rates, near_ties
 from tests.reference import textbook
 
 COUNTS = simulate.genotypes(300, 12, np.random.default_rng(0))
@@ -111,3 +112,16 @@ def test_omnibus_is_the_cauchy_combination_of_its_parts():
     for snps, used in (SNPS, parts), (simulate.unsigned(SNPS), parts[:2]):
         expected = pd.concat(part[["gene", "pvalue"]] for part in used).groupby("gene").pcomb.cauchy()
         np.testing.assert_allclose(snps.groupby("gene").pcomb.omnibus(k=3, ld=LD)["pvalue"], expected["pvalue"])
+
+
+def test_methods_on_gaps_hold_their_level_where_the_panel_has_ties_and_the_study_near_ties():
+    calls = [("arta", {"k": 5}), ("arta", {"k": 5, "rule": "best"}), ("rank_gamma", {"k": 5})]
+    rates = correlated_rates(*near_ties(20_000, np.random.default_rng(0)), calls)
+    assert rates[0.05].between(0.03, 0.065).all()
+    assert (rates[0.001] <= 0.0025).all()
+
+
+def test_nearly_equal_p_values_are_no_stronger_than_equal_ones():
+    equal, near = (pd.DataFrame({"p": 0.04 + step * np.arange(9)}) for step in (0, 1e-5))
+    for snps in equal, near:
+        assert_close(snps.pcomb.arta(k=5, rule="best", ld=np.ones((9, 9))), 0.04, 0.001)

@@ -5,27 +5,37 @@ import scipy
 
 from ..numerics import Ints
 from ..numerics.ragged import chunks
-from .correlation import Correlation
+from .correlation import Correlation, Kinds
 
 _LEVEL = 0.01  # the chance of any false link in a group
 
 
 def linked_blocks(correlation: Correlation, people: float) -> list[Ints]:
     """The sets of two or more SNPs joined by correlations that a sample of this size can tell from 0."""
-    count = len(correlation)
-    least = _least_link(count, people)
-    label = np.arange(count)  # the first SNP of each SNP's block
+    least = _least_link(len(correlation), people)
+    label = _block_of_each_kind(correlation.kinds, least)
+    if not label.any():
+        return [np.arange(len(correlation))]
+    label = label[correlation.kind]
+    return [np.flatnonzero(label == first) for first in np.flatnonzero(np.bincount(label) > 1)]
+
+
+def _block_of_each_kind(kinds: Kinds, least: float) -> Ints:
+    """A block goes by the number of its first kind."""
+    count = len(kinds)
+    label = np.arange(count)
     for part in chunks(count, count, budget=1 << 21):
-        linked = np.abs(correlation.rows(part)) > least
-        if part.start == 0:  # each SNP's first link is nearly always enough
+        linked = np.abs(kinds.rows(part)) > least
+        if part.start == 0:  # each kind's first link joins most of them, and leaves few pairs to look at
             np.fill_diagonal(linked, True)
             label[part] = linked.argmax(axis=1)
             label = _roots(label)
-            if not label.any():
-                return [np.arange(count)]
+        if not label.any():
+            break
+        linked &= label[part, None] != label
         one, other = np.nonzero(linked)
         label = _joined(label, one + part.start, other)
-    return [np.flatnonzero(label == first) for first in np.flatnonzero(np.bincount(label) > 1)]
+    return label
 
 
 def _least_link(count: int, people: float) -> float:

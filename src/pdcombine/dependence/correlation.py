@@ -1,4 +1,8 @@
-"""The correlations among some SNPs, their checks, and their eigenvalues."""
+"""The correlations among some SNPs, and their decompositions.
+
+SNPs with identical genotypes are *copies* of one *kind*. They share a row of the matrix, with a weight, which
+leaves every result as it was and makes the matrix smaller.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -11,97 +15,7 @@ from ..numerics import Floats, Ints
 from ..numerics.caching import cached_property
 
 MAX_MATRIX = 20_000  # the side of any matrix that is decomposed; 3.2 GB
-_ROUNDING = 0.011  # slack for entries written with two decimals
-_FLOOR = 1e-6  # a smaller eigenvalue would magnify the rounding of z a thousandfold
-_FEWEST_DECIMALS, _MOST_DECIMALS = 2, 5  # of a matrix that is treated as rounded
-_BEYOND_ROUNDING = 1.5  # times the noise of two decimals: an eigenvalue this negative has another cause
-_PATTERN_VALUES = 3  # a matrix with no more distinct sizes of entry was written by hand, not rounded
-_SURELY_SOME_NEGATIVE = 20  # SNPs among which real LD has a negative correlation
-
-
-class Spectrum(NamedTuple):
-    values: Floats  # ascending
-    vectors: Floats  # in columns; fewer than the SNPs if the people are
-    noise: float  # an eigenvalue up to this cannot be told from 0
-
-    def above(self, cut: float) -> "Spectrum":
-        first = np.searchsorted(self.values, cut, side="right")
-        return Spectrum(self.values[first:], self.vectors[:, first:], self.noise)
-
-
-@dataclass(frozen=True)
-class Correlation:
-    """A matrix, or if ``factored`` an F with a row for each SNP such that the matrix is F Fᵀ."""
-
-    array: Floats
-    factored: bool = False
-    from_genotypes: bool = False
-
-    def __len__(self) -> int:
-        return len(self.array)
-
-    def rows(self, part: slice) -> Floats:
-        return self.array[part] @ self.array.T if self.factored else self.array[part]
-
-    def subset(self, snps: Ints) -> "Correlation":
-        if len(snps) == len(self):
-            return self
-        rows = self.array.take(snps, axis=0)
-        if self.factored and len(snps) > rows.shape[1]:
-            return Correlation(rows, True, self.from_genotypes)
-        return Correlation(rows @ rows.T if self.factored else rows.take(snps, axis=1), False, self.from_genotypes)
-
-    @cached_property
-    def spectrum(self) -> Spectrum:
-        if self.factored:  # decompose on the side of the people, which is the smaller
-            values, vectors, _ = Spectrum(*np.linalg.eigh(self.array.T @ self.array), _FLOOR).above(_FLOOR)
-            return Spectrum(values, self.array @ (vectors / np.sqrt(values)), _FLOOR)
-        values, vectors = np.linalg.eigh(self.array)
-        noise = max(_FLOOR, -2 * values[0])
-        worst_rounding = _rounding_noise(len(self), _FEWEST_DECIMALS)
-        if not self.from_genotypes and values[0] < worst_rounding:
-            if values[0] < -_BEYOND_ROUNDING * worst_rounding:
-                raise LdError(notes.INDEFINITE)
-            noise = max(noise, self._noise_from_decimals(indefinite=values[0] < -_FLOOR))
-        return Spectrum(values, vectors, min(noise, values[-1] / 2))
-
-    def _noise_from_decimals(self, indefinite: bool) -> float:
-        """How far rounding may have moved the eigenvalues, if the entries look rounded."""
-        corner = self.array[:1, -1:]  # most matrices are ruled out by one entry
-        if not (_has_decimals(corner, _MOST_DECIMALS) and _has_decimals(self.array, _MOST_DECIMALS)):
-            return 0.0
-        if not indefinite and len(np.unique(np.abs(self.array))) <= _PATTERN_VALUES:
-            return 0.0
-        candidates = range(_FEWEST_DECIMALS, _MOST_DECIMALS + 1)
-        decimals = next(each for each in candidates if _has_decimals(self.array, each))
-        return _rounding_noise(len(self), decimals)
-
-
-class Piece(NamedTuple):
-    """Some of a group's SNPs that are independent of its others, such as those of one chromosome."""
-
-    places: Ints  # among the SNPs that were asked for
-    correlation: Correlation
-
-
-def checked(matrix: Floats) -> Correlation:
-    """A user's matrix, once its entries are known to be correlations."""
-    if not np.abs(matrix).max() <= 1 + _ROUNDING:
-        if np.isnan(matrix).any():
-            raise LdError(notes.LD_HAS_NAN)
-        raise LdError(notes.BEYOND_ONE)
-    if matrix.diagonal().min() < 1 - _ROUNDING:
-        raise LdError(notes.WRONG_DIAGONAL)
-    asymmetry = (matrix - matrix.T).max()
-    if asymmetry > _ROUNDING:
-        raise LdError(notes.ASYMMETRIC)
-    return Correlation((matrix + matrix.T) / 2 if asymmetry > 1e-14 else matrix)
-
-
-def looks_unsigned(matrix: Floats) -> bool:
-    if len(matrix) < _SURELY_SOME_NEGATIVE or (matrix[0] < 0).any() or (matrix < 0).any():
-        return False
-    return bool(((matrix > 0) & (matrix < 1 - 1e-9)).any())
+FLOOR = 1e-6  # a smaller eigenvalue would magnify the rounding of z a thousandfold
 
 
 def check_size(count: int, limit: int = MAX_MATRIX) -> None:
@@ -109,10 +23,130 @@ def check_size(count: int, limit: int = MAX_MATRIX) -> None:
         raise LdError(notes.TOO_MANY_SNPS.format(limit=limit))
 
 
-def _rounding_noise(size: int, decimals: int) -> float:
-    """Twice the spectral radius of a matrix of rounding errors; nearer to it, eigenvalues are inflated."""
-    return 4 * np.sqrt(size / 12) * 10.0**-decimals
+class Spectrum(NamedTuple):
+    values: Floats  # ascending
+    vectors: Floats  # in columns
+    noise: float  # an eigenvalue up to this cannot be told from 0
+
+    def above(self, cut: float) -> "Spectrum":
+        first = np.searchsorted(self.values, cut, side="right")
+        return Spectrum(self.values[first:], self.vectors[:, first:], self.noise)
 
 
-def _has_decimals(entries: Floats, decimals: int) -> bool:
-    return bool(np.abs(entries - np.round(entries, decimals)).max() < 1e-7)
+class Kinds:
+    """The correlations among SNPs of different kinds. A subclass says where they come from."""
+
+    def __len__(self) -> int:
+        raise NotImplementedError
+
+    def take(self, kinds: Ints) -> "Kinds":
+        raise NotImplementedError
+
+    @property
+    def matrix(self) -> Floats:
+        raise NotImplementedError
+
+    @property
+    def factor(self) -> Floats | None:
+        """An F such that the matrix is F Fᵀ, if F is the smaller of the two."""
+        return None
+
+    @property
+    def minor_alleles(self) -> Floats | None:
+        """How many of each kind's rarer allele the correlations rest on, if that is known."""
+        return None
+
+    @property
+    def semidefinite(self) -> bool:
+        """Whether it is certain that no eigenvalue is negative."""
+        return False
+
+    def noise(self, eigenvalues: Floats) -> float:
+        """The size up to which these, ascending, cannot be told from 0. It may raise LdError."""
+        return max(FLOOR, -2 * eigenvalues[0])
+
+    def is_repaired(self, eigenvalues: Floats) -> bool:
+        """Whether leaving out the negative ones changes the matrix by more than its user would expect."""
+        return False
+
+    def rows(self, part: slice) -> Floats:
+        return self.matrix[part] if self.factor is None else self.factor[part] @ self.factor.T
+
+
+@dataclass(frozen=True)
+class Correlation:
+    kinds: Kinds
+    kind: Ints  # of each SNP
+    signs: Floats  # -1 for a copy that counts the other allele than its kind does
+
+    @classmethod
+    def without_copies(cls, kinds: Kinds) -> "Correlation":
+        return cls(kinds, np.arange(len(kinds)), np.ones(len(kinds)))
+
+    def __len__(self) -> int:
+        return len(self.kind)
+
+    @property
+    def has_copies(self) -> bool:
+        return len(self.kinds) < len(self)
+
+    def subset(self, snps: Ints) -> "Correlation":
+        """These SNPs, which are in ascending order."""
+        if len(snps) == len(self):
+            return self
+        kind = self.kind[snps]
+        present = np.zeros(len(self.kinds), dtype=bool)
+        present[kind] = True
+        renumbered = np.cumsum(present) - 1
+        return Correlation(self.kinds.take(np.flatnonzero(present)), renumbered[kind], self.signs[snps])
+
+    def for_each_snp(self, by_kind: Floats) -> Floats:
+        """A matrix with a row for each kind, as one with a row for each SNP."""
+        return by_kind[self.kind] * self.signs[:, None] if self.has_copies else by_kind
+
+    def variance_of_sum(self, weights: Floats) -> float:
+        """That of Σ w z."""
+        by_kind = np.bincount(self.kind, weights * self.signs)
+        if self.kinds.factor is not None:
+            return float(np.sum((by_kind @ self.kinds.factor) ** 2))
+        if self.kinds.semidefinite:
+            return float(by_kind @ self.kinds.matrix @ by_kind)
+        values, vectors, _ = self.spectrum.above(0)
+        return float(values @ (by_kind @ vectors) ** 2)
+
+    @cached_property
+    def spectrum(self) -> Spectrum:
+        """The vectors have a row for each kind: the entry that each of its copies has in the whole eigenvector."""
+        values, vectors = np.linalg.eigh(self._smaller_side())
+        if self.kinds.factor is not None:
+            values, vectors, _ = Spectrum(values, vectors, FLOOR).above(FLOOR)
+            return Spectrum(values, self.kinds.factor @ (vectors / np.sqrt(values)), FLOOR)
+        if self.has_copies:
+            vectors /= self._root_of_copies[:, None]
+        return Spectrum(values, vectors, min(self.kinds.noise(values), values[-1] / 2))
+
+    @cached_property
+    def eigenvalues(self) -> Floats:
+        """Ascending. Without their vectors they take under half the time."""
+        values = np.linalg.eigvalsh(self._smaller_side())
+        self.kinds.noise(values)  # for its check
+        return values
+
+    @property
+    def _root_of_copies(self) -> Floats:
+        return np.sqrt(np.bincount(self.kind))
+
+    def _smaller_side(self) -> Floats:
+        """A matrix with the eigenvalues, other than 0, of the SNPs' whole matrix."""
+        root = self._root_of_copies
+        if self.kinds.factor is not None:
+            weighted = self.kinds.factor * root[:, None]
+            return weighted.T @ weighted
+        return self.kinds.matrix * np.outer(root, root) if self.has_copies else self.kinds.matrix
+
+
+class Piece(NamedTuple):
+    """Some of a group's SNPs that are independent of its others, such as those of one chromosome."""
+
+    places: Ints  # among the SNPs that were asked for
+    correlation: Correlation

@@ -1,6 +1,6 @@
 """Correlated z-scores to independent ones, each of which belongs to one SNP."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -9,46 +9,48 @@ from ..numerics import Bools, Floats, Ints
 from .blocks import linked_blocks
 from .correlation import Correlation, Spectrum
 from .mismatch import contradicts
+from .trust import Safeguard
 
-_REFERENCE_SHARE = 0.9  # of a block's variance; the rest is where a panel's sampling error lies
+_SAFE_RANK = 10  # up to this many scores, a panel keeps false positives within twice nominal at 2.5e-6 unaided
+_LARGEST_ALLOWANCE = 30  # scores; with yet more, the panel overstates its eigenvalues, which is allowance enough
 _EQUAL = 1e-8  # eigenvalues this close, relatively, differ only by rounding
 _NUDGE_BY_LD_SCORE = 1e-4  # far above rounding, and too small to overrule a better pivot
 _NUDGE_BY_ORDER = 1e-7  # smaller again, for SNPs whose LD scores tie too
 
 
-@dataclass(frozen=True)
-class Safeguard:
-    """How far to trust LD that comes from other people than the study's own."""
-
-    people: float | None = None
-    keep_variance: float | None = None
-
-    @property
-    def share(self) -> float:
-        return self.keep_variance or (1.0 if self.people is None else _REFERENCE_SHARE)
-
-    @property
-    def reference_size(self) -> float | None:
-        """The size of the reference sample, unless the safeguard is off."""
-        return self.people if self.share < 1 else None
+class Decorrelated(NamedTuple):
+    scores: Floats  # there are only as many as the LD has usable dimensions; the other SNPs get NaN
+    contradicted: Bools  # the columns of z that do not fit the LD
+    repaired: bool  # the LD had negative eigenvalues
 
 
-def decorrelate(correlation: Correlation, z: Floats, safeguard: Safeguard) -> tuple[Floats, Bools]:
-    """Independent scores for each column of z, and whether that column contradicts the LD.
+def decorrelate(correlation: Correlation, z: Floats, safeguard: Safeguard, unshared: Floats) -> Decorrelated:
+    """Independent scores for each column of z.
 
-    There are only as many scores as the LD has usable dimensions; the other SNPs get NaN.
+    ``unshared`` is, for each column, the largest share of its people that one SNP's test may lack.
     """
     people = safeguard.reference_size
     blocks = [np.arange(len(z))] if people is None else linked_blocks(correlation, people)
     scores = z.copy()
     contradicted = np.zeros(z.shape[1], dtype=bool)
+    repaired = False
     for snps in blocks:
         if len(snps) > 1:
-            kept = _leading(correlation.subset(snps).spectrum, safeguard.share)
-            white = kept.vectors.T @ z[snps] / np.sqrt(kept.values)[:, None]
+            block = correlation.subset(snps)
+            values, vectors, noise = _leading(block.spectrum, safeguard.share)
+            kept = Spectrum(values, block.for_each_snp(vectors), noise)
+            white = kept.vectors.T @ z[snps] / np.sqrt(values * _inflation(len(values), people))[:, None]
             scores[snps] = _rotate_onto_snps(kept, white)
-            contradicted |= contradicts(kept, z[snps], people)
-    return scores, contradicted
+            contradicted |= contradicts(kept, z[snps], people, unshared)
+            repaired |= block.kinds.is_repaired(block.spectrum.values)
+    return Decorrelated(scores, contradicted, repaired)
+
+
+def _inflation(rank: int, people: float | None) -> float:
+    """The allowance for a reference sample's errors, which make some scores vary by more than 1."""
+    if people is None:
+        return 1.0
+    return 1 + min(max(rank - _SAFE_RANK, 0), _LARGEST_ALLOWANCE) / (2 * people)
 
 
 def _leading(spectrum: Spectrum, share: float) -> Spectrum:

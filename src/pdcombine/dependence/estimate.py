@@ -1,64 +1,144 @@
-"""Correlations from a sample of genotypes."""
+"""Correlations from a sample of genotypes.
 
-from typing import NamedTuple
+Genotypes come with a row for each SNP: as int8 counts with a negative number for a gap, or as doubles with NaN.
+"""
 
 import numpy as np
 
-from ..numerics import Bools, Floats
-from .correlation import Correlation
+from ..numerics import Array, Bools, Floats, Ints
+from ..numerics.caching import cached_property
+from ..numerics.ragged import chunks
+from .correlation import Correlation, Kinds
 
 _PAIRWISE_UP_TO = 2_000  # SNPs; beyond this, scaling each pair by its own people costs too much
 _NO_VARIATION = 1e-9  # a sum of squares that is only rounding
+_AT_ONCE = 1 << 25  # genotypes held as floats; within this many people their sums are exact in single precision
 
 
-class Centred(NamedTuple):
-    """Genotypes less each SNP's mean, a row for each SNP."""
+def correlation_of(genotypes: Array) -> tuple[Ints, Correlation]:
+    """The SNPs that vary, and their correlations."""
+    if genotypes.dtype == np.int8 and genotypes.min() >= 0:
+        return _from_whole_counts(genotypes)
+    dosages = _Dosages.of(as_dosages(genotypes))
+    varying = np.flatnonzero(dosages.squares > _NO_VARIATION)
+    return varying, Correlation.without_copies(dosages.take(varying))
 
-    values: Floats  # 0 where missing
-    called: Bools | None  # None if nothing is missing
+
+def as_dosages(genotypes: Array) -> Floats:
+    return np.where(genotypes < 0, np.nan, genotypes) if genotypes.dtype == np.int8 else genotypes
+
+
+def _from_whole_counts(counts: Array) -> tuple[Ints, Correlation]:
+    people = counts.shape[1]
+    varying = np.flatnonzero(counts.min(axis=1) < counts.max(axis=1))
+    counts = counts[varying]
+    totals = counts.sum(axis=1, dtype=np.int32)
+    turned = totals > people
+    minor = np.where(turned[:, None], 2 - counts, counts)  # so that copies are equal, whichever allele each counts
+    first, kind = _distinct_rows(minor)
+    signs = np.where(turned == turned[first][kind], 1.0, -1.0)
+    return varying, Correlation(_Counts(counts[first], totals[first].astype(float)), kind, signs)
+
+
+def _distinct_rows(counts: Array) -> tuple[Ints, Ints]:
+    """The first row of each kind, in order, and each row's kind."""
+    as_wholes = counts.view(np.dtype((np.void, counts.shape[1]))).ravel()
+    _, first, kind = np.unique(as_wholes, return_index=True, return_inverse=True)
+    order = np.argsort(first)
+    return first[order], np.argsort(order)[kind]
+
+
+class _Counts(Kinds):
+    """Whole allele counts without gaps. Their cross-products are exact in single precision, which is twice as quick."""
+
+    semidefinite = True
+
+    def __init__(self, counts: Array, totals: Floats) -> None:
+        self._counts = counts
+        self._totals = totals
+
+    def __len__(self) -> int:
+        return len(self._counts)
+
+    def take(self, kinds: Ints) -> "_Counts":
+        taken = _Counts(self._counts[kinds], self._totals[kinds])
+        if "matrix" in vars(self):  # cut from the whole, if that has been computed
+            vars(taken)["matrix"] = self.matrix.take(kinds, axis=0).take(kinds, axis=1)
+        return taken
+
+    @property
+    def minor_alleles(self) -> Floats:
+        return np.minimum(self._totals, 2 * self._counts.shape[1] - self._totals)
+
+    @cached_property
+    def matrix(self) -> Floats:
+        count, people = self._counts.shape
+        products = np.outer(self._totals, self._totals / -people)
+        for part in chunks(people, max(count, 8), budget=_AT_ONCE):
+            some = self._counts[:, part].astype(np.float32)
+            products += some @ some.T
+        scale = 1 / np.sqrt(products.diagonal())
+        products *= scale
+        products *= scale[:, None]
+        return products
+
+    @cached_property
+    def factor(self) -> Floats | None:
+        count, people = self._counts.shape
+        if count <= people:
+            return None
+        centred = self._counts - (self._totals / people)[:, None]
+        centred /= np.sqrt(np.einsum("ij,ij->i", centred, centred))[:, None]
+        return centred
+
+
+class _Dosages(Kinds):
+    """Any numbers, less each SNP's mean, with 0 for a gap."""
+
+    def __init__(self, centred: Floats, called: Bools | None, means: Floats) -> None:
+        self._centred = centred
+        self._called = called  # None if there is no gap
+        self._means = means
 
     @classmethod
-    def of(cls, genotypes: Floats) -> "Centred":
-        """The array is reused."""
-        mean = genotypes.mean(axis=1, keepdims=True)
-        called = None
-        if np.isnan(mean).any():
-            called = ~np.isnan(genotypes)
-            total = genotypes.sum(axis=1, where=called, keepdims=True)
-            mean = total / np.maximum(called.sum(axis=1, keepdims=True), 1)
-            genotypes = np.where(called, genotypes, mean)
-        genotypes -= mean
-        return cls(genotypes, called)
+    def of(cls, dosages: Floats) -> "_Dosages":
+        called = ~np.isnan(dosages)
+        means = dosages.sum(axis=1, where=called) / np.maximum(called.sum(axis=1), 1)
+        return cls(np.where(called, dosages - means[:, None], 0), None if called.all() else called, means)
+
+    def __len__(self) -> int:
+        return len(self._centred)
+
+    def take(self, kinds: Ints) -> "_Dosages":
+        return _Dosages(self._centred[kinds], None if self._called is None else self._called[kinds], self._means[kinds])
 
     @property
     def squares(self) -> Floats:
-        return np.einsum("ij,ij->i", self.values, self.values)
+        return np.einsum("ij,ij->i", self._centred, self._centred)
 
     @property
-    def varies(self) -> Bools:
-        return self.squares > _NO_VARIATION
+    def minor_alleles(self) -> Floats:
+        people = self._centred.shape[1] if self._called is None else self._called.sum(axis=1)
+        return np.minimum(self._means, 2 - self._means) * people
 
-    def where(self, kept: Bools) -> "Centred":
-        if kept.all():
-            return self
-        return Centred(self.values[kept], None if self.called is None else self.called[kept])
+    @property
+    def semidefinite(self) -> bool:
+        return self._called is None
 
-    def correlation(self) -> Correlation:
-        """In whichever form is the smaller."""
-        count, people = self.values.shape
-        if count <= people or (self.called is not None and count <= _PAIRWISE_UP_TO):
-            return Correlation(self.matrix(), from_genotypes=True)
-        call_rate = 1 if self.called is None else self.called.mean(axis=1)
-        factor = self.values / np.sqrt(self.squares * call_rate)[:, None]
-        return Correlation(factor, factored=True, from_genotypes=True)
-
+    @cached_property
     def matrix(self) -> Floats:
-        """Missing genotypes set to the mean would shrink r, so each pair is scaled by the people that it shares."""
-        products = self.values @ self.values.T
-        if self.called is None:
+        """Gaps set to the mean would shrink r, so each pair is scaled by the people that it shares."""
+        products = self._centred @ self._centred.T
+        if self._called is None:
             scale = 1 / np.sqrt(products.diagonal())
-            products *= scale * scale[:, None]
-        else:
-            squares = self.values**2 @ self.called.T
-            products /= np.sqrt(np.maximum(squares * squares.T, 1e-300))
-        return products
+            return products * np.outer(scale, scale)
+        squares = self._centred**2 @ self._called.T
+        return products / np.sqrt(np.maximum(squares * squares.T, np.finfo(float).tiny))
+
+    @cached_property
+    def factor(self) -> Floats | None:
+        count, people = self._centred.shape
+        if count <= people or (self._called is not None and count <= _PAIRWISE_UP_TO):
+            return None
+        call_rate = 1 if self._called is None else self._called.mean(axis=1)
+        return self._centred / np.sqrt(self.squares * call_rate)[:, None]

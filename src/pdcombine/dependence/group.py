@@ -9,10 +9,11 @@ from .. import notes
 from ..methods.base import Method, Resampling
 from ..numerics import Bools, Floats, Ints
 from .correlation import Piece
-from .decorrelate import Safeguard, decorrelate
-from .null import correlated_tails, joint_spectrum
+from .decorrelate import decorrelate
+from .null import CorrelatedNull
 from .scores import Scores
 from .simulate import Estimate
+from .trust import Safeguard, trusted_snps
 
 
 @dataclass(frozen=True)
@@ -30,10 +31,11 @@ class Record:
     """What was found for one set of SNPs, in each of the cells that share it."""
 
     used: Ints = field(default_factory=lambda: np.empty(0, dtype=np.intp))  # the places of the SNPs that have LD
-    n_eff: int = 0
+    n_eff: Ints | int = 0  # by cell, if they differ
+    linked: bool = False  # as a Sample has it, under the correlated null
     decorrelated: Floats | None = None  # cells × SNPs, with NaN for a SNP without a score
     estimates: list[list[Estimate]] = field(default_factory=list)  # for each cell, one for each correlated method
-    notes: dict[str, Bools] = field(default_factory=dict)  # the cells to which each applies
+    notes: list[tuple[str, Ints]] = field(default_factory=list)  # each with the cells that it is for
 
 
 def analyse(scores: Scores, pieces: list[Piece], task: Task, stop: Event) -> Record:
@@ -42,26 +44,57 @@ def analyse(scores: Scores, pieces: list[Piece], task: Task, stop: Event) -> Rec
         return Record()
     record = Record(used=np.concatenate([piece.places for piece in pieces]))
     if task.correlated:
-        spectrum = joint_spectrum(pieces)
-        used = scores.at(record.used)
-        record.n_eff = len(spectrum.values)
-        record.estimates = [
-            correlated_tails(task.correlated, used, cell, spectrum, task.resampling, stop) for cell in range(len(used))
-        ]
+        _refer_to_correlated_null(record, scores.at(record.used), pieces, task, stop)
     if task.decorrelate:
-        record.decorrelated, contradicted = _decorrelate_pieces(scores, pieces, task.safeguard)
-        record.n_eff = int(np.count_nonzero(~np.isnan(record.decorrelated[0])))
-        mismatch = notes.MISMATCH if task.safeguard.reference_size is None else notes.MISMATCH_WITH_REFERENCE
-        record.notes[mismatch] = contradicted
+        _decorrelate(record, scores, pieces, task.safeguard)
     return record
 
 
-def _decorrelate_pieces(scores: Scores, pieces: list[Piece], safeguard: Safeguard) -> tuple[Floats, Bools]:
-    """The independent scores, for the rows' own alleles, and the cells that contradict the LD."""
-    aligned = (scores.z * scores.flips).T
+def _refer_to_correlated_null(record: Record, scores: Scores, pieces: list[Piece], task: Task, stop: Event) -> None:
+    null = CorrelatedNull([piece.correlation for piece in pieces])
+    record.estimates = [null.tails(task.correlated, scores, cell, task.resampling, stop) for cell in range(len(scores))]
+    record.n_eff = len(null.eigenvalues)
+    record.linked = any(method.uses_gaps for method in task.correlated) and null.linked
+    if null.repaired:
+        record.notes.append((notes.REPAIRED, np.arange(len(scores))))
+
+
+def _decorrelate(record: Record, scores: Scores, pieces: list[Piece], safeguard: Safeguard) -> None:
+    people = safeguard.reference_size
+    mismatch = notes.MISMATCH if people is None else notes.MISMATCH_WITH_REFERENCE
+    trusted = trusted_snps(scores, pieces, people)
+    unshared = _unshared(scores, trusted)
+    aligned = scores.z * scores.flips
     independent = np.full(aligned.shape, np.nan)
-    contradicted = np.zeros(len(scores), dtype=bool)
-    for places, correlation in pieces:
-        independent[places], here = decorrelate(correlation, aligned[places], safeguard)
-        contradicted |= here
-    return independent.T * scores.flips, contradicted
+    for cells in _alike(trusted):
+        for places, correlation in pieces:
+            snps = np.flatnonzero(trusted[cells[0], places])
+            if len(snps):
+                here = cells, places[snps, None]
+                result = decorrelate(correlation.subset(snps), aligned[here], safeguard, unshared[cells])
+                independent[here] = result.scores
+                if result.contradicted.any():
+                    record.notes.append((mismatch, cells[result.contradicted]))
+                if result.repaired:
+                    record.notes.append((notes.REPAIRED, cells))
+    record.decorrelated = independent * scores.flips
+    record.n_eff = (~np.isnan(independent)).sum(axis=1)
+
+
+def _unshared(scores: Scores, trusted: Bools) -> Floats:
+    """For each cell, by what share its smallest trusted sample falls short of its largest."""
+    if scores.sample_sizes is None:
+        return np.zeros(len(scores))
+    known = trusted & (scores.sample_sizes > 0)
+    largest = scores.sample_sizes.max(axis=1, where=known, initial=1, keepdims=True)
+    return 1 - (scores.sample_sizes / largest).min(axis=1, where=known, initial=1)
+
+
+def _alike(trusted: Bools) -> list[Ints]:
+    """The cells, in sets that trust the same SNPs."""
+    if len(trusted) == 1 or (trusted == trusted[0]).all():
+        return [np.arange(len(trusted))]
+    sets: dict[bytes, list[int]] = {}
+    for cell, snps in enumerate(trusted):
+        sets.setdefault(snps.tobytes(), []).append(cell)
+    return [np.array(cells) for cells in sets.values()]

@@ -13,15 +13,16 @@ _ROUNDING_OF_Z = 0.02**2  # the variance, relative to z², that two digits in be
 _PANEL_ERROR = 5  # the variance of a panel's r is up to 1 / people, and a few such errors add up
 
 
-def contradicts(kept: Spectrum, z: Floats, people: float | None) -> Bools:
+def contradicts(kept: Spectrum, z: Floats, people: float | None, unshared: Floats) -> Bools:
     """Whether each column of z is far larger than the LD allows, along small eigenvalues or outside those kept.
 
     With z = R b + e, a direction of variance λ holds noise of variance λ and signal of about λ max|z|.
-    The slack covers rounded input and, for a reference sample, the error in its correlations.
+    The slack covers rounded input and, for a reference sample, the error in its correlations. It also
+    covers the noise from people that not all the SNPs share.
     """
     strength = (z * z).max(axis=0)
     sampling = 0 if people is None else _PANEL_ERROR / people
-    slack = kept.noise + (_ROUNDING_OF_Z + sampling) * (1 + strength)
+    slack = kept.noise + (_ROUNDING_OF_Z + sampling) * (1 + strength) + unshared
 
     def excess(observed: Floats, variance: Floats) -> Floats:
         allowed = variance[:, None] * (1 + variance[:, None] * strength) + slack

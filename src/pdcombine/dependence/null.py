@@ -1,72 +1,108 @@
 """The correlated null: each method's observed score against those of z ~ N(0, LD)."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from threading import Event
 
 import numpy as np
 import scipy
 
 from ..methods.base import Method, Resampling
-from ..numerics import Floats
-from .correlation import Piece, Spectrum, check_size
-from .proposal import Latent
+from ..methods.sample import Sample
+from ..numerics import Array, Floats
+from ..numerics.caching import cached_property
+from .correlation import Correlation, check_size
+from .model import Model
+from .root import cholesky_root
 from .scores import Scores
 from .simulate import Estimate, simulate
 
 _NEGLIGIBLE = 1e-9  # an eigenvalue that adds nothing to any score
-_LINKED = 1e-6  # a smaller correlation may owe its sign to rounding
-_LOOK_BACK = 500  # SNPs among which to find a linked one, so that the search stays linear
 
 
-def joint_spectrum(pieces: list[Piece]) -> Spectrum:
-    """That of the pieces' SNPs, laid end to end."""
-    spectra = [piece.correlation.spectrum.above(_NEGLIGIBLE) for piece in pieces]
-    if len(spectra) == 1:
-        return spectra[0]
-    values = np.concatenate([each.values for each in spectra])
-    snps = sum(len(piece.places) for piece in pieces)
-    check_size(int(np.sqrt(snps * len(values))))
-    return Spectrum(values, scipy.linalg.block_diag(*(each.vectors for each in spectra)), _NEGLIGIBLE)
+@dataclass(frozen=True)
+class CorrelatedNull:
+    """That of a group's pieces, with their SNPs laid end to end."""
 
+    pieces: list[Correlation]
 
-def correlated_tails(
-    methods: Sequence[Method], scores: Scores, cell: int, spectrum: Spectrum, resampling: Resampling, stop: Event
-) -> list[Estimate]:
-    """Each method's result for one cell: exact where the method has a formula, and otherwise simulated."""
-    sample = scores.sample(cell)
-    if len(spectrum.vectors) == 1:
-        return [Estimate(float(sample.min_logp[0]))] * len(methods)
+    @cached_property
+    def eigenvalues(self) -> Floats:
+        values = np.concatenate([piece.eigenvalues for piece in self.pieces])
+        return values[values > _NEGLIGIBLE]
 
-    aligned = spectrum.vectors * scores.flips[cell, :, None]
-    observed = [float(method.score(sample).value[0]) for method in methods]
-    results = {
-        i: Estimate(method.log_tail_under_ld(observed[i], sample, spectrum.values, aligned))
-        for i, method in enumerate(methods)
-        if method.exact_under_ld(scores.alternative)
-    }
-    left = [i for i in range(len(methods)) if i not in results]
-    if left:
-        # The simulation sees the SNPs in an order, and with signs, that the input's own cannot change.
-        order = np.argsort(scores.values[cell], kind="stable")
-        two_sided = scores.alternative == "two-sided"
-        vectors = _canonical_signs(spectrum.values, spectrum.vectors[order]) if two_sided else aligned[order]
+    @property
+    def repaired(self) -> bool:
+        return any(piece.kinds.is_repaired(piece.eigenvalues) for piece in self.pieces)
+
+    @property
+    def linked(self) -> bool:
+        """Whether any two SNPs are correlated."""
+        return bool(self.eigenvalues.max() > 1 + _NEGLIGIBLE)
+
+    def tails(
+        self, methods: Sequence[Method], scores: Scores, cell: int, resampling: Resampling, stop: Event
+    ) -> list[Estimate]:
+        """Each method's result for one cell: exact where the method has a formula, and otherwise simulated."""
+        sample = scores.sample(cell)
+        if sample.n[0] == 1:
+            return [Estimate(float(sample.min_logp[0]))] * len(methods)
+        linked = any(method.uses_gaps for method in methods) and self.linked
+        sample.linked = np.array([linked])
+
+        ld = _ForTheRowsAlleles(self, scores.flips[cell])
+        results: dict[int, Estimate] = {}
+        to_simulate: dict[int, tuple[Method, float]] = {}
+        for i, method in enumerate(methods):
+            observed = float(method.score(sample).value[0])
+            if method.exact_under_ld(scores.alternative):
+                results[i] = Estimate(method.log_tail_under_ld(observed, sample, ld))
+            elif method.uses_gaps and not linked:  # near ties then count, and no proposal would find them
+                results[i] = Estimate(float(method.test(sample, resampling).logp[0]))
+            else:
+                to_simulate[i] = method, observed
+        if to_simulate:
+            model = self._model(sample, scores.flips[cell])
+            estimates = simulate(list(to_simulate.values()), model, scores.z[cell], resampling, stop)
+            results.update(zip(to_simulate, estimates, strict=True))
+        return [results[i] for i in range(len(methods))]
+
+    def by_piece(self, values: Array) -> list[Array]:
+        """A value for each SNP, split by piece."""
+        return np.split(values, np.cumsum([len(piece) for piece in self.pieces[:-1]], dtype=np.intp))
+
+    def _model(self, sample: Sample, flips: Floats) -> Model:
+        """The simulation sees the SNPs in the order of their P-values, which the input's own cannot change."""
+        order = np.argsort(sample.values[0], kind="stable")
+        places = self.by_piece(np.argsort(order))
+        roots = [
+            cholesky_root(piece, each.argsort().argsort()) for piece, each in zip(self.pieces, places, strict=True)
+        ]
+        if len(roots) > 1:
+            check_size(int(np.sqrt(len(order) * sum(each.shape[1] for each in roots))))
+        root = roots[0] if len(roots) == 1 else scipy.linalg.block_diag(*roots)
+        two_sided = sample.alternative == "two-sided"
+        if not two_sided:
+            root = root * flips[:, None]
+        root = root[order]
+        # What is left of the alleles' signs: for two-sided P that of each row, and otherwise that of the whole.
+        leading = root[np.arange(len(root)), np.abs(root).round(9).argmax(axis=1)]
+        root *= np.sign(leading)[:, None] if two_sided else np.sign(leading[0])
         weights = None if sample.weights is None else sample.weights[order]
-        tests = [(methods[i], observed[i]) for i in left]
-        latent = Latent(spectrum.values, vectors)
-        results.update(
-            zip(left, simulate(tests, latent, scores.z[cell], weights, two_sided, resampling, stop), strict=True)
-        )
-    return [results[i] for i in range(len(methods))]
+        return Model(root.T.astype(np.float32), two_sided, weights)
 
 
-def _canonical_signs(values: Floats, vectors: Floats) -> Floats:
-    """Flip SNPs so that each correlates positively with the first earlier one that it is linked to."""
-    signs = np.ones(len(vectors))
-    scaled = vectors * values
-    for snp in range(1, len(vectors)):
-        start = max(0, snp - _LOOK_BACK)
-        earlier = vectors[start:snp] @ scaled[snp]
-        first = int(np.argmax(np.abs(earlier) > _LINKED))
-        if abs(earlier[first]) > _LINKED:
-            signs[snp] = np.sign(earlier[first]) * signs[start + first]
-    return vectors * signs[:, None]
+@dataclass(frozen=True)
+class _ForTheRowsAlleles:
+    """The null as a method with an exact tail sees it."""
+
+    null: CorrelatedNull
+    flips: Floats
+
+    @property
+    def eigenvalues(self) -> Floats:
+        return self.null.eigenvalues
+
+    def variance_of_sum(self, weights: Floats) -> float:
+        parts = zip(self.null.pieces, self.null.by_piece(weights * self.flips), strict=True)
+        return sum(piece.variance_of_sum(each) for piece, each in parts)

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from ..methods.sample import Sample
 from ..numerics import Floats, Ints
 from ..numerics.ragged import MatrixRows
@@ -18,19 +20,15 @@ class Scores:
     alternative: str
     signs: Floats | None
     weights: Floats | None
+    sample_sizes: Floats | None = None  # these two with NaN where unknown
+    frequencies: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.z)
 
     def at(self, snps: Ints) -> "Scores":
-        return replace(
-            self,
-            z=self.z[:, snps],
-            flips=self.flips[:, snps],
-            values=self.values[:, snps],
-            signs=None if self.signs is None else self.signs[:, snps],
-            weights=None if self.weights is None else self.weights[:, snps],
-        )
+        arrays = {name: each[:, snps] for name, each in vars(self).items() if isinstance(each, np.ndarray)}
+        return replace(self, **arrays)  # type: ignore[arg-type]
 
     def sample(self, cell: int) -> Sample:
         """One cell, as a method sees it."""

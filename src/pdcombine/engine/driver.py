@@ -1,7 +1,6 @@
 """The one driver: groupby → flat arrays with group codes → (dependence) → methods → tidy frame."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -14,13 +13,11 @@ from ..frames.result import Values, result_frame, score_frame, warn_once
 from ..frames.table import Table
 from ..frames.traits import find_traits
 from ..frames.wide import by_row
-from ..methods.base import Method, Null, Outcome, Part
-from ..methods.sample import Sample
-from ..numerics import Ints
-from ..numerics.caching import cached_property
 from .gather import Gathered
 from .ld_loop import run_ld
+from .losses import note_lost_leads
 from .plan import Plan
+from .tester import Tester
 
 _SOME_NOTES = "Some groups have a note; see the `note` column."
 
@@ -48,6 +45,8 @@ def run(data: pd.DataFrame, call: Call, tell: Callable[[str], None] | None = Non
         groups = None
     else:
         assert ld is not None
+        with_ld = np.unique(table.cells[ld.used])
+        table.notes.add(notes.NO_SCORES, with_ld[ld.n_eff[with_ld] == 0])
         result = score_frame(table, ld.decorrelated)
         groups = table.cells // table.width
 
@@ -67,7 +66,7 @@ def _combine(table: Table, plan: Plan, ld: Gathered | None) -> pd.DataFrame:
     used = table.valid if ld is None else ld.used
     rows = None if used is None else np.flatnonzero(used)
     observed, cells = table.sample(rows)
-    tester = _Tester(table, plan, ld, observed, cells)
+    tester = Tester(table, plan, ld, observed, cells)
     outcomes = [tester.outcome(method) for method in plan.call.methods] if len(cells) else []
 
     n = np.zeros(len(table), dtype=np.int64)
@@ -76,34 +75,7 @@ def _combine(table: Table, plan: Plan, ld: Gathered | None) -> pd.DataFrame:
     lead = lead_rows(table, observed, rows, cells)
     shared: dict[str, Values] = {"n": n, "n_dropped": table.sizes - n, "lead": values_at(table.ids, lead)}
     if ld is not None:
+        note_lost_leads(table, observed, cells, outcomes, fewer_scores=ld.n_eff < n, null=plan.null)
         shared["n_eff"] = ld.n_eff
         shared["dependence"] = pd.Index([plan.null.value]).array.repeat(len(table))
     return result_frame(table, plan.call.methods, outcomes, cells, shared, plan.simulates)
-
-
-@dataclass(frozen=True)
-class _Tester:
-    """Makes each test that a method needs, under the null that it names."""
-
-    table: Table
-    plan: Plan
-    ld: Gathered | None
-    observed: Sample
-    cells: Ints
-
-    def outcome(self, method: Method) -> Outcome:
-        return method.join([self._test(part) for part in method.parts(self.plan.null)])
-
-    def _test(self, part: Part) -> Outcome:
-        method, null = part
-        if null is Null.CORRELATED:
-            assert self.ld is not None
-            return self.ld.under_correlated_null(method, method.score(self.observed), self.cells)
-        sample = self._decorrelated if null is Null.DECORRELATED else self.observed
-        return method.test(sample, self.plan.resampling)
-
-    @cached_property
-    def _decorrelated(self) -> Sample:
-        assert self.ld is not None
-        sample, _ = self.table.sample_of_scores(self.ld.decorrelated)
-        return sample

@@ -17,6 +17,7 @@ class Gathered:
         self._methods = task.correlated
         self.used = np.zeros(len(table.cells), dtype=bool)
         self.n_eff = np.zeros(len(table), dtype=np.int64)
+        self.linked = np.zeros(len(table), dtype=bool)
         #: Each row's decorrelated z, or NaN.
         self.decorrelated = np.full(len(table.cells) if task.decorrelate else 0, np.nan)
         # For each method under the correlated null, by cell:
@@ -27,7 +28,9 @@ class Gathered:
     def add(self, job: Job, record: Record) -> None:
         self.used[job.rows[:, record.used]] = True
         self.n_eff[job.cells] = record.n_eff
-        self._table.notes.add_where(record.notes, job.cells)
+        self.linked[job.cells] = record.linked
+        for text, which in record.notes:
+            self._table.notes.add(text, job.cells[which])
         if record.decorrelated is not None:
             self.decorrelated[job.rows] = record.decorrelated
         for cell, estimates in zip(job.cells, record.estimates, strict=False):  # there are none after a fault

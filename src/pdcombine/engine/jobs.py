@@ -39,14 +39,23 @@ class _Entries(NamedTuple):
         return _Entries(self.rows[which], self.positions[which], self.flips[which])
 
 
-def jobs_of(located: Located, table: Table, z: Floats) -> Iterator[Job]:
-    """``z`` has NaN in the rows of the table that cannot be used."""
+class Observed(NamedTuple):
+    """What the LD work reads from the table, beside its P-values."""
+
+    z: Floats  # for each row of the table, with NaN where it cannot be used
+    sample_sizes: Floats | None  # these two for each row of the frame
+    frequencies: Floats | None
+
+
+def jobs_of(located: Located, table: Table, observed: Observed) -> Iterator[Job]:
+    z = observed.z
     entries = _usable(located, table, z)
     if not len(entries.rows):
         return
     entries = _in_canonical_order(entries, table, z)
     for places in _alike_cells(table.cells[entries.rows], entries.positions):
         rows = entries.rows[places]
+        in_frame = rows % len(table.ids)
         scores = Scores(
             z=z[rows],
             flips=entries.flips[places],
@@ -55,6 +64,8 @@ def jobs_of(located: Located, table: Table, z: Floats) -> Iterator[Job]:
             alternative=table.alternative,
             signs=None if table.signs is None else table.signs[rows],
             weights=None if table.weights is None else table.weights[rows],
+            sample_sizes=None if observed.sample_sizes is None else observed.sample_sizes[in_frame],
+            frequencies=None if observed.frequencies is None else observed.frequencies[in_frame],
         )
         yield Job(table.cells[rows[:, 0]], rows, scores, located.store, entries.positions[places[0]])
 

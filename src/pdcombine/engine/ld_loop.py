@@ -10,11 +10,13 @@ import numpy as np
 from .. import notes
 from ..dependence.group import Record, Task, analyse
 from ..errors import LdError, PdcombineError, listing
+from ..frames.study import frequencies, sample_sizes
 from ..frames.table import Table
 from ..ld.source import Findings, Loader, Rows, Source
 from ..numerics import Floats
 from .gather import Gathered
-from .jobs import Job, jobs_of
+from .jobs import Job, Observed, jobs_of
+from .losses import lost_rows
 from .threads import in_threads, progress_bar
 
 # Small jobs go together, to share a read of the genotypes and a turn on a thread.
@@ -26,6 +28,9 @@ _BATCH_ENTRIES = 1 << 19  # in the jobs' matrices
 def run_ld(table: Table, source: Source, task: Task, workers: int, progress: bool | None, whole: bool) -> Gathered:
     """All that the task asks, for every cell. ``whole`` is false for one partition of a larger table."""
     z = _observed_z(table, task)
+    observed = Observed(z, None, None)
+    if task.decorrelate and task.safeguard.reference_size is not None:
+        observed = Observed(z, sample_sizes(table.grouping.frame), frequencies(table.grouping.frame))
     directed = table.signs is not None or table.alternative != "two-sided"
     rows = Rows(table.grouping, table.ids, directed, in_order=whole)
     findings = Findings()
@@ -36,7 +41,7 @@ def run_ld(table: Table, source: Source, task: Task, workers: int, progress: boo
         nonlocal matched
         for located in source.locate(rows, findings):
             matched = matched or bool((located.positions >= 0).any())
-            yield from jobs_of(located, table, z)
+            yield from jobs_of(located, table, observed)
 
     stop = Event()
     work = partial(_work_through, task=task, stop=stop)
@@ -51,11 +56,13 @@ def run_ld(table: Table, source: Source, task: Task, workers: int, progress: boo
 
     if whole and not matched and len(table):
         raise _no_match(table, findings)
-    table.warnings += findings.warnings
+    usable = ~np.isnan(z)
+    table.warnings += [*lost_rows(table, usable, gathered.used, findings), *findings.warnings]
     for text, groups in findings.notes:
         table.notes.add(text, table.cells_of(groups))
-    has_rows = np.bincount(table.cells[~np.isnan(z)], minlength=len(table)) > 0
-    table.notes.add_if_unexplained(notes.NOT_IN_LD, np.flatnonzero(has_rows & (gathered.n_eff == 0)))
+    has_rows = np.bincount(table.cells[usable], minlength=len(table)) > 0
+    has_ld = np.bincount(table.cells[gathered.used], minlength=len(table)) > 0
+    table.notes.add_if_unexplained(notes.NOT_IN_LD, np.flatnonzero(has_rows & ~has_ld))
     return gathered
 
 
@@ -106,7 +113,7 @@ def _record(job: Job, load: Loader, task: Task, stop: Event) -> Record:
         note = str(fault)
     except (np.linalg.LinAlgError, MemoryError) as error:
         note = notes.LD_FAILED.format(error=error)
-    return Record(notes={note: np.ones(len(job.cells), dtype=bool)})
+    return Record(notes=[(note, np.arange(len(job.cells)))])
 
 
 def _no_match(table: Table, findings: Findings) -> PdcombineError:

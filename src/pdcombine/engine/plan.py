@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from ..call import Call
-from ..dependence.decorrelate import Safeguard
 from ..dependence.group import Task
+from ..dependence.trust import Safeguard
 from ..errors import OptionError, PdcombineError
 from ..frames.traits import Trait
 from ..methods.base import Null, Part, Resampling

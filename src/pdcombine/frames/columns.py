@@ -1,6 +1,5 @@
 """Finding columns by their usual names, and reading numbers and chromosomes from them."""
 
-import re
 from collections.abc import Callable
 
 import numpy as np
@@ -14,12 +13,22 @@ MOST_LISTED = 30  # column names in a message
 FAMILY_COLUMNS = ("method", "k", "tau", "column")  # they tell apart the analyses in a long result
 MISSING_MARKS = ("", ".", "-", "na", "n/a", "#n/a", "#na", "nan", "-nan", "<na>", "null", "none")
 SMALLEST_P = 1e-307  # below this a double has lost digits, or a tool has clipped the value
-_CHROMOSOME_NUMBERS = {"23": "X", "24": "Y", "25": "X", "XY": "X", "PAR1": "X", "PAR2": "X", "26": "MT", "M": "MT"}
 
 
 def usual_column(frame: pd.DataFrame, role: str) -> pd.Series | None:
     found = named_like(frame.columns, USUAL_NAMES[role])
     return column(frame, found[0], role) if found else None
+
+
+def hint_column(frame: pd.DataFrame, role: str) -> Floats | None:
+    """The numbers in a column of a usual name that the call can do without, so that what is no number is missing."""
+    found = named_like(frame.columns, USUAL_NAMES[role])
+    if not found or not isinstance(frame[found[0]], pd.Series):
+        return None
+    series = frame[found[0]]
+    if not pd.api.types.is_any_real_numeric_dtype(series.dtype):
+        series = pd.to_numeric(series.astype(object), errors="coerce").astype(float)
+    return numbers(series)
 
 
 def allele_columns(frame: pd.DataFrame) -> tuple[pd.Series | None, pd.Series | None]:
@@ -94,16 +103,6 @@ def log_of_text(series: pd.Series) -> Floats:
     parts = as_text(series).str.replace(",", ".").str.extract(r"^\+?(\d+\.?\d*|\.\d+)[eE]([-+]?\d+)$")
     mantissa, exponent = parts.to_numpy(dtype=float).T
     return np.log(np.where(mantissa > 0, mantissa, np.nan)) + exponent * LN10
-
-
-def chromosomes(series: pd.Series) -> pd.Series:
-    """One spelling for each chromosome: chr22, 22.0 and 22 become "22"; 23 and chrX become "X"."""
-
-    def spell(text: str) -> str:
-        name = re.sub(r"^CHR_?|\.0$", "", text.upper()).lstrip("0") or "0"
-        return _CHROMOSOME_NUMBERS.get(name, name)
-
-    return respelt(series, spell)
 
 
 def respelt(series: pd.Series, spell: Callable[[str], str | None] = str) -> pd.Series:

@@ -84,7 +84,7 @@ class _Layout:
 
     def integers(self, by_method: Sequence[Ints | None]) -> ExtensionArray:
         values = self.floats(by_method)
-        missing = np.isnan(values)
+        missing = ~(values > 0)  # 0 is for a group that had no scores
         values[missing] = 0
         return pd.arrays.IntegerArray(values.astype(np.int64), missing)
 

@@ -15,6 +15,26 @@ USUAL_NAMES = {
     "id": ("snp", "rsid", "rsids", "rs", "snpid", "variantid", "markername", "markerid", "marker", "variant", "id"),
     "chrom": ("chrom", "chr", "chromosome", "hg19chrc"),
     "pos": ("pos", "bp", "position", "basepairlocation"),
+    "sample_size": (
+        *(
+            "neff",
+            "neffective",
+            "effectiven",
+            "effectivesamplesize",
+            "n",
+            "ntotal",
+            "totaln",
+            "ntot",
+            "totalsamplesize",
+        ),
+        *("samplesize", "nsamples", "obsct", "ncompletesamples", "ninformative", "nanalyzed", "nobs", "ns", "ss"),
+    ),
+    "cases": ("ncase", "ncases", "nca", "ncas"),
+    "controls": ("ncontrol", "ncontrols", "nctrl", "nco", "ncon"),
+    "frequency": (
+        *("eaf", "effectallelefrequency", "effectallelefreq", "af1", "a1freq", "freqa1", "freq1", "afallele2", "afalt"),
+        *("altfreq", "altaf", "aaf", "af", "freq", "frq", "maf", "minoraf"),
+    ),
 }
 EFFECT_ALLELES = ("effectallele", "ea", "testedallele", "codedallele", "riskallele")
 OTHER_ALLELES = ("otherallele", "noneffectallele", "nea", "oa", "noncodedallele", "nonriskallele")

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ..errors import PdcombineError, is_number, listing
-from ..frames.columns import chromosomes, column, numbers, refuse_rows, respelt, usual_column
+from ..frames.chromosomes import chromosomes
+from ..frames.columns import column, numbers, refuse_rows, respelt, usual_column
 from ..io.fields import strands
 from ..numerics import Floats, Ints
 from ..numerics.ragged import Groups, expand

@@ -6,7 +6,8 @@ from pathlib import Path
 import pandas as pd
 
 from ..errors import listing
-from ..frames.columns import chromosomes, refuse_rows, respelt
+from ..frames.chromosomes import chromosomes
+from ..frames.columns import refuse_rows, respelt
 from ..frames.roles import USUAL_NAMES, plain
 from .fields import positions, strands
 from .text import FilePath, Layout, TextFile, is_data, split

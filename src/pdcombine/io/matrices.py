@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 
 from .. import notes
-from ..dependence.correlation import MAX_MATRIX, looks_unsigned
+from ..dependence.correlation import MAX_MATRIX
+from ..dependence.given import looks_unsigned
 from ..errors import PdcombineError, listing, warn
 from ..frames.columns import MISSING_MARKS, numbers, respelt
 from ..frames.roles import plain
-from ..ld.alleles import FLIPPED, Reference, describe_variants, of_doubtful_strand
-from ..ld.plink import read_bim
+from ..ld.alleles import FLIPPED, of_doubtful_strand
+from ..ld.plink_tables import read_variants
+from ..ld.reference import Reference, describe_variants
 from ..numerics import Floats
 from .fields import TO_POINTS, with_points
 from .text import FilePath, Layout, TextFile, decimal_mark, is_data, is_decimal, split
@@ -39,7 +41,7 @@ def read_ld(
         that the file counts, as they are after ``plink --keep-allele-order``.
     """
     file = TextFile(path)
-    bim = read_bim(ids) if isinstance(ids, str | os.PathLike) else None
+    bim = read_variants(ids) if isinstance(ids, str | os.PathLike) else None
     given = None if ids is None else pd.Index(list(ids) if bim is None else bim["snp"])  # type: ignore[arg-type]
     if align_to is not None and bim is None:
         raise PdcombineError("align_to= needs the alleles that the LD counts. Give the path of its .bim file as ids=.")

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ..errors import listing
-from ..frames.columns import MISSING_MARKS, SMALLEST_P, chromosomes, numbers, refuse_rows, respelt
+from ..frames.chromosomes import chromosomes
+from ..frames.columns import MISSING_MARKS, SMALLEST_P, numbers, refuse_rows, respelt
 from ..frames.evidence import effects, read_evidence
 from ..frames.roles import plain
 from ..frames.traits import Trait

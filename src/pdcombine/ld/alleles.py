@@ -1,14 +1,13 @@
-"""Matching variants to a reference by id, or by position and alleles, and aligning their signs."""
+"""How a row's alleles fit a reference's, and what that makes of the row."""
 
 from enum import IntEnum
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..frames.columns import MISSING_MARKS, allele_columns, chromosomes, numbers, usual_column
+from ..frames.columns import MISSING_MARKS
 from ..numerics import Bools, Ints
-from ..numerics.ragged import Groups, chunks, expand
 
 
 class Fate(IntEnum):
@@ -28,114 +27,112 @@ class Fate(IntEnum):
 
 FLIPPED = (Fate.swapped, Fate.other_strand_swapped, Fate.palindromic_swapped)
 
+# Alleles are numbered. A base's complement is _T less its number.
+_FIRST_NUMBERS = ("A", "C", "G", "T", "I", "D")
+_T, _INSERTION, _DELETION = 3, 4, 5
+_UNKNOWN = -1  # a gap in the column
+_NO_COLUMN = -2
+_BLANKS = {"0", "?", *(mark.upper() for mark in MISSING_MARKS)} - {"-"}  # "-" is the allele of a deletion
+
+
+def has_fate(fate: Ints, *wanted: Fate) -> Bools:
+    table = np.zeros(len(Fate), dtype=bool)
+    table[list(wanted)] = True
+    return table[fate]
+
 
 def of_doubtful_strand(fate: Ints, groups: Ints) -> Bools:
     """The A/T and C/G SNPs of the groups in which some other SNP is on the other strand."""
-    turned = np.unique(groups[np.isin(fate, (Fate.other_strand, Fate.other_strand_swapped))])
-    return np.isin(groups, turned) & np.isin(fate, (Fate.palindromic, Fate.palindromic_swapped))
+    turned = np.unique(groups[has_fate(fate, Fate.other_strand, Fate.other_strand_swapped)])
+    return np.isin(groups, turned) & has_fate(fate, Fate.palindromic, Fate.palindromic_swapped)
 
 
-def describe_variants(frame: pd.DataFrame, ids: pd.Index | pd.Series | None = None) -> pd.DataFrame:
-    """snp, and whichever of chrom, pos, effect_allele and other_allele the frame has."""
-    ids = usual_column(frame, "id") if ids is None else ids
-    found = {"snp": (frame.index if ids is None else ids), "chrom": usual_column(frame, "chrom")}
-    found["pos"] = usual_column(frame, "pos")
-    found["effect_allele"], found["other_allele"] = allele_columns(frame)
-    flat = {name: each.to_flat_index() if isinstance(each, pd.Index) else each for name, each in found.items()}
-    return pd.DataFrame({name: each.array for name, each in flat.items() if each is not None}, copy=False)
+class Pairs(NamedTuple):
+    """Each variant's two alleles, as numbers."""
+
+    effect: Ints
+    other: Ints
+
+    def take(self, which: Ints | Bools | slice) -> "Pairs":
+        return Pairs(self.effect[which], self.other[which])
+
+    @property
+    def complete(self) -> Bools:
+        return (self.effect >= 0) & (self.other >= 0)
+
+    @property
+    def are_bases(self) -> Bools:
+        return self.complete & (self.effect <= _T) & (self.other <= _T)
+
+    @property
+    def are_palindromic(self) -> Bools:
+        return self.complete & (self.effect + self.other == _T)
+
+    @property
+    def are_i_and_d(self) -> Bools:
+        """Whether an indel is written as I and D, in place of its sequences."""
+        return (self.effect == _INSERTION) | (self.effect == _DELETION)
 
 
-class Reference:
-    """Variants, as ``describe_variants`` gives them, indexed for matching."""
+class Alphabet:
+    """The numbers of the alleles seen so far."""
 
-    def __init__(self, variants: pd.DataFrame) -> None:
-        self.variants = variants
-        self._by_id = _Lookup(variants["snp"].mask(variants["snp"].isin(["."])))
-        self._by_place: _Lookup | None = None
-        self._alleles = {base: i for i, base in enumerate("ACGT")}  # a base's complement is 3 - its number
-        self._counted, self._other = self._number_alleles(variants, self._alleles)
+    def __init__(self, known: "Alphabet | None" = None) -> None:
+        first = {allele: i for i, allele in enumerate(_FIRST_NUMBERS)}
+        self._numbers: dict[str, int] = first if known is None else dict(known._numbers)
 
-    def match(self, variants: pd.DataFrame) -> tuple[Ints, Ints]:
-        """Each variant's row in the reference, or -1, and its Fate."""
-        effect, other = self._number_alleles(variants, dict(self._alleles))
-        row, fate = self._choose(self._by_id, self._by_id.find(variants["snp"]), effect, other)
-        left = np.flatnonzero((row < 0) & (effect >= 0) & (other >= 0))
-        if len(left) and {"chrom", "pos", "effect_allele"} <= set(variants) & set(self.variants):
-            names = pd.Index(chromosomes(self.variants["chrom"].drop_duplicates()).dropna().unique())
-            by_place = self._by_place = self._by_place or _Lookup(_places(self.variants, names))
-            keys = by_place.find(_places(variants.iloc[left], names))
-            second_row, second_fate = self._choose(by_place, keys, effect[left], other[left])
-            better = (second_row >= 0) | (fate[left] == Fate.absent)
-            row[left[better]], fate[left[better]] = second_row[better], second_fate[better]
-
-        found = np.flatnonzero((row >= 0) & (effect >= 0))
-        counted, rest = self._counted[row[found]], self._other[row[found]]
-        mirrored = found[(counted + rest == 3) & (counted >= 0) & (rest >= 0)]
-        fate[mirrored] = np.where(fate[mirrored] == Fate.same, Fate.palindromic, Fate.palindromic_swapped)
-        return row, fate
-
-    def _choose(self, lookup: "_Lookup", keys: Ints, effect: Ints, other: Ints) -> tuple[Ints, Ints]:
-        """The one candidate whose alleles fit best."""
-        row, fate = np.full(len(keys), -1), np.full(len(keys), Fate.absent, dtype=np.int8)
-        for part in chunks(len(keys), budget=1 << 18):
-            owner, candidate, sizes = lookup.candidates(keys[part])
-            fit = _fit(effect[part][owner], other[part][owner], self._counted[candidate], self._other[candidate])
-            groups = Groups(owner, sizes)
-            best = groups.at_most(fit, np.minimum(groups.min(fit), Fate.other_strand_swapped))
-            fate[part][sizes > 0] = Fate.allele_mismatch
-            row[part][owner[best]], fate[part][owner[best]] = candidate[best], fit[best]
-            rivals = np.bincount(owner[best], minlength=len(sizes)) > 1
-            row[part][rivals], fate[part][rivals] = -1, Fate.ambiguous
-        return row, fate
-
-    @staticmethod
-    def _number_alleles(variants: pd.DataFrame, known: dict[str, int]) -> list[Ints]:
-        """Both alleles as numbers, with -1 for unknown. New alleles are added to ``known``."""
-        numbered = []
-        for name in "effect_allele", "other_allele":
-            codes, distinct = pd.factorize(variants[name]) if name in variants else (np.full(len(variants), -1), [])
-            text = [str(allele).strip().upper() for allele in list(distinct)]
-            blank = {"0", *(mark.upper() for mark in MISSING_MARKS)} - {"-"}
-            table = [-1 if allele in blank else known.setdefault(allele, len(known)) for allele in text]
-            numbered.append(np.array([*table, -1], dtype=np.int32)[codes])
+    def pairs(self, variants: pd.DataFrame) -> Pairs:
         if "effect_allele" not in variants:
-            numbered[0] -= 1  # -2: there is no such column, as opposed to a gap in it
-        return numbered
+            return Pairs(np.full(len(variants), _NO_COLUMN, np.int32), np.full(len(variants), _UNKNOWN, np.int32))
+        effect = self._numbered(variants["effect_allele"])
+        other = (
+            self._numbered(variants["other_allele"]) if "other_allele" in variants else np.full_like(effect, _UNKNOWN)
+        )
+        return Pairs(effect, other)
 
+    def fit(self, rows: Pairs, reference: Pairs) -> Ints:
+        """The Fate of each row beside its candidate: one of the four that match, or allele_mismatch."""
+        same = (rows.effect == reference.effect) & (rows.other == reference.other)
+        swapped = (rows.effect == reference.other) & (rows.other == reference.effect)
+        fate = np.where(same, np.int8(Fate.same), np.int8(Fate.swapped))
+        rest = np.flatnonzero(~((same | swapped) & (rows.effect >= 0)))  # few, as a rule
+        if len(rest):
+            fate[rest] = self._fit_with_care(rows.take(rest), reference.take(rest))
+        return fate
 
-def _fit(effect: Ints, other: Ints, counted: Ints, rest: Ints) -> Any:
-    def agree(first: Ints, second: Ints) -> Any:
-        return (first >= 0) & (effect == first) & ((other == second) | (other == -1) | (second == -1))
+    def _fit_with_care(self, rows: Pairs, reference: Pairs) -> Ints:
+        coded = rows.are_i_and_d != reference.are_i_and_d
+        if coded.any():
+            rows, reference = self._as_i_and_d(rows, coded), self._as_i_and_d(reference, coded)
 
-    bases = (counted < 4) & (rest < 4) & (counted >= 0) & (rest >= 0)  # only a SNP has another strand
-    unchecked = (effect == -2) | (counted == -2)
-    options = [unchecked | agree(counted, rest), agree(rest, counted)]
-    options += [bases & agree(3 - counted, 3 - rest), bases & agree(3 - rest, 3 - counted)]
-    return np.select(options, range(4), Fate.allele_mismatch).astype(float)
+        def agree(first: Ints, second: Ints) -> Bools:
+            second_fits = (rows.other == second) | (rows.other == _UNKNOWN) | (second == _UNKNOWN)
+            return (first >= 0) & (rows.effect == first) & second_fits
 
+        counted, rest = reference
+        unchecked = (rows.effect == _NO_COLUMN) | (counted == _NO_COLUMN)
+        ways = {
+            Fate.same: unchecked | agree(counted, rest),
+            Fate.swapped: agree(rest, counted),
+            Fate.other_strand: reference.are_bases & agree(_T - counted, _T - rest),
+            Fate.other_strand_swapped: reference.are_bases & agree(_T - rest, _T - counted),
+        }
+        return np.select(list(ways.values()), list(ways), Fate.allele_mismatch)
 
-def _places(variants: pd.DataFrame, names: pd.Index) -> pd.Series:
-    """Chromosome and position as one number; NaN on a chromosome that is not among ``names``."""
-    chromosome = names.get_indexer(chromosomes(variants["chrom"]))
-    return pd.Series(np.where(chromosome < 0, np.nan, chromosome * 2.0**40 + numbers(variants["pos"])))
+    def _as_i_and_d(self, pairs: Pairs, where: Bools) -> Pairs:
+        """The longer allele of an indel as I, and the shorter as D."""
+        lengths = np.array([len(allele.strip("-")) for allele in self._numbers])
+        longer_by = lengths[pairs.effect] - lengths[pairs.other]
+        recoded = where & pairs.complete & (longer_by != 0)
+        effect = np.where(longer_by > 0, _INSERTION, _DELETION)
+        other = np.where(longer_by > 0, _DELETION, _INSERTION)
+        return Pairs(np.where(recoded, effect, pairs.effect), np.where(recoded, other, pairs.other))
 
-
-class _Lookup:
-    """From a key to all the rows that have it."""
-
-    def __init__(self, keys: pd.Series) -> None:
-        codes, distinct = pd.factorize(keys)
-        self._keys = pd.Index(np.asarray(distinct), dtype=None if keys.dtype.kind in "if" else object)
-        self._rows = np.argsort(codes, kind="stable")
-        counts = np.bincount(codes + 1, minlength=len(distinct) + 1)
-        self._starts, self._sizes = np.cumsum(counts), np.append(counts[1:], 0)
-
-    def find(self, keys: pd.Series) -> Ints:
-        codes, distinct = pd.factorize(keys)
-        wanted = np.asarray(distinct)
-        return np.append(self._keys.get_indexer(pd.Index(wanted, dtype=wanted.dtype)), -1)[codes]
-
-    def candidates(self, found: Ints) -> tuple[Ints, Ints, Ints]:
-        """For the results of ``find``: whose each candidate is, its row, and how many each has."""
-        owner, place = expand(self._starts[found], self._sizes[found])
-        return owner, self._rows[place], self._sizes[found]
+    def _numbered(self, alleles: pd.Series) -> Ints:
+        if isinstance(alleles.dtype, pd.CategoricalDtype):
+            codes, distinct = alleles.cat.codes.to_numpy(), alleles.cat.categories
+        else:
+            codes, distinct = pd.factorize(alleles)
+        spelt = [str(allele).strip().upper() for allele in distinct.tolist()]
+        table = [_UNKNOWN if each in _BLANKS else self._numbers.setdefault(each, len(self._numbers)) for each in spelt]
+        return np.array([*table, _UNKNOWN], dtype=np.int32)[codes]

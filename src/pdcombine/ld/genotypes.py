@@ -7,8 +7,8 @@ import pandas as pd
 
 from ..errors import PdcombineError, listing
 from ..frames.columns import numbers
-from ..numerics import Floats, Ints
-from .alleles import Reference, describe_variants
+from ..numerics import Array, Ints
+from .reference import Reference, describe_variants
 
 _LARGEST_DOSAGE = 2 + 1e-6  # with room for single precision
 
@@ -23,8 +23,8 @@ class Genotypes(Protocol):
     def reference(self) -> Reference:
         """The variants, indexed for matching."""
 
-    def read(self, rows: Ints) -> Floats:
-        """A new array of allele counts, a row for each of these variants, with NaN where missing."""
+    def read(self, rows: Ints) -> Array:
+        """A row for each of these variants: int8 counts with a negative number for a gap, or doubles with NaN."""
 
 
 class FrameGenotypes:
@@ -43,13 +43,23 @@ class FrameGenotypes:
                 f"Genotypes must count an allele, from 0 to 2, but those of {listing(frame.columns[wrong])} do not. "
                 "Mark missing ones as NaN, not -9 or -1, and keep only SNPs in the columns."
             )
-        self._values = np.array(values, order="C")
+        self._values = _compact(values)
         self.people = len(frame)
         described = pd.DataFrame({"snp": frame.columns}) if variants is None else _describe(frame.columns, variants)
         self.reference = Reference(described)
 
-    def read(self, rows: Ints) -> Floats:
-        return self._values[rows].astype(float, copy=False)
+    def read(self, rows: Ints) -> Array:
+        return self._values[rows]
+
+
+def _compact(values: Array) -> Array:
+    """A copy: as counts if all are whole, and otherwise as dosages."""
+    if values.dtype.kind != "f":
+        return values.astype(np.int8, order="C")
+    counts = np.nan_to_num(values, nan=-1)
+    if (counts == np.rint(counts)).all():
+        return counts.astype(np.int8, order="C")
+    return values.astype(float, order="C")
 
 
 def _describe(ids: pd.Index, variants: pd.DataFrame) -> pd.DataFrame:

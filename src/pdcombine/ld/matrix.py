@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from .. import notes
-from ..dependence.correlation import Piece, check_size, checked
+from ..dependence.correlation import Piece, check_size
+from ..dependence.given import checked
 from ..errors import LdError
 from ..numerics import Floats, Ints
 from .source import Loader

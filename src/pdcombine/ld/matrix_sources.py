@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .. import notes
-from ..dependence.correlation import looks_unsigned
+from ..dependence.given import looks_unsigned
 from ..errors import LdError, PdcombineError
 from ..numerics import Array, Ints
 from .matrix import Matrix

@@ -7,13 +7,16 @@ import numpy as np
 import pandas as pd
 
 from ..dependence.correlation import check_size
-from ..dependence.estimate import Centred
+from ..dependence.estimate import correlation_of
 from ..errors import PdcombineError, listing, warn
+from ..frames.roles import plain
 from ..numerics.ragged import chunks
-from .alleles import FLIPPED, Fate, describe_variants
+from .alleles import FLIPPED, Fate
 from .genotypes import FrameGenotypes, Genotypes
 from .panel_source import PanelSource
 from .plink import PlinkFiles
+from .reference import describe_variants
+from .source import is_much_lost
 
 
 class Panel:
@@ -36,16 +39,35 @@ class Panel:
 
     @classmethod
     def from_plink(
-        cls, prefix: str | os.PathLike[str] | Iterable[str | os.PathLike[str]], *, in_sample: bool = False
+        cls,
+        prefix: str | os.PathLike[str] | Iterable[str | os.PathLike[str]],
+        *,
+        in_sample: bool = False,
+        keep: Iterable[Hashable] | None = None,
     ) -> "Panel":
-        """Open PLINK 1 .bed, .bim and .fam files by their prefix, or by a list with one for each chromosome.
+        """Open PLINK files by their prefix, or by a list with a prefix for each chromosome.
 
-        Genotypes are read only when needed. The allele counted is the first of the .bim file.
+        They are .bed, .bim and .fam, or .pgen, .pvar and .psam. Genotypes are read only when needed. The
+        allele counted is the first of the .bim file, or ALT.
+
+        Parameters
+        ----------
+        in_sample : bool, default False
+            Whether these are the study's own people.
+        keep : list of ids, optional
+            The people to use, by PLINK's IID: those of the study's ancestry, for one.
         """
         prefixes = list(prefix) if isinstance(prefix, Iterable) and not isinstance(prefix, str) else [prefix]
         if not all(isinstance(each, str | os.PathLike) for each in prefixes):
             raise PdcombineError(f"Give the prefix of the PLINK files, or a list of prefixes, not {prefix!r}.")
-        return cls(PlinkFiles.open(prefixes), in_sample)
+        if keep is not None and (isinstance(keep, str | pd.DataFrame) or not isinstance(keep, Iterable)):
+            raise PdcombineError(f"keep= takes a list or a column of people's ids, not this {type(keep).__name__}.")
+        files = PlinkFiles.open(prefixes, None if keep is None else tuple(sorted({str(person) for person in keep})))
+        if absent := files.absent_people:
+            warn(
+                f"The panel lacks {len(absent):,} of the people in keep= ({listing(absent)}), and uses {files.people:,}."
+            )
+        return cls(files, in_sample)
 
     @classmethod
     def from_genotypes(
@@ -90,14 +112,54 @@ class Panel:
             warn("The rows or the panel have no allele columns, so each row that matches by id is called 'same'.")
         rows, fate = self._genotypes.reference.match(variants)
         distinct = np.unique(rows[rows >= 0])
-        constant = np.zeros(len(distinct), dtype=bool)
+        constant = np.ones(len(distinct), dtype=bool)
         for part in chunks(len(distinct), self._genotypes.people, budget=1 << 22):
-            constant[part] = ~Centred.of(self._genotypes.read(distinct[part])).varies
+            varying, _ = correlation_of(self._genotypes.read(distinct[part]))
+            constant[part][varying] = False
         fate[np.isin(rows, distinct[constant])] = Fate.no_variation
         return snps.assign(
             panel_snp=self._variants["snp"].array.take(rows, allow_fill=True),
             flipped=np.isin(fate, FLIPPED),
             fate=pd.Index([each.name for each in Fate]).array.take(fate.astype(np.intp)),
+        )
+
+    def locate(self, snps: pd.DataFrame) -> pd.DataFrame:
+        """The same rows with the panel's ``chrom`` and ``pos``, found by id, and missing where it lacks the SNP.
+
+        Use it before ``assign_genes`` for a file without positions, or one on another genome build than
+        the panel and the genes.
+
+        Examples
+        --------
+        >>> import pandas as pd, pdcombine
+        >>> variants = pd.DataFrame({"snp": ["rs1"], "chrom": 7, "pos": 1500})
+        >>> panel = pdcombine.Panel.from_genotypes(pd.DataFrame({"rs1": [0, 1, 2, 1]}), variants=variants)
+        >>> panel.locate(pd.DataFrame({"snp": ["rs1"], "pvalue": 0.2}))
+           snp  pvalue chrom   pos
+        0  rs1     0.2     7  1500
+        """
+        reference = self._genotypes.reference
+        if not isinstance(snps, pd.DataFrame):
+            raise PdcombineError("locate() takes a DataFrame with an id column, such as read_sumstats() gives.")
+        if not {"chrom", "pos"} <= set(reference.variants):
+            raise PdcombineError("This panel has no positions. Give from_genotypes() variants= with chrom and pos.")
+        variants = describe_variants(snps)
+        rows = reference.find(variants)
+        placed = (rows >= 0) & (reference.chromosome[rows] >= 0) & (reference.positions[rows] > 0)
+        if len(snps) and not placed.any():
+            raise PdcombineError(
+                f"No id of the rows ({listing(variants['snp'])}) has a place in the panel, whose ids are like "
+                f"{listing(self._variants['snp'])}. Use the same kind of id in both."
+            )
+        lost = int(np.count_nonzero(~placed))
+        if is_much_lost(lost, len(snps)):
+            warn(f"The panel lacks {lost:,} of the {len(snps):,} rows, which now have no position and fall in no gene.")
+        chrom = reference.chromosome_names.array.take(np.where(placed, reference.chromosome[rows], -1), allow_fill=True)
+        pos = np.where(placed, reference.positions[rows], 0).astype(np.int64)
+        # A column such as POS would be taken for the position before ours.
+        rivals = {name: f"{name}_file" for name in snps if plain(name) in ("chrom", "pos") and name != plain(name)}
+        return snps.rename(columns=rivals).assign(
+            chrom=chrom, pos=pd.arrays.IntegerArray(pos, ~placed) if lost else pos
         )
 
     def __repr__(self) -> str:

@@ -2,22 +2,27 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
-import pandas as pd
 
 from .. import notes
 from ..dependence.correlation import MAX_MATRIX, Piece, check_size
-from ..dependence.estimate import Centred
-from ..frames.columns import chromosomes
-from ..numerics import Floats, Ints
-from .alleles import FLIPPED, describe_variants, of_doubtful_strand
+from ..dependence.estimate import correlation_of
+from ..numerics import Array, Floats, Ints
+from .agreement import disagreements
+from .alleles import FLIPPED, Fate, has_fate, of_doubtful_strand
 from .genotypes import Genotypes
+from .reference import UNPLACED, describe_variants
 from .source import Findings, Loader, Located, Rows
 
 _MOST_SNPS = 100_000  # in one group, when the panel has fewer people than a matrix may have rows
 _SHARED_READ = 1 << 22  # genotypes; each read of a file has a fixed cost, so small sets of SNPs share one
+_LOSSES = {
+    Fate.absent: "are not in the panel",
+    Fate.allele_mismatch: "have other alleles there",
+    Fate.ambiguous: "match several of its variants",
+}
 _NO_ALLELES = (
     "The data or the panel has no allele columns, so every sign is taken to refer to the allele "
     "that the panel counts. If it may not, add allele columns, or use decorrelate=False."
@@ -39,15 +44,18 @@ class PanelSource:
         reference = self.genotypes.reference
         codes = rows.grouping.codes
         variants = describe_variants(rows.grouping.frame, rows.ids)
-        positions, fate = reference.match(variants)
+        positions, fate = match = reference.match(variants)
+        findings.warnings += disagreements(rows.grouping.frame, match, self.genotypes)
+        findings.lost = {text: np.flatnonzero(fate == each) for each, text in _LOSSES.items()}
         findings.id_examples = reference.variants["snp"].head().tolist()
         if rows.directed:
             doubtful = of_doubtful_strand(fate, codes)
             positions[doubtful] = -1
+            findings.lost["are of doubtful strand"] = np.flatnonzero(doubtful)
             findings.notes.append((notes.DOUBTFUL_STRAND, codes[doubtful]))
             if "effect_allele" not in variants or "effect_allele" not in reference.variants:
                 findings.warnings.append(_NO_ALLELES)
-        flips = np.where(np.isin(fate, FLIPPED), -1.0, 1.0)
+        flips = np.where(has_fate(fate, *FLIPPED), np.float32(-1), np.float32(1))
         yield Located(np.arange(len(codes)), positions, self, flips)
 
     def loader(self, sets: list[Ints]) -> Loader:
@@ -60,35 +68,33 @@ class PanelSource:
     def matrix(self, positions: Ints) -> Floats:
         """All the correlations among these variants, with NaN for one that does not vary."""
         matrix = np.zeros((len(positions), len(positions)))
-        for places, centred in self._by_chromosome(self.genotypes.read, positions):
-            matrix[np.ix_(places, places)] = centred.matrix()
+        for places, correlation in self._load(self.genotypes.read, positions):
+            matrix[np.ix_(places, places)] = correlation.for_each_snp(
+                correlation.for_each_snp(correlation.kinds.matrix).T
+            )
         constant = matrix.diagonal() == 0
         matrix[constant] = np.nan
         matrix[:, constant] = np.nan
         return matrix
 
-    def _load(self, read: Callable[[Ints], Floats], positions: Ints) -> list[Piece]:
+    def _load(self, read: Callable[[Ints], Array], positions: Ints) -> list[Piece]:
         check_size(len(positions), self._most_snps)
-        return [Piece(places, centred.correlation()) for places, centred in self._by_chromosome(read, positions)]
+        pieces = []
+        for places in self._by_chromosome(positions):
+            varying, correlation = correlation_of(read(positions[places]))
+            if len(varying):
+                pieces.append(Piece(places[varying], correlation))
+        return pieces
 
-    def _by_chromosome(self, read: Callable[[Ints], Floats], positions: Ints) -> Iterator[tuple[Ints, Centred]]:
-        """For each chromosome, the places among ``positions`` of the SNPs that vary, and their genotypes."""
-        chromosome = self._chromosome[positions]
-        for each in dict.fromkeys(chromosome.tolist()):
-            places = np.flatnonzero(chromosome == each)
-            centred = Centred.of(read(positions[places]))
-            varies = centred.varies
-            if varies.any():
-                yield places[varies], centred.where(varies)
+    def _by_chromosome(self, positions: Ints) -> list[Ints]:
+        """The places among ``positions`` of each chromosome's SNPs. One of no known chromosome may be linked to any."""
+        chromosome = self.genotypes.reference.chromosome[positions]
+        present = dict.fromkeys(chromosome.tolist())
+        if len(present) == 1 or UNPLACED in present:
+            return [np.arange(len(positions))]
+        return [np.flatnonzero(chromosome == each) for each in present]
 
     @property
     def _most_snps(self) -> int:
         """A group's genotypes may take as much memory as the largest matrix."""
         return min(_MOST_SNPS, max(MAX_MATRIX, MAX_MATRIX**2 // self.genotypes.people))
-
-    @cached_property
-    def _chromosome(self) -> Ints:
-        variants = self.genotypes.reference.variants
-        if "chrom" not in variants:
-            return np.zeros(len(variants), dtype=np.intp)
-        return pd.factorize(chromosomes(variants["chrom"]))[0]

@@ -1,94 +1,197 @@
-"""PLINK 1 binary file sets, read lazily."""
+"""PLINK 1 and 2 binary file sets, read lazily."""
 
 import os
+from collections.abc import Callable, Sequence
 from functools import cached_property, lru_cache
 from pathlib import Path
-from typing import Any
+from threading import Lock
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from ..errors import PdcombineError, import_extra
-from ..numerics import Floats, Ints
-from .alleles import Reference
+from ..errors import PdcombineError, import_extra, listing
+from ..numerics import Array, Ints
+from .plink_tables import read_people, read_variants
+from .reference import Reference
 
-_SUFFIXES = (".bed", ".bim", ".fam")
+#: From some variants' rows in a file to their int8 counts, with a negative number where missing.
+_Reader: TypeAlias = Callable[[Ints], Array]
+
+_PLINK_1 = (".bed", ".bim", ".fam")
+_PLINK_2 = (".pgen", ".pvar", ".psam")
+_BED_MAGIC = b"\x6c\x1b\x01"
 
 
 class PlinkFiles:
     """One or more file sets as one list of variants. It pickles as its paths."""
 
-    def __init__(self, prefixes: tuple[str, ...]) -> None:
-        self._prefixes = prefixes
-        self._open_bed = import_extra("bed_reader", "plink", "bed-reader").open_bed
-        counts = {sum(1 for line in Path(f"{p}.fam").read_bytes().splitlines() if line.strip()) for p in prefixes}
+    def __init__(self, paths: tuple[str, ...], keep: tuple[str, ...] | None) -> None:
+        """``paths`` are those of the .bed or .pgen files."""
+        self._paths = paths
+        self._keep = keep
+        self._sets = [_file_set(path) for path in paths]
+        for path in paths:
+            if path.endswith(".pgen"):
+                import_extra("pgenlib", "plink", "pgenlib")
+            else:
+                import_extra("bed_reader", "plink", "bed-reader")
+        self._listed = [read_people(people) for _, _, people in self._sets]
+        self._kept = [_places_of(keep, people) for people in self._listed]
+        counts = {len(kept) for kept in self._kept}
         if len(counts) > 1:
-            raise PdcombineError(f"The .fam files list {sorted(counts)} people. Use the same people in all of them.")
+            raise PdcombineError(f"The files list {sorted(counts)} people. Use the same people in all of them.")
         self.people = counts.pop()
 
     @staticmethod
-    def open(prefixes: list[Any]) -> "PlinkFiles":
-        paths = [os.path.abspath(os.path.expanduser(prefix)) for prefix in prefixes]
-        paths = [path[:-4] if path.endswith(_SUFFIXES) else path for path in paths]
+    def open(prefixes: Sequence[str | os.PathLike[str]], keep: tuple[str, ...] | None = None) -> "PlinkFiles":
+        paths = [_genotype_file(prefix) for prefix in prefixes]
         if not paths or len(set(paths)) < len(paths):
             raise PdcombineError("Give one PLINK prefix, or a list of different ones.")
-        files = [Path(path + suffix) for path in paths for suffix in _SUFFIXES]
-        for file in files:
-            if not file.is_file():
-                raise FileNotFoundError(
-                    f"{file} does not exist. A panel is a .bed, a .bim and a .fam file with one prefix; "
-                    "make them from other formats with plink2 --make-bed."
-                )
-        return _shared(tuple(paths), tuple((file.stat().st_mtime_ns, file.stat().st_size) for file in files))
+        stats = [file.stat() for path in paths for file in _file_set(path)]
+        return _shared(tuple(paths), keep, tuple((each.st_mtime_ns, each.st_size) for each in stats))
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return PlinkFiles.open, (list(self._prefixes),)
+    def __reduce__(self) -> tuple[Callable[..., "PlinkFiles"], tuple[list[str], tuple[str, ...] | None]]:
+        return PlinkFiles.open, (list(self._paths), self._keep)
+
+    @property
+    def absent_people(self) -> list[str]:
+        """Those who were to be kept, and are not in the files."""
+        return sorted(set(self._keep or ()) - set(self._listed[0]))
 
     @property
     def reference(self) -> Reference:
         return self._contents[0]
 
-    def read(self, rows: Ints) -> Floats:
-        """Counts of the first allele, a row for each variant, with NaN where missing."""
-        _, beds, starts = self._contents
-        if len(beds) == 1:
-            return beds[0].read(np.s_[:, rows], dtype="float64").T
-        genotypes, file = np.empty((len(rows), self.people)), np.searchsorted(starts, rows, side="right") - 1
+    def read(self, rows: Ints) -> Array:
+        _, readers, starts = self._contents
+        if len(readers) == 1:
+            return readers[0](rows)
+        counts = np.empty((len(rows), self.people), dtype=np.int8)
+        file = np.searchsorted(starts, rows, side="right") - 1
         for each in np.unique(file):
-            genotypes[file == each] = beds[each].read(np.s_[:, rows[file == each] - starts[each]], dtype="float64").T
-        return genotypes
+            counts[file == each] = readers[each](rows[file == each] - starts[each])
+        return counts
 
     @cached_property
-    def _contents(self) -> tuple[Reference, list[Any], Ints]:
-        tables, beds = [read_bim(f"{prefix}.bim") for prefix in self._prefixes], []
-        for prefix, table in zip(self._prefixes, tables, strict=True):
-            path = Path(f"{prefix}.bed")
-            with path.open("rb") as file:
-                fits = file.read(3) == b"\x6c\x1b\x01" and path.stat().st_size == 3 + len(table) * -(-self.people // 4)
-            if not fits:
-                raise PdcombineError(
-                    f"{path} is not a PLINK .bed file of {self.people:,} people and {len(table):,} variants, as its "
-                    ".fam and .bim say. It may be cut short; write the three again with plink --make-bed."
-                )
-            beds.append(self._open_bed(path, iid_count=self.people, sid_count=len(table), num_threads=1))
-        starts = np.cumsum([0, *map(len, tables)])
-        return Reference(pd.concat(tables, ignore_index=True)), beds, starts
+    def _contents(self) -> tuple[Reference, list[_Reader], Ints]:
+        tables = [read_variants(variants) for _, variants, _ in self._sets]
+        self._require_one_order_on_each_chromosome(tables)
+        readers = []
+        for path, table, listed, kept in zip(self._paths, tables, self._listed, self._kept, strict=True):
+            open_reader = _pgen_reader if path.endswith(".pgen") else _bed_reader
+            readers.append(open_reader(Path(path), table, len(listed), None if len(kept) == len(listed) else kept))
+        return Reference(_joined(tables)), readers, np.cumsum([0, *map(len, tables)])
+
+    def _require_one_order_on_each_chromosome(self, tables: list[pd.DataFrame]) -> None:
+        people_on: dict[str, list[str]] = {}
+        for path, table, listed, kept in zip(self._paths, tables, self._listed, self._kept, strict=True):
+            people = [listed[i] for i in kept]
+            for chrom in table["chrom"].cat.categories:
+                if people_on.setdefault(chrom, people) != people:
+                    raise PdcombineError(
+                        f"{path} shares chromosome {chrom} with another file, but has other people or another order "
+                        "of them. Merge those files with PLINK."
+                    )
 
 
 @lru_cache(maxsize=2)
-def _shared(prefixes: tuple[str, ...], stamps: tuple[tuple[int, int], ...]) -> PlinkFiles:
+def _shared(paths: tuple[str, ...], keep: tuple[str, ...] | None, stamps: tuple[tuple[int, int], ...]) -> PlinkFiles:
     """Unchanged files are indexed once in a process, however many tasks name them."""
-    return PlinkFiles(prefixes)
+    return PlinkFiles(paths, keep)
 
 
-def read_bim(path: str | os.PathLike[str]) -> pd.DataFrame:
-    names = ["chrom", "snp", "cm", "pos", "effect_allele", "other_allele"]
-    types = {0: "category", 1: str, 2: "float32", 3: "int64", 4: str, 5: str}
-    try:
-        table = pd.read_csv(path, sep=r"\s+", header=None, dtype=types, keep_default_na=False)
-        return table.set_axis(names, axis=1).drop(columns="cm")
-    except ValueError as error:
+def _genotype_file(prefix: str | os.PathLike[str]) -> str:
+    """The .bed or .pgen file that a prefix, or the path of any file of the set, stands for."""
+    path = os.path.abspath(os.path.expanduser(prefix))
+    stem, suffix = os.path.splitext(path)
+    for suffixes in _PLINK_1, _PLINK_2:
+        if suffix in suffixes:
+            return stem + suffixes[0]
+    only_pgen = os.path.exists(f"{path}.pgen") and not os.path.exists(f"{path}.bed")
+    return f"{path}.pgen" if only_pgen else f"{path}.bed"
+
+
+def _file_set(path: str) -> list[Path]:
+    """The files of genotypes, of variants and of people."""
+    stem, suffix = os.path.splitext(path)
+    files = [Path(stem + each) for each in (_PLINK_2 if suffix == ".pgen" else _PLINK_1)]
+    for file in files:
+        if Path(f"{file}.zst").is_file() and not file.is_file():
+            raise PdcombineError(f"{file}.zst is compressed with Zstandard. Unpack it with zstd -d.")
+        if not file.is_file():
+            raise FileNotFoundError(
+                f"{file} does not exist. A panel is a .bed, a .bim and a .fam file with one prefix, or a .pgen, a "
+                ".pvar and a .psam file; make them from other formats with plink2 --make-bed."
+            )
+    return files
+
+
+def _places_of(keep: tuple[str, ...] | None, people: list[str]) -> Ints:
+    if keep is None:
+        return np.arange(len(people))
+    places = np.flatnonzero(pd.Index(people, dtype=object).isin(keep))
+    if not len(places):
         raise PdcombineError(
-            f"{path} is not a .bim file, whose six columns are chromosome, id, centimorgans, position and "
-            f"two alleles: {error}"
-        ) from error
+            f"No id of keep= ({listing(keep)}) is in the panel, whose people are like {listing(people)}. "
+            "Give their own ids, PLINK's IID."
+        )
+    return places
+
+
+def _joined(tables: list[pd.DataFrame]) -> pd.DataFrame:
+    if len(tables) == 1:
+        return tables[0]
+    columns = {}
+    for name, dtype in tables[0].dtypes.items():
+        parts = [table[name] for table in tables]
+        categorical = isinstance(dtype, pd.CategoricalDtype)
+        columns[name] = pd.api.types.union_categoricals(parts) if categorical else pd.concat(parts).array
+    return pd.DataFrame(columns, copy=False)
+
+
+def _bed_reader(path: Path, variants: pd.DataFrame, people: int, kept: Ints | None) -> _Reader:
+    with path.open("rb") as file:
+        magic = file.read(len(_BED_MAGIC))
+    bytes_for_each = (people + 3) // 4
+    if magic != _BED_MAGIC or path.stat().st_size != len(_BED_MAGIC) + len(variants) * bytes_for_each:
+        raise PdcombineError(
+            f"{path} is not a PLINK .bed file of {people:,} people and {len(variants):,} variants, as its "
+            ".fam and .bim say. It may be cut short; write the three again with plink --make-bed."
+        )
+    from bed_reader import open_bed
+
+    bed = open_bed(path, iid_count=people, sid_count=len(variants), num_threads=1)
+    return lambda rows: bed.read(np.s_[slice(None) if kept is None else kept, rows], dtype="int8").T
+
+
+def _pgen_reader(path: Path, variants: pd.DataFrame, people: int, kept: Ints | None) -> _Reader:
+    """It gives the hard calls of the first ALT allele."""
+    from pgenlib import PgenReader
+
+    def damaged(error: Exception) -> PdcombineError:
+        return PdcombineError(
+            f"{path} is not a PLINK .pgen file of {people:,} people and {len(variants):,} variants, as its .psam and "
+            f".pvar say ({str(error).strip()}). It may be cut short; write the three again with plink2 --make-pgen."
+        )
+
+    alts = variants["effect_allele"].cat
+    alleles = (2 + alts.categories.str.count(",").to_numpy())[alts.codes]
+    offsets = np.append(0, np.cumsum(alleles)).astype(np.uintp) if alleles.max() > 2 else None
+    subset = None if kept is None else kept.astype(np.uint32)
+    try:
+        pgen = PgenReader(os.fsencode(path), people, len(variants), subset, offsets)
+    except RuntimeError as error:
+        raise damaged(error) from error
+    one_at_a_time = Lock()
+
+    def read(rows: Ints) -> Array:
+        counts = np.empty((len(rows), people if kept is None else len(kept)), dtype=np.int8)
+        try:
+            with one_at_a_time:
+                pgen.read_list(rows.astype(np.uint32), counts)
+        except RuntimeError as error:
+            raise damaged(error) from error
+        return counts
+
+    return read

@@ -17,6 +17,13 @@ from ..numerics import Floats, Ints
 #: From some positions in a store, ascending, to the LD of those that have any. It may raise LdError.
 Loader: TypeAlias = Callable[[Ints], list[Piece]]
 
+_MUCH_LOST = 0.25  # of the rows
+_FEW_ROWS = 10  # fewer lost rows than this are plain to see in the result
+
+
+def is_much_lost(lost: int, rows: int) -> bool:
+    return lost >= _FEW_ROWS and lost > _MUCH_LOST * rows
+
 
 class Store(Protocol):
     def loader(self, sets: list[Ints]) -> Loader:
@@ -49,6 +56,7 @@ class Findings:
 
     notes: list[tuple[str, Ints]] = field(default_factory=list)  # each with the groups that it is for
     warnings: list[str] = field(default_factory=list)
+    lost: dict[str, Ints] = field(default_factory=dict)  # the rows that have no position, by what to say of them
     first_fault: tuple[int, LdError] | None = None  # the first group that got no LD at all, and why
     id_examples: list[object] = field(default_factory=list)  # from the LD's side, to show if nothing matches
     key_examples: list[object] = field(default_factory=list)  # likewise, of a mapping's keys

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from enum import Enum
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
@@ -50,6 +50,18 @@ class Outcome:
     score: Score
     logp: Floats
     relative_se: Floats | None = None
+    untested: Bools | None = None  # the groups that had no scores, for which logp is only a stand-in
+
+
+class Ld(Protocol):
+    """What a method may ask of one group's LD."""
+
+    @property
+    def eigenvalues(self) -> Floats:
+        """Those above 0."""
+
+    def variance_of_sum(self, weights: Floats) -> float:
+        """That of Σ w z, under the null."""
 
 
 class Part(NamedTuple):
@@ -68,6 +80,7 @@ class Method:
     takes_n_tests: ClassVar[bool] = False
     takes_weights: ClassVar[bool] = False
     chooses_k: ClassVar[bool] = False
+    uses_gaps: ClassVar[bool] = False  # between ordered P-values, so that it has to know of `Sample.linked`
     simulated: ClassVar[bool] = False  # even for independent P-values
 
     @classmethod
@@ -122,7 +135,7 @@ class Method:
         """Whether ``log_tail_under_ld`` spares this method a simulation of the correlated null."""
         return False
 
-    def log_tail_under_ld(self, score: float, sample: Sample, eigenvalues: Floats, vectors: Floats) -> float:
+    def log_tail_under_ld(self, score: float, sample: Sample, ld: Ld) -> float:
         raise NotImplementedError
 
     def test(self, sample: Sample, resampling: Resampling) -> Outcome:

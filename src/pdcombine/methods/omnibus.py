@@ -52,10 +52,12 @@ class Omnibus(RankMethod):
         return parts
 
     def join(self, parts: list[Outcome]) -> Outcome:
-        logp = np.concatenate([part.logp for part in parts])
-        count = len(parts[0].logp)
-        groups = Groups.of(np.tile(np.arange(count), len(parts)), count)
-        outcome = Cauchy().test(Sample(logp, groups), Resampling())
+        logp = np.array([part.logp for part in parts])
+        tested = np.ones(logp.shape, dtype=bool)
+        if parts[-1].untested is not None:
+            tested[-1] = ~parts[-1].untested
+        _, group = np.nonzero(tested)
+        outcome = Cauchy().test(Sample(logp[tested], Groups.of(group, logp.shape[1])), Resampling())
         outcome.score.notes = parts[0].score.notes
         outcome.score.k_used = parts[-1].score.k_used
         return outcome

@@ -21,6 +21,7 @@ class Smallest(NamedTuple):
     logp: Floats  # ascending; 0, which is P = 1, beyond the row's k
     k: Ints
     n: Ints  # tests in the group
+    linked: Bools | None  # as in a Sample
 
     @property
     def rank(self) -> Ints:
@@ -47,6 +48,7 @@ class Sample:
     n_tests: Ints | None = None
     weights: Floats | None = None
     signs: Floats | None = None  # of the effects; where P is one-sided, the z-scores themselves
+    linked: Bools | None = None  # the groups whose P-values are correlated, under the correlated null
 
     def __post_init__(self) -> None:
         self._shortlist: tuple[Ints, Ints | None, Groups, Floats] | None = None
@@ -85,7 +87,7 @@ class Sample:
         highest = self.groups.max(np.where(ones, -np.inf, self.logp))
         halfway = log1mexp(log1mexp(np.maximum(highest, np.log(_LOWEST_NEIGHBOUR))) - LN2)
         values = np.where(ones, self.groups.spread(np.minimum(halfway, -1e-300)), self.logp)
-        moved = Sample(values, self.groups, True, self.alternative, self.n_tests, self.weights)
+        moved = Sample(values, self.groups, True, self.alternative, self.n_tests, self.weights, linked=self.linked)
         return moved, self.groups.sum(ones.astype(float)).astype(np.intp)
 
     def unweighted(self) -> "Sample":
@@ -104,7 +106,8 @@ class Sample:
         outputs: list[Array] = []
         for members, block in groups.sorted_blocks(values):
             wanted = k[members]
-            top = Smallest(self.to_log(block[:, : wanted.max()]), wanted, self.n[members])
+            linked = None if self.linked is None else self.linked[members]
+            top = Smallest(self.to_log(block[:, : wanted.max()]), wanted, self.n[members], linked)
             if wanted.min() < wanted.max():
                 top = top._replace(logp=np.where(top.present, top.logp, 0.0))
             parts = reduce(top)
@@ -142,16 +145,19 @@ class Sample:
 
 
 class Draws(Sample):
-    """Normal scores as a sample, with a group in each row of the matrix."""
+    """Normal scores as a sample, with a group in each row of the matrix. Only those that are used become P-values."""
 
     def __init__(self, z: Floats, alternative: str, weights: Floats | None) -> None:
-        values = -np.abs(z) if alternative == "two-sided" else -z if alternative == "greater" else z
+        values = -np.abs(z) if alternative == "two-sided" else -z  # they sort as their P-values do
         super().__init__(values, MatrixRows(*z.shape), alternative=alternative, weights=weights)
+        self.linked = np.ones(len(z), dtype=bool)
         self.__dict__["z"] = z
 
     @cached_property
     def without_ones(self) -> tuple[Sample, Ints]:
-        return Sample(self.logp, self.groups, weights=self.weights).without_ones
+        if self.to_log(self.values.max(keepdims=True)) < 0:
+            return self, np.zeros_like(self.n)
+        return Sample(self.logp, self.groups, weights=self.weights, linked=self.linked).without_ones
 
     def to_log(self, values: Floats) -> Floats:
-        return logp_from_z(values, "two-sided" if self.alternative == "two-sided" else "less")
+        return logp_from_z(values.astype(float), "two-sided" if self.alternative == "two-sided" else "less")

@@ -22,10 +22,15 @@ def _steps(top: Smallest) -> tuple[Floats, Bools]:
 
     Under the null the Z_i are independent and uniform. A tie would make Z_i = 1, which is infinite
     evidence, so a tied step is set to the median. So are the steps beyond k, which are not used.
+
+    Among linked SNPs the small gaps come from correlations near 1, which no panel knows exactly. There a gap
+    counts as at least the mean of the gaps so far, so that a tie and a near tie score alike.
     """
     present = top.present
     level = log_hazard(np.where(present, top.logp, -1.0))
     gap = level[:, :-1] - level[:, 1:]
+    if top.linked is not None:
+        gap = np.where(top.linked[:, None], np.minimum(gap, np.log1p(-1 / top.rank[1:])), gap)
     tied = gap > -_TIE * (1 + np.abs(level[:, 1:]))
     level[:, 1:] += log1mexp(np.where(tied, -1.0, gap))
     level += np.log(np.maximum(top.n[:, None] - top.rank + 1, 1))
@@ -72,6 +77,7 @@ class Arta(RankMethod):
 
     name = "arta"
     chooses_k = True
+    uses_gaps = True
     rule: str = "all"
     rank_weights: Sequence[float] | str | None = None
 
@@ -162,6 +168,7 @@ class RankGamma(RankMethod):
     """
 
     name = "rank_gamma"
+    uses_gaps = True
     shape: float = 1.0
 
     def __post_init__(self) -> None:

@@ -18,7 +18,7 @@ from ..numerics.tails import (
     log_hazard,
     logp_from_z,
 )
-from .base import Method, Score
+from .base import Ld, Method, Score
 from .sample import Sample
 
 _CANCELLED = 1e-8  # a sum with less variance than this is rounding error
@@ -107,9 +107,9 @@ class Stouffer(Method):
     def exact_under_ld(self, alternative: str) -> bool:
         return self.signed or alternative != "two-sided"
 
-    def log_tail_under_ld(self, score: float, sample: Sample, eigenvalues: Floats, vectors: Floats) -> float:
+    def log_tail_under_ld(self, score: float, sample: Sample, ld: Ld) -> float:
         weights = sample.row_weights[0]
-        variance = eigenvalues @ (weights @ vectors) ** 2 / (weights @ weights)
+        variance = ld.variance_of_sum(weights) / (weights @ weights)
         if variance < _CANCELLED:  # the weighted scores cancel exactly, so their sum says nothing
             return 0.0
         return float(self.log_tail(Score(np.array([score / np.sqrt(variance)])), sample)[0])
@@ -151,8 +151,8 @@ class Chisq(Method):
     def exact_under_ld(self, alternative: str) -> bool:
         return True
 
-    def log_tail_under_ld(self, score: float, sample: Sample, eigenvalues: Floats, vectors: Floats) -> float:
-        return log_weighted_chisq_sf(eigenvalues, score)
+    def log_tail_under_ld(self, score: float, sample: Sample, ld: Ld) -> float:
+        return log_weighted_chisq_sf(ld.eigenvalues, score)
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,81 @@
+"""Correlations that the user gave as a matrix: their checks, and how far they can be believed."""
+
+import numpy as np
+
+from .. import notes
+from ..errors import LdError
+from ..numerics import Floats, Ints
+from .correlation import FLOOR, Correlation, Kinds
+
+_ROUNDING = 0.011  # slack for entries written with two decimals
+_SYMMETRIC = 1e-14  # a smaller asymmetry is a double's own rounding
+_FEWEST_DECIMALS, _MOST_DECIMALS = 2, 5  # of a matrix that is treated as rounded
+_SINGLE_PRECISION = 1e-7  # an entry this near to a rounded number was rounded
+_BEYOND_ROUNDING = 1.5  # times the noise of two decimals: an eigenvalue this negative has another cause
+_REPAIRABLE = 0.03  # of the trace, in negative eigenvalues; published and pairwise matrices have about 1%
+_PATTERN_VALUES = 3  # a matrix with no more distinct sizes of entry was written by hand, not rounded
+_SURELY_SOME_NEGATIVE = 20  # SNPs among which real LD has a negative correlation
+
+
+class Given(Kinds):
+    def __init__(self, matrix: Floats) -> None:
+        self._matrix = matrix
+
+    def __len__(self) -> int:
+        return len(self._matrix)
+
+    def take(self, kinds: Ints) -> "Given":
+        return Given(self._matrix.take(kinds, axis=0).take(kinds, axis=1))
+
+    @property
+    def matrix(self) -> Floats:
+        return self._matrix
+
+    def noise(self, eigenvalues: Floats) -> float:
+        lowest = eigenvalues[0]
+        if self.is_repaired(eigenvalues) and -eigenvalues[eigenvalues < 0].sum() > _REPAIRABLE * len(self):
+            raise LdError(notes.INDEFINITE)
+        noise = super().noise(eigenvalues)
+        if lowest < _rounding_noise(len(self), _FEWEST_DECIMALS):
+            return max(noise, self._noise_from_decimals(indefinite=lowest < -FLOOR))
+        return noise
+
+    def is_repaired(self, eigenvalues: Floats) -> bool:
+        return bool(eigenvalues[0] < -_BEYOND_ROUNDING * _rounding_noise(len(self), _FEWEST_DECIMALS))
+
+    def _noise_from_decimals(self, indefinite: bool) -> float:
+        """How far rounding may have moved the eigenvalues, if the entries look rounded."""
+        corner = float(self._matrix[0, -1])  # most matrices are ruled out by one entry
+        if abs(corner - round(corner, _MOST_DECIMALS)) > _SINGLE_PRECISION or not self._has_decimals(_MOST_DECIMALS):
+            return 0.0
+        if not indefinite and len(np.unique(np.abs(self._matrix))) <= _PATTERN_VALUES:
+            return 0.0
+        decimals = next(filter(self._has_decimals, range(_FEWEST_DECIMALS, _MOST_DECIMALS + 1)))
+        return _rounding_noise(len(self), decimals)
+
+    def _has_decimals(self, decimals: int) -> bool:
+        return bool(np.abs(self._matrix - np.round(self._matrix, decimals)).max() < _SINGLE_PRECISION)
+
+
+def checked(matrix: Floats) -> Correlation:
+    """A user's matrix, once its entries are known to be correlations."""
+    if not np.abs(matrix).max() <= 1 + _ROUNDING:
+        raise LdError(notes.LD_HAS_NAN if np.isnan(matrix).any() else notes.BEYOND_ONE)
+    if matrix.diagonal().min() < 1 - _ROUNDING:
+        raise LdError(notes.WRONG_DIAGONAL)
+    asymmetry = (matrix - matrix.T).max()
+    if asymmetry > _ROUNDING:
+        raise LdError(notes.ASYMMETRIC)
+    return Correlation.without_copies(Given((matrix + matrix.T) / 2 if asymmetry > _SYMMETRIC else matrix))
+
+
+def looks_unsigned(matrix: Floats) -> bool:
+    """Whether this may be r². A matrix of only 0s and 1s is the same either way."""
+    if len(matrix) < _SURELY_SOME_NEGATIVE or (matrix[0] < 0).any() or (matrix < 0).any():
+        return False
+    return bool(((matrix > 0) & (matrix < 1 - _SINGLE_PRECISION)).any())
+
+
+def _rounding_noise(size: int, decimals: int) -> float:
+    """Twice the spectral radius of a matrix of rounding errors; nearer to it, eigenvalues are inflated."""
+    return 4 * (size / 12) ** 0.5 * 10.0**-decimals

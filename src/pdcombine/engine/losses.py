@@ -1,0 +1,55 @@
+"""Saying what a call with LD has lost: many of its rows, or the signal of a group's lead."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .. import notes
+from ..frames.table import Table
+from ..ld.source import Findings, is_much_lost
+from ..methods.base import Null, Outcome
+from ..methods.sample import Sample
+from ..numerics import Bools, Ints
+
+_SUGGESTIVE = np.log(1e-5)  # a result above this would not be followed up
+_FAR_LARGER = np.log(100)
+
+
+def lost_rows(table: Table, usable: Bools, used: Bools, findings: Findings) -> Iterator[str]:
+    """A warning with the counts by cause, if many of the rows that have a P-value got no LD."""
+    lost = usable & ~used
+    total = int(np.count_nonzero(lost))
+    rows = int(np.count_nonzero(usable))
+    if not is_much_lost(total, rows):
+        return
+    by_trait = lost.reshape(table.width, -1)
+    counts = {cause: int(np.count_nonzero(by_trait[:, which])) for cause, which in findings.lost.items()}
+    remainder = "do not vary there or have a note" if counts else "are not in the LD or have a note"
+    counts[remainder] = total - sum(counts.values())
+    causes = ", ".join(f"{count:,} {cause}" for cause, count in counts.items() if count)
+    yield (
+        f"{total:,} of {rows:,} rows were dropped: {causes}. Check that the ids and the genome build are the LD's, "
+        "as panel.align() shows row by row, or use a denser panel."
+    )
+
+
+def note_lost_leads(
+    table: Table, used: Sample, cells: Ints, outcomes: list[Outcome], fewer_scores: Bools, null: Null
+) -> None:
+    """Note the results that are dull though Bonferroni's correction of the group's best row is not.
+
+    A method may well be dull there by its nature. So the best row has to have been dropped, or decorrelation has
+    to have left fewer scores than rows.
+    """
+    if not len(cells):
+        return
+    everything, covered = table.sample(None if table.valid is None else np.flatnonzero(table.valid))
+    among = np.searchsorted(covered, cells)
+    best = everything.min_logp[among]
+    bonferroni = best + np.log(everything.n[among])
+    dropped = best < used.min_logp
+    discarded = ~dropped & fewer_scores[cells] & (null is Null.DECORRELATED)
+    for outcome in outcomes:
+        lost = (bonferroni < _SUGGESTIVE) & (outcome.logp > np.maximum(_SUGGESTIVE, bonferroni + _FAR_LARGER))
+        found = {notes.LEAD_DROPPED: lost & dropped, notes.LEAD_DISCARDED: lost & discarded}
+        outcome.score.notes = {**outcome.score.notes, **found}

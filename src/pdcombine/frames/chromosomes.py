@@ -1,0 +1,50 @@
+"""One spelling for each chromosome, in people and in other species."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from ..numerics import Floats
+from .columns import respelt
+
+_ALIASES = {"XY": "X", "PAR1": "X", "PAR2": "X", "M": "MT"}
+#: What PLINK, and most tools after it, mean by these numbers in a human table.
+HUMAN_CODES = {"23": "X", "24": "Y", "25": "X", "26": "MT"}
+_BEYOND_HUMAN = {str(number) for number in range(27, 100)}
+_BETWEEN_THE_PARS = (3e6, 154e6)  # on either build; a human 25 lies in the pseudo-autosomal ends of X
+_LONGEST_MT = 17_000
+
+
+def chromosomes(series: pd.Series, codes: dict[str, str] | None = None) -> pd.Series:
+    """chr22, 22.0 and 22 become "22", and chrX becomes "X". So does 23, unless the table is not human.
+
+    ``codes`` says what the numbers above 22 stand for, if that is known.
+    """
+    numbers = codes_in(series) if codes is None else codes
+    return respelt(series, lambda text: numbers.get(_spelt(text), _spelt(text)))
+
+
+def codes_in(chrom: pd.Series, pos: Floats | None = None, usual: dict[str, str] = HUMAN_CODES) -> dict[str, str]:
+    """The usual codes, or none if the table shows that its higher numbers are autosomes."""
+    names = {_spelt(str(name).strip()) for name in chrom.dropna().unique()}
+    # Joined human tables may have both 23 and X, but not the further numbers too.
+    further = {"25", "26"} if "Y" in names else {"24", "25", "26"}
+    if names & _BEYOND_HUMAN or ({"23", "X"} <= names and names & further):
+        return {}
+    if pos is not None and names & {"25", "26"} and _too_long_for_human(chromosomes(chrom, {}), pos, usual):
+        return {}
+    return usual
+
+
+def _too_long_for_human(chrom: pd.Series, pos: Floats, usual: dict[str, str]) -> bool:
+    on_25 = pos[(chrom == "25").to_numpy(dtype=bool)]
+    on_26 = pos[(chrom == "26").to_numpy(dtype=bool)]
+    low, high = _BETWEEN_THE_PARS
+    outside_the_pars = usual.get("25") == "X" and 2 * np.count_nonzero((on_25 > low) & (on_25 < high)) > len(on_25)
+    return bool(outside_the_pars or (on_26 > _LONGEST_MT).any())
+
+
+def _spelt(text: str) -> str:
+    name = re.sub(r"^CHR_?|\.0$", "", text.upper()).lstrip("0") or "0"
+    return _ALIASES.get(name, name)

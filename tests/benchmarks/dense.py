@@ -1,0 +1,212 @@
+"""A dense genome, simulated. Run with: python -m tests.benchmarks.dense [name ...]
+
+The floor is a bare loop of read, cross-product on the smaller side and eigh, on one thread. Genes have a log-normal
+length with a median of 27 kb and a window of 35 and 10 kb, at about 4 SNPs a kb. A tenth of them are significant.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import warnings
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from bed_reader import open_bed
+from scipy import special
+from threadpoolctl import threadpool_limits
+
+import pdcombine
+from pdcombine.ld.panel import source_of_panel
+from tests import dense, simulate
+from tests.benchmarks.measure import main, report, seconds
+from tests.reference import twin
+
+FOLDER = tempfile.TemporaryDirectory()
+REGION, REGIONS, WINDOW = 250_000, 40, (35_000, 10_000)
+
+
+@cache
+def stretch():
+    """10 Mb: the SNPs that vary in the panel, with their positions, and a function that draws their z-scores."""
+    regions = [dense.region(REGION, seed) for seed in range(REGIONS)]
+    regions = [each.where(np.ptp(each.panel, axis=0) > 0) for each in regions]
+    positions = np.concatenate([each.positions + 1 + i * REGION for i, each in enumerate(regions)])
+    roots = [each.root() for each in regions]
+    starts = np.cumsum([0, *(root.shape[1] for root in roots)])
+
+    def scores(causal, rng):
+        z = np.concatenate([rng.standard_normal(len(root)) @ root for root in roots])
+        for snp in causal:
+            i = np.searchsorted(starts, snp, side="right") - 1
+            z[starts[i] : starts[i + 1]] += rng.uniform(6, 9) * roots[i][:, snp - starts[i]] @ roots[i]
+        return z
+
+    return positions, np.hstack([each.panel for each in regions]), scores
+
+
+@cache
+def genome(stretches, genes, window=WINDOW):
+    """The prefix of a panel, summary statistics and a table of genes, on copies of the stretch with new scores."""
+    rng, prefix = np.random.default_rng(0), Path(FOLDER.name) / f"genome{genes}_{window[0]}"
+    positions, counts, scores = stretch()
+    simulate.write_plink(prefix, counts, simulate.variants(len(positions)))
+    bed = prefix.with_suffix(".bed").read_bytes()
+    with prefix.with_suffix(".bed").open("wb") as file:
+        file.writelines([bed[:3], *[bed[3:]] * stretches])
+
+    on = np.sort(rng.integers(stretches, size=genes))
+    length = np.minimum(rng.lognormal(np.log(27_000), 1.2, genes), 2e6).astype(int)
+    start = (rng.random(genes) * (REGION * REGIONS - length)).astype(int) + 1
+    frequency = counts.mean(axis=0) / 2
+    common = np.flatnonzero(np.abs(frequency - 0.5) < 0.45)
+    causal = common[np.minimum(np.searchsorted(positions[common], start + length // 2), len(common) - 1)]
+    chosen = rng.random(genes) < 0.035  # their neighbours make it a tenth
+    z = np.concatenate([scores(causal[chosen & (on == i)], rng) for i in range(stretches)])
+
+    def placed(copy, position):
+        return copy * 22 // stretches + 1, copy % -(-stretches // 22) * REGION * REGIONS + position
+
+    chrom, pos = placed(np.repeat(np.arange(stretches), len(positions)), np.tile(positions, stretches))
+    snps = pd.DataFrame({"CHR": chrom, "SNP": "rs" + pd.Series(rng.permutation(len(z)) * 97).astype(str), "CM": 0})
+    snps = snps.assign(POS=pos, A1="A", A2="G")
+    snps.to_csv(f"{prefix}.bim", sep="\t", header=False, index=False)
+    columns = {"N": 6000, "AF1": np.tile(frequency, stretches), "BETA": z / 100, "SE": 0.01}
+    snps = snps.drop(columns="CM").assign(**columns, P=special.erfc(np.abs(z) / np.sqrt(2)))
+    snps.to_csv(f"{prefix}.gwas", sep="\t", index=False, float_format="%.5g")
+    chrom, start = placed(on, start)
+    table = pd.DataFrame({"chrom": chrom, "start": start, "end": start + length, "strand": "+"})
+    table.sort_values(["chrom", "start"], ignore_index=True).to_csv(f"{prefix}.genes", sep="\t", header=False)
+    return prefix
+
+
+def rows_of(prefix, window=WINDOW):
+    snps = pdcombine.read_sumstats(f"{prefix}.gwas").assign(row=lambda frame: frame.index)
+    return pdcombine.assign_genes(snps, pdcombine.read_genes(f"{prefix}.genes"), window)
+
+
+def floor(prefix, rows):
+    spans = rows.groupby("gene", sort=False)["row"].agg(["min", "max"]).to_numpy()
+    bed = open_bed(f"{prefix}.bed", num_threads=1, sid_count=len(pd.read_csv(f"{prefix}.bim", sep="\t")) + 1)
+
+    def loop():
+        for first, last in spans:
+            counts = bed.read(np.s_[:, first : last + 1], dtype="float64")
+            counts -= counts.mean(axis=0)
+            counts /= np.linalg.norm(counts, axis=0)
+            np.linalg.eigh(counts.T @ counts if counts.shape[1] <= len(counts) else counts @ counts.T)
+
+    return loop
+
+
+def scan(prefix, rows, method, **options):
+    panel = pdcombine.Panel.from_plink(prefix)
+    return lambda: rows.groupby("gene").pcomb.combine(method, k=5, ld=panel, **options)
+
+
+def genes(window=WINDOW):
+    """400 genes, over the floor"""
+    prefix = genome(5, 400, window)
+    rows = rows_of(prefix, window)
+    calls = {
+        "art(k=5)": (scan(prefix, rows, "art"), 0.6),
+        "omnibus(k=5)": (scan(prefix, rows, "omnibus"), 1.2),
+        "art(k=5, decorrelate=False)": (scan(prefix, rows, "art", decorrelate=False), 6),
+    }
+    significant = (calls["omnibus(k=5)"][0]()["pvalue"] < 2.5e-6).mean()
+    print(f"{len(rows) / 400:.0f} SNPs a gene; {significant:.0%} of the genes are below 2.5e-6")
+    base, *times = seconds(floor(prefix, rows), *(call for call, _ in calls.values()), repeats=2)
+    for (label, (_, target)), taken in zip(calls.items(), times, strict=True):
+        report(label, taken / base, target, detail=f"floor {base:.1f} s")
+
+
+def no_window():
+    """the same genes without their window, so that most are small"""
+    genes((0, 0))
+
+
+def threads():
+    """one thread over two, on those genes"""
+    prefix = genome(5, 400, WINDOW)
+    rows = rows_of(prefix)
+    for label, options in ("art", {}), ("omnibus", {}), ("art", {"decorrelate": False}):
+        one, two = seconds(*(scan(prefix, rows, label, workers=n, **options) for n in (1, 2)))
+        report(f"{label} {options or ''}", one / two, 1.7, at_least=True, detail=f"one thread {one:.1f} s")
+
+
+def accuracy():
+    """the largest relative difference in ln P from the slow twin, on those genes"""
+    prefix = genome(5, 400, WINDOW)
+    rows, bed = rows_of(prefix), open_bed(f"{prefix}.bed")
+    rows = rows.assign(z=np.sign(rows["beta"]) * -special.ndtri(rows["pvalue"] / 2))
+    ours = scan(prefix, rows, ["art", "omnibus"])()["mlog10p"].to_numpy().reshape(-1, 2) * -np.log(10)
+    slow = [twin.gene(bed.read(np.s_[:, gene["row"]], "float64"), gene["z"], 5) for _, gene in rows.groupby("gene")]
+    for i, name in enumerate(["art(k=5)", "omnibus(k=5)"]):
+        errors = np.abs(ours[:, i] / np.array(slow)[:, i] - 1)
+        print(f"{name}: {errors.max():.1e} at most; {np.mean(errors <= 0.01):.1%} of the genes within 1%")
+
+
+def growth():
+    """omnibus on ten times the genes"""
+    prefixes = genome(5, 400, WINDOW), genome(50, 4000)
+    small, large = seconds(*(scan(prefix, rows_of(prefix), "omnibus") for prefix in prefixes), repeats=2)
+    report("4,000 genes over 400", large / small, 12, detail=f"{small:.1f} s and {large:.1f} s")
+
+
+def in_a_process(script):
+    """The time of a script after its imports, and the peak memory of its process in GB."""
+    script = (
+        f"import time, warnings, pandas as pd, pdcombine; warnings.simplefilter('ignore'); start = time.time(); {script};"
+        "print(time.time() - start, open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+    )
+    taken, kilobytes = map(float, subprocess.check_output([sys.executable, "-c", script]).split())
+    return taken, kilobytes / 1e6
+
+
+def whole_genome():
+    """8 million SNPs, from files to 20,000 adjusted genes by omnibus on two threads"""
+    prefix = genome(-(-8_000_000 // len(stretch()[0])), 20_000)
+    taken, memory = in_a_process(
+        f"snps = pdcombine.assign_genes(pdcombine.read_sumstats(r'{prefix}.gwas'), "
+        f"pdcombine.read_genes(r'{prefix}.genes'), {WINDOW}); panel = pdcombine.Panel.from_plink(r'{prefix}');"
+        "snps.groupby('gene').pcomb.omnibus(k=5, ld=panel, workers=2).pcomb.adjust()"
+    )
+    rows = rows_of(prefix)
+    (base,) = seconds(floor(prefix, rows), repeats=1)
+    report("time over the floor", taken / base, 0.9, detail=f"{taken:.0f} s; floor {base:.0f} s; {len(rows):,} rows")
+    report("peak memory", memory, 3, " GB")
+
+
+def opening():
+    """opening a panel of 8 million SNPs and matching as many rows, over pd.read_csv of its .bim"""
+    prefix = genome(-(-8_000_000 // len(stretch()[0])), 20_000)
+    variants = pdcombine.read_sumstats(f"{prefix}.gwas")[["snp", "chrom", "pos", "effect_allele", "other_allele"]]
+
+    def open_and_match():
+        os.utime(f"{prefix}.bim")  # so that the files are indexed anew
+        source_of_panel(pdcombine.Panel.from_plink(prefix)).genotypes.reference.match(variants)
+
+    base, ours = seconds(lambda: pd.read_csv(f"{prefix}.bim", sep="\t", header=None), open_and_match)
+    report("time", ours / base, 3, detail=f"read_csv {base:.2f} s")
+
+
+def large():
+    """omnibus(k=5) on one gene: of 10,000 SNPs with a panel of 503, and of 1,000 SNPs with a panel of 20,000"""
+    people = dense.region(REGION, 0, 20_000).study
+    for counts in stretch()[1][:, :10_000], people[:, :1000]:
+        prefix, variants = Path(FOLDER.name) / "large", simulate.variants(counts.shape[1])
+        simulate.write_plink(prefix, counts, variants)
+        variants.assign(z=simulate.null_scores(counts, 1, np.random.default_rng(0))[0]).to_pickle(f"{prefix}.pickle")
+        for call in "omnibus(k=5,", "art(k=5, decorrelate=False,":
+            taken, memory = in_a_process(
+                f"pd.read_pickle(r'{prefix}.pickle').pcomb.{call} ld=pdcombine.Panel.from_plink(r'{prefix}'))"
+            )
+            print(f"{len(counts):,} people, {counts.shape[1]:,} SNPs, {call[:-1]}): {taken:.1f} s, {memory:.2f} GB")
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", pdcombine.PdcombineWarning)
+    with threadpool_limits(1):
+        main(genes, no_window, threads, accuracy, growth, large, opening, whole_genome)

@@ -1,0 +1,140 @@
+"""What a panel is not trusted for, and what the call says about the rows and leads that it has lost."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from pandas.testing import assert_frame_equal
+
+from pdcombine import PdcombineWarning
+from tests import simulate
+from tests.calibration import dense
+from tests.ld.test_panel import COUNTS, PEOPLE, VARIANTS, art, panel_of, study
+
+
+def with_rare(snps, copies):
+    """The counts, with these SNPs carried by only a few people."""
+    counts = COUNTS.copy()
+    counts[:, snps] = np.random.default_rng(0).random((PEOPLE, len(snps))).argsort(axis=0) < copies
+    return counts
+
+
+def scored(snps, ld, **options):
+    return snps.groupby("gene").pcomb.decorrelate(ld=ld, **options)["z"].notna()
+
+
+def test_a_snp_needs_ten_minor_alleles_in_the_panel():
+    for copies in 9, 10:
+        counts = with_rare([4], copies)
+        for coding in counts, 2 - counts, counts + 1e-12 * (counts == 0):
+            assert scored(study(coding), panel_of(coding))[4] == (copies == 10)
+    counts = with_rare([4], 9)
+    result, without = art(study(counts), panel_of(counts)), art(study(counts).drop(index=4), panel_of(counts))
+    assert result["n"].tolist() == [20, 20, 20]
+    assert result["pvalue"].tolist() == pytest.approx(without["pvalue"].tolist())
+    assert scored(study(counts), panel_of(counts, in_sample=True))[4]
+
+
+def test_a_matrix_uses_the_rows_own_frequencies():
+    snps = study(genes=1)[:3].assign(EAF=[0.3, 0.995, 0.02])
+    assert scored(snps, np.eye(3), ld_n=500).tolist() == [True, False, True]
+    assert scored(snps, np.eye(3)).all()
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"N": [900, 1000, 600]},
+        {"TotalSampleSize": ["900", "1000", "NA"]},
+        {"N_case": [100, 100, 100], "N_ctrl": [800, 900, 500]},
+    ],
+)
+def test_a_snp_needs_most_of_the_groups_sample(columns):
+    assert scored(study(genes=1)[:3].assign(**columns), np.eye(3), ld_n=500).tolist() == [True, True, False]
+
+
+def test_each_trait_has_its_own_sample_sizes():
+    traits = [study().assign(trait=i, N=np.where(np.arange(60) % 3 == i, 100, 1000)) for i in (0, 1)]
+    together = pd.concat(traits).groupby(["trait", "gene"]).pcomb.art(k=3, ld=panel_of())
+    alone = pd.concat([art(each, panel_of()) for each in traits], ignore_index=True)
+    assert_frame_equal(together.drop(columns="trait"), alone)
+
+
+def test_a_group_of_rare_snps_keeps_a_result():
+    counts = with_rare([0, 1, 2, 3], 3)
+    snps = study(counts)[:30].assign(gene=np.repeat([0, 1, 2], [3, 1, 26]))
+    with pytest.warns(PdcombineWarning, match="1 of 3 groups.*\n.*Bonferroni"):
+        result = art(snps, panel_of(counts))
+    assert result["pvalue"][:2].tolist() == pytest.approx(
+        snps[:4].groupby("gene").pcomb.bonferroni()["pvalue"].tolist()
+    )
+    assert result["n_eff"][:2].tolist() == [0, 1]
+    both, unsigned = (snps[:3].pcomb.omnibus(ld=panel_of(counts), decorrelate=each) for each in (True, False))
+    assert both["pvalue"].item() == pytest.approx(unsigned["pvalue"].item())
+    with pytest.warns(PdcombineWarning, match="no scores"):
+        assert not scored(snps[:3], panel_of(counts)).any()
+
+
+@pytest.mark.parametrize("method", ["art", "omnibus", "simes"])
+@pytest.mark.parametrize("decorrelate", [True, False])
+def test_a_lead_that_the_panel_lacks(method, decorrelate):
+    snps = study()
+    snps.loc[3, ["snp", "pos", "z"]] = "new", 1, 16.0
+    with pytest.warns(PdcombineWarning, match="1 of 3 groups.*\n.*row that was dropped"):
+        snps.groupby("gene").pcomb.combine(method, ld=panel_of(), decorrelate=decorrelate)
+
+
+def test_a_lead_that_decorrelation_leaves_out():
+    counts = with_rare([4], 3)
+    snps = study(counts)
+    snps.loc[4, "z"] = 9.0
+    with pytest.warns(PdcombineWarning, match="lost most of the lead"):
+        result = snps.groupby("gene").pcomb.combine(["art", "omnibus"], k=3, ld=panel_of(counts))
+    assert (result["note"] != "").tolist() == [True, *[False] * 5]
+    assert result["pvalue"][1] < 1e-15
+
+
+def test_many_lost_rows_are_counted_by_cause():
+    snps = study()
+    snps.loc[0:47:4, ["snp", "pos"]] = "new", 1
+    snps.loc[1:47:4, "other_allele"] = "C"
+    with pytest.warns(PdcombineWarning) as caught:
+        art(snps, panel_of())
+    (warning,) = caught
+    assert "24 of 60 rows were dropped: 12 are not in the panel, 12 have other alleles" in str(warning.message)
+    assert "12 of the 48 rows found in the panel have other alleles" in str(warning.message)
+    with pytest.warns(PdcombineWarning, match="20 of 60 rows were dropped: 20 are not in the LD"):
+        art(study(), panel_of().ld(VARIANTS["snp"][np.arange(60) % 3 > 0]))
+
+
+def test_another_build_and_its_remedy():
+    moved = study().assign(pos=lambda snps: snps["pos"] + 12_345)
+    with pytest.warns(PdcombineWarning, match="60 of 60 rows.*genome builds"):
+        art(moved, panel_of())
+    assert_frame_equal(art(panel_of().locate(moved), panel_of()), art(study(), panel_of()))
+
+
+def test_another_populations_frequencies():
+    rng, own = np.random.default_rng(0), COUNTS.mean(axis=0) / 2
+    for frequencies in own, 1 - own, np.minimum(own, 1 - own):
+        assert (art(study().assign(FRQ=frequencies), panel_of())["note"] == "").all()
+    drifted = rng.beta(own * 4, (1 - own) * 4)
+    with pytest.warns(PdcombineWarning, match="another population"):
+        art(study().assign(FRQ=drifted), panel_of())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("varying_n", [False, True])
+def test_dense_data_holds_its_level_genome_wide(varying_n):
+    rates = dense.mean_rates(80_000, 0.001, count=8, varying_n=varying_n)
+    assert (rates[2.5e-6] <= 2).all()
+    assert rates[0.05].between(0.6, 1.3).all()
+
+
+def test_ids_of_any_kind_are_matched():
+    for ids in range(60), [float(i) for i in range(60)], [f"é{'x' * i}" for i in range(60)]:
+        variants = VARIANTS.assign(snp=list(ids)).drop(columns="pos")
+        found = art(study(variants=variants), panel_of(variants=variants))
+        assert found["pvalue"].tolist() == art(study(), panel_of())["pvalue"].tolist()
+    text = simulate.ids(60)
+    for dtype in object, "string[pyarrow]", "category":
+        assert panel_of().align(VARIANTS.assign(snp=pd.Series(text, dtype=dtype)))["panel_snp"].tolist() == text
