@@ -69,7 +69,7 @@ def test_the_manual_lists_every_note_and_no_other():
 
 
 def test_importing_loads_nothing_heavy():
-    heavy = {"statsmodels", "scipy.stats", "scipy.special", "matplotlib", "dask", "bed_reader", "tqdm"}
+    heavy = {"statsmodels", "scipy.stats", "scipy.special", "matplotlib", "dask", "pgenlib", "tqdm"}
     assert python(f"import sys, pdcombine; print(sorted({heavy} & sys.modules.keys()))").stdout == "[]\n"
 
 
@@ -86,16 +86,16 @@ def test_help_is_complete(method):
 @pytest.mark.parametrize(
     ("module", "call"),
     [
-        ("bed_reader", "pdcombine.Panel.from_plink(prefix)"),
+        ("pgenlib", "pdcombine.Panel.from_plink(prefix)"),
         ("matplotlib", "pandas.Series([0.5]).pcomb.plot.qq()"),
         ("dask", "import pdcombine.dask"),
     ],
 )
 def test_a_missing_extra_gives_its_command(module, call, tmp_path):
-    for suffix in "bed", "bim", "fam":
+    for suffix in "pgen", "pvar", "psam":
         (tmp_path / f"x.{suffix}").touch()
     done = python(f"import sys, pandas, pdcombine; sys.modules[{module!r}] = None; prefix = r'{tmp_path}/x'; {call}")
-    assert f'python -m pip install "{module.replace("_", "-")}' in done.stderr
+    assert f'python -m pip install "{module}' in done.stderr
 
 
 @pytest.mark.slow

@@ -71,7 +71,12 @@ def call_to_decorrelate(given: Mapping[str, Any]) -> Call:
 
 
 def thread_count(workers: int) -> int:
-    return (os.cpu_count() or 1) if workers == -1 else int(workers)
+    """-1 stands for the cores that this process may use, which on a cluster's node are fewer than it has."""
+    if workers != -1:
+        return int(workers)
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 def _record(methods: list[Method], options: Mapping[str, Any]) -> Call:

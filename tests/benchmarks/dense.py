@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from pathlib import Path
 
@@ -130,7 +131,14 @@ def no_window():
 def threads():
     """one thread over two, on those genes"""
     prefix = genome(5, 400, WINDOW)
-    rows = rows_of(prefix)
+    rows, matrix = rows_of(prefix), np.corrcoef(stretch()[1][:, :300].T)
+
+    def bare(workers):
+        with ThreadPoolExecutor(workers) as pool:
+            list(pool.map(lambda _: np.linalg.eigh(matrix)[0], range(300)))
+
+    one, two = seconds(lambda: bare(1), lambda: bare(2))
+    report("nothing but eigh, which is the most that this machine gives", one / two)
     for label, options in ("art", {}), ("omnibus", {}), ("art", {"decorrelate": False}):
         one, two = seconds(*(scan(prefix, rows, label, workers=n, **options) for n in (1, 2)))
         report(f"{label} {options or ''}", one / two, 1.7, at_least=True, detail=f"one thread {one:.1f} s")
@@ -158,7 +166,8 @@ def growth():
 def in_a_process(script):
     """The time of a script after its imports, and the peak memory of its process in GB."""
     script = (
-        f"import time, warnings, pandas as pd, pdcombine; warnings.simplefilter('ignore'); start = time.time(); {script};"
+        "import time, warnings, pandas as pd, pdcombine; warnings.simplefilter('ignore');"
+        f"start = time.time(); {script};"
         "print(time.time() - start, open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
     )
     taken, kilobytes = map(float, subprocess.check_output([sys.executable, "-c", script]).split())

@@ -8,6 +8,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from pdcombine import Panel, PdcombineError, PdcombineWarning
+from pdcombine.ld.lookup import Lookup, fingerprints
 from tests import simulate
 from tests.ld.test_panel import COUNTS, VARIANTS, art, panel_of, study
 
@@ -102,3 +103,16 @@ def test_locate_lets_alleles_choose_among_places():
     known = VARIANTS[:4].assign(snp=list("aabb"), pos=[1, 1, 2, 3], other_allele=list("GCGC"))
     snps = pd.DataFrame({"snp": list("abb"), "A1": "A", "A2": list("TCT")})
     assert panel_of(COUNTS[:, :4], known).locate(snps)["pos"].tolist() == [1, 3, pd.NA]
+
+
+@pytest.mark.parametrize("text", [object, "string[pyarrow]"])
+def test_ids_are_found_as_a_merge_finds_them(text):
+    rng = np.random.default_rng(0)
+    known, wanted = (
+        pd.Series([f"{'rs' * (i % 7)}{i}" if i else None for i in rng.integers(150_000, size=size)], dtype=text)
+        for size in (100_000, 70_000)
+    )
+    single, owner, row = Lookup(fingerprints(known)).find(fingerprints(wanted[1:]))
+    pairs = pd.merge(*(each.dropna().rename("id").reset_index() for each in (wanted[1:], known)), on="id")
+    found = [*zip(np.flatnonzero(single >= 0), single[single >= 0], strict=True), *zip(owner, row, strict=True)]
+    assert sorted(found) == sorted(zip(pairs["index_x"] - 1, pairs["index_y"], strict=True))

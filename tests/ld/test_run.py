@@ -1,6 +1,7 @@
 """Many traits, threads, the progress bar and interruption."""
 
 import _thread
+import os
 import threading
 
 import numpy as np
@@ -9,6 +10,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 from threadpoolctl import threadpool_info
 
+from pdcombine.call import thread_count
 from pdcombine.engine import ld_loop
 from tests import simulate
 from tests.calibration.panels import pathway_rates
@@ -50,6 +52,12 @@ def test_threads_give_the_same(ld, decorrelate):
     one, two = (LONG.groupby(["trait", "gene"]).pcomb.art(ld=ld, decorrelate=decorrelate, workers=n) for n in (1, 2))
     assert_frame_equal(one, two, check_exact=True)
     assert [pool for pool in threadpool_info() if pool["filepath"] in {each["filepath"] for each in before}] == before
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_getaffinity"), reason="only Linux limits a process to some cores")
+def test_all_cores_means_those_that_the_process_may_use(monkeypatch):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: {3, 5, 7})
+    assert thread_count(-1) == 3
 
 
 def test_blas_is_held_to_one_thread():

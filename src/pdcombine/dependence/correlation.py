@@ -13,6 +13,7 @@ from .. import notes
 from ..errors import LdError
 from ..numerics import Floats, Ints
 from ..numerics.caching import cached_property
+from ..numerics.eigenvalues import eigvalsh
 
 MAX_MATRIX = 20_000  # the side of any matrix that is decomposed; 3.2 GB
 FLOOR = 1e-6  # a smaller eigenvalue would magnify the rounding of z a thousandfold
@@ -29,7 +30,7 @@ class Spectrum(NamedTuple):
     noise: float  # an eigenvalue up to this cannot be told from 0
 
     def above(self, cut: float) -> "Spectrum":
-        first = np.searchsorted(self.values, cut, side="right")
+        first = self.values.searchsorted(cut, side="right")
         return Spectrum(self.values[first:], self.vectors[:, first:], self.noise)
 
 
@@ -128,21 +129,24 @@ class Correlation:
     @cached_property
     def eigenvalues(self) -> Floats:
         """Ascending. Without their vectors they take under half the time."""
-        values = np.linalg.eigvalsh(self._smaller_side())
+        values = eigvalsh(self._smaller_side())
         self.kinds.noise(values)  # for its check
         return values
 
-    @property
+    @cached_property
     def _root_of_copies(self) -> Floats:
         return np.sqrt(np.bincount(self.kind))
 
     def _smaller_side(self) -> Floats:
         """A matrix with the eigenvalues, other than 0, of the SNPs' whole matrix."""
-        root = self._root_of_copies
         if self.kinds.factor is not None:
-            weighted = self.kinds.factor * root[:, None]
+            weighted = self.kinds.factor * self._root_of_copies[:, None] if self.has_copies else self.kinds.factor
             return weighted.T @ weighted
-        return self.kinds.matrix * np.outer(root, root) if self.has_copies else self.kinds.matrix
+        if not self.has_copies:
+            return self.kinds.matrix
+        weighted = self.kinds.matrix * self._root_of_copies
+        weighted *= self._root_of_copies[:, None]
+        return weighted
 
 
 class Piece(NamedTuple):

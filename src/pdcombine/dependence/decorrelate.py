@@ -39,9 +39,10 @@ def decorrelate(correlation: Correlation, z: Floats, safeguard: Safeguard, unsha
             block = correlation.subset(snps)
             values, vectors, noise = _leading(block.spectrum, safeguard.share)
             kept = Spectrum(values, block.for_each_snp(vectors), noise)
-            white = kept.vectors.T @ z[snps] / np.sqrt(values * _inflation(len(values), people))[:, None]
+            along = kept.vectors.T @ z[snps]
+            white = along / np.sqrt(values * _inflation(len(values), people))[:, None]
             scores[snps] = _rotate_onto_snps(kept, white)
-            contradicted |= contradicts(kept, z[snps], people, unshared)
+            contradicted |= contradicts(kept, z[snps], along, people, unshared)
             repaired |= block.kinds.is_repaired(block.spectrum.values)
     return Decorrelated(scores, contradicted, repaired)
 

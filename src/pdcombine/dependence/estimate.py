@@ -31,10 +31,11 @@ def as_dosages(genotypes: Array) -> Floats:
 def _from_whole_counts(counts: Array) -> tuple[Ints, Correlation]:
     people = counts.shape[1]
     varying = np.flatnonzero(counts.min(axis=1) < counts.max(axis=1))
-    counts = counts[varying]
+    if len(varying) < len(counts):
+        counts = counts[varying]
     totals = counts.sum(axis=1, dtype=np.int32)
     turned = totals > people
-    minor = np.where(turned[:, None], 2 - counts, counts)  # so that copies are equal, whichever allele each counts
+    minor = np.abs(counts - 2 * turned.astype(np.int8)[:, None])  # copies are then equal, whichever allele each counts
     first, kind = _distinct_rows(minor)
     signs = np.where(turned == turned[first][kind], 1.0, -1.0)
     return varying, Correlation(_Counts(counts[first], totals[first].astype(float)), kind, signs)
@@ -42,7 +43,7 @@ def _from_whole_counts(counts: Array) -> tuple[Ints, Correlation]:
 
 def _distinct_rows(counts: Array) -> tuple[Ints, Ints]:
     """The first row of each kind, in order, and each row's kind."""
-    as_wholes = counts.view(np.dtype((np.void, counts.shape[1]))).ravel()
+    as_wholes = np.ascontiguousarray(counts).view(np.dtype((np.void, counts.shape[1]))).ravel()
     _, first, kind = np.unique(as_wholes, return_index=True, return_inverse=True)
     order = np.argsort(first)
     return first[order], np.argsort(order)[kind]

@@ -68,7 +68,7 @@ def _decorrelate(record: Record, scores: Scores, pieces: list[Piece], safeguard:
     independent = np.full(aligned.shape, np.nan)
     for cells in _alike(trusted):
         for places, correlation in pieces:
-            snps = np.flatnonzero(trusted[cells[0], places])
+            snps = trusted[cells[0]][places].nonzero()[0]
             if len(snps):
                 here = cells, places[snps, None]
                 result = decorrelate(correlation.subset(snps), aligned[here], safeguard, unshared[cells])

@@ -13,9 +13,10 @@ _ROUNDING_OF_Z = 0.02**2  # the variance, relative to z², that two digits in be
 _PANEL_ERROR = 5  # the variance of a panel's r is up to 1 / people, and a few such errors add up
 
 
-def contradicts(kept: Spectrum, z: Floats, people: float | None, unshared: Floats) -> Bools:
+def contradicts(kept: Spectrum, z: Floats, along: Floats, people: float | None, unshared: Floats) -> Bools:
     """Whether each column of z is far larger than the LD allows, along small eigenvalues or outside those kept.
 
+    ``along`` is z along the eigenvectors kept.
     With z = R b + e, a direction of variance λ holds noise of variance λ and signal of about λ max|z|.
     The slack covers rounded input and, for a reference sample, the error in its correlations. It also
     covers the noise from people that not all the SNPs share.
@@ -28,9 +29,8 @@ def contradicts(kept: Spectrum, z: Floats, people: float | None, unshared: Float
         allowed = variance[:, None] * (1 + variance[:, None] * strength) + slack
         return observed * observed / allowed
 
-    along = kept.vectors.T @ z
     contradicted = np.zeros(len(strength), dtype=bool)
-    small = int(np.searchsorted(kept.values, _SMALL_EIGENVALUE))
+    small = int(kept.values.searchsorted(_SMALL_EIGENVALUE))
     if small:
         terms = excess(along[:small], kept.values[:small])
         contradicted |= terms.max(axis=0) > _OUTLIER

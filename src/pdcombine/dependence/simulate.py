@@ -67,7 +67,7 @@ def simulate(
 
 
 class _Tail:
-    """The running estimate for one method: from plain draws at first, and from weighted ones if those hit too rarely."""
+    """The running estimate for one method: from plain draws, or from weighted ones if those hit too rarely."""
 
     def __init__(
         self, method: Method, score: float, model: Model, reach: float, target: float, seed: list[int]

@@ -32,7 +32,7 @@ def trusted_snps(scores: Scores, pieces: list[Piece], people: float | None) -> B
     """For each cell, the SNPs whose z has the correlations that the LD shows. The choice never looks at z."""
     has_ld = np.zeros(scores.z.shape, dtype=bool)
     for places, _ in pieces:
-        has_ld[:, places] = True
+        has_ld.T[places] = True
     if people is None or np.count_nonzero(has_ld[0]) == 1:
         return has_ld
     too_rare = _minor_alleles(scores, pieces, people) < _FEWEST_MINOR_ALLELES

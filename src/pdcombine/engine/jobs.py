@@ -78,7 +78,8 @@ def _usable(located: Located, table: Table, z: Floats) -> _Entries:
         offsets = len(table.ids) * np.arange(table.width)
         rows = (offsets[:, None] + located.rows).ravel()
         entries = _Entries(rows, np.tile(located.positions, table.width), np.tile(flips, table.width))
-    return entries.take((entries.positions >= 0) & ~np.isnan(z[entries.rows]))
+    usable = (entries.positions >= 0) & ~np.isnan(z[entries.rows])
+    return entries if usable.all() else entries.take(usable)
 
 
 def _in_canonical_order(entries: _Entries, table: Table, z: Floats) -> _Entries:
@@ -103,6 +104,9 @@ def _in_canonical_order(entries: _Entries, table: Table, z: Floats) -> _Entries:
 def _alike_cells(cells: Ints, positions: Ints) -> Iterator[Ints]:
     """For each distinct set of positions, the places of the entries that have it, as cells × SNPs."""
     if not len(cells):
+        return
+    if cells[0] == cells[-1]:
+        yield np.arange(len(cells))[None]
         return
     boundaries = [0, *(np.flatnonzero(cells[1:] != cells[:-1]) + 1).tolist(), len(cells)]
     starts_by_set: dict[bytes, list[int]] = {}

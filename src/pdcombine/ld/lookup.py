@@ -15,8 +15,6 @@ NO_KEY = np.uint64(0)  # that of a missing id, which matches nothing
 _WORD = 8  # bytes
 _MASKS = np.array([(1 << (8 * length)) - 1 for length in range(_WORD + 1)], dtype=np.uint64)
 _ODD = np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ over the golden ratio, which spreads a word's bits evenly
-_SLOTS_PER_KEY = 2  # at least; with more, fewer keys share a slot
-_EMPTY, _SHARED = -1, -2
 
 
 def mixed(words: Keys) -> Keys:
@@ -30,7 +28,7 @@ def mixed(words: Keys) -> Keys:
 def fingerprints(ids: pd.Series) -> Keys:
     """A 64-bit key for each id. Two different ids share one with a chance of about 1e-19."""
     keys = [_of_bytes(*text) for text in _as_bytes(ids)]
-    return np.concatenate([np.empty(0, dtype=np.uint64), *keys])
+    return keys[0] if len(keys) == 1 else np.concatenate([np.empty(0, dtype=np.uint64), *keys])
 
 
 def _as_bytes(ids: pd.Series) -> list[tuple[Array, Ints, Ints]]:
@@ -96,36 +94,55 @@ def _folded(word_at: Keys, starts: Ints, lengths: Ints) -> Keys:
 
 
 class Lookup:
-    """From a key to all the rows that have it.
-
-    A key's leading bits name its slot. Most keys have a slot to themselves, and the others are kept in order.
-    """
+    """From a key to all the rows that have it. Keys are searched for in order, which is many times quicker."""
 
     def __init__(self, keys: Keys) -> None:
-        bits = (_SLOTS_PER_KEY * len(keys) + 1).bit_length()
-        self._shift = np.uint64(64 - bits)
-        self._keys = np.append(keys, NO_KEY)  # so that a negative slot can be looked up too
-        rows = np.arange(len(keys), dtype=np.int32)
-        slots = self._slot(keys)
-        self._row_in = np.full(1 << bits, _EMPTY, dtype=np.int32)
-        self._row_in[slots] = rows
-        self._row_in[slots[self._row_in[slots] != rows]] = _SHARED
-        shared = np.flatnonzero((self._row_in[slots] == _SHARED) & (keys != NO_KEY))
-        self._shared_rows = shared[np.argsort(keys[shared])]
-        self._shared_keys = keys[self._shared_rows]
+        self._keys = keys
+        self._sorted = _sorted_with_rows(keys)
+        self._row_bits = _bits_for(len(keys))
 
     def find(self, keys: Keys) -> tuple[Ints, Ints, Ints]:
         """Each key's row, or -1 unless it has exactly one; and for the keys with several, each key and row."""
-        in_slot = self._row_in[self._slot(keys)]
-        row = np.where((self._keys[np.maximum(in_slot, _EMPTY)] == keys) & (keys != NO_KEY), in_slot, -1)
-        sharing = np.flatnonzero(in_slot == _SHARED)
-        sharing = sharing[np.argsort(keys[sharing])]  # the search is much quicker in order
-        first = np.searchsorted(self._shared_keys, keys[sharing])
-        counts = np.searchsorted(self._shared_keys, keys[sharing], side="right") - first
-        row[sharing[counts == 1]] = self._shared_rows[first[counts == 1]]
-        several = counts > 1
-        owner, place = expand(first[several], counts[several])
-        return row, sharing[several][owner], self._shared_rows[place]
+        found = np.full(len(keys), -1, dtype=np.int32)
+        owners, candidates = [np.empty(0, dtype=np.intp)], [np.empty(0, dtype=np.intp)]
+        wanted = _sorted_with_rows(keys)
+        own_bits = _bits_for(len(keys))
+        for part in chunks(len(wanted) if len(self._keys) else 0):
+            owner, candidate = self._with_leading_bits_of(wanted[part], own_bits)
+            equal = self._keys[candidate] == keys[owner]
+            owner, candidate = owner[equal], candidate[equal]
+            found[owner] = candidate
+            repeats = owner[1:] == owner[:-1]
+            if repeats.any():
+                several = np.append(repeats, False) | np.append(False, repeats)
+                found[owner[several]] = -1
+                owners.append(owner[several])
+                candidates.append(candidate[several])
+        return found, np.concatenate(owners), np.concatenate(candidates)
 
-    def _slot(self, keys: Keys) -> Ints:
-        return (keys >> self._shift).view(np.int64)
+    def _with_leading_bits_of(self, wanted: Keys, own_bits: np.uint64) -> tuple[Ints, Ints]:
+        """Pairs of a wanted key's row and a row here whose key starts alike."""
+        trailing = own_bits | self._row_bits
+        lowest = wanted & ~trailing
+        near = self._sorted[
+            self._sorted.searchsorted(lowest[0]) : self._sorted.searchsorted(wanted[-1] | trailing, "right")
+        ]
+        first = near.searchsorted(lowest)
+        which, place = expand(first, near.searchsorted(wanted | trailing, "right") - first)
+        return (wanted[which] & own_bits).view(np.int64), (near[place] & self._row_bits).view(np.int64)
+
+
+def _bits_for(rows: int) -> np.uint64:
+    """A mask of the lowest bits, enough to number these rows."""
+    return np.uint64((1 << rows.bit_length()) - 1)
+
+
+def _sorted_with_rows(keys: Keys) -> Keys:
+    """The keys that there are, in order, each with its row as its lowest bits: three times quicker than argsort."""
+    packed = keys & ~_bits_for(len(keys))
+    for part in chunks(len(keys)):
+        packed[part] |= np.arange(part.start, part.stop, dtype=np.uint64)
+    if not keys.all():
+        packed = packed[keys != NO_KEY]
+    packed.sort()
+    return packed

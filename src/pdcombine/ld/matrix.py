@@ -25,7 +25,7 @@ class Matrix:
         self.numbered = False  # its labels are only pandas' default 0, 1, 2, ...
         if isinstance(given, pd.DataFrame):
             rows = given.index.tolist()
-            columns = rows if given.columns is given.index else given.columns.tolist()
+            columns = rows if given.columns.equals(given.index) else given.columns.tolist()
             self._take_labels(rows, columns)
 
     def __len__(self) -> int:
@@ -35,6 +35,8 @@ class Matrix:
         """Each id's position, or -1. A label that the matrix has twice matches nothing."""
         if self.labels is None:
             return np.full(len(ids), -1)
+        if ids == self.labels and len(set(ids)) == len(ids):  # as is usual for a group's own matrix
+            return self._order.argsort()
         ordered = map(self.labels.__getitem__, self._order.tolist())
         position = dict(zip(ordered, count()))
         if len(position) < len(self):

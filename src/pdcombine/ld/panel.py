@@ -64,9 +64,7 @@ class Panel:
             raise PdcombineError(f"keep= takes a list or a column of people's ids, not this {type(keep).__name__}.")
         files = PlinkFiles.open(prefixes, None if keep is None else tuple(sorted({str(person) for person in keep})))
         if absent := files.absent_people:
-            warn(
-                f"The panel lacks {len(absent):,} of the people in keep= ({listing(absent)}), and uses {files.people:,}."
-            )
+            warn(f"The panel lacks {len(absent):,} of the people in keep= ({listing(absent)}); it uses the rest.")
         return cls(files, in_sample)
 
     @classmethod

@@ -4,23 +4,18 @@ import os
 from collections.abc import Callable, Sequence
 from functools import cached_property, lru_cache
 from pathlib import Path
-from threading import Lock
-from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from ..errors import PdcombineError, import_extra, listing
 from ..numerics import Array, Ints
+from .plink_genotypes import Reader, bed_reader, pgen_reader
 from .plink_tables import read_people, read_variants
 from .reference import Reference
 
-#: From some variants' rows in a file to their int8 counts, with a negative number where missing.
-_Reader: TypeAlias = Callable[[Ints], Array]
-
 _PLINK_1 = (".bed", ".bim", ".fam")
 _PLINK_2 = (".pgen", ".pvar", ".psam")
-_BED_MAGIC = b"\x6c\x1b\x01"
 
 
 class PlinkFiles:
@@ -34,8 +29,6 @@ class PlinkFiles:
         for path in paths:
             if path.endswith(".pgen"):
                 import_extra("pgenlib", "plink", "pgenlib")
-            else:
-                import_extra("bed_reader", "plink", "bed-reader")
         self._listed = [read_people(people) for _, _, people in self._sets]
         self._kept = [_places_of(keep, people) for people in self._listed]
         counts = {len(kept) for kept in self._kept}
@@ -74,12 +67,12 @@ class PlinkFiles:
         return counts
 
     @cached_property
-    def _contents(self) -> tuple[Reference, list[_Reader], Ints]:
+    def _contents(self) -> tuple[Reference, list[Reader], Ints]:
         tables = [read_variants(variants) for _, variants, _ in self._sets]
         self._require_one_order_on_each_chromosome(tables)
         readers = []
         for path, table, listed, kept in zip(self._paths, tables, self._listed, self._kept, strict=True):
-            open_reader = _pgen_reader if path.endswith(".pgen") else _bed_reader
+            open_reader = pgen_reader if path.endswith(".pgen") else bed_reader
             readers.append(open_reader(Path(path), table, len(listed), None if len(kept) == len(listed) else kept))
         return Reference(_joined(tables)), readers, np.cumsum([0, *map(len, tables)])
 
@@ -148,50 +141,3 @@ def _joined(tables: list[pd.DataFrame]) -> pd.DataFrame:
         categorical = isinstance(dtype, pd.CategoricalDtype)
         columns[name] = pd.api.types.union_categoricals(parts) if categorical else pd.concat(parts).array
     return pd.DataFrame(columns, copy=False)
-
-
-def _bed_reader(path: Path, variants: pd.DataFrame, people: int, kept: Ints | None) -> _Reader:
-    with path.open("rb") as file:
-        magic = file.read(len(_BED_MAGIC))
-    bytes_for_each = (people + 3) // 4
-    if magic != _BED_MAGIC or path.stat().st_size != len(_BED_MAGIC) + len(variants) * bytes_for_each:
-        raise PdcombineError(
-            f"{path} is not a PLINK .bed file of {people:,} people and {len(variants):,} variants, as its "
-            ".fam and .bim say. It may be cut short; write the three again with plink --make-bed."
-        )
-    from bed_reader import open_bed
-
-    bed = open_bed(path, iid_count=people, sid_count=len(variants), num_threads=1)
-    return lambda rows: bed.read(np.s_[slice(None) if kept is None else kept, rows], dtype="int8").T
-
-
-def _pgen_reader(path: Path, variants: pd.DataFrame, people: int, kept: Ints | None) -> _Reader:
-    """It gives the hard calls of the first ALT allele."""
-    from pgenlib import PgenReader
-
-    def damaged(error: Exception) -> PdcombineError:
-        return PdcombineError(
-            f"{path} is not a PLINK .pgen file of {people:,} people and {len(variants):,} variants, as its .psam and "
-            f".pvar say ({str(error).strip()}). It may be cut short; write the three again with plink2 --make-pgen."
-        )
-
-    alts = variants["effect_allele"].cat
-    alleles = (2 + alts.categories.str.count(",").to_numpy())[alts.codes]
-    offsets = np.append(0, np.cumsum(alleles)).astype(np.uintp) if alleles.max() > 2 else None
-    subset = None if kept is None else kept.astype(np.uint32)
-    try:
-        pgen = PgenReader(os.fsencode(path), people, len(variants), subset, offsets)
-    except RuntimeError as error:
-        raise damaged(error) from error
-    one_at_a_time = Lock()
-
-    def read(rows: Ints) -> Array:
-        counts = np.empty((len(rows), people if kept is None else len(kept)), dtype=np.int8)
-        try:
-            with one_at_a_time:
-                pgen.read_list(rows.astype(np.uint32), counts)
-        except RuntimeError as error:
-            raise damaged(error) from error
-        return counts
-
-    return read

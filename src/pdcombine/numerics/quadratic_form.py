@@ -1,11 +1,22 @@
 """The upper tail of a weighted sum of chi-squares, as a logarithm."""
 
+import math
+
 import numpy as np
+from numpy.typing import NDArray
 
 from . import Floats
 from .tails import log_gamma_sf
 
+_EQUAL = 1e-12  # weights this close, relatively, give a plain chi-square
+_NEGLIGIBLE = 1e-13  # a term of the integral, beside the first
+_SADDLE_TOLERANCE = 1e-3  # any point will do for the contour; near the saddle, the fewest digits cancel
+
+# The trapezoid rule along a hyperbola of unit width, in batches of nodes.
 _STEP = 0.1
+_U = _STEP * np.arange(1000).reshape(-1, 50)
+_CONTOUR = 0.5 * (np.cosh(_U) - 1) + 1j * np.sinh(_U)
+_TANGENT = np.cosh(_U) - 0.5j * np.sinh(_U)
 
 
 def log_weighted_chisq_sf(weights: Floats, value: float) -> float:
@@ -17,29 +28,47 @@ def log_weighted_chisq_sf(weights: Floats, value: float) -> float:
     """
     if value <= 0:
         return 0.0
-    w, q = weights / weights.max(), value / weights.max()
-    if w.min() > 1 - 1e-12:
+    largest = float(weights.max())
+    w = weights / largest
+    q = value / largest
+    if w.min() > 1 - _EQUAL:
         return float(log_gamma_sf(len(w) / 2, q / 2)[0])
 
-    # The unknown is gap = 1 - 2s, the distance to the first singularity, which is tiny in the tail.
-    low, high = np.log(1 / (q + 4)), 0.0
-    for _ in range(20):
-        middle = (low + high) / 2
-        gap = np.exp(middle)
-        rising = np.sum(w / (1 - w + w * gap)) > q + 2 / (1 - gap)
-        low, high = (middle, high) if rising else (low, middle)
-    s, factor = (1 - gap) / 2, 1 - w + w * gap
+    gap = _saddle(w, q)
+    s = (1 - gap) / 2
+    factor = 1 - w + w * gap  # 1 - 2 s w
     rate = 2 * w / factor
-    width = min(1 / np.sqrt(np.sum(rate**2) / 2 + 1 / s**2), gap / 2, s)
+    width = min(1 / math.sqrt(rate @ rate / 2 + 1 / s**2), gap / 2, s)
 
     total = -0.5  # the node on the real axis counts half
-    for start in range(0, 1000, 50):
-        u = _STEP * np.arange(start, start + 50)
-        offset = width * (0.5 * (np.cosh(u) - 1) + 1j * np.sinh(u))
-        exponent = -0.5 * np.log(1 - offset[:, None] * rate).sum(axis=1) - q * offset
-        terms = np.exp(exponent) / (1 + offset / s) * (np.cosh(u) - 0.5j * np.sinh(u))
+    for contour, tangent in zip(_CONTOUR, _TANGENT, strict=True):
+        offset = width * contour
+        terms = np.exp(-0.5 * _log_product(offset, rate) - q * offset) / (1 + offset / s) * tangent
         total += terms.real.sum()
-        if abs(terms[-1]) < 1e-13:
+        if abs(terms[-1]) < _NEGLIGIBLE:
             break
-    peak = -0.5 * np.log(factor).sum() - s * q - np.log(s)
+    peak = -0.5 * np.log(factor).sum() - s * q - math.log(s)
     return min(float(peak + np.log(total * width * _STEP / np.pi)), 0.0)
+
+
+def _saddle(w: Floats, q: float) -> float:
+    """The saddle point as gap = 1 - 2s, the distance to the first singularity, which is tiny in the tail."""
+    poles = (1 - w) / w
+    low, high = 1 / (q + 4), 1.0
+    gap = math.sqrt(low)
+    while high - low > _SADDLE_TOLERANCE * min(gap, 1 - gap):
+        terms = 1 / (poles + gap)
+        excess = float(terms.sum()) - q - 2 / (1 - gap)
+        step = excess / (float(terms @ terms) + 2 / (1 - gap) ** 2)  # Newton's
+        if abs(step) < _SADDLE_TOLERANCE * min(gap, 1 - gap):
+            break
+        low, high = (gap, high) if excess > 0 else (low, gap)
+        gap = gap + step if low < gap + step < high else math.sqrt(low * high)
+    return gap
+
+
+def _log_product(offset: NDArray[np.complex128], rate: Floats) -> NDArray[np.complex128]:
+    """Σ ln(1 - offset · rate) for each offset, in real arithmetic, which is ten times quicker."""
+    real = 1 - offset.real[:, None] * rate
+    imaginary = -offset.imag[:, None] * rate
+    return 0.5 * np.log(real**2 + imaginary**2).sum(axis=1) + 1j * np.arctan2(imaginary, real).sum(axis=1)

@@ -8,6 +8,7 @@ from . import Floats, Ints
 from .caching import cached_property
 
 _BLOCK = 1 << 16  # values handled at once, so that temporaries stay in the processor's cache
+_FEW = 500  # values, for which the number of steps costs more than the sort
 
 
 def chunks(length: int, width: int = 1, budget: int = _BLOCK) -> Iterator[slice]:
@@ -25,7 +26,7 @@ def expand(starts: Ints, sizes: Ints) -> tuple[Ints, Ints]:
 def stable_order(codes: Ints) -> Ints:
     """A stable argsort of non-negative integers. Sorting them with the row packed in is much quicker."""
     bits = len(codes).bit_length()
-    if int(codes.max(initial=0)).bit_length() + bits > 63:
+    if len(codes) < _FEW or int(codes.max()).bit_length() + bits > 63:
         return np.argsort(codes, kind="stable")
     packed = np.left_shift(codes, bits, dtype=np.int64)
     packed |= np.arange(len(codes))
