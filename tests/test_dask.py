@@ -5,6 +5,8 @@ import time
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import assume, given, reject, settings
+from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal
 
 import pdcombine
@@ -43,10 +45,6 @@ def assert_same(lazy, expected, keys=KEYS):
     assert lazy.dtypes.astype(str).tolist() == found.dtypes.astype(str).tolist()
     tables = [plain(each).sort_values(keys, kind="stable", ignore_index=True) for each in (found, expected)]
     assert_frame_equal(*tables, check_dtype=False, check_categorical=False, rtol=1e-9, atol=0)
-
-
-def shuffles(lazy):
-    return sum("Shuffle" in type(step).__name__ for step in lazy.optimize(fuse=False).expr.walk())
 
 
 def start_cluster():
@@ -166,14 +164,87 @@ def test_nothing_runs_before_compute_and_nothing_twice():
     assert len(calls) == 22
 
 
-def test_the_shuffle_is_skipped_when_groups_are_whole():
-    assert shuffles(spread().groupby(KEYS).pcomb.art()) == 1
-    assert shuffles(spread().shuffle("gene").groupby(KEYS).pcomb.art()) == 1
-    assert shuffles(spread().shuffle(KEYS).groupby("gene").pcomb.art()) == 2
-    indexed = dd.from_pandas(SNPS.set_index("gene").sort_index(), npartitions=4).groupby(KEYS).pcomb.art()
-    assert shuffles(indexed) == 0
-    assert_same(indexed, SNPS.groupby(KEYS).pcomb.art())
-    assert_same(spread().shuffle("gene").groupby(KEYS).pcomb.art(), SNPS.groupby(KEYS).pcomb.art())
+def indexed_parquet(frame, folder):
+    """Sorted by gene, with a gene in two files, so that the divisions are known but do not hold."""
+    for i, start in enumerate(range(0, len(frame), 50)):
+        frame.set_index("gene").sort_index()[start : start + 50].to_parquet(folder / f"{i}.parquet")
+    return dd.read_parquet(folder, calculate_divisions=True)
+
+
+def has(frame, name):
+    return name in frame.columns
+
+
+#: Steps that leave the same rows, in any order, on Dask and on pandas. Each is given whether it is on Dask.
+STEPS = {
+    "shuffle on the key": lambda frame, lazy: frame.shuffle("gene") if lazy and has(frame, "gene") else frame,
+    "shuffle on another": lambda frame, lazy: frame.shuffle("pos") if lazy else frame,
+    "repartition": lambda frame, lazy: frame.repartition(npartitions=3) if lazy else frame,
+    "index": lambda frame, _: frame.set_index("gene") if has(frame, "gene") else frame,
+    "index on another": lambda frame, _: frame.set_index(frame["pos"].rename("at")) if has(frame, "gene") else frame,
+    "reset": lambda frame, _: frame if has(frame, "gene") else frame.reset_index(),
+    "filter": lambda frame, _: frame[frame["pos"] > 7000],
+    "new key": lambda frame, _: frame.assign(trait=frame["pos"] % 3000),
+    "aggregate": lambda frame, lazy: (
+        (frame if has(frame, "gene") else frame.reset_index())
+        .groupby(["gene", "snp"])[["trait", "pos", "z"]]
+        .min(**({"split_out": 3} if lazy else {}))
+    ),
+    "concat": lambda frame, lazy: (dd if lazy else pd).concat([frame[frame["z"] > 0], frame[frame["z"] <= 0]]),
+}
+GROUPINGS = {
+    "name": lambda frame: frame.groupby("gene"),
+    "names": lambda frame: frame.groupby(["trait", "gene"]),
+    "index": lambda frame: frame.groupby(frame.index if frame.index.name == "gene" else "gene"),
+    "series": lambda frame: frame.groupby(frame["pos"] // 9000),
+    "selection": lambda frame: frame.groupby("gene")["z"],
+}
+
+
+@pytest.mark.filterwarnings("ignore::pdcombine.PdcombineWarning", "ignore::UserWarning:dask")
+@settings(max_examples=60)
+@given(
+    st.sampled_from(["uneven", "divisions", "parquet"]),
+    st.lists(st.sampled_from(list(STEPS)), max_size=3, unique=True),
+    st.sampled_from(list(GROUPINGS)),
+)
+def test_any_pipeline_equals_pandas(tmp_path_factory, start, steps, grouping):
+    eager = SNPS if start == "uneven" else SNPS.set_index("gene").sort_index()
+    lazy = {
+        "uneven": spread,
+        "divisions": lambda: dd.from_pandas(eager, npartitions=4),
+        "parquet": lambda: indexed_parquet(SNPS, tmp_path_factory.mktemp("parquet")),
+    }[start]()
+    try:
+        for step in steps:
+            eager, lazy = STEPS[step](eager, False), STEPS[step](lazy, True)
+        assume(len(lazy.compute()) == len(eager))
+        grouped = GROUPINGS[grouping](lazy)
+        if grouping == "series":
+            grouped["z"].sum().compute()
+    except (NotImplementedError, ValueError, KeyError, TypeError):  # Dask itself cannot do this
+        reject()
+    expected = GROUPINGS[grouping](eager).pcomb.fisher().drop(columns=["lead", "note"])
+    found = grouped.pcomb.fisher().drop(columns=["lead", "note"])
+    assert_same(found, expected, list(expected.columns[: expected.columns.get_loc("method")]))
+
+
+def test_a_gene_in_two_parquet_files(tmp_path):
+    assert_same(indexed_parquet(SNPS, tmp_path).groupby(KEYS).pcomb.art(), SNPS.groupby(KEYS).pcomb.art())
+
+
+def test_an_aggregation_with_a_column_to_spare():
+    lazy, eager = (each.groupby(["gene", "snp"])[["trait", "z"]].min().groupby("gene") for each in (spread(), SNPS))
+    assert_same(lazy.pcomb.fisher(id="z"), eager.pcomb.fisher(id="z"), ["gene"])
+
+
+def test_families_and_weights_in_adjust():
+    own = P.assign(k=P["trait"])[["gene", "k", "p", "q"]]
+    assert_frame_equal(
+        spread(own).pcomb.adjust(weights="q").compute(), own.pcomb.adjust(weights="q"), check_dtype=False
+    )
+    lazy, eager = (each.groupby(KEYS).pcomb.art(k=[2, 3]).pcomb.adjust("holm") for each in (spread(), SNPS))
+    assert_same(lazy, eager)
 
 
 def test_groups_after_a_broadcast_join():

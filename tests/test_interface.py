@@ -120,6 +120,27 @@ def test_the_columns_of_the_other_functions(tmp_path):
     assert " ".join(snps.pcomb.adjust()) == f"{own} pvalue_adj mlog10p_adj reject"
 
 
+def test_every_frame_can_be_edited(tmp_path):
+    def read(reader, text):
+        (tmp_path / "file").write_text(text)
+        return reader(tmp_path / "file")
+
+    snps = read(pdcombine.read_sumstats, "SNP CHR BP A1 A2 BETA SE Z P N\na 1 5 A G 0.2 0.1 2 0.0455 90\n")
+    genes = read(pdcombine.read_genes, "7 1 1 9 + ABC\n")
+    sets = read(pdcombine.read_gmt, "P\tna\t7\n")
+    panel = pdcombine.Panel.from_genotypes(pd.DataFrame({"a": [0, 1, 2, 1]}), variants=snps)
+    assigned = pdcombine.assign_genes(snps, genes)
+    frames = [snps, genes, sets, assigned, pdcombine.assign_pathways(assigned, sets), snps.pcomb.adjust()]
+    frames += [panel.align(snps), panel.locate(snps), panel.ld("a"), read(pdcombine.read_ld, "a b\n1 0.5\n0.5 1\n")]
+    frames += [read(pdcombine.read_sumstats, "SNP LOG10P\na 2\n"), pdcombine.ld_from_haplotypes(["0", "1"], [1, 1])]
+    frames += [getattr(GENES.pcomb, method)(**options) for method, options, _ in COLUMNS]
+    for frame in frames:
+        for name in frame:
+            frame.loc[frame.index == frame.index[0], name] = frame[name].iloc[-1]
+            frame.iloc[0, frame.columns.get_loc(name)] = frame[name].iloc[-1]
+            assert frame[name].iloc[[0, -1]].nunique(dropna=False) == 1
+
+
 def test_the_errors():
     assert issubclass(pdcombine.PdcombineError, ValueError)
     assert issubclass(pdcombine.PdcombineWarning, UserWarning)

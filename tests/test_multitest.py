@@ -1,3 +1,5 @@
+import io
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -60,6 +62,84 @@ def test_mistakes():
     with pytest.raises(PdcombineError, match="not P-values"):
         pdcombine.multipletests([0.1, 1.5])
     with pytest.raises(PdcombineError, match="fdr_bh"):
-        pd.Series(P).pcomb.adjust("bh")
+        pd.Series(P).pcomb.adjust("fdr_hb")
     with pytest.raises(PdcombineError, match="alpha=5"):
         pd.Series(P).pcomb.adjust(alpha=5)
+
+
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [
+        ("tau", [0.1, 0.3, 0.5, 0.7]),
+        ("k", range(4)),
+        ("method", list("abcd")),
+        ("column", list("abcd")),
+        ("k_group", range(4)),
+    ],
+)
+def test_a_users_own_column_splits_no_family(name, values):
+    own = pd.DataFrame({name: values, "pvalue": 0.04})
+    result = own.groupby(name).pcomb.fisher()
+    for frame in own, result, own.assign(gene="A", n=3, note=""):
+        assert frame.pcomb.adjust("bonferroni")["pvalue_adj"].tolist() == pytest.approx([0.16] * 4)
+
+
+def test_our_own_families_outlast_csv_and_a_choice_of_columns():
+    snps = pd.DataFrame({"gene": np.arange(63) // 7, "p": P, "q": P[::-1]})
+    long = snps.groupby("gene").pcomb.combine(["art", "tpm"], k=[2, 3], tau=[0.1, 0.5], p=["p", "q"])
+    ranks = snps.groupby("gene").pcomb.art(k=[2, 3])
+    second = (
+        long.assign(arm=long["gene"] % 3)
+        .query("column == 'p' and method == 'art'")
+        .groupby(["arm", "k"])
+        .pcomb.fisher()
+    )
+
+    def saved(frame):
+        return pd.read_csv(io.StringIO(frame.to_csv(index=False)))
+
+    chosen = ["gene", "column", "method", "k", "tau", "pvalue"]
+    for frame in long, saved(long), long[chosen], saved(long[chosen]), ranks[["gene", "k", "pvalue"]], second:
+        expected = np.minimum(frame["pvalue"] * (3 if frame is second else 9), 1)
+        np.testing.assert_allclose(frame.pcomb.adjust("bonferroni")["pvalue_adj"], expected)
+
+
+@pytest.mark.parametrize(
+    ("ours", "theirs"), {"BH": "fdr_bh", "fdr": "fdr_bh", "BY": "fdr_by", "hochberg": "sh"}.items()
+)
+def test_rs_names(ours, theirs):
+    np.testing.assert_allclose(
+        pd.Series(P).pcomb.adjust(ours)["pvalue_adj"], multitest.multipletests(P, method=theirs)[1]
+    )
+
+
+def test_q_values():
+    frame = pd.DataFrame({"arm": np.arange(64) % 2, "p": [*P, np.nan]})
+    found = frame.pcomb.adjust("qvalue", by="arm")
+    for _, rows in found.dropna().groupby("arm"):
+        share = min(1, (1 + (rows["p"] > 0.5).sum()) / (0.5 * len(rows)))
+        np.testing.assert_allclose(rows["pvalue_adj"], share * multitest.fdrcorrection(rows["p"])[1])
+    deep = pd.DataFrame({"mlog10p": [900, 2, 2, 2]}).pcomb.adjust("qvalue")
+    assert deep["mlog10p_adj"][0] == pytest.approx(900 - np.log10(4 * 0.5))
+
+
+@pytest.mark.parametrize("method", ["bonferroni", "holm", "BH", "BY"])
+def test_weights(method):
+    frame = pd.DataFrame({"arm": np.arange(64) % 3, "p": [*P, np.nan], "w": [*np.geomspace(0.1, 50, 63), np.nan]})
+    found = frame.pcomb.adjust(method, by="arm", weights="w")
+    np.testing.assert_allclose(10 ** -found["mlog10p_adj"], found["pvalue_adj"])
+    for _, rows in found.dropna().groupby("arm"):
+        rows = rows.assign(w=rows["w"] / rows["w"].mean()).eval("q = p / w").sort_values("q")
+        q, m = rows["q"].to_numpy(), len(rows)
+        step_up = [min(q[j] * m / (j + 1) for j in range(i, m)) for i in range(m)]
+        expected = {
+            "bonferroni": q * m,
+            "holm": [max(q[j] * rows["w"].iloc[j:].sum() for j in range(i + 1)) for i in range(m)],
+            "BH": step_up,
+            "BY": np.multiply(step_up, sum(1 / (i + 1) for i in range(m))),
+        }[method]
+        np.testing.assert_allclose(rows["pvalue_adj"], np.minimum(expected, 1))
+    with pytest.raises(PdcombineError, match="weights= is for"):
+        frame.pcomb.adjust("qvalue", weights="w")
+    with pytest.raises(PdcombineError, match="not positive"):
+        frame.assign(w=0).pcomb.adjust(method, weights="w")

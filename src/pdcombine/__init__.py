@@ -6,9 +6,11 @@ interface. The modules behind them are private.
 
 from .accessor import combine
 from .errors import PdcombineError, PdcombineWarning
-from .genomics.assign import assign_genes, assign_pathways
-from .io.genes import read_genes, read_gmt
-from .io.matrices import read_ld
+from .genomics.genes import assign_genes
+from .genomics.pathways import assign_pathways
+from .io.gene_sets import read_gene_sets, read_gmt
+from .io.genes import read_genes
+from .io.ld_files import read_ld
 from .io.sumstats import read_sumstats
 from .ld.haplotypes import ld_from_haplotypes
 from .ld.panel import Panel
@@ -25,6 +27,7 @@ __all__ = [
     "fdrcorrection",
     "ld_from_haplotypes",
     "multipletests",
+    "read_gene_sets",
     "read_genes",
     "read_gmt",
     "read_ld",

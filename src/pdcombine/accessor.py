@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Literal, TypeVar, Unpack
+from typing import Any, Literal, Protocol, TypeVar, Unpack
 
 import pandas as pd
 from pandas.api.typing import DataFrameGroupBy, SeriesGroupBy
@@ -88,21 +88,38 @@ def combine(
     0    art  0.044873
     1    rtp  0.047411
     """
-    accessor = data.pcomb if isinstance(getattr(type(data), "pcomb", None), type) else Accessor(data)
+    accessor = data.pcomb if isinstance(getattr(type(data), "pcomb", None), type) else Accessor(data, _InPandas())
     return accessor.combine(method, k, **options)
+
+
+class Backend(Protocol):
+    """What carries out the calls on one library's frames."""
+
+    def run(self, data: Any, call: Call) -> pd.DataFrame: ...
+
+    def adjust(self, data: Any, adjustment: multitest.Adjustment) -> pd.DataFrame: ...
+
+    def in_memory(self, data: Any, purpose: str) -> object:
+        """The data as pandas holds it, for a purpose such as "Plots need", or else an error."""
+
+
+class _InPandas:
+    run = staticmethod(run)
+    adjust = staticmethod(multitest.adjust)
+
+    def in_memory(self, data: Any, purpose: str) -> object:
+        return data
 
 
 class Accessor:
     """Combine P-values by group: ``df.groupby("gene").pcomb.art(k=5)``. See each method's help."""
 
-    def __init__(self, data: Any) -> None:
+    def __init__(self, data: Any, backend: Backend) -> None:
         self._data = data  # pandas swallows an AttributeError raised here, so all checks come later
-
-    def _run(self, call: Call) -> pd.DataFrame:
-        return run(self._data, call)
+        self._backend = backend
 
     def _apply(self, method: object, options: Mapping[str, object], **own: object) -> pd.DataFrame:
-        return self._run(call_to_combine(method, {**own, **options}))
+        return self._backend.run(self._data, call_to_combine(method, {**own, **options}))
 
     @_documented(K_HELP + WEIGHTS_HELP, f"{OPTIONS_HELP}{COMBINING_HELP}\n{RESULT_HELP}")
     def combine(
@@ -146,7 +163,7 @@ class Accessor:
         0  1.581139  0.113846
         1  1.581139  0.113846
         """
-        return self._run(call_to_decorrelate(options))
+        return self._backend.run(self._data, call_to_decorrelate(options))
 
     def adjust(
         self,
@@ -156,25 +173,30 @@ class Accessor:
         *,
         p: Column = None,
         mlog10p: Column = None,
+        weights: Column = None,
     ) -> pd.DataFrame:
         """Correct for multiple testing: the same rows, with ``pvalue_adj``, ``mlog10p_adj`` and ``reject``.
 
         Assumes what the chosen procedure does; the default, Benjamini-Hochberg, needs independence or
         positive dependence, and gives min over j ≥ i of n p(j) / j. A missing P-value stays missing and
         does not count as a test. Each group of a groupby is its own family, and so is each ``method``,
-        ``k``, ``tau`` and ``column`` of a long result.
+        ``k``, ``tau`` and ``column`` of one of our own long results.
 
         Parameters
         ----------
         method : str, default "fdr_bh"
-            Any method name of statsmodels' ``multipletests``. For "bonferroni", "holm", "fdr_bh" and
-            "fdr_by", ``mlog10p_adj`` stays finite where P underflows.
+            Any method name of statsmodels' ``multipletests``; R's "BH", "BY", "fdr" and "hochberg"; or "qvalue"
+            for Storey's q-values. For these of R's, and "qvalue", "bonferroni" and "holm", ``mlog10p_adj``
+            stays finite where P underflows.
         alpha : float, default 0.05
             The level for ``reject``.
         by : column name or list of names, optional
             Further columns whose values are separate families.
         p, mlog10p : column name, optional
             The P-values, if they do not go by a usual name.
+        weights : column name or array, optional
+            Positive weights, chosen without looking at the P-values, for Bonferroni, Holm, BH and BY. They are
+            scaled to a mean of 1 in each family, and the procedure runs on P / w.
 
         Examples
         --------
@@ -185,15 +207,13 @@ class Accessor:
         1         NaN   False
         2       0.040    True
         """
-        return self._adjust(multitest.Adjustment(method, alpha, by, Inputs(p=p, mlog10p=mlog10p)))
-
-    def _adjust(self, adjustment: multitest.Adjustment) -> pd.DataFrame:
-        return multitest.adjust(self._data, adjustment)
+        inputs = Inputs(p=p, mlog10p=mlog10p, weights=weights)
+        return self._backend.adjust(self._data, multitest.Adjustment(method, alpha, by, inputs))
 
     @property
     def plot(self) -> Plots:
         """Pictures of a result: ``.qq()``, ``.manhattan(genes)`` and ``.truncation()``."""
-        return Plots(self._data)
+        return Plots(self._backend.in_memory(self._data, "Plots need"))
 
     @_method
     def art(self, k: K = 0.5, **options: Unpack[Options]) -> pd.DataFrame:
@@ -284,16 +304,16 @@ class Accessor:
 class _Descriptor:
     """``.pcomb`` as an attribute. pandas has no accessor hook for groupbys, and this one caches nothing."""
 
-    def __init__(self, accessor: type[Accessor]) -> None:
-        self._accessor = accessor
+    def __init__(self, backend: Backend) -> None:
+        self._backend = backend
 
     def __get__(self, instance: object, owner: type) -> Accessor | type[Accessor]:
-        return self._accessor if instance is None else self._accessor(instance)
+        return Accessor if instance is None else Accessor(instance, self._backend)
 
 
-def register(accessor: type[Accessor], *owners: Any) -> None:
+def register(backend: Backend, *owners: Any) -> None:
     for owner in owners:
-        owner.pcomb = _Descriptor(accessor)
+        owner.pcomb = _Descriptor(backend)
 
 
-register(Accessor, pd.DataFrame, pd.Series, DataFrameGroupBy, SeriesGroupBy)
+register(_InPandas(), pd.DataFrame, pd.Series, DataFrameGroupBy, SeriesGroupBy)

@@ -24,8 +24,11 @@ _FLAGS = ("decorrelate", "progress")
 _RANGES: dict[str, tuple[Callable[[float], bool], str]] = {
     "ld_n": (lambda n: n >= 4, "the number of people behind the LD, at least 4"),
     "keep_variance": (lambda share: 0 < share <= 1, "a share in (0, 1]"),
-    "workers": (lambda n: n % 1 == 0 and (n >= 1 or n == -1), "a whole number of threads, or -1 for all cores"),
-    "n_resamples": (lambda n: n % 1 == 0 and n >= 100, "a whole number of at least 100"),
+    "workers": (
+        lambda n: n % 1 == 0 and (1 <= n <= 10_000 or n == -1),
+        "a whole number of threads, or -1 for all cores",
+    ),
+    "n_resamples": (lambda n: n % 1 == 0 and 100 <= n <= 1e9, "a whole number from 100 to 1,000,000,000"),
     "rng": (lambda n: n % 1 == 0 and n >= 0, "a whole number of at least 0, or a numpy Generator"),
 }
 

@@ -1,26 +1,27 @@
 """``import pdcombine.dask`` registers ``.pcomb`` on Dask's DataFrames, Series and groupbys.
 
-Calls are lazy, and give the same columns and values as on pandas. Each group is brought into one partition
-by Dask's shuffle, unless it already is, and each partition goes through the usual driver. The rows of the
-result are in no set order; ``groupby(..., sort=True)`` gathers them into one sorted partition.
+Calls are lazy, and give the same columns and values as on pandas. Dask's shuffle brings each group into one
+partition, and each partition goes through the usual driver. The rows of the result are in no set order;
+``groupby(..., sort=True)`` gathers them into one sorted partition.
 """
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from operator import itemgetter
+from typing import Any, NoReturn
 
 import pandas as pd
 
 from . import multitest
-from .accessor import Accessor, register
+from .accessor import register
 from .call import Call
 from .engine.driver import run
-from .errors import OptionError, PdcombineError, PdcombineWarning, import_extra, warn
+from .errors import OptionError, PdcombineError, PdcombineWarning, import_extra, listing, warn
+from .frames.families import MARKS_OF_A_RESULT
 from .frames.grouping import grouping_of
-from .frames.inputs import Columns
-from .frames.result import family_columns
+from .frames.roles import named_like
 from .frames.traits import columns_read, find_traits
-from .plot import Plots
+from .multitest import ADDED_COLUMNS, Adjustment
 
 __all__: list[str] = []
 
@@ -28,7 +29,7 @@ _REQUIREMENT = "dask[dataframe,distributed]"
 _dask = import_extra("dask", "dask", _REQUIREMENT)
 _frames = import_extra("dask.dataframe", "dask", _REQUIREMENT)
 _api = import_extra("dask.dataframe.api", "dask", _REQUIREMENT)
-_ADJUSTED = ["pvalue_adj", "mlog10p_adj", "reject"]
+_SETS_OF_SNPS = ("gene", "geneid", "symbol", "locus")
 
 
 @dataclass(frozen=True)
@@ -37,10 +38,10 @@ class _Keys:
 
     columns: tuple[Hashable, ...] = ()
     derived: tuple[tuple[Hashable, Hashable], ...] = ()  # of these, those that we added, with the caller's names
-    selection: Any = None
+    selection: Hashable | list[Hashable] = None
     dropna: bool = True
 
-    def apply(self, frame: pd.DataFrame) -> Any:
+    def apply(self, frame: pd.DataFrame) -> pd.DataFrame:
         names = dict(self.derived)
         by = [frame[key].rename(names[key]) if key in names else key for key in self.columns]
         frame = frame.drop(columns=list(names)) if names else frame
@@ -48,15 +49,13 @@ class _Keys:
         return grouped if self.selection is None else grouped[self.selection]
 
 
-class DaskAccessor(Accessor):
-    """Combine P-values by group, lazily: ``ddf.groupby("gene").pcomb.art(k=5)``. See each method's help."""
+class _OnDask:
+    """The accessor's backend. ``data`` is a Dask DataFrame, Series or groupby."""
 
-    def __init__(self, data: Any) -> None:
-        self._data = data
-
-    def _run(self, call: Call) -> Any:
-        _refuse_by_position(call.inputs.columns(), call.across_columns)
-        frame, keys, in_place = _unpack(self._data)
+    def run(self, data: Any, call: Call) -> pd.DataFrame:
+        by_study = ["weights"] if call.across_columns else []
+        _refuse_by_position([name for name in call.inputs.by_row_order() if name not in by_study])
+        frame, keys = _unpack(data)
         told: list[str] = []
         meta = run(keys.apply(frame._meta), call, told.append)
         for message in told:
@@ -64,108 +63,111 @@ class DaskAccessor(Accessor):
 
         if not call.across_columns:
             used = columns_read(grouping_of(keys.apply(frame._meta)), call.inputs) | set(keys.columns)
-            frame = frame[[name for name in frame.columns if name in used]]
-            if not keys.columns:
-                frame = frame.repartition(npartitions=1)
-            elif not in_place:
-                frame = frame.shuffle(list(keys.columns), force=True)
+            frame = _with_whole_groups(_narrowed(frame, used), keys, call)
         shared = _dask.delayed(call, traverse=False)  # one copy in the graph, however large its LD
         result = frame.map_partitions(_combine, keys, shared, told, meta=meta, clear_divisions=True)
-        if keys.columns and self._data.sort and call.methods:
+        if keys.columns and data.sort and call.methods:
             result = result.repartition(npartitions=1).map_partitions(_sort, len(keys.columns), meta=meta)
         return result
 
-    def _adjust(self, adjustment: multitest.Adjustment) -> Any:
+    def adjust(self, data: Any, adjustment: Adjustment) -> pd.DataFrame:
         """One task corrects the P-values and their family keys alone, and each partition looks its own up."""
-        _refuse_by_position({**adjustment.inputs.columns(), "by": adjustment.by})
-        frame, keys, _ = _unpack(self._data)
+        _refuse_by_position(adjustment.inputs.by_row_order())
+        _refuse_by_position(["by" for key in adjustment.keys if getattr(key, "ndim", 0)])
+        frame, keys = _unpack(data)
         grouping = grouping_of(keys.apply(frame._meta))
         meta = multitest.adjust(grouping, adjustment)
         (trait,) = find_traits(grouping, adjustment.inputs)
-        used = {
-            *trait.names,
-            *(grouping.selected or ()),
-            *keys.columns,
-            *multitest.as_keys(adjustment.by),
-            *family_columns(meta),
-        }
-        narrow = frame[[name for name in frame.columns if name in used]]
-        arguments = keys, adjustment
-        table = narrow.repartition(npartitions=1).map_partitions(
-            _adjusted, *arguments, meta=_adjusted(narrow._meta, *arguments)
-        )
+        used = {*trait.names, *(grouping.selected or ()), *keys.columns, *MARKS_OF_A_RESULT}
+        used |= {*adjustment.keys, *adjustment.inputs.names()}
+        levels = [name for name in frame._meta.index.names if name is not None and name in used - set(frame.columns)]
+        if levels:
+            raise OptionError(f"On Dask, adjust() needs {listing(levels)} as a column. Call reset_index() first.")
+        narrow = _narrowed(frame, used)
+        table_meta = _adjusted(narrow._meta, keys, adjustment)
+        table = narrow.repartition(npartitions=1).map_partitions(_adjusted, keys, adjustment, meta=table_meta)
         return frame.map_partitions(_look_up, table, list(meta.columns), meta=meta, align_dataframes=False)
 
-    @property
-    def plot(self) -> Plots:
-        raise PdcombineError("Plots need the result in memory. Call .compute() first.")
+    def in_memory(self, data: Any, purpose: str) -> NoReturn:
+        raise PdcombineError(f"{purpose} the result in memory. Call .compute() first.")
 
 
-def _unpack(data: Any) -> tuple[Any, _Keys, bool]:
-    """One Dask DataFrame with the keys among its columns, and whether no group spans partitions."""
+def _unpack(data: Any) -> tuple[pd.DataFrame, _Keys]:
+    """One Dask DataFrame with the keys among its columns."""
     if not isinstance(data, _api.GroupBy):
-        frame, selection = _as_frame(data)
-        return frame, _Keys(selection=selection), False
-    frame, selection = _as_frame(data.obj)
-    if data._slice is not None:
-        selection = list(data._slice) if pd.api.types.is_list_like(data._slice) else data._slice
-        if isinstance(selection, list):  # as in pandas, a list of columns can still reach its siblings
-            frame = _collection(frame.expr.frame)
-    in_place = frame.npartitions == 1 or _shuffled_on(
-        frame.expr, {key for key in data.by if not hasattr(key, "npartitions")}
-    )
+        frame, name = _as_frame(data)
+        return frame, _Keys(selection=name)
+    frame, name = _as_frame(data.obj)
+    selection: Any = name if data._slice is None else data._slice
+    if pd.api.types.is_list_like(selection):  # as in pandas, a list of columns can still reach its siblings
+        selection = list(selection)
+        frame = _collection(frame.expr.frame)
 
-    columns, derived = [], []
+    columns: list[Hashable] = []
+    derived = []
     for i, key in enumerate(data.by):
-        if hasattr(key, "npartitions"):
-            values = _collection(key)
-        elif callable(key):
-            raise OptionError("On Dask, group by columns or by the index, not by a function.")
-        elif key in frame.columns:
+        if callable(key) or isinstance(key, pd.Grouper | pd.Series | Mapping):
+            raise OptionError(f"On Dask, group by columns or by the index, not by this {type(key).__name__}.")
+        if not hasattr(key, "npartitions") and key in frame.columns:
             columns.append(key)
             continue
-        else:
-            values = frame.index
-        if isinstance(values, _frames.Index):
-            own_index = values._name in (frame.index._name, data.obj.index._name)
-            in_place = in_place or (own_index and frame.known_divisions)
-            values = values.to_series()
-        columns.append(f"pdcombine_key_{i}")
-        derived.append((columns[-1], values.name))
-        frame = frame.assign(**{columns[-1]: values})
-    return frame, _Keys(tuple(columns), tuple(derived), selection, data.dropna is not False), in_place
+        added = f"pdcombine_key_{i}"
+        frame, name = _with_key(frame, data.obj, key, added)
+        columns.append(added)
+        derived.append((added, name))
+    return frame, _Keys(tuple(columns), tuple(derived), selection, data.dropna is not False)
 
 
-def _shuffled_on(step: Any, keys: set[Hashable]) -> bool:
-    """Whether the data was shuffled on some of these keys, and has since kept its partitions and those keys.
+def _with_key(frame: pd.DataFrame, grouped: pd.DataFrame, key: Any, added: str) -> tuple[pd.DataFrame, Hashable]:
+    """The frame with a column for a key that is an index level or a Series, and that key's name."""
+    if not hasattr(key, "npartitions"):
+        return frame.map_partitions(_with_level, key, added), key
+    values = _collection(key)
+    if not isinstance(values, _frames.Index):
+        return frame.assign(**{added: values}), values.name
+    if values._name in (frame.index._name, grouped.index._name) and frame._meta.index.nlevels == 1:
+        return frame.map_partitions(_with_level, 0, added), values.name
+    raise OptionError("On Dask, group by the index itself or by a level's name. Put any other key in a column first.")
 
-    Dask's own record of this is wrong after a broadcast join, or an assignment to a key.
-    """
-    while (kind := type(step).__name__) in ("Projection", "Filter", "DropnaFrame", "Drop", "Assign"):
-        keys = keys - set(step.keys if kind == "Assign" else ())
-        step = step.frame
-    on = step.partitioning_index if kind == "RearrangeByColumn" else None
-    return isinstance(on, list) and bool(on) and set(on) <= keys
+
+def _with_level(part: pd.DataFrame, level: Hashable, name: str) -> pd.DataFrame:
+    return part.assign(**{name: part.index.get_level_values(level).array})
 
 
-def _as_frame(data: Any) -> tuple[Any, Any]:
+def _narrowed(frame: pd.DataFrame, used: set[Hashable]) -> pd.DataFrame:
+    """Only these columns, so that no others are read or shuffled."""
+    names = [name for name in frame.columns if name in used]
+    try:
+        frame[names].simplify()._meta  # noqa: B018
+    except KeyError:  # Dask cannot drop a column from an aggregation of a list of columns
+        return frame.map_partitions(itemgetter(names))
+    return frame[names]
+
+
+def _with_whole_groups(frame: pd.DataFrame, keys: _Keys, call: Call) -> pd.DataFrame:
+    """Always by a shuffle. What Dask knows of its partitions can be wrong, and a split group is a wrong result."""
+    if not keys.columns:
+        return frame.repartition(npartitions=1)
+    # With all of a gene's traits in one partition, its LD is decomposed once.
+    genes = named_like(keys.columns, _SETS_OF_SNPS)[:1] if call.ld is not None else []
+    return frame.shuffle(genes or list(keys.columns), force=True)
+
+
+def _as_frame(data: pd.DataFrame) -> tuple[pd.DataFrame, Hashable]:
     if data.ndim == 2:
         return data, None
     name = "pvalue" if data.name is None else data.name
     return data.to_frame(name), name
 
 
-def _collection(expression: Any) -> Any:
+def _collection(expression: object) -> pd.DataFrame:
     return _dask._collections.new_collection(expression)
 
 
-def _refuse_by_position(options: Mapping[str, Columns], across_columns: bool = False) -> None:
+def _refuse_by_position(options: list[str]) -> None:
     """A shuffle reorders the rows, so nothing can be matched to them by their order."""
-    for name, given in options.items():
-        listed = given if isinstance(given, list) else [given]
-        by_study = name == "weights" and across_columns
-        if not by_study and any(hasattr(each, "ndim") and each.ndim for each in listed):
-            raise OptionError(f"On Dask, give {name}= as the name of a column.")
+    if options:
+        raise OptionError(f"On Dask, give {options[0]}= as the name of a column.")
 
 
 def _combine(part: pd.DataFrame, keys: _Keys, call: Call, told: list[str]) -> pd.DataFrame:
@@ -189,16 +191,17 @@ def _sort(result: pd.DataFrame, keys: int) -> pd.DataFrame:
     return result.sort_values(list(result.columns[:keys]), kind="stable", ignore_index=True)
 
 
-def _adjusted(rows: pd.DataFrame, keys: _Keys, *arguments: Any) -> pd.DataFrame:
-    adjusted = multitest.adjust(keys.apply(rows), *arguments)
-    return rows.assign(**{name: adjusted[name].to_numpy() for name in _ADJUSTED}).drop_duplicates(list(rows.columns))
+def _adjusted(rows: pd.DataFrame, keys: _Keys, adjustment: Adjustment) -> pd.DataFrame:
+    adjusted = multitest.adjust(keys.apply(rows), adjustment)
+    table = rows.assign(**{name: adjusted[name].to_numpy() for name in ADDED_COLUMNS})
+    return table.drop_duplicates(list(rows.columns))
 
 
 def _look_up(part: pd.DataFrame, table: pd.DataFrame, columns: list[Hashable]) -> pd.DataFrame:
     """By value, since a partition that has to be computed again may come back in another order."""
-    on = [name for name in table.columns if name not in _ADJUSTED]
+    on = [name for name in table.columns if name not in ADDED_COLUMNS]
     found = part[on].reset_index(drop=True).merge(table.reset_index(drop=True), how="left", on=on)
-    return part.assign(**{name: found[name].to_numpy() for name in _ADJUSTED})[columns]
+    return part.assign(**{name: found[name].to_numpy() for name in ADDED_COLUMNS})[columns]
 
 
-register(DaskAccessor, _frames.DataFrame, _frames.Series, _api.GroupBy)
+register(_OnDask(), _frames.DataFrame, _frames.Series, _api.GroupBy)

@@ -13,6 +13,9 @@ from typing import TypeGuard, cast
 
 import numpy as np
 
+_MUCH_LOST = 0.25
+_FEW = 10  # a smaller loss than this is plain to see in the result
+
 
 class PdcombineError(ValueError):
     """A mistake in a call or its input. The message names the cause and the remedy."""
@@ -48,6 +51,11 @@ def listing(items: Iterable[object], most: int = 3) -> str:
     if len(first) > most:
         shown.append("...")
     return ", ".join(shown)
+
+
+def is_much_lost(lost: int, total: int) -> bool:
+    """Whether a loss of rows or genes deserves a warning."""
+    return lost >= _FEW and lost > _MUCH_LOST * total
 
 
 def is_number(value: object) -> TypeGuard[float]:

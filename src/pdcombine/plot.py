@@ -9,11 +9,11 @@ import scipy
 
 from .errors import PdcombineError, import_extra, is_number, listing, warn
 from .frames.chromosomes import chromosomes
-from .frames.columns import FAMILY_COLUMNS, numbers
+from .frames.columns import numbers
 from .frames.evidence import read_evidence
+from .frames.families import family_columns
 from .frames.grouping import grouping_of
 from .frames.inputs import Inputs
-from .frames.result import family_columns
 from .frames.traits import find_traits
 from .numerics import LN10, Floats, Ints
 from .numerics.tails import z_from_logp
@@ -208,13 +208,16 @@ def _keys(frame: pd.DataFrame) -> list[Hashable]:
     """A result's group keys, which stand before its method."""
     names = list(frame.columns)
     return (
-        [name for name in names[: names.index("method")] if name not in FAMILY_COLUMNS[:3]] if "method" in names else []
+        [name for name in names[: names.index("method")] if name not in ("method", "k", "tau")]
+        if "method" in names
+        else []
     )
 
 
 def _series(frame: pd.DataFrame) -> Iterator[tuple[str, Ints]]:
     """A label and the rows of each analysis in a long result. A key of few values, such as a trait, counts too."""
-    keys, own = family_columns(frame), [key for key in _keys(frame) if key != "column"]
+    keys: list[Hashable] = [*family_columns(frame)]
+    own = [key for key in _keys(frame) if key != "column"]
     for key in own[: len(own) * (len(own) > 1)]:
         if frame[key].nunique() < max(frame[each].nunique() for each in own):
             keys = [key, *keys] if _numbered(frame, [key, *keys]).max() < _MOST_SERIES else keys

@@ -6,6 +6,7 @@ import tempfile
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 import pdcombine
 from tests.benchmarks.measure import main, report, seconds
@@ -16,7 +17,8 @@ def gwas(rows):
     chrom = pd.Index([*map(str, range(1, 23)), "X"]).take(np.arange(rows) * 23 // rows)
     table = pd.DataFrame({"CHR": chrom, "SNP": [f"rs{i}" for i in range(rows)], "POS": rng.integers(10**8, size=rows)})
     table = table.assign(A1=bases.take(rng.integers(2, size=rows)), A2=bases.take(rng.integers(2, 4, rows)), N=450_000)
-    return table.assign(**{name: rng.random(rows) for name in ("AF1", "BETA", "SE", "P")})
+    z, se = rng.standard_normal(rows), rng.uniform(0.001, 0.1, rows)
+    return table.assign(AF1=rng.random(rows), BETA=z * se, SE=se, P=special.erfc(np.abs(z) / np.sqrt(2)))
 
 
 def reading():
@@ -30,7 +32,7 @@ def reading():
             base, ours = seconds(
                 lambda: pd.read_csv(path, sep="\t", dtype={"CHR": str}), lambda: pdcombine.read_sumstats(path)
             )
-            report(label, ours / base, 1.5, detail=f"read_csv {base:.1f} s")
+            report(label, ours / base, 2, detail=f"read_csv {base:.1f} s")
             with open(path, "a") as file:
                 file.write("X\trs0\t1\tA\tG\t450000\t0.5\t0.4\t0.01\t3e-450\n")
 

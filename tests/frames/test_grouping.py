@@ -101,3 +101,38 @@ def test_all_routes_agree():
     expected = frame.pcomb.art(k=2)
     for data in frame["p"], frame["p"].to_numpy(), frame["p"].tolist(), frame.groupby("g"), frame.groupby("g")["p"]:
         assert_frame_equal(pdcombine.combine(data, "art", 2)[expected.columns], expected)
+
+
+KINDS = {
+    "name": lambda frame: frame.groupby("text"),
+    "grouper": lambda frame: frame.groupby(pd.Grouper(key="text")),
+    "sorting grouper": lambda frame: frame.groupby(pd.Grouper(key="text", sort=True)),
+    "in a list": lambda frame: frame.groupby([pd.Grouper(key="text", sort=True)]),
+    "level": lambda frame: frame.set_index("text").groupby(pd.Grouper(level="text", sort=True)),
+    "months": lambda frame: frame.groupby(pd.Grouper(key="day", freq="MS")),
+    "months of the index": lambda frame: frame.set_index("day").groupby(pd.Grouper(freq="MS")),
+    "months and text": lambda frame: frame.groupby([pd.Grouper(key="day", freq="MS"), "text"]),
+    "array": lambda frame: frame.groupby(frame["text"].to_numpy()),
+    "function": lambda frame: frame.set_index("text").groupby(str.upper),
+    "mapping": lambda frame: frame.set_index("text").groupby({"z": 1, "a": 0, "m": 1}),
+}
+
+
+@given(st.integers(0, 10**6), st.sampled_from(list(KINDS)), st.sampled_from([None, "p", ["p"]]), st.booleans())
+def test_arrays_stay_with_their_rows(seed, kind, selection, repeated_index):
+    frame = keyed(seed).dropna(subset="text")[["text", "day", "p"]]
+    frame = frame.assign(w=1 / frame["p"], name=frame["p"].astype(str))
+    frame = frame.set_axis([0] * len(frame)) if repeated_index else frame
+    grouped = KINDS[kind](frame) if selection is None else KINDS[kind](frame)[selection]
+    result = grouped.pcomb.stouffer(weights=frame["w"].to_numpy(), id=frame["name"].to_numpy())
+    assert_frame_equal(result, KINDS[kind](frame).pcomb.stouffer(weights="w", id="name"))
+    assert grouped.pcomb.adjust(weights=frame["w"].to_numpy())["p"].tolist() == frame["p"].tolist()
+
+
+def test_a_grouper_that_was_used_before():
+    grouper, first = pd.Grouper(key="number", sort=True), keyed(1).dropna(subset="number")
+    first.groupby(grouper).size()
+    frame = first.assign(number=np.arange(len(first)) // 20)
+    assert_frame_equal(frame.groupby(grouper).pcomb.fisher(), frame.groupby("number").pcomb.fisher())
+    with pytest.raises(pdcombine.PdcombineError, match="used before"):
+        frame.groupby(grouper).pcomb.cauchy(weights=np.arange(1, len(frame) + 1))

@@ -240,3 +240,56 @@ def test_overlapping_studies_across_columns():
     options = {"z": ["z1", "z2"], "weights": ["n1", "n2"], "ld": overlap, "decorrelate": False}
     result = wide.pcomb.stouffer(axis="columns", signed=True, **options)
     np.testing.assert_allclose(result["pvalue"], 2 * norm.sf([40 / np.sqrt(620), 80 / np.sqrt(1180)]))
+
+
+def test_columns_with_several_levels():
+    wide = pd.DataFrame([[0.01, 0.2, 3, 1]], columns=pd.MultiIndex.from_product([["p", "n"], ["a", "b"]]))
+    assert wide[["p"]].pcomb.fisher(axis="columns")[["pvalue", "lead"]].iloc[0].tolist() == [
+        pytest.approx(0.014429, abs=1e-6),
+        ("p", "a"),
+    ]
+    weighted = wide.pcomb.stouffer(axis=1, p=list(wide.columns[:2]), weights=list(wide.columns[2:]))
+    assert weighted["pvalue"].item() == pytest.approx(norm.sf(norm.isf([0.01, 0.2]) @ [3, 1] / np.sqrt(10)))
+
+
+@pytest.mark.parametrize(
+    ("columns", "expected"),
+    [
+        ({"p": [1e-300, 0.1], "mlog10p": [512, 1]}, 512),
+        ({"p": [2.2e-16, 0.1], "mlog10p": [40, 1]}, 40),
+        ({"p": [1e-300, 0.1], "z": [40, 1.645]}, 349.14),
+        ({"p": [1e-20, 0.1], "z": [40, 1.645]}, 20),  # a t test
+        ({"p": [1e-20, 0.12], "mlog10p": [22, 1]}, 20),  # P was corrected, and mlog10p not
+    ],
+)
+def test_a_clipped_p(columns, expected):
+    assert pd.DataFrame(columns).pcomb.bonferroni()["mlog10p"].item() + np.log10(2) == pytest.approx(expected, abs=0.01)
+
+
+def test_a_column_that_may_be_p_is_not_passed_over_in_silence():
+    frame = pd.DataFrame({"z": [1.0, 2.0], "p_spa": [0.3, 0.1], "HetPVal": 0.5, "padj": 0.9})
+    with pytest.warns(PdcombineWarning, match="from 'z', though 'p_spa' may"):
+        frame.pcomb.fisher()
+    assert frame.pcomb.fisher(z="z")["pvalue"].item() == frame.drop(columns="p_spa").pcomb.fisher()["pvalue"].item()
+
+
+@pytest.mark.parametrize(
+    ("columns", "doubt"),
+    [
+        (lambda z: {"beta": np.linspace(0.05, 0.9, 12)}, "No value in 'beta' is negative"),
+        (lambda z: {"beta": np.exp(z / 10)}, "like odds ratios"),
+        (lambda z: {"beta": np.exp(z / 10), "se": 0.1}, "like odds ratios"),
+        (lambda z: {"z": z.abs()}, "'z' and 'beta' differ in sign"),
+        (lambda z: {"z": z[::-1].to_numpy(), "beta": z[::-1].to_numpy()}, "'P' and 'z' disagree"),
+        (lambda z: {"se": 10.0}, "'P' and 'beta' over 'se' disagree"),
+    ],
+)
+def test_doubtful_signs(snps, columns, doubt):
+    with pytest.warns(PdcombineWarning, match=doubt):
+        snps.assign(**columns(snps["beta"])).pcomb.stouffer(signed=True)
+    assert snps.assign(beta=snps["beta"].abs() / 10).pcomb.stouffer(signed=True)["note"].item() == ""
+
+
+def test_an_absurd_n_resamples_is_refused(snps):
+    with pytest.raises(PdcombineError, match="100 to 1,000,000,000"):
+        snps.pcomb.artp(n_resamples=10**12)

@@ -3,7 +3,15 @@ import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
-from pdcombine import PdcombineError, assign_genes, assign_pathways, read_genes, read_gmt
+from pdcombine import (
+    PdcombineError,
+    PdcombineWarning,
+    assign_genes,
+    assign_pathways,
+    read_gene_sets,
+    read_genes,
+    read_gmt,
+)
 
 GENES = {"gene": ["7", "12"], "chrom": ["1", "X"], "start": [1001, 501], "end": [2000, 900], "strand": ["+", "-"]}
 MAGMA = "7\t1\t1001\t2000\t+\n12\t23\t501\t900\t-\n"
@@ -29,10 +37,27 @@ def saved(tmp_path):
         ("genes.txt", "#name\tchrom\tstrand\ttxStart\ttxEnd\n7\tchr1\t+\t1000\t2000\n12\tchrX\t-\t500\t900\n"),
         ("genes.csv", "Gene stable ID,Chromosome/scaffold name,Gene start (bp),Gene end (bp),Strand\n"
          "7,1,1001,2000,1\n12,X,501,900,-1\n"),
+        ("genes.loc", "7\t1\t1001\t2e+03\t+\n12\t23\t501\t9e+02\t-\n"),
+        ("genes.txt", '"gene" "chr" "start" "end" "strand"\n"1" "7" 1 1001 2000 "+"\n"2" "12" 23 501 900 "-"\n'),
+        ("genes.gtf", '#!genome\n1\tx\tgene\t1001\t2000\t.\t+\t.\tgene_id "7";\n'
+         '1\tx\texon\t1100\t1200\t.\t+\t.\tgene_id "7";\nX\tx\tgene\t501\t900\t.\t-\t.\tnote "a; b"; gene_id "12";\n'),
+        ("exons.gtf", 'chr1\tx\texon\t1001\t1200\t.\t+\t.\tgene_id "7"; transcript_id "t";\n'
+         'chr1\tx\texon\t1900\t2000\t.\t+\t.\tgene_id "7";\nchrX\tx\texon\t501\t900\t.\t-\t.\tgene_id "12";\n'),
+        ("genes.gff3", "##gff-version 3\nNC_000001.11\tx\tgene\t1001\t2000\t.\t+\t.\tID=gene-A;Dbxref=GeneID:7,HGNC:1\n"
+         "X\tx\tncRNA_gene\t501\t900\t.\t-\t.\tID=gene:1%32\n##FASTA\n>1\nACGT\n"),
+        ("refGene.txt", "585\tNM_1\tchr1\t+\t1000\t2000\t1000\t2000\t1\t1000,\t2000,\t0\t7\tcmpl\tcmpl\t0,\n"
+         "585\tNM_3\tchrX\t-\t500\t900\t500\t900\t1\t500,\t900,\t0\t12\tcmpl\tcmpl\t0,\n"),
     ],
 )  # fmt: skip
 def test_every_layout_of_genes(saved, name, text):
     assert_frame_equal(read_genes(saved(text, name)), pd.DataFrame(GENES))
+
+
+def test_refflat_has_a_row_for_each_place_of_a_gene(saved):
+    spans = [("A", 1000, 1500), ("B", 10, 20), ("A", 1200, 2000), ("A", 9000, 9500)]
+    text = "".join(f"{gene}\tNM_1\tchr1\t+\t{a}\t{b}\t{a}\t{b}\t1\t{a},\t{b},\n" for gene, a, b in spans)
+    genes = read_genes(saved(text))
+    assert genes[["gene", "start", "end"]].to_numpy().tolist() == [["A", 1001, 2000], ["B", 11, 20], ["A", 9001, 9500]]
 
 
 def test_symbols_and_contigs(saved):
@@ -46,7 +71,9 @@ def test_symbols_and_contigs(saved):
     [
         ("chr1\t10\t20\n", "not a table of genes"),
         ("chr1\t10\t200\t+\tA\n", "holds strands"),
-        ("E1 1 1e+05 200000 + A\nE2 1 100 200 + B\n", "line 1"),
+        ("E1 1 1.5 200000 + A\nE2 1 100 200 + B\n", "line 1"),
+        ("gene,chrom,start,end\nA,1,3,4\n#NAME?,1,5,6\n", "whole row.*#NAME"),
+        ("#REF!\t1\t5\t6\t+\n" + MAGMA, "whole row.*#REF"),
         (MAGMA + "9\t1\t50\t40\t+\n", "end before"),
         (MAGMA + "9\t1\tNA\t40\t+\n", "gaps"),
         ("9\t1\t5o\t40\t+\n" + MAGMA, "line 1"),
@@ -83,6 +110,7 @@ def test_sets_that_share_a_name_stay_apart(saved):
             read_gmt(saved(text))
 
 
+@pytest.mark.filterwarnings("ignore:window=.*not kilobases")
 @pytest.mark.parametrize("window", [0, 30, (50, 5)])
 def test_assign_genes_equals_a_join(window):
     rng = np.random.default_rng(0)
@@ -141,8 +169,9 @@ def test_nothing_to_assign():
     ("call", "cause"),
     [
         (lambda: assign_genes(SNPS.drop(columns="pos"), NEAR), "'chrom' and 'pos'"),
-        (lambda: assign_genes(SNPS, NEAR, (10, 0)), "strand"),
+        (lambda: assign_genes(SNPS, NEAR, (1000, 0)), "strand"),
         (lambda: assign_genes(SNPS, NEAR, -1), "window=-1"),
+        (lambda: assign_genes(SNPS, NEAR, 35e6), "35 kb is 35_000"),
         (lambda: assign_genes(SNPS, NEAR.assign(chrom="NC_1")), "Name them alike"),
         (lambda: assign_genes(SNPS.assign(gene=1), NEAR), "already has 'gene'"),
         (lambda: assign_pathways(SNPS, NEAR), "assign_genes"),
@@ -152,6 +181,85 @@ def test_nothing_to_assign():
 def test_mistakes(call, cause):
     with pytest.raises(PdcombineError, match=cause):
         call()
+
+
+def test_genes_that_share_a_name_stay_apart(saved):
+    for ids in "ENSGID", "stable":
+        genes = read_genes(saved(f"{ids} NAME CHR START END\nENSG1 Y_RNA 1 10 20\nENSG2 Y_RNA 3 10 20\n"))
+        assert genes[["gene", "symbol"]].to_numpy().tolist() == [["ENSG1", "Y_RNA"], ["ENSG2", "Y_RNA"]]
+    transcripts = read_genes(saved("tx_id NAME CHR START END\nt1 A 1 10 20\nt2 A 1 10 30\n"))
+    assert transcripts["gene"].tolist() == ["A", "A"]
+
+
+@pytest.mark.parametrize(
+    ("names", "position", "expected"),
+    [
+        ("23 25 X 26", 1500, "23 25 X 26"),  # cattle
+        ("23 24 29", 1500, "23 24 29"),
+        ("23 24 25", 30_000_000, "23 24 25"),  # zebrafish
+        ("23 24 25 26", 1500, "X Y X MT"),
+        ("23 X 24 Y", 1500, "X X Y Y"),
+    ],
+)
+def test_chromosomes_of_other_species_stay_apart(saved, names, position, expected):
+    genes = read_genes(saved("".join(f"G{i} {name} {position} {position}\n" for i, name in enumerate(names.split()))))
+    assert " ".join(genes["chrom"]) == expected
+    snps = pd.DataFrame({"snp": ["v"], "chrom": names.split()[0], "pos": position})
+    assert len(assign_genes(snps, genes)) == expected.split().count(expected.split()[0])
+
+
+def test_doubts_about_an_assignment():
+    with pytest.warns(PdcombineWarning, match="No SNP lies in any gene"):
+        assign_genes(SNPS.assign(pos=10**7), NEAR)
+    with pytest.warns(PdcombineWarning, match="not kilobases.*35_000"):
+        assign_genes(SNPS, NEAR.assign(strand="+"), (35, 10))
+    with pytest.warns(PdcombineWarning, match="23 is an autosome"):
+        assign_genes(SNPS.assign(chrom="X"), NEAR.assign(chrom=[23, 27, "X", 1, 1]))
+    for strangers, cause in (
+        (["1-Mar"], "1 of the sets' 2 genes.*dates"),
+        (list("KLMNOPQRST"), "10 of the sets' 11 genes"),
+    ):
+        with pytest.warns(PdcombineWarning, match=cause):
+            assign_pathways(assign_genes(SNPS, NEAR), pd.DataFrame({"pathway": "P", "gene": ["A", *strangers]}))
+
+
+SETS = [["UP", "TP53"], ["UP", "EGFR"], ["UP", "MYC"], ["DOWN", "KRAS"], ["DOWN", "MYC"]]
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("x.gmt", "UP\tR-HSA-1\tTP53\tEGFR\tMYC\nDOWN\tR-HSA-22\tKRAS\tMYC\n"),
+        ("x.gmt", "UP\t\tTP53,1.0\tEGFR,0.5\tMYC,1.0\t\nDOWN\t\tKRAS,1.0\tMYC,0.25\n"),
+        ("x.gmt", "UP\tTP53\tEGFR\tMYC\nDOWN\tKRAS\tMYC\n"),
+        ("x.sets", "# sets\nUP TP53 EGFR MYC\nDOWN  KRAS MYC\n"),
+        ("x.gmx", "UP\tDOWN\nmore\tless\nTP53\tKRAS\nEGFR\tMYC\nMYC\t\n"),
+        ("x.txt", "UP\tDOWN\nna\tna\nTP53\tKRAS\nEGFR\tMYC\nMYC\t\n"),
+        ("x.txt", "".join(f"{name}\t{gene}\n" for name, gene in SETS)),
+        ("x.csv", "gene_symbol,gs_name,score\n" + "".join(f"{gene},{name},1\n" for name, gene in SETS)),
+    ],
+)
+def test_every_layout_of_gene_sets(saved, name, text):
+    assert read_gene_sets(saved(text, name)).to_numpy().tolist() == SETS
+
+
+def test_not_quite_gmt(saved):
+    with pytest.warns(PdcombineWarning, match="MAGMA's layout"):
+        assert len(read_gmt(saved("UP\t7\t12\t13\nDOWN\t99\t100\n"))) == 5
+    with pytest.warns(PdcombineWarning, match="look like dates.*'7-Sep'"):
+        read_gmt(saved("UP\tna\tMYC\t7-Sep\n"))
+    for name, text in ("x.txt", "UP 1 2\n"), ("x.gmx", "A\tB\tC\nna\tna\tna\n1\t2\t3\n"):
+        with pytest.raises(PdcombineError, match="read_gene_sets"):
+            read_gmt(saved(text, name))
+
+
+def test_real_annotation(data):
+    gtf, gff = (read_genes(data / "formats/genes" / name) for name in ("gencode_human.gtf.gz", "gencode.gff3"))
+    assert (len(gtf), len(gff)) == (119, 10)
+    assert_frame_equal(gtf[:3], gff[:3])
+    assert read_gene_sets(data / "magma/gene_sets.txt").groupby("pathway").size()["SetLargeGroup"] == 10
+    for name in "wikipathways_entrez.gmt", "reactome_symbols.gmt":
+        assert_frame_equal(read_gene_sets(data / "pathways" / name), read_gmt(data / "pathways" / name))
 
 
 def test_real_files(data):

@@ -75,6 +75,26 @@ def test_refusals(read, text, given, cause):
         read(text, given)
 
 
+def test_plink2_counts_the_major_allele(read, tmp_path):
+    text = "#ID_A MAJ_A ID_B MAJ_B UNPHASED_R\nrs0 G rs1 C 0.5\nrs0 G rs2 A -0.25\nrs1 C rs2 A 0.125\n"
+    (tmp_path / "x.bim").write_text("1 rs0 0 10 A G\n1 rs1 0 20 C T\n1 rs2 0 30 A C\n")
+    snps = pd.DataFrame({"snp": ids(3), "a1": list("ACA"), "a2": list("GTC")})
+    expected = LD * np.outer([-1, 1, 1], [-1, 1, 1])
+    for found in (
+        read(text, tmp_path / "x.bim"),
+        read(text, align_to=snps),
+        read(text, tmp_path / "x.bim", align_to=snps),
+    ):
+        assert_frame_equal(found, expected)
+    with pytest.warns(PdcombineWarning, match="major allele"):
+        read(text)
+    (tmp_path / "x.unphased.vcor1").write_text(BARE)
+    with pytest.warns(PdcombineWarning, match="ref-based"):
+        read_ld(tmp_path / "x.unphased.vcor1", ids(3))
+    (tmp_path / "x.log").write_text("--r-unphased square ref-based")
+    assert_frame_equal(read_ld(tmp_path / "x.unphased.vcor1", ids(3)), LD)
+
+
 def test_a_large_matrix_without_a_negative_entry(read):
     with pytest.warns(PdcombineWarning, match="r²"):
         read(labelled(0.5 + 0.5 * np.eye(25)).to_csv())

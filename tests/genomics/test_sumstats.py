@@ -2,6 +2,7 @@
 
 import bz2
 import gzip
+import io
 import lzma
 import zipfile
 
@@ -9,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
+from scipy import stats
 
 from pdcombine import PdcombineError, PdcombineWarning, read_sumstats
 
@@ -34,6 +36,29 @@ FORMATS = {
     ),
     "FinnGen": ("#chrom pos ref alt rsids pval mlogp beta sebeta", "3 500 C T rs7 0.01 2 0.5 0.2"),
     "PGC": ("hg19chrc snpid a1 a2 bp or se p", "chr3 rs7 T C 500 1.648721 0.2 0.01"),
+    "GEMMA": ("chr rs ps n_miss allele1 allele0 af beta se p_wald p_lrt", "3 rs7 500 0 T C 0.2 0.5 0.2 0.01 0.02"),
+    "MTAG": ("SNP CHR BP A1 A2 Z mtag_beta mtag_se mtag_pval", "rs7 3 500 T C 2.5 0.5 0.2 0.01"),
+    "SNPTEST": (
+        "rsid chromosome position alleleA alleleB all_total frequentist_add_pvalue frequentist_add_beta_1",
+        "rs7 03 500 C T 900 0.01 0.5",
+    ),
+    "GIANT": ("MarkerName Chr Pos Allele1 Allele2 b SE p", "rs7 3 500 T C 0.5 0.2 0.01"),
+    "Pan-UKB": (
+        "rsid chr pos ref alt beta_meta se_meta neglog10_pval_meta beta_EUR se_EUR neglog10_pval_EUR",
+        "rs7 3 500 C T 0.5 0.2 2 0.1 0.2 0.2",
+    ),
+    "Hail": ("locus alleles rsid beta standard_error p_value", '3:500 ["C","T"] rs7 0.5 0.2 0.01'),
+    "Neale lab": ("variant rsid minor_allele minor_AF beta se pval", "3:500:C:T rs7 C 0.2 0.5 0.2 0.01"),
+    "EPACTS": ("#CHROM BEG END MARKER_ID rsid PVALUE BETA SEBETA", "3 500 500 3:500_C/T_rs7 rs7 0.01 0.5 0.2"),
+    "RAREMETALWORKER": ("#CHROM POS ID REF ALT ALT_EFFSIZE PVALUE", "3 500 rs7 C T 0.5 0.01"),
+    "REGENIE, --htp": (
+        "Name rsid Chr Pos Ref Alt Model Effect LCI_Effect UCI_Effect Pval",
+        "v rs7 3 500 C T ADD-FIRTH 1.648721 1.11 2.44 0.01",
+    ),
+    "GWAS-VCF": (
+        "##fileformat=VCFv4.2\n#CHROM POS ID REF ALT QUAL FILTER INFO FORMAT trait",
+        "3 500 rs7 C T . PASS . ES:SE:LP:SS:ID 0.5:0.2:2:900:3:500",
+    ),
 }
 ROWS = [
     ["SNP", "CHR", "BP", "A1", "A2", "BETA", "SE", "P", "INFO"],
@@ -60,7 +85,7 @@ def test_each_tool(read, tool):
     assert row[["snp", "effect_allele", "other_allele"]].tolist() == ["rs7", "T", "C"]
     assert row[["beta", "pvalue", "mlog10p"]].tolist() == pytest.approx([0.5, 0.01, 2], rel=1e-6)
     assert tool == "GCTA" or (row["chrom"], row["pos"]) == ("3", 500)
-    assert "z" not in row
+    assert ("z" in row) == (tool == "MTAG")
 
 
 def test_the_plain_table(read):
@@ -92,6 +117,7 @@ SAVED = {
     "comments": '##beta="effect\n# SNP is the id, P the P-value\n' + HEADER + "# chr1\n" + "".join(LINES) + "# end\n",
     "repeated header": HEADER + HEADER.join(LINES),
     "minus sign": TEXT.replace("-0", "−0"),
+    "a bound for a P that underflows": TEXT.replace("3e-450", "<3e-450"),
     "gzip": gzip.compress(TEXT.encode()),
     "bzip2": bz2.compress(TEXT.encode()),
     "xz": lzma.compress(TEXT.encode()),
@@ -129,7 +155,18 @@ MANY = LINES[0] * 6000  # more than are looked at before parsing
         (TEXT + MANY + LINES[0].replace("\n", "\t1\n"), "10 fields on line 6,005"),
         ((TEXT + MANY).replace("\t", " ") + "rs4 1 4000 A G 0.1 0.5 0.9", "8 fields"),
         (TEXT.replace("\t", " ").replace("rs2 ", "rs2\N{NO-BREAK SPACE}"), "8 fields on line 3"),
-        (HEADER + "1\t" + LINES[0], "10 fields on line 2"),
+        (HEADER + "x\t" + LINES[0], "10 fields on line 2"),
+        (TEXT.replace("rs2", "#rs2"), "whole row"),
+        ("SNP Z P_SPA HetP\nrs1 2 0.06 0.5\n", "P-values in 'P_SPA'. .*z="),
+        ("SNP BETA SE Wald.Pval\nrs1 2 1 0.06\n", "'Wald.Pval'"),
+        ("chr pos ref alt beta_EUR se_EUR pval_EUR beta_AFR se_AFR pval_AFR\n1 1 A G 1 1 .3 1 1 .3\n", "'pval_AFR'"),
+        ("SNP P\nrs1 -2.5\n", "log_p="),
+        ("#CHROM POS ID REF ALT QUAL FILTER INFO FORMAT a b\n1 1 . A G . . . LP 1 2\n", "2 studies"),
+        ("#CHROM POS ID REF ALT QUAL FILTER INFO FORMAT a\n1 1 . A G . . . GT 0/1\n", "without GWAS-VCF"),
+        (b"PAR1" + b"\0" * 99, "damaged"),
+        (b"PK\3\4" + b"\0" * 99, "damaged"),
+        (TEXT + MANY + "x" * 5_000_000, "line of over 2 MB"),
+        (gzip.compress((TEXT + MANY * 9 + "x" * 5_000_000).encode()), "line of over 2 MB"),
         (TEXT.replace("0.0455", "<0.001"), "not numbers.*<0.001"),
         (TEXT.replace("0.0455", "7.3"), "not P-values"),
         (TEXT.replace("1000", "1,000"), "not numbers"),
@@ -199,6 +236,127 @@ def test_missing_ids_are_made_from_positions(read):
 
 def test_a_header_alone(read):
     assert list(read(HEADER)) == list(read(TEXT))
+
+
+def test_an_encrypted_archive(tmp_path):
+    with zipfile.ZipFile(tmp_path / "gwas.zip", "w") as archive:
+        archive.writestr("gwas.txt", TEXT)
+        archive.infolist()[0].flag_bits |= 1
+    with pytest.raises(PdcombineError, match="encrypted"):
+        read_sumstats(tmp_path / "gwas.zip")
+
+
+def test_parquet(read, tmp_path):
+    text = TEXT.replace("3e-450", "0")
+    pd.read_csv(io.StringIO(text), sep="\t").set_index("SNP").to_parquet(tmp_path / "x.parquet")
+    assert_frame_equal(read_sumstats(tmp_path / "x.parquet"), read(text))
+
+
+def test_rs_row_names(read):
+    text = HEADER + "".join(f"{i + 1}\t{line}" for i, line in enumerate(LINES))
+    assert_frame_equal(read(text).drop(columns="column_1"), read(TEXT))
+
+
+def test_a_column_that_became_known_keeps_its_own_name_too(read):
+    snps = read("\n".join(FORMATS["GIANT"]))
+    snps.loc[0, "beta"] = 9
+    assert snps["b"].tolist() == [0.5]
+
+
+def test_ln_p_and_the_columns_that_go_with_it(read):
+    text = "SNP beta_EUR se_EUR pval_EUR beta se\nrs1 0.1 0.02 -14.372 -1 1\nrs2 1 0.02 -1254.1 -1 1\n"
+    snps = read(text, log_p="pval_EUR")
+    assert snps["mlog10p"].tolist() == pytest.approx([6.2417, 544.65], abs=0.01)
+    assert snps["beta"].tolist() == [0.1, 1]
+    assert "pvalue" not in read("SNP Z P_SPA\nrs1 2 0.06\n", z="Z")
+
+
+def test_choosing_a_test(read):
+    text = "ID TEST LOG10P\nG1 ADD 0.2\nG1 ADD-SKAT 10\nG1 AGE 50\n"
+    with pytest.warns(PdcombineWarning, match="tests 'ADD-SKAT', whose 1 rows"):
+        assert read(text)["mlog10p"].tolist() == [0.2]
+    assert [read(text, test=each)["mlog10p"].item() for each in ("ADD", "add-skat")] == [0.2, 10]
+    with pytest.raises(PdcombineError, match="Its tests are 'ADD'"):
+        read(text, test="DOM")
+    rvtests = "CHROM POS N_INFORMATIVE Test Pvalue\n1 10 9 1:10 0.1\n1 10 9 age 1e-9\n1 20 9 1:20 0.2\n"
+    assert read(rvtests)["pvalue"].tolist() == [0.1, 0.2]
+
+
+def test_each_formats_own_codes(read):
+    assert read("chromosome base_pair_location p_value\n23 9 .1\n25 9 .1\n")["chrom"].tolist() == ["X", "MT"]
+    assert read("CHR BP P\n23 9 .1\n25 9 .1\n")["chrom"].tolist() == ["X", "X"]
+    assert read("CHR BP P\n23 9 .1\n27 9 .1\n")["chrom"].tolist() == ["23", "27"]
+    saige = read("CHR POS MarkerID Allele1 Allele2 AC_Allele2 p.value\n1 9 a A C 3 .5\nUR UR b UR UR 3 .1\n")
+    assert saige["pos"].tolist() == [9, pd.NA]
+    snptest = read("rsid alleleA alleleB all_total frequentist_add_pvalue\na A C 9 -1\nb A C 9 .1\n")
+    assert snptest["pvalue"].isna().tolist() == [True, False]
+
+
+def test_positions_and_alleles_from_ids(read):
+    snps = read("ID A1 P\nchr1_500_C_T_b38 C 0.1\nX:7:GA:G G 0.2\n")
+    assert snps.iloc[:, 1:5].to_numpy().tolist() == [["1", 500, "C", "T"], ["X", 7, "G", "GA"]]
+    assert "pos" not in read("ID P\n1:500 0.1\nrs2 0.2\n")
+    with pytest.warns(PdcombineWarning, match="'major_allele' was not used"):
+        read("ID major_allele Z\n1:500:C:T C 2\n")
+
+
+def test_a_clipped_p_yields_to_its_logarithm(read):
+    snps = read("snp pval mlogp\na 4.94066e-324 400\nb 2.22507e-308 800\nc 0 600\nd 0.1 1\n")
+    assert snps["mlog10p"].tolist() == pytest.approx([400, 800, 600, 1])
+    assert read("snp beta se p\na 0.4 0.01 <4.94066e-324\n")["mlog10p"].item() == pytest.approx(349.14, abs=0.01)
+
+
+def statistics(rows, **changed):
+    """A file whose columns agree, unless they are changed as functions of z."""
+    z = np.random.default_rng(0).normal(0, 2, rows)
+    columns = {"BETA": z / 20, "SE": 0.05, "Z": z, "P": 2 * stats.norm.sf(np.abs(z))}
+    return pd.DataFrame(columns | {name: change(z) for name, change in changed.items()}).to_csv(index_label="SNP")
+
+
+@pytest.mark.parametrize("rows", [6, 3000])
+@pytest.mark.parametrize(
+    "changed",
+    [
+        {"BETA": lambda z: np.round(z / 200, 2), "SE": lambda z: 0.005},
+        {"P": lambda z: np.round(2 * stats.norm.sf(np.abs(z)), 3)},
+        {"P": lambda z: 2 * stats.norm.sf(np.abs(z) / np.sqrt(1.9))},
+        {"P": lambda z: 2 * stats.t.sf(np.abs(z), 4)},
+        {"P": lambda z: 2 * stats.norm.sf(np.abs(z + 0.25 * np.cos(1e3 * z)))},
+        {"BETA": lambda z: np.abs(z) / 2, "SE": lambda z: 0.5, "Z": np.abs},
+    ],
+    ids=["rounded beta", "rounded P", "genomic control", "t test", "another test", "all positive"],
+)
+def test_sound_columns_are_quiet(read, rows, changed):
+    assert len(read(statistics(rows, **changed))) == rows
+
+
+@pytest.mark.parametrize("rows", [8, 3000])
+@pytest.mark.parametrize(
+    ("changed", "doubt"),
+    [
+        ({"P": lambda z: 2 * stats.norm.sf(np.abs(z[::-1]))}, "'P' and 'Z' disagree"),
+        ({"BETA": lambda z: np.exp(z / 20)}, "'BETA'.*odds ratios"),
+        ({"Z": np.abs}, "'Z' and 'BETA' differ in sign"),
+        ({"SE": lambda z: 0.05**2}, "'BETA' over 'SE' disagree"),
+    ],
+)
+def test_columns_that_disagree(read, rows, changed, doubt):
+    with pytest.warns(PdcombineWarning, match=doubt):
+        read(statistics(rows, **changed))
+
+
+def test_odds_ratios_under_another_name(read):
+    text = "SNP Effect P\na 1.25 0.003\nb 0.8 0.003\n"
+    with pytest.warns(PdcombineWarning, match="odds_ratio="):
+        read(text)
+    assert read(text, odds_ratio="Effect").pcomb.stouffer(signed=True)["pvalue"].item() == pytest.approx(1)
+
+
+def test_every_real_format_is_read(data):
+    for path in (data / "formats/sumstats").iterdir():
+        snps = read_sumstats(path)
+        assert {"snp", "effect_allele"} <= set(snps)
+        assert snps.pcomb.adjust()["pvalue_adj"].notna().any()
 
 
 REAL = {  # the file's own names for the effect allele, the other allele, the position and P

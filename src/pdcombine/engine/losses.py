@@ -5,8 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from .. import notes
+from ..errors import is_much_lost
 from ..frames.table import Table
-from ..ld.source import Findings, is_much_lost
+from ..ld.source import Findings
 from ..methods.base import Null, Outcome
 from ..methods.sample import Sample
 from ..numerics import Bools, Ints

@@ -1,6 +1,7 @@
 """One spelling for each chromosome, in people and in other species."""
 
 import re
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
@@ -11,12 +12,13 @@ from .columns import respelt
 _ALIASES = {"XY": "X", "PAR1": "X", "PAR2": "X", "M": "MT"}
 #: What PLINK, and most tools after it, mean by these numbers in a human table.
 HUMAN_CODES = {"23": "X", "24": "Y", "25": "X", "26": "MT"}
+_REFSEQ = {f"NC_{i:06}": name for i, name in enumerate([*map(str, range(1, 23)), "X", "Y"], 1)} | {"NC_012920": "MT"}
 _BEYOND_HUMAN = {str(number) for number in range(27, 100)}
 _BETWEEN_THE_PARS = (3e6, 154e6)  # on either build; a human 25 lies in the pseudo-autosomal ends of X
 _LONGEST_MT = 17_000
 
 
-def chromosomes(series: pd.Series, codes: dict[str, str] | None = None) -> pd.Series:
+def chromosomes(series: pd.Series, codes: Mapping[str, str] | None = None) -> pd.Series:
     """chr22, 22.0 and 22 become "22", and chrX becomes "X". So does 23, unless the table is not human.
 
     ``codes`` says what the numbers above 22 stand for, if that is known.
@@ -25,7 +27,7 @@ def chromosomes(series: pd.Series, codes: dict[str, str] | None = None) -> pd.Se
     return respelt(series, lambda text: numbers.get(_spelt(text), _spelt(text)))
 
 
-def codes_in(chrom: pd.Series, pos: Floats | None = None, usual: dict[str, str] = HUMAN_CODES) -> dict[str, str]:
+def codes_in(chrom: pd.Series, pos: Floats | None = None, usual: Mapping[str, str] = HUMAN_CODES) -> Mapping[str, str]:
     """The usual codes, or none if the table shows that its higher numbers are autosomes."""
     names = {_spelt(str(name).strip()) for name in chrom.dropna().unique()}
     # Joined human tables may have both 23 and X, but not the further numbers too.
@@ -37,7 +39,7 @@ def codes_in(chrom: pd.Series, pos: Floats | None = None, usual: dict[str, str] 
     return usual
 
 
-def _too_long_for_human(chrom: pd.Series, pos: Floats, usual: dict[str, str]) -> bool:
+def _too_long_for_human(chrom: pd.Series, pos: Floats, usual: Mapping[str, str]) -> bool:
     on_25 = pos[(chrom == "25").to_numpy(dtype=bool)]
     on_26 = pos[(chrom == "26").to_numpy(dtype=bool)]
     low, high = _BETWEEN_THE_PARS
@@ -47,4 +49,4 @@ def _too_long_for_human(chrom: pd.Series, pos: Floats, usual: dict[str, str]) ->
 
 def _spelt(text: str) -> str:
     name = re.sub(r"^CHR_?|\.0$", "", text.upper()).lstrip("0") or "0"
-    return _ALIASES.get(name, name)
+    return _REFSEQ.get(name.partition(".")[0]) or _ALIASES.get(name, name)

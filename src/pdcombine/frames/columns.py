@@ -6,11 +6,10 @@ import numpy as np
 import pandas as pd
 
 from ..errors import PdcombineError, listing
-from ..numerics import LN10, Bools, Floats
+from ..numerics import LN10, Bools, Floats, Ints
 from .roles import ALLELE_PAIRS, USUAL_NAMES, named_like, plain
 
 MOST_LISTED = 30  # column names in a message
-FAMILY_COLUMNS = ("method", "k", "tau", "column")  # they tell apart the analyses in a long result
 MISSING_MARKS = ("", ".", "-", "na", "n/a", "#n/a", "#na", "nan", "-nan", "<na>", "null", "none")
 SMALLEST_P = 1e-307  # below this a double has lost digits, or a tool has clipped the value
 
@@ -84,11 +83,33 @@ def numbers(series: pd.Series) -> Floats:
     if pd.api.types.is_any_real_numeric_dtype(series.dtype):
         return series.to_numpy(dtype=float, na_value=np.nan)
     text = as_text(series)
+    bounds = text.str.startswith("<")
+    if bounds.any():  # some tools write a P that underflows as <4.9e-324
+        text = text.mask(bounds, text[bounds].str.replace(r"^<\s*(?=[\d.]+[eE]-(?:[3-9]\d\d|\d{4,})$)", "", regex=True))
     values = pd.to_numeric(text, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
     unread = np.isnan(values)
     unread[unread] = ~text[unread].str.lower().isin(MISSING_MARKS).to_numpy()
     refuse_rows(series, unread, "holds values that are not numbers", "Correct them, or mark them as missing.")
     return values
+
+
+def positive_weights(frame: pd.DataFrame, given: object, needed: Bools | None) -> Floats:
+    """The weights of the frame's rows. Those that are needed, or all, have to be positive numbers."""
+    series = column(frame, given, "weights")
+    weights = numbers(series)
+    bad = ~((weights > 0) & (weights < np.inf))
+    if needed is not None:
+        bad &= needed
+    refuse_rows(series, bad, "holds weights that are not positive numbers", "Correct or drop those rows.")
+    return weights
+
+
+def group_numbers(keys: list[Ints]) -> Ints:
+    """A number for each distinct row of these codes, in the order in which they first appear."""
+    numbered = np.zeros(len(keys[0]), dtype=np.intp)
+    for codes in keys:
+        numbered = pd.factorize(numbered * (int(codes.max(initial=0)) + 2) + codes + 1)[0]
+    return numbered
 
 
 def as_text(series: pd.Series) -> pd.Series:

@@ -16,6 +16,11 @@ _LOWEST_LOG = -1e12  # a smaller ln P is a tool's way to write P = 0
 _LARGEST_Z = 1e6  # likewise
 _ROUNDED_TO_ZERO = -5  # in ln P: a 0 may be a rounded 0.004
 _CLIPPED = -700  # in ln P: a denormal or clipped P can only stand for something smaller
+_LIMITS_OF_A_DOUBLE = np.log([5e-324, 2.225e-308, 1e-308])  # a P written as one of these was clipped
+_USUAL_FLOOR = 1e-300  # to which people set a P of 0
+_HIGHEST_FLOOR = 1e-15  # R's is 2.2e-16
+_CLEARLY_SMALLER = np.log(2)  # more than a P written with one digit can be off
+_STAND_INS: tuple[Scale, ...] = ("mlog10p", "z", "beta")  # in order of preference
 _NO_EVIDENCE = np.log(0.9)  # above this P, z is so near 0 that its sign does not matter
 _SIGNS_AS_TEXT = {"+": "1", "-": "-1", "?": ""}
 _ALL = slice(None)
@@ -47,12 +52,18 @@ def read_evidence(trait: Trait, alternative: str = "two-sided") -> Evidence:
             trait.source,
             (p < 0) | (p > 1 + 1e-12),
             "holds values that are not P-values",
-            "If these are -log10 P pass the column as mlog10p=, and if they are z-scores as z=.",
+            "If these are -log10 P pass the column as mlog10p=, and if they are z-scores as z=. "
+            "If they are ln P, divide them by -ln 10 for mlog10p=.",
         )
         p = np.minimum(p, 1.0)
-    if lowest >= SMALLEST_P:
+    if lowest > _HIGHEST_FLOOR or (lowest >= SMALLEST_P and len(trait.sizes) == 1):
         return Evidence(p, False, np.empty(0, dtype=np.intp), complete)
-    return _floored(_with_underflow_recovered(trait, p, alternative))
+    rows, logp = _below_the_floor(trait, p, lowest, alternative)
+    if not len(rows):
+        return Evidence(p, False, rows, complete)
+    everything = log(p)
+    everything[rows] = logp
+    return _floored(everything)
 
 
 def read_signs(trait: Trait, evidence: Evidence, alternative: str) -> Floats | None:
@@ -75,28 +86,57 @@ def read_signs(trait: Trait, evidence: Evidence, alternative: str) -> Floats | N
 
 def effects(series: pd.Series) -> Floats:
     """An effect size that is 0 under the null: the column itself, or the log of an odds ratio."""
+    return log_odds(series) if role_of(series.name) == "odds_ratio" else numbers(series)
+
+
+def log_odds(series: pd.Series) -> Floats:
     values = numbers(series)
-    if role_of(series.name) != "odds_ratio":
-        return values
     refuse_rows(series, values < 0, "holds negative odds ratios", "If these are log odds, call the column 'beta'.")
     return log(values)
 
 
-def _with_underflow_recovered(trait: Trait, p: Floats, alternative: str) -> Floats:
-    """ln P, taken from the text or from the trait's other columns where a double cannot hold P."""
-    logp = log(p)
+def _below_the_floor(trait: Trait, p: Floats, lowest: float, alternative: str) -> tuple[Ints, Floats]:
+    """The rows whose P a double cannot hold or a tool has clipped, with ln P from the text or the other columns."""
     lost = np.flatnonzero(p < SMALLEST_P)
+    at_floor = np.flatnonzero((p == lowest) | (p == _USUAL_FLOOR))
+    at_floor = at_floor[p[at_floor] >= SMALLEST_P]
+    logp = _smaller_if_clipped(trait, p, at_floor, alternative)
+    clipped = logp < log(p[at_floor]) - _CLEARLY_SMALLER
+    return np.append(lost, at_floor[clipped]), np.append(_underflowed(trait, p, lost, alternative), logp[clipped])
+
+
+def _underflowed(trait: Trait, p: Floats, rows: Ints, alternative: str) -> Floats:
     is_text = trait.source.dtype.kind != "f"
-    recovered = log_of_text(trait.source.iloc[lost]) if is_text else np.full(len(lost), np.nan)
-    at_most = np.where(p[lost] == 0, _ROUNDED_TO_ZERO, _CLIPPED)
-    by_preference: list[Scale] = ["mlog10p", "z", "beta"]
-    for scale in by_preference:
+    written = log_of_text(trait.source.iloc[rows]) if is_text else np.full(len(rows), np.nan)
+    at_a_limit = np.isclose(written[:, None], _LIMITS_OF_A_DOUBLE, rtol=0, atol=0.05).any(axis=1)
+    recovered = np.where(at_a_limit, np.nan, written)
+    at_most = np.where(p[rows] == 0, _ROUNDED_TO_ZERO, _CLIPPED)
+    for scale in _STAND_INS:
         if scale in trait.sizes:
-            candidate = _logp_of(trait, scale, alternative, lost)
+            candidate = _logp_of(trait, scale, alternative, rows)
             believable = np.isfinite(candidate) & (candidate < at_most)
             recovered = np.where(np.isnan(recovered) & believable, candidate, recovered)
-    logp[lost] = np.where(np.isnan(recovered), logp[lost], recovered)
-    return logp
+    return np.where(np.isnan(recovered), np.where(np.isnan(written), log(p[rows]), written), recovered)
+
+
+def _smaller_if_clipped(trait: Trait, p: Floats, rows: Ints, alternative: str) -> Floats:
+    """What another column says of the rows at P's smallest value, if it can be believed over P. Otherwise 0."""
+    logp: Floats = np.zeros(len(rows))
+    if len(rows) and "mlog10p" in trait.sizes and _mlog10p_agrees(trait, p, alternative):
+        logp = _logp_of(trait, "mlog10p", alternative, rows)
+    for scale in _STAND_INS[1:]:  # z may rightly say less than a t or saddlepoint test, except at this round number
+        if scale in trait.sizes:
+            still_open = (p[rows] == _USUAL_FLOOR) & ~(logp < np.log(_USUAL_FLOOR) - _CLEARLY_SMALLER)
+            logp = np.where(still_open, _logp_of(trait, scale, alternative, rows), logp)
+    return np.where(logp > _LOWEST_LOG, logp, 0.0)
+
+
+def _mlog10p_agrees(trait: Trait, p: Floats, alternative: str) -> bool:
+    """It does not once the user has corrected P and left mlog10p as it was."""
+    rows = np.flatnonzero((p > _HIGHEST_FLOOR) & (p < 0.5))[:1000]
+    ratios = _logp_of(trait, "mlog10p", alternative, rows) / np.log(p[rows])
+    ratios = ratios[np.isfinite(ratios)]
+    return not len(ratios) or bool(abs(np.median(ratios) - 1) < 0.005)
 
 
 def _logp_of(trait: Trait, scale: Scale, alternative: str, rows: Ints | slice = _ALL) -> Floats:
@@ -104,7 +144,12 @@ def _logp_of(trait: Trait, scale: Scale, alternative: str, rows: Ints | slice = 
         return logp_from_z(_z_of(trait, scale, rows), alternative)
     series = trait.sizes[scale].iloc[rows]
     values = numbers(series)
-    refuse_rows(series, values < -1e-9, "should hold -log10 P, but is negative", "If it is log10 P, negate it.")
+    refuse_rows(
+        series,
+        values < -1e-9,
+        "should hold -log10 P, but is negative",
+        "If it is log10 P, negate it. If it is ln P, divide it by -ln 10.",
+    )
     return -LN10 * np.clip(values, 0.0, 1e300)
 
 

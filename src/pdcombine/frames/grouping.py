@@ -21,6 +21,7 @@ class Grouping:
     keys: pd.Index | None = None  # None when the caller did not group
     selected: tuple[Hashable, ...] | None = None  # the columns that the caller picked out
     key_columns: frozenset[Hashable] = frozenset()
+    in_callers_order: bool = True  # false if pandas has reordered the rows, and that cannot be undone
 
     def __len__(self) -> int:
         return len(self.sizes)
@@ -98,11 +99,31 @@ def _from_groupby(groupby: DataFrameGroupBy | SeriesGroupBy) -> Grouping:
     if selected is None and groupby._selection is not None:
         selection = groupby._selection
         selected = tuple(selection) if pd.api.types.is_list_like(selection) else (selection,)
-    sorter = getattr(groupby.keys, "_indexer", None) if isinstance(groupby.keys, pd.Grouper) else None
-    if sorter is not None and len(sorter) == len(frame):  # a sorting Grouper has reordered the rows
+    sorter = _sorter_of(groupby.keys)
+    trusted = sorter is None or _could_have_sorted(sorter, frame, groupby.keys)
+    if sorter is not None and trusted:
         original = np.argsort(sorter)
         frame, codes = frame.take(original), codes[original]
-    return Grouping(frame, codes, sizes, keys, selected, frozenset(groupby.exclusions))
+    return Grouping(frame, codes, sizes, keys, selected, frozenset(groupby.exclusions), trusted)
+
+
+def _sorter_of(keys: object) -> Ints | None:
+    """The order into which a sorting Grouper last put some rows. It keeps that even if it is used again."""
+    if not isinstance(keys, pd.Grouper):
+        return None
+    sorter = getattr(keys, "_indexer_deprecated", None)
+    return getattr(keys, "_indexer", None) if sorter is None else sorter
+
+
+def _could_have_sorted(sorter: Ints, frame: pd.DataFrame, grouper: pd.Grouper) -> bool:
+    """Whether that order can be this frame's. The sort is stable, so rows with one key keep their order."""
+    if len(sorter) != len(frame):
+        return False
+    if grouper.key is not None and grouper.key not in frame.columns:  # one column has been picked out
+        return True
+    key = frame.index.get_level_values(grouper.level or 0) if grouper.key is None else frame[grouper.key]
+    same_key = np.diff(pd.factorize(key)[0]) == 0
+    return bool((np.diff(sorter)[same_key] > 0).all())
 
 
 def _group_numbers(groupby: DataFrameGroupBy | SeriesGroupBy) -> Ints:

@@ -37,3 +37,18 @@ class Inputs:
         named = {"p": self.p, "mlog10p": self.mlog10p, "z": self.z, "sign": self.sign}
         named |= {"id": self.id, "weights": self.weights, "n_tests": self.n_tests}
         return {name: given for name, given in named.items() if given is not None}
+
+    def names(self) -> list[str]:
+        """The columns that these options name, one each."""
+        return [given for given in self.columns().values() if isinstance(given, str)]
+
+    def by_row_order(self) -> list[str]:
+        """The options that were given as a value for each row, and not by name."""
+        one_column = ("id", "weights", "n_tests")  # for the others, a list holds several columns
+
+        def is_values(name: str, given: Columns) -> bool:
+            if isinstance(given, list):
+                return name in one_column or any(getattr(each, "ndim", 0) for each in given)
+            return bool(getattr(given, "ndim", 0)) and (name in one_column or not isinstance(given, pd.Index))
+
+        return [name for name, given in self.columns().items() if is_values(name, given)]

@@ -5,16 +5,45 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ..errors import PdcombineError
-from ..numerics import Floats
+from ..errors import PdcombineError, listing
+from ..numerics import LN10, Floats
 from ..numerics.ragged import Groups
-from .columns import FAMILY_COLUMNS, column
+from .columns import column, numbers
+from .consistency import Named, disagreements
+from .evidence import effects
+from .families import family_columns
 from .grouping import Grouping
+from .roles import role_of
 from .traits import Trait
 
 _USUAL_FILTER = 0.05
 _SURELY_FILTERED = 1000  # rows; fewer could all be real hits
 _SURELY_UNSIGNED = 100  # rows; fewer could all be positive effects
+_SAME_P = 0.05  # relatively; what two digits leave
+_FEWEST_RATIOS = 5  # rows; fewer could well be positive effects around 1
+_SURELY_NOT_EFFECTS = 8  # rows between 0 and 1; real effects are all positive once in 256 such tables
+_FOLLOWS_Z = 0.8  # the least correlation that the sizes of real effects would have with z, in so small a table
+
+
+def passed_over(trait: Trait, frame: pd.DataFrame, values: Floats) -> Iterator[str]:
+    """``values`` is ln P wherever a column was passed over, since it then comes from z."""
+    rivals = [name for name in trait.passed_over if _holds_other_p_values(frame[name], values)]
+    if rivals:
+        yield (
+            f"The P-values were computed from {trait.source.name!r}, though {listing(rivals)} may hold "
+            "them. Choose with p=, mlog10p= or z=."
+        )
+
+
+def _holds_other_p_values(series: pd.Series, logp: Floats) -> bool:
+    """Whether these are numbers that could be P-values on some scale, and are not merely the same ones."""
+    if series.ndim > 1 or not pd.api.types.is_any_real_numeric_dtype(series.dtype):
+        return False
+    known = ~np.isnan(numbers(series) + logp)
+    values, logp = numbers(series)[known], logp[known]
+    one_sign = (values >= 0).all() or (values <= 0).all()
+    readings = np.exp(logp), logp / -LN10, logp
+    return bool(one_sign) and not any(np.allclose(values, each, rtol=_SAME_P, atol=0) for each in readings)
 
 
 def filtered(trait: Trait, values: Floats, logged: bool) -> Iterator[str]:
@@ -28,18 +57,47 @@ def filtered(trait: Trait, values: Floats, logged: bool) -> Iterator[str]:
         )
 
 
-def doubts_about_signs(trait: Trait, signs: Floats) -> Iterator[str]:
+def doubts_about_signs(trait: Trait, signs: Floats, logp: Floats) -> Iterator[str]:
     assert trait.direction is not None
+    if trait.sign is None and not trait.rival and (doubts := list(_inconsistencies(trait, logp))):
+        yield from doubts
+        return
     if trait.rival and trait.sign is None:
         yield (
             f"The signs for {trait.source.name!r} were taken from {trait.direction.name!r}, which may "
             f"belong to {trait.rival!r} instead. Name the right column with sign=."
         )
-    if not (signs < 0).any() and np.count_nonzero(signs > 0) >= _SURELY_UNSIGNED:
+    if not (signs < 0).any() and (np.count_nonzero(signs > 0) >= _SURELY_UNSIGNED or _are_shares(trait, logp)):
         yield (
             f"No value in {trait.direction.name!r} is negative. If it is not a signed effect, name "
             "one with sign=, or use decorrelate=False."
         )
+
+
+def _inconsistencies(trait: Trait, logp: Floats) -> Iterator[str]:
+    """Among the columns that were found by their names."""
+
+    def named(series: pd.Series | None) -> Named | None:
+        numeric = series is not None and pd.api.types.is_any_real_numeric_dtype(series.dtype)
+        return Named(series.name, effects(series)) if series is not None and numeric else None
+
+    p = Named(trait.source.name, logp / -LN10) if trait.scale in ("p", "mlog10p") else None
+    return disagreements(p, named(trait.sizes.get("z")), named(trait.effect), named(trait.se), _FEWEST_RATIOS)
+
+
+def _are_shares(trait: Trait, logp: Floats) -> bool:
+    """Whether a `beta` that was found by its name looks like levels of methylation, and not like effects."""
+    found = trait.direction
+    if trait.sign is not None or trait.se is not None or found is None or role_of(found.name) != "beta":
+        return False
+    if not pd.api.types.is_any_real_numeric_dtype(found.dtype):
+        return False
+    known = np.isfinite(numbers(found) + logp)
+    values, sizes = numbers(found)[known], np.sqrt(-logp[known])
+    if len(np.unique(values)) < 3 or values.max() > 1:
+        return False
+    follows_z = np.ptp(sizes) > 1e-6 and np.corrcoef(values, sizes)[0, 1] > _FOLLOWS_Z
+    return not follows_z and (len(values) >= _SURELY_NOT_EFFECTS or bool(values.max() > 0.5))
 
 
 def refuse_mixed_results(grouping: Grouping) -> None:
@@ -49,12 +107,11 @@ def refuse_mixed_results(grouping: Grouping) -> None:
         return
     grouped = grouping.codes >= 0
     groups = Groups(grouping.codes[grouped], grouping.sizes)
-    for name in FAMILY_COLUMNS:
-        if name in frame.columns:
-            kinds = pd.factorize(column(frame, name, name))[0][grouped].astype(float)
-            mixed = np.flatnonzero(groups.min(kinds) != groups.max(kinds))
-            if len(mixed):
-                raise PdcombineError(
-                    f"The input mixes results of several {name!r} in {grouping.name_groups(mixed)}, and these are "
-                    f"not separate tests. Keep one {name!r}, or add it to the group keys."
-                )
+    for name in family_columns(frame):
+        kinds = pd.factorize(column(frame, name, name))[0][grouped].astype(float)
+        mixed = np.flatnonzero(groups.min(kinds) != groups.max(kinds))
+        if len(mixed) and not name.endswith("_group"):
+            raise PdcombineError(
+                f"The input mixes results of several {name!r} in {grouping.name_groups(mixed)}, and these are "
+                f"not separate tests. Keep one {name!r}, or add it to the group keys."
+            )

@@ -13,7 +13,7 @@ from ..methods.base import LARGEST_COUNT, Method, Outcome, RankMethod
 from ..methods.tpm import Tpm
 from ..numerics import LN10, Array, Floats, Ints
 from ..numerics.tails import logp_from_z
-from .columns import FAMILY_COLUMNS
+from .families import mark_families
 from .grouping import Grouping
 from .note_column import summarise
 from .table import Table
@@ -44,13 +44,6 @@ def key_columns(grouping: Grouping, groups: Ints | None, taken: Collection[Hasha
         values = keys.get_level_values(level).array
         columns[name] = values.copy() if groups is None else values.take(groups, allow_fill=True)
     return columns
-
-
-def family_columns(frame: pd.DataFrame) -> list[Hashable]:
-    """The columns that tell apart the analyses in a long result."""
-    if "method" not in frame.columns and "pvalue" not in frame.columns:
-        return []
-    return [name for base in FAMILY_COLUMNS for name in (base, f"{base}_group") if name in frame.columns]
 
 
 @dataclass(frozen=True)
@@ -126,8 +119,9 @@ def result_frame(
     one_row_each = len(layout) == len(table.grouping)
     groups = None if one_row_each else np.arange(len(layout)) // (len(methods) * table.width)
     ordered = key_columns(table.grouping, groups, columns)
+    keys = list(ordered)
     ordered.update((name, columns[name]) for name in _ORDER if name in columns)
-    return pd.DataFrame(ordered, copy=False)
+    return mark_families(pd.DataFrame(ordered, copy=False), keys, table.grouping.frame)
 
 
 def _argument_columns(layout: _Layout, methods: Sequence[Method]) -> dict[str, Values]:

@@ -51,6 +51,12 @@ _ROLES |= {name: "allele" for pair in ALLELE_PAIRS for name in pair if name}
 #: the usual columns of these other roles may be from the analysis that was passed over.
 _DOUBTED_BY = {"p": {"p", "mlog10p", "z"}, "mlog10p": {"p", "mlog10p", "z"}, "z": {"p", "mlog10p"}, "beta": {"z"}}
 
+_P_WORD = re.compile(r"(?:neg|minus|m|n)?(?:log(?:10)?|ln)?p(?:v|vals?|values?)?|lp|pr|prob|sig|significance")
+_P_INSIDE = re.compile(r"pval|log10p|^p(?:wald|lrt|score|spa|firth|gc|meta|fixed|random|assoc|gwas|emp|perm)")
+#: A P-value with one of these in its name tests something else than association, or is already corrected.
+_OF_OTHER_TESTS = re.compile(r"het|hwe|hardy|miss|batch|cochran|adj|fdr|bonf|file$|^q|q$")
+_WORD = re.compile(r"[A-Z]+(?![a-z])\d*|[A-Z]?[a-z]+\d*|\d+")
+
 
 def plain(name: Hashable) -> str:
     """A column name in lower case, without punctuation."""
@@ -70,3 +76,22 @@ def named_like(columns: Iterable[Hashable], names: Iterable[str]) -> list[Hashab
 def in_doubt(displaced: Iterable[str]) -> set[str]:
     """The roles whose usual columns cannot speak for the chosen analysis, once these roles' were passed over."""
     return {role for each in displaced for role in _DOUBTED_BY.get(each, ())}
+
+
+def may_be_p(name: Hashable) -> bool:
+    """Whether a column of this name may hold the P-values of association, on some scale."""
+    spelling = plain(name)
+    if _OF_OTHER_TESTS.search(spelling):
+        return False
+    words = [word.lower() for word in _WORD.findall(str(name))]
+    return bool(_P_INSIDE.search(spelling)) or any(map(_P_WORD.fullmatch, words))
+
+
+def sibling(p: Hashable, columns: Iterable[Hashable], role: str) -> Hashable | None:
+    """The column for a role that is marked as this P column is: beta_EUR for pval_EUR, or mtag_z for mtag_pval."""
+    marked = re.fullmatch(r"(.*?[\W_])??(?:neglog10_|log10_?|mlog10)?p(?:[\W_]?val(?:ue)?)?([\W_].*)?", str(p), re.I)
+    if marked is None or not (marked[1] or marked[2]):
+        return None
+    before, after = plain(marked[1] or ""), plain(marked[2] or "")
+    found = named_like(columns, [before + name + after for name in USUAL_NAMES[role]])
+    return found[0] if found else None

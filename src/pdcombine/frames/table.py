@@ -15,12 +15,12 @@ from ..errors import PdcombineError, is_number
 from ..methods.sample import Sample
 from ..numerics import Array, Bools, Floats, Ints
 from ..numerics.ragged import Groups
-from ..numerics.tails import logp_from_z
-from .columns import column, numbers, refuse_rows, usual_column
+from ..numerics.tails import log, logp_from_z
+from .columns import column, numbers, positive_weights, refuse_rows, usual_column
 from .evidence import read_evidence, read_signs
 from .grouping import Grouping
 from .inputs import Column, Columns, Inputs
-from .misuse import doubts_about_signs, filtered, refuse_mixed_results
+from .misuse import doubts_about_signs, filtered, passed_over, refuse_mixed_results
 from .note_column import Notes
 from .traits import Trait
 
@@ -126,13 +126,8 @@ class Table:
         return grouped & ~missing
 
     def _read_weights(self, given: Columns) -> Floats:
-        series = column(self.grouping.frame, given, "weights")
-        weights = numbers(series)
-        bad = ~((weights > 0) & (weights < np.inf))
-        if self.valid is not None:
-            bad &= self._by_trait(self.valid).any(axis=0)
-        refuse_rows(series, bad, "holds weights that are not positive numbers", "Correct or drop those rows.")
-        return np.tile(weights, self.width)
+        needed = None if self.valid is None else np.logical_or.reduce(self._by_trait(self.valid))
+        return np.tile(positive_weights(self.grouping.frame, given, needed), self.width)
 
     def _read_n_tests(self, given: Column) -> Ints:
         by_group = np.full(len(self.grouping), float(given)) if is_number(given) else self._n_tests_by_group(given)
@@ -164,10 +159,14 @@ class Table:
 
     def _look_for_misuse(self, traits: list[Trait]) -> None:
         for i, trait in enumerate(traits):
+            values = self._by_trait(self.values)[i]
+            self.warnings += passed_over(trait, self.grouping.frame, values)
             if self.n_tests is None:
-                self.warnings += filtered(trait, self._by_trait(self.values)[i], self.logged)
+                self.warnings += filtered(trait, values, self.logged)
             if self.signs is not None and self.alternative == "two-sided":
-                self.warnings += doubts_about_signs(trait, self._by_trait(self.signs)[i])
+                self.warnings += doubts_about_signs(
+                    trait, self._by_trait(self.signs)[i], values if self.logged else log(values)
+                )
 
 
 def _join(parts: Sequence[Array]) -> Array:

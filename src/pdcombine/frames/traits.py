@@ -7,10 +7,11 @@ from typing import Literal, TypeAlias
 import pandas as pd
 
 from ..errors import PdcombineError, listing
-from .columns import FAMILY_COLUMNS, MOST_LISTED, column, usual_column
+from .columns import MOST_LISTED, column, usual_column
+from .families import MARKS_OF_A_RESULT
 from .grouping import Grouping
 from .inputs import Columns, Inputs
-from .roles import USUAL_NAMES, in_doubt, named_like, role_of
+from .roles import USUAL_NAMES, in_doubt, may_be_p, named_like, role_of
 
 Scale: TypeAlias = Literal["p", "mlog10p", "z", "beta"]
 
@@ -22,7 +23,9 @@ class Trait:
     sizes: dict[Scale, pd.Series]  # the first gives the P-values; the others stand in where it underflows
     sign: pd.Series | None = None  # as named by the caller
     found_sign: pd.Series | None = None  # z, beta or an odds ratio, found by its name
+    effect: pd.Series | None = None  # beta or an odds ratio, likewise
     se: pd.Series | None = None
+    passed_over: tuple[Hashable, ...] = ()  # columns that may hold P, where z or beta was taken unasked
     rival: Hashable | None = None  # a usual P column that was passed over, to which the found sign may belong
 
     @property
@@ -39,14 +42,20 @@ class Trait:
 
     @property
     def names(self) -> set[Hashable]:
-        used = *self.sizes.values(), self.sign, self.found_sign, self.se
+        used = *self.sizes.values(), self.sign, self.found_sign, self.effect, self.se
         return {series.name for series in used if series is not None}
 
 
 def find_traits(grouping: Grouping, inputs: Inputs) -> list[Trait]:
     """One Trait for each P column of the call."""
     frame = grouping.frame
-    if not inputs.names_the_evidence:
+    if not grouping.in_callers_order and inputs.by_row_order():
+        raise PdcombineError(
+            f"This Grouper has been used before, so the rows' order is lost and {inputs.by_row_order()[0]}= cannot be "
+            "matched to them. Give it as the name of a column, or make a new Grouper."
+        )
+    guessed = not inputs.names_the_evidence
+    if guessed:
         inputs = _with_guess(grouping, inputs)
     given: dict[Scale, Columns] = {"p": inputs.p, "mlog10p": inputs.mlog10p, "z": inputs.z}
     sizes = {scale: _columns(frame, each, scale) for scale, each in given.items() if each is not None}
@@ -67,14 +76,17 @@ def find_traits(grouping: Grouping, inputs: Inputs) -> list[Trait]:
             f"Found no P-values among the columns {listing(frame.columns, MOST_LISTED)}. "
             "Name their column with p=, mlog10p= or z=."
         )
+    if guessed and not grouping.selected and traits[0].scale in ("z", "beta"):
+        suspects = [name for name in frame.columns if may_be_p(name) and name not in grouping.key_columns]
+        traits = [replace(traits[0], passed_over=tuple(name for name in suspects if name not in inputs.names()))]
     return traits
 
 
 def columns_read(grouping: Grouping, inputs: Inputs) -> set[Hashable]:
     """The columns that a call with these inputs may look at."""
-    read = {name for name in grouping.frame.columns if role_of(name) or name in (*FAMILY_COLUMNS, "n_dropped")}
+    read = {name for name in grouping.frame.columns if role_of(name) or may_be_p(name) or name in MARKS_OF_A_RESULT}
     read.update(given for given in inputs.columns().values() if pd.api.types.is_hashable(given))
-    read.update(grouping.selected or ())
+    read.update(grouping.selected or (), named_like(grouping.frame.columns, ["weight", "direction"]))  # METAL's N
     return read.union(*(trait.names for trait in find_traits(grouping, inputs)))
 
 
@@ -95,7 +107,7 @@ def _with_companions(trait: Trait, frame: pd.DataFrame) -> Trait:
         found["beta"] = effect
     spare = {scale: series for scale, series in found.items() if series is not None and scale not in doubted}
     sizes = {**trait.sizes, **spare} | trait.sizes
-    return replace(trait, sizes=sizes, found_sign=effect if z is None else z, se=se, rival=rival)
+    return replace(trait, sizes=sizes, found_sign=effect if z is None else z, effect=effect, se=se, rival=rival)
 
 
 def _rival(trait: Trait, frame: pd.DataFrame) -> Hashable | None:
@@ -116,7 +128,7 @@ def _columns(frame: pd.DataFrame, given: Columns, argument: str) -> list[pd.Seri
 
 def _with_guess(grouping: Grouping, inputs: Inputs) -> Inputs:
     """The inputs with the evidence named: among the selected columns, or else by its usual names."""
-    taken = [*grouping.key_columns, *(given for given in inputs.columns().values() if isinstance(given, str))]
+    taken = [*grouping.key_columns, *inputs.names()]
     candidates = list(grouping.selected or grouping.frame.columns)
     free = [name for name in candidates if name not in taken]
     if grouping.selected or len(free) == 1:

@@ -20,7 +20,7 @@ def by_row(data: object, inputs: Inputs) -> tuple[Grouping, Inputs]:
     if inputs.id is not None:
         raise OptionError('With axis="columns" the column names are the ids. Leave out id=.')
     if not inputs.names_the_evidence:
-        counts = inputs.n_tests if isinstance(inputs.n_tests, str) else None
+        counts = inputs.n_tests if isinstance(inputs.n_tests, str | tuple) else None
         inputs = replace(inputs, p=[name for name in data.columns if counts is None or name != counts])
     studies = _listed(next(each for each in (inputs.p, inputs.mlog10p, inputs.z) if each is not None))
     long: dict[str, Array] = {}
@@ -43,7 +43,7 @@ def by_row(data: object, inputs: Inputs) -> tuple[Grouping, Inputs]:
         n_tests=inputs.n_tests if one_count else stacked("n_tests", [inputs.n_tests] * len(studies)),
         id="id",
     )
-    long["id"] = pd.Index(studies).array.take(np.tile(np.arange(len(studies)), len(data)))
+    long["id"] = pd.Index(studies, tupleize_cols=False).array.take(np.tile(np.arange(len(studies)), len(data)))
     codes = np.repeat(np.arange(len(data)), len(studies))
     frame = pd.DataFrame(long, copy=False).set_axis(data.index.take(codes))
     return Grouping(frame, codes, np.full(len(data), len(studies)), data.index), inputs
@@ -70,4 +70,4 @@ def _weight_columns(given: Columns, studies: list[Hashable], length: int) -> lis
         return None
     if isinstance(given, Mapping | pd.Series):
         given = [given.get(study, np.nan) for study in studies]
-    return [each if isinstance(each, str) else np.full(length, each) for each in as_list("weights", given)]
+    return [each if isinstance(each, str | tuple) else np.full(length, each) for each in as_list("weights", given)]

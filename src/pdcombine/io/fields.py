@@ -1,12 +1,12 @@
 """A file's columns as clean text, numbers and positions."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from ..frames.columns import numbers, refuse_rows, respelt
+from ..numerics import Ints
 
+_FARTHEST = 2**39  # base pairs, which leaves room for a chromosome's number in the same double
 TO_POINTS = str.maketrans(",−", ".-")
 
 
@@ -17,11 +17,13 @@ def with_points(series: pd.Series) -> pd.Series:
     return series.astype(object).map(lambda value: value.translate(TO_POINTS) if isinstance(value, str) else value)
 
 
-def positions(series: pd.Series) -> Any:
+def positions(series: pd.Series) -> Ints | pd.arrays.IntegerArray:
     """Base-pair positions as integers, which are nullable if some are missing."""
+    if series.dtype == np.int64 and (series.empty or 0 <= series.min() <= series.max() < _FARTHEST):
+        return series.to_numpy(copy=True)
     values = numbers(series)
     missing = np.isnan(values)
-    wrong = ~missing & ~((values >= 0) & (values < 2**39) & (values == np.floor(values)))
+    wrong = ~missing & ~((values >= 0) & (values < _FARTHEST) & (values == np.floor(values)))
     if series.dtype.kind == "O":  # beside decimal commas, 12.000 is twelve thousand
         wrong |= series.astype(str).str.contains(r"\.\d{3}\s*$", na=False).to_numpy(dtype=bool)
     refuse_rows(series, wrong, "holds values that are not base-pair positions", "Write them as plain whole numbers.")

@@ -106,8 +106,13 @@ class Alphabet:
             rows, reference = self._as_i_and_d(rows, coded), self._as_i_and_d(reference, coded)
 
         def agree(first: Ints, second: Ints) -> Bools:
-            second_fits = (rows.other == second) | (rows.other == _UNKNOWN) | (second == _UNKNOWN)
-            return (first >= 0) & (rows.effect == first) & second_fits
+            """Whether one allele is the same, and the other is too or is unknown."""
+            effect_same = (first >= 0) & (rows.effect == first)
+            other_same = (second >= 0) & (rows.other == second)
+            other_unknown = (rows.other == _UNKNOWN) | (second == _UNKNOWN)
+            return (effect_same & (other_same | other_unknown)) | (
+                other_same & (first == _UNKNOWN) & (rows.effect >= 0)
+            )
 
         counted, rest = reference
         unchecked = (rows.effect == _NO_COLUMN) | (counted == _NO_COLUMN)

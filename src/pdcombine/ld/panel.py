@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..dependence.correlation import check_size
 from ..dependence.estimate import correlation_of
-from ..errors import PdcombineError, listing, warn
+from ..errors import PdcombineError, is_much_lost, listing, warn
 from ..frames.roles import plain
 from ..numerics.ragged import chunks
 from .alleles import FLIPPED, Fate
@@ -16,7 +16,6 @@ from .genotypes import FrameGenotypes, Genotypes
 from .panel_source import PanelSource
 from .plink import PlinkFiles
 from .reference import describe_variants
-from .source import is_much_lost
 
 
 class Panel:

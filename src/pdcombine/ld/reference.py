@@ -1,5 +1,6 @@
 """Matching variants to a reference: by id, or else by position, and always by their alleles."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -91,7 +92,7 @@ class Reference:
         return self._chromosomes[0]
 
     @cached_property
-    def _codes(self) -> dict[str, str]:
+    def _codes(self) -> Mapping[str, str]:
         return codes_in(self.variants["chrom"], self.positions)
 
     @cached_property

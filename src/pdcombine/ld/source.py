@@ -17,13 +17,6 @@ from ..numerics import Floats, Ints
 #: From some positions in a store, ascending, to the LD of those that have any. It may raise LdError.
 Loader: TypeAlias = Callable[[Ints], list[Piece]]
 
-_MUCH_LOST = 0.25  # of the rows
-_FEW_ROWS = 10  # fewer lost rows than this are plain to see in the result
-
-
-def is_much_lost(lost: int, rows: int) -> bool:
-    return lost >= _FEW_ROWS and lost > _MUCH_LOST * rows
-
 
 class Store(Protocol):
     def loader(self, sets: list[Ints]) -> Loader:

@@ -35,6 +35,7 @@ _DEPTHS = 0.5 * 2 ** (np.arange(100) / 4) - _OFFSET  # -ln m
 _RANKS = np.array([1, 2, 3, 4, 5, 6, 8, 10, 14, 20, 30, 50, 100, 200, 500, 1000])
 _RANK_SHARES = np.array([0, 0.25, 0.5, 0.75, 1])  # k / L
 _SIZES = np.array([1, 2, 3, 4, 5, 6, 8, 10, 14, 20, 30, 50, 100, 300, 1e3, 1e4, 1e5, 1e6])
+_MOST_DRAWS = 5_000_000  # for a node; its error is then far below that of the interpolation
 _INTERPOLATION_ERROR = 0.005  # relative; it is added to that of the simulation
 
 
@@ -202,7 +203,7 @@ def _rtp_node(k: int, n: int, depth: int, resampling: Resampling) -> tuple[float
         tilt = np.clip((here - beyond) / 0.01, 1e-3, 1.0)
         limit = np.maximum(limit + (here - log_m) / tilt, limit / 2)
 
-    event = np.arange(max(resampling.draws // 4, 2 * k)) % k
+    event = np.arange(max(min(resampling.draws, _MOST_DRAWS) // 4, 2 * k)) % k
     log_weights = np.empty(len(event))
     counts = np.empty(len(event), dtype=np.intp)
     for part in chunks(len(event), k, budget=1 << 20):
@@ -231,7 +232,7 @@ def _rtp_node(k: int, n: int, depth: int, resampling: Resampling) -> tuple[float
 def _tpm_node(taus: tuple[float, ...], n: int, depth: int, resampling: Resampling) -> tuple[float, float]:
     rng = np.random.default_rng([resampling.seed, n, depth])
     limits = np.array([np.interp(_DEPTHS[depth], *_tpm_curve(tau, n)) for tau in taus])
-    draws = max(int(resampling.draws * min(0.25, 40 / (n * taus[-1]))) // len(taus), 50)
+    draws = max(int(min(resampling.draws, _MOST_DRAWS) * min(0.25, 40 / (n * taus[-1]))) // len(taus), 50)
     log_chances, counts = [], []
     for tau, limit in zip(taus, limits, strict=True):
         terms = log_tpm_term(np.arange(1.0, n + 1), limit, tau, n)

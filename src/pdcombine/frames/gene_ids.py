@@ -1,0 +1,46 @@
+"""Matching one table's genes to another's, whether by id or by symbol."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from ..errors import listing
+from .columns import column, respelt
+
+_MONTH = "(?:Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)"
+_DATE = rf"\d\d?[-. ]{_MONTH}(?:[-. ]\d+)?|{_MONTH}[- ]\d\d|\d+[-/.]\d\d?[-/.]\d+(?: [\d:]+)?"
+_VERSIONED = re.compile(r"(ENS[A-Z]*G\d+)\.\d+(?:_\d+)?")
+
+
+def gene_labels(genes: pd.Series) -> pd.Series:
+    """As text that is equal for one gene: without an Ensembl version, or the .0 of an Entrez id beside gaps."""
+
+    def spell(text: str) -> str:
+        versioned = _VERSIONED.fullmatch(text)
+        return versioned[1] if versioned else text.removesuffix(".0")
+
+    return respelt(genes, spell).astype(object)
+
+
+def match_genes(wanted: pd.Series, table: pd.DataFrame) -> pd.DataFrame:
+    """Each pair of a place among ``wanted`` and a ``row`` of the table that has it as its gene or its symbol."""
+    names = [name for name in ("gene", "symbol") if name in table.columns]
+    rows = np.arange(len(table))
+    known = pd.concat(
+        pd.DataFrame({"label": gene_labels(column(table, name, name)).array, "row": rows}) for name in names
+    )
+    asked = pd.DataFrame({"label": gene_labels(wanted).array, "place": np.arange(len(wanted))})
+    pairs = asked.dropna().astype({"label": object}).merge(known.dropna().astype({"label": object}))
+    return pairs[["place", "row"]].drop_duplicates(ignore_index=True)
+
+
+def dates_among(genes: pd.Series) -> str | None:
+    """What to say if a spreadsheet has turned some of these symbols, such as SEPT2, into dates."""
+    distinct = pd.Series(genes.dropna().unique(), dtype=object).astype(str)
+    dates = distinct[distinct.str.fullmatch(_DATE, case=False)]
+    if dates.empty:
+        return None
+    return (
+        f"{len(dates):,} of the genes look like dates ({listing(dates)}), and can match nothing. Restore their symbols."
+    )

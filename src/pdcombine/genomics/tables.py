@@ -1,0 +1,48 @@
+"""The checks and joins that the assignments share."""
+
+from typing import NamedTuple
+
+import pandas as pd
+from pandas.api.extensions import ExtensionArray
+
+from ..errors import PdcombineError, listing
+from ..frames.columns import numbers, refuse_rows, usual_column
+from ..numerics import Floats, Ints
+
+SPAN = 2.0**40  # a place on the genome is its chromosome's number times this, plus its position
+GENE_COLUMNS = ["gene", "chrom", "start", "end"]
+
+
+class Coordinates(NamedTuple):
+    chrom: pd.Series  # as written
+    pos: Floats
+
+
+def require(frame: object, argument: str, names: list[str], maker: str) -> None:
+    if not isinstance(frame, pd.DataFrame) or not all(list(frame.columns).count(name) == 1 for name in names):
+        raise PdcombineError(f"{argument} must be a DataFrame with {listing(names, 9)}, as {maker}() gives.")
+
+
+def coordinates(snps: pd.DataFrame, added: list[str]) -> Coordinates:
+    """``added`` are the columns that the SNPs are about to get."""
+    chrom, pos = (usual_column(snps, role) if isinstance(snps, pd.DataFrame) else None for role in ("chrom", "pos"))
+    if chrom is None or pos is None:
+        raise PdcombineError(
+            "snps must be a DataFrame with 'chrom' and 'pos'. Without positions, use panel.locate(snps) first."
+        )
+    if clash := [name for name in added if name in snps.columns]:
+        raise PdcombineError(f"snps already has {listing(clash)}, which would be overwritten. Rename or drop it.")
+    values = numbers(pos)
+    refuse_rows(pos, (values < 0) | (values >= SPAN), "holds impossible positions", "Correct or drop those rows.")
+    return Coordinates(chrom, values)
+
+
+def joined(labels: dict[str, ExtensionArray], snps: pd.DataFrame, rows: Ints) -> pd.DataFrame:
+    """These rows of the SNPs, behind the new columns. Ids in the index become a column."""
+    taken = snps.take(rows)
+    named_index = any(name is not None for name in snps.index.names)
+    if named_index and not set(snps.index.names) & {*snps.columns, *labels}:
+        taken = taken.reset_index()
+    elif usual_column(snps, "id") is None and snps.index.dtype.kind not in "iu":  # the ids are the index
+        labels = {**labels, "snp": taken.index.to_flat_index().array}
+    return pd.concat([pd.DataFrame(labels), taken.reset_index(drop=True)], axis=1)

@@ -1,0 +1,157 @@
+"""Opening text as people save it: compressed or not, in any usual encoding, and perhaps damaged."""
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import os
+import struct
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, TypeAlias, TypeVar, cast
+
+from ..errors import PdcombineError, warn
+
+FilePath: TypeAlias = str | os.PathLike[str]
+Result = TypeVar("Result")
+
+LONGEST_LINE = 1 << 21  # bytes; four times a row of the largest LD matrix, or a set of 100,000 genes
+_HEAD_LINES = 5000
+_PROBE = 1 << 12  # bytes
+_OPENERS: dict[bytes, Callable[[str], object]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
+_ZIP, _ZSTANDARD = b"PK\3\4", b"\x28\xb5\x2f\xfd"
+_DAMAGE = (EOFError, OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, struct.error)
+_MOSTLY = 0.9  # of the high bytes are 0 in UTF-16 text of tables
+
+
+def path_of(given: object) -> str:
+    if not isinstance(given, str | os.PathLike):
+        raise PdcombineError(f"Give the path of a file, not this {type(given).__name__}.")
+    return os.path.expanduser(given)
+
+
+class File:
+    def __init__(self, path: FilePath) -> None:
+        self.path = path_of(path)
+
+    def error(self, problem: str) -> PdcombineError:
+        return PdcombineError(f"{self.path} {problem}.")
+
+    def has_suffix(self, suffix: str) -> bool:
+        """Whether this is among its suffixes, as .bed is in x.bed.gz."""
+        return suffix in Path(self.path.lower()).suffixes
+
+
+class TextFile(File):
+    def __init__(self, path: FilePath) -> None:
+        super().__init__(path)
+        with open(self.path, "rb") as file:
+            self._magic = file.read(8)
+        self._compressed = self._magic.startswith((_ZIP, *_OPENERS))
+        with self._bytes() as stream:
+            self._encoding = _encoding_of(stream.read(_PROBE))
+        if not self._compressed:
+            self._refuse_long_lines()
+        #: Its first lines.
+        self.head = self.read(lambda stream: stream.readlines(LONGEST_LINE)[:_HEAD_LINES])
+        if any("\0" in line for line in self.head):
+            raise self.error("is not text. Save it as tab-separated text, plain or compressed by gzip, bzip2 or xz")
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether another library can read it by its path."""
+        return not self._compressed and self._encoding == "utf-8"
+
+    def read(self, parse: Callable[[IO[str]], Result]) -> Result:
+        """Apply ``parse`` to the decoded text."""
+        try:
+            errors = "replace" if self._encoding == "cp1252" else "strict"
+            with self._bytes() as stream, io.TextIOWrapper(stream, self._encoding, errors) as text:
+                return parse(text)
+        except UnicodeError as error:
+            if self._encoding != "utf-8":
+                raise self.error(f"is damaged ({error}). Save it again as UTF-8") from error
+        self._encoding = "cp1252"
+        result = self.read(parse)
+        warn(f"{self.path} is not UTF-8 and was read as Windows-1252, so letters beyond ASCII may be wrong.")
+        return result
+
+    @contextmanager
+    def _bytes(self) -> Iterator[IO[bytes]]:
+        if self._magic.startswith(_ZSTANDARD):
+            raise self.error("is compressed with Zstandard. Unpack it with zstd -d")
+        try:
+            if self._compressed:
+                with self._unpacked() as packed:
+                    yield io.BufferedReader(_Watched(packed, self._too_long()), 1 << 18)
+            else:
+                with open(self.path, "rb") as stream:
+                    yield stream
+        except _DAMAGE as error:
+            raise self.error(f"is damaged or cut short ({error}). Fetch it again") from error
+
+    def _unpacked(self) -> IO[bytes]:
+        for start, opener in _OPENERS.items():
+            if self._magic.startswith(start):
+                return cast(IO[bytes], opener(self.path))
+        try:
+            with zipfile.ZipFile(self.path) as archive:
+                names = [name for name in archive.namelist() if not name.endswith("/") and "__MACOSX" not in name]
+                member = archive.open(names[0]) if len(names) == 1 else None
+        except (RuntimeError, ValueError) as error:  # a password, a rare compression, or a damaged directory
+            raise self.error(f"is encrypted, damaged or packed in a rare way ({error}). Unpack it first") from error
+        if member is None:
+            raise self.error("is a workbook or an archive of several files. Save the table as text")
+        return member
+
+    def _refuse_long_lines(self) -> None:
+        """Look for a line's end at intervals, so that a parser never has to hold a vast line."""
+        with open(self.path, "rb") as file:
+            for start in range(0, os.path.getsize(self.path) - LONGEST_LINE, LONGEST_LINE):
+                file.seek(start)
+                if _last_break(file.read(_PROBE)) < 0 and _last_break(file.read(LONGEST_LINE)) < 0:
+                    raise self._too_long()
+
+    def _too_long(self) -> PdcombineError:
+        return self.error("has a line of over 2 MB, so it is no table that is read here. Put each row on its own line")
+
+
+class _Watched(io.RawIOBase):
+    """A stream that raises once a line has grown too long."""
+
+    def __init__(self, stream: IO[bytes], too_long: PdcombineError) -> None:
+        self._stream = stream
+        self._too_long = too_long
+        self._line_so_far = 0
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: memoryview) -> int:  # type: ignore[override]
+        data = self._stream.read(len(buffer))
+        end = _last_break(data)
+        self._line_so_far = self._line_so_far + len(data) if end < 0 else len(data) - end
+        if self._line_so_far > LONGEST_LINE:
+            raise self._too_long
+        buffer[: len(data)] = data
+        return len(data)
+
+
+def _last_break(data: bytes) -> int:
+    end = data.rfind(b"\n")
+    return end if end >= 0 else data.rfind(b"\r")
+
+
+def _encoding_of(start: bytes) -> str:
+    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    for encoding, high_bytes in ("utf-16-le", start[1::2]), ("utf-16-be", start[::2]):
+        if high_bytes.count(0) > _MOSTLY * len(high_bytes):
+            return encoding
+    return "utf-8-sig" if start.startswith(codecs.BOM_UTF8) else "utf-8"
