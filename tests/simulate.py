@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 from scipy.stats import norm
 
 
@@ -82,3 +83,20 @@ def write_pgen(prefix, counts, described):
     table = described[list(names)].rename(columns=names).assign(INFO="AF=0.5").to_csv(sep="\t", index=False)
     Path(f"{prefix}.pvar").write_text("##fileformat=PVARv1.0\n" + table)
     Path(f"{prefix}.psam").write_text("#IID\tSEX\n" + "".join(f"iid{i + 1}\tNA\n" for i in range(people)))
+
+
+def proteomics(proteins, samples, rng, missing=0.0, effects=0.0):
+    """Peptides' t-tests between two equal arms, 2 to 14 to a protein, and their residuals, samples × peptides."""
+    protein = np.repeat(np.arange(proteins), rng.integers(2, 15, proteins))
+    share = rng.uniform(0.1, 0.9, proteins)[protein]
+    values = np.sqrt(share) * rng.standard_normal((samples, proteins))[:, protein]
+    values += np.sqrt(1 - share) * rng.standard_normal(values.shape)
+    values[samples // 2 :] += np.broadcast_to(effects, proteins)[protein]
+    values[rng.random(values.shape) < missing] = np.nan
+    frame = pd.DataFrame(values, columns=[f"pep{i}" for i in range(len(protein))])
+    arms = frame.groupby(np.arange(samples) >= samples // 2)
+    residuals = frame - arms.transform("mean")
+    change, degrees = arms.mean().diff().iloc[1], frame.count() - 2
+    t = change / np.sqrt((residuals**2).sum() / degrees.where(degrees > 0) * (1 / arms.count()).sum())
+    columns = {"logFC": change.to_numpy(), "pvalue": 2 * stats.t.sf(np.abs(t), degrees)}
+    return pd.DataFrame({"protein": protein, "peptide": frame.columns, **columns}), residuals

@@ -84,6 +84,19 @@ class TestOnACluster:
         )
         assert_same(lazy.pcomb.adjust(by="trait"), expected.pcomb.adjust(by="trait"))
 
+    def test_directions_and_lead_columns_equal_pandas(self, client, panel):
+        peptides, residuals = simulate.proteomics(15, 12, np.random.default_rng(0))
+        peptides = peptides.assign(length=range(len(peptides)))
+        cases = [(SNPS, KEYS, "pos", panel), (peptides, ["protein"], "length", pdcombine.Panel.from_data(residuals))]
+        for frame, keys, name, ld in cases:
+            options = {"ld": ld, "direction": "either", "lead_columns": [name]}
+            lazy, expected = (
+                each.groupby(keys).pcomb.combine(["art", "berger"], **options) for each in (spread(frame), frame)
+            )
+            assert_same(lazy, expected, keys)
+        with pytest.raises(pdcombine.PdcombineError, match="compute"):
+            lazy.pcomb.enrich(pd.DataFrame({"pathway": ["p"], "gene": ["g"]}))
+
     def test_notes_survive_and_reach_the_client(self, client):
         gaps = SNPS.assign(z=SNPS["z"].mask(SNPS["gene"] == "g3"))
         with pytest.warns(pdcombine.PdcombineWarning, match="2 of 22"):
@@ -220,8 +233,8 @@ def test_any_pipeline_equals_pandas(tmp_path_factory, start, steps, grouping):
             eager, lazy = STEPS[step](eager, False), STEPS[step](lazy, True)
         assume(len(lazy.compute()) == len(eager))
         grouped = GROUPINGS[grouping](lazy)
-        if grouping == "series":
-            grouped["z"].sum().compute()
+        if grouping in ("series", "selection"):
+            (grouped if grouping == "selection" else grouped["z"]).sum().compute()
     except (NotImplementedError, ValueError, KeyError, TypeError):  # Dask itself cannot do this
         reject()
     expected = GROUPINGS[grouping](eager).pcomb.fisher().drop(columns=["lead", "note"])
@@ -235,7 +248,7 @@ def test_a_gene_in_two_parquet_files(tmp_path):
 
 def test_an_aggregation_with_a_column_to_spare():
     lazy, eager = (each.groupby(["gene", "snp"])[["trait", "z"]].min().groupby("gene") for each in (spread(), SNPS))
-    assert_same(lazy.pcomb.fisher(id="z"), eager.pcomb.fisher(id="z"), ["gene"])
+    assert_same(lazy.pcomb.fisher().drop(columns="lead"), eager.pcomb.fisher().drop(columns="lead"), ["gene"])
 
 
 def test_families_and_weights_in_adjust():

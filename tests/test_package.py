@@ -17,7 +17,7 @@ from pdcombine.options import Options
 SOURCE = Path(pdcombine.__file__).parent
 LAYERS = [
     *("errors", "notes", "numerics", "methods", "dependence", "frames", "ld", "io", "genomics"),
-    *("options", "call", "engine", "multitest", "plot", "accessor", "dask", "__init__"),
+    *("options", "call", "engine", "enrichment", "multitest", "plot", "accessor", "dask", "__init__"),
 ]
 
 

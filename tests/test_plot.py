@@ -55,6 +55,32 @@ def test_manhattan(ax):
     assert ax.lines[-1].get_ydata()[0] == pytest.approx(-np.log10(0.05 / 4))
 
 
+def test_one_chromosome_is_in_mb_and_no_name_covers_a_point(ax):
+    rng = np.random.default_rng(0)
+    start = np.sort(rng.integers(20_000_000, 50_000_000, 400))
+    genes = pd.DataFrame({"gene": [f"GENE{i}" for i in range(400)], "chrom": "22", "start": start, "end": start + 10})
+    genes.assign(mlog10p=rng.exponential(3, 400)).pcomb.plot.manhattan(genes, top=25, ax=ax)
+    assert ax.get_xlabel() == "position on chromosome 22 (Mb)"
+    np.testing.assert_allclose(ax.lines[0].get_xdata(), (start + 5) / 1e6)
+    ax.figure.draw_without_rendering()
+    boxes = [pytest.importorskip("matplotlib.text").Text.get_window_extent(text).padded(1) for text in ax.texts]
+    assert len(boxes) >= 15
+    assert [box.count_contains(ax.transData.transform(ax.lines[0].get_xydata())) for box in boxes] == [0] * len(boxes)
+    assert [box.count_overlaps(boxes) for box in boxes] == [1] * len(boxes)
+
+
+def test_enrichment(ax):
+    one = pd.DataFrame(
+        {"pathway": ["$a_{$", "b%source%id", "c"], "beta": [0.5, 1, 0], "se": 0.1, "mlog10p": [2, 400, 0]}
+    )
+    both = pd.concat([one.assign(trait=trait) for trait in ("_x", "y")])[["trait", *one]]
+    both.pcomb.plot.enrichment(top=2, ax=ax)
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["b", "$a_{$"]
+    assert legend(ax) == ["_x", "y"]
+    assert [text.get_text() for text in ax.texts[:2]] == ["P = 0.01", "P = 1e-400"]
+    np.testing.assert_allclose(ax.collections[0].get_segments()[1][:, 0], [0.804, 1.196])
+
+
 def test_genes_without_a_place_are_reported(ax):
     with pytest.warns(PdcombineWarning, match="1 of 4"):
         SNPS.groupby("gene").pcomb.simes().pcomb.plot.manhattan(GENES[1:], ax=ax)
@@ -71,6 +97,7 @@ def test_truncation(ax):
     ("draw", "cause"),
     [
         (lambda plot: plot.truncation(), "several k"),
+        (lambda plot: plot.enrichment(), "result of enrich"),
         (lambda plot: plot.manhattan(GENES[["gene"]]), "read_genes"),
         (lambda plot: plot.manhattan(GENES.assign(gene="x")), "ids like 'x'"),
         (lambda plot: plot.manhattan(GENES, threshold=7.3), "threshold=7.3"),

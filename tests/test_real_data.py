@@ -60,6 +60,7 @@ def test_the_example_ranks_genes_much_as_magma_does(data, tmp_path):
     magma = pd.read_csv(data / "genes/height_magma.genes.out", sep=r"\s+", index_col="GENE")
     assert ours["mlog10p"].corr(-magma["P"], "spearman") >= 0.7
     assert pd.read_csv(tmp_path / "pathways.tsv", sep="\t")["pvalue_adj"].between(0, 1).sum() > 200
+    assert pd.read_csv(tmp_path / "enrichment.tsv", sep="\t")["pvalue"].between(0, 1).all()
 
 
 @pytest.mark.filterwarnings("ignore:.* groups .* have a note")

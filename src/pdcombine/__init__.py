@@ -5,12 +5,14 @@ interface. The modules behind them are private.
 """
 
 from .accessor import combine
+from .enrichment.gene_correlation import gene_correlation
 from .errors import PdcombineError, PdcombineWarning
 from .genomics.genes import assign_genes
 from .genomics.pathways import assign_pathways
 from .io.gene_sets import read_gene_sets, read_gmt
 from .io.genes import read_genes
 from .io.ld_files import read_ld
+from .io.magma import read_magma, read_magma_correlation
 from .io.sumstats import read_sumstats
 from .ld.haplotypes import ld_from_haplotypes
 from .ld.panel import Panel
@@ -25,11 +27,14 @@ __all__ = [
     "assign_pathways",
     "combine",
     "fdrcorrection",
+    "gene_correlation",
     "ld_from_haplotypes",
     "multipletests",
     "read_gene_sets",
     "read_genes",
     "read_gmt",
     "read_ld",
+    "read_magma",
+    "read_magma_correlation",
     "read_sumstats",
 ]

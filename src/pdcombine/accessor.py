@@ -10,6 +10,8 @@ from pandas.api.typing import DataFrameGroupBy, SeriesGroupBy
 from . import multitest
 from .call import Call, call_to_combine, call_to_decorrelate
 from .engine.driver import run
+from .enrichment.enrich import enrich
+from .enrichment.question import Question
 from .frames.inputs import Column, Columns, Inputs
 from .methods import METHODS
 from .methods.base import RankMethod
@@ -29,7 +31,8 @@ from .plot import Plots
 
 MethodName = Literal[
     "art", "rtp", "arta", "artp", "rank_gamma", "tpm", "fisher", "stouffer", "chisq", "pearson", "mudholkar_george",
-    "simes", "sidak", "tippett", "bonferroni", "wilkinson", "cauchy", "harmonic", "omnibus",
+    "simes", "sidak", "tippett", "bonferroni", "wilkinson", "cauchy", "harmonic", "omnibus", "lancaster", "berger",
+    "holm_min",
 ]  # fmt: skip
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -76,7 +79,7 @@ def combine(
         Anything but a groupby is one group.
     method : str or list of str
         art, rtp, arta, artp, rank_gamma, tpm, fisher, stouffer, chisq, pearson, mudholkar_george, simes,
-        sidak, tippett, bonferroni, wilkinson, cauchy, harmonic or omnibus.
+        sidak, tippett, bonferroni, wilkinson, cauchy, harmonic, omnibus, lancaster, berger or holm_min.
     rule, rank_weights, shape, tau, adaptive, signed, r
         The methods' own arguments. Each goes to the methods that take it.
 
@@ -131,6 +134,7 @@ class Accessor:
         ----------
         method : str or list of str
             Names of this accessor's methods. Each of their own arguments goes to those that take it.
+            Beside stouffer, cauchy or harmonic, simes is unweighted.
 
         Examples
         --------
@@ -210,9 +214,68 @@ class Accessor:
         inputs = Inputs(p=p, mlog10p=mlog10p, weights=weights)
         return self._backend.adjust(self._data, multitest.Adjustment(method, alpha, by, inputs))
 
+    def enrich(
+        self,
+        sets: pd.DataFrame | None = None,
+        *,
+        properties: pd.DataFrame | pd.Series | None = None,
+        genes: pd.DataFrame | None = None,
+        correlation: pd.DataFrame | None = None,
+        covariates: pd.DataFrame | pd.Series | None = None,
+        size: tuple[int | None, int | None] = (10, None),
+        model: Literal["robust", "gls"] = "robust",
+        alternative: Literal["greater", "less", "two-sided"] | None = None,
+    ) -> pd.DataFrame:
+        """A competitive test: are a set's genes, or those with more of a property, more associated than the rest?
+
+        Assumes a P-value for every gene of the genome, not only for the significant ones. Each gene's
+        z = Φ⁻¹(1 - P) is regressed on the set or the property, given the genes' sizes and any covariates.
+        Without positions and without ``correlation``, the genes are taken to be independent, which
+        neighbouring genes of a GWAS are not. A groupby, or a long result, is analysed once for each group,
+        method, ``k`` and ``column``.
+
+        Parameters
+        ----------
+        sets : DataFrame
+            With ``pathway`` and ``gene``, as ``read_gene_sets`` gives. It is matched to ``gene`` or ``symbol``.
+        properties : DataFrame or Series
+            In place of sets: numbers, indexed by gene. Each column is tested.
+        genes : DataFrame, optional
+            Positions, as ``read_genes`` gives, if the result has no ``chrom``, ``start`` and ``end``.
+        correlation : DataFrame, optional
+            ``gene``, ``neighbour`` and ``r``, from ``gene_correlation`` or ``read_magma_correlation``.
+        covariates : DataFrame or Series, optional
+            Numbers to condition on, indexed by gene. Genes that lack one are left out.
+        size : (int, int), default (10, None)
+            The least and the most scored genes in a set. Other sets are left out.
+        model : {"robust", "gls"}, default "robust"
+            "gls" is MAGMA's regression. "robust" is ours, and unpublished. It also allows for neighbours that
+            are more alike than LD explains, and for the heavy tail of a few loci.
+        alternative : {"greater", "less", "two-sided"}, optional
+            By default "greater" for sets, and "two-sided" for properties.
+
+        Returns
+        -------
+        DataFrame
+            ``pathway`` or ``property``; ``n`` genes used and ``n_dropped``; ``n_loci``; ``beta`` and ``se``, in
+            units of z; ``statistic``, ``pvalue`` and ``mlog10p``; ``lead``, the gene that adds most;
+            ``pvalue_without_lead``, with its locus left out; and ``note``.
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, pdcombine
+        >>> genes = pd.DataFrame({"gene": range(1000), "pvalue": np.linspace(0.001, 0.999, 1000)})
+        >>> sets = pd.DataFrame({"pathway": "early", "gene": range(0, 400, 20)})
+        >>> genes.pcomb.enrich(sets)[["pathway", "n", "beta", "lead"]].round(2)
+          pathway   n  beta  lead
+        0   early  20  1.06     0
+        """
+        question = Question.of(sets, properties, genes, correlation, covariates, size, model, alternative)
+        return enrich(self._backend.in_memory(self._data, "enrich() needs"), question)
+
     @property
     def plot(self) -> Plots:
-        """Pictures of a result: ``.qq()``, ``.manhattan(genes)`` and ``.truncation()``."""
+        """Pictures of a result: ``.qq()``, ``.manhattan(genes)``, ``.truncation()`` and ``.enrichment()``."""
         return Plots(self._backend.in_memory(self._data, "Plots need"))
 
     @_method
@@ -253,7 +316,7 @@ class Accessor:
         return self._apply("stouffer", options, weights=weights, signed=signed)
 
     @_method
-    def wilkinson(self, *, r: int = 1, **options: Unpack[Options]) -> pd.DataFrame:
+    def wilkinson(self, *, r: float = 1, **options: Unpack[Options]) -> pd.DataFrame:
         return self._apply("wilkinson", options, r=r)
 
     @_method
@@ -285,8 +348,20 @@ class Accessor:
         return self._apply("mudholkar_george", options)
 
     @_method
-    def simes(self, **options: Unpack[Options]) -> pd.DataFrame:
-        return self._apply("simes", options)
+    def simes(self, *, weights: Weights = None, **options: Unpack[Options]) -> pd.DataFrame:
+        return self._apply("simes", options, weights=weights)
+
+    @_method
+    def lancaster(self, *, weights: Weights = None, **options: Unpack[Options]) -> pd.DataFrame:
+        return self._apply("lancaster", options, weights=weights)
+
+    @_method
+    def holm_min(self, *, r: float = 1, **options: Unpack[Options]) -> pd.DataFrame:
+        return self._apply("holm_min", options, r=r)
+
+    @_method
+    def berger(self, **options: Unpack[Options]) -> pd.DataFrame:
+        return self._apply("berger", options)
 
     @_method
     def sidak(self, **options: Unpack[Options]) -> pd.DataFrame:

@@ -1,11 +1,12 @@
 """The door: what the caller wrote, checked and turned into a typed record."""
 
 import os
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .errors import OptionError, PdcombineError, as_list, check_choice, check_flag, is_number, listing
 from .frames.inputs import Inputs
@@ -13,13 +14,16 @@ from .ld.kinds import source_of
 from .ld.source import Source
 from .methods import METHODS
 from .methods.base import Method
+from .methods.order import Simes, UnweightedSimes
 from .options import DecorrelateOptions, Options
 
 _CHOICES = {
     "alternative": ["two-sided", "greater", "less"],
+    "direction": ["up", "down", "either"],
     "nan_policy": ["omit", "propagate", "raise"],
     "axis": ["index", "columns"],
 }
+_BEFORE_SIMES = {"stouffer", "cauchy", "harmonic"}  # beside one of these, simes leaves the weights to it
 _FLAGS = ("decorrelate", "progress")
 _RANGES: dict[str, tuple[Callable[[float], bool], str]] = {
     "ld_n": (lambda n: n >= 4, "the number of people behind the LD, at least 4"),
@@ -55,19 +59,27 @@ def call_to_combine(names: object, given: Mapping[str, Any]) -> Call:
     kinds = _kinds(names)
     own = {argument for kind in kinds for argument in _arguments(kind)}
     _refuse_unknown(options, own | Options.__optional_keys__, " or ".join(kind.name for kind in kinds))
-    _check_values(options)
+    check_values(options)
     if "n_tests" in options:
-        _check_n_tests(kinds, with_ld="ld" in options)
+        _check_n_tests(kinds, options)
+    if "direction" in options and options.get("alternative", "two-sided") != "two-sided":
+        raise OptionError("direction= makes two-sided P one-sided, and alternative= says that it already is. Give one.")
+    if "lead_columns" in options:
+        options["lead_columns"] = _lead_columns(options)
+    if _BEFORE_SIMES & {kind.name for kind in kinds}:
+        kinds = [UnweightedSimes if kind is Simes else kind for kind in kinds]
     methods = []
     for kind in kinds:
         methods += kind.instances(**{name: options[name] for name in kind.arguments() if name in options})
+    if "direction" in options:
+        methods = [method.directed() for method in methods]
     return _record(methods, options)
 
 
 def call_to_decorrelate(given: Mapping[str, Any]) -> Call:
     options = _normalised(given)
     _refuse_unknown(options, DecorrelateOptions.__optional_keys__, "decorrelate")
-    _check_values(options)
+    check_values(options)
     if "ld" not in options:
         raise OptionError("decorrelate needs the correlations: give ld=.")
     return _record([], {**options, "decorrelate": True})
@@ -84,11 +96,18 @@ def thread_count(workers: int) -> int:
 
 def _record(methods: list[Method], options: Mapping[str, Any]) -> Call:
     inputs = Inputs(**{name: value for name, value in options.items() if name in Inputs.__dataclass_fields__})
+    ld = source_of(options["ld"]) if "ld" in options else None
+    directed = inputs.direction is not None
+    inputs = replace(
+        inputs,
+        finds_fold_changes=directed or any(method.needs_signs for method in methods),
+        finds_features=directed or any(method.finds_features for method in methods) or bool(ld and ld.has_names),
+    )
     return Call(
         methods=tuple(methods),
         inputs=inputs,
         across_columns=options.get("axis") == "columns",
-        ld=source_of(options["ld"]) if "ld" in options else None,
+        ld=ld,
         ld_n=options.get("ld_n"),
         keep_variance=options.get("keep_variance"),
         decorrelate=options.get("decorrelate"),
@@ -134,7 +153,7 @@ def _refuse_unknown(options: Mapping[str, Any], allowed: set[str] | frozenset[st
             )
 
 
-def _check_values(options: Mapping[str, Any]) -> None:
+def check_values(options: Mapping[str, Any]) -> None:
     """Check the shared options that can be judged without the data."""
     for name, value in options.items():
         if name in _CHOICES:
@@ -147,10 +166,29 @@ def _check_values(options: Mapping[str, Any]) -> None:
                 raise PdcombineError(f"{name}={value!r} is not allowed. Give {remedy}.")
 
 
-def _check_n_tests(kinds: list[type[Method]], with_ld: bool) -> None:
+def _lead_columns(options: Mapping[str, Any]) -> tuple[Hashable, ...]:
+    given = options["lead_columns"]
+    names = list(given) if isinstance(given, list | tuple | pd.Index) else [given]
+    if not all(map(pd.api.types.is_hashable, names)):
+        raise OptionError('lead_columns= takes the names of columns, as in lead_columns=["pvalue", "pos"].')
+    if options.get("axis") == "columns":
+        raise OptionError('With axis="columns" the lead is a column, so it has no lead_columns=. Leave them out.')
+    return tuple(dict.fromkeys(names))
+
+
+def _check_n_tests(kinds: list[type[Method]], options: Mapping[str, Any]) -> None:
     for kind in kinds:
         if not kind.takes_n_tests:
             able = ", ".join(name for name, each in METHODS.items() if each.takes_n_tests)
             raise OptionError(f"{kind.name} needs every P-value, so it cannot take n_tests. These can: {able}.")
-    if with_ld:
+    if "weights" in options:
+        raise OptionError(
+            "n_tests cannot be used with weights=, as the absent rows' are unknown. Give the whole table."
+        )
+    if "direction" in options:
+        raise OptionError(
+            "n_tests cannot be used with direction=, as the smallest two-sided P-values are not the smallest one-sided "
+            "ones. Give the whole table."
+        )
+    if "ld" in options:
         raise OptionError("n_tests cannot be used with ld=, which needs every SNP's score. Give the whole table.")

@@ -45,7 +45,8 @@ LD_FAILED = "the LD failed: {error!r}"
 # The scores beside their LD
 MISMATCH = (
     "z contradicts the LD, so the result may be far too small; if the LD is from a reference panel, every "
-    "group needs its size as ld_n; check too that the signs and the LD count the same alleles"
+    "group needs its size as ld_n; check too that the signs and the LD count the same alleles; "
+    "correlations from few samples need Panel.from_data or decorrelate=False"
 )
 MISMATCH_WITH_REFERENCE = (
     "z contradicts the reference LD by more than ld_n explains; check the allele coding and the panel's ancestry"
@@ -64,6 +65,24 @@ LEAD_DISCARDED = (
     "omnibus or decorrelate=False keeps it"
 )
 
+# Features other than SNPs
+NOT_IN_DATA = "none of the group's features is a column of the data, or none varies there"
+LEAD_NOT_IN_DATA = (
+    "the smallest P-value is that of a feature which was dropped, and alone it would give a far smaller result; "
+    "add its column to the data, or use simes without ld="
+)
+FEW_SAMPLES = (
+    "the correlations seem to rest on too few samples to decorrelate, so the result may be far too small; "
+    "use decorrelate=False, which is the default with Panel.from_data"
+)
+
 # Simulation
 UPPER_BOUND = "no simulated draw was as extreme, so the P-value is only an upper bound"
 IMPRECISE = "the simulated P-value is imprecise (see pvalue_se); raise n_resamples"
+
+# Enrichment
+NO_CONTRAST = "it does not vary over the genes once the covariates are allowed for, so it cannot be tested"
+GAPS_IN_PROPERTY = "the property is missing for some genes, which were left out; see n_dropped"
+BEYOND_THE_GENES = "no choice of as many loci from these genes is as extreme, so the P-value is only an upper bound"
+FEW_GENES = "the robust model learns its null from the genes, and under 200 are too few; score the whole genome"
+NOT_ANALYSED = "the analysis could not be made: {reason}"

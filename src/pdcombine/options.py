@@ -1,6 +1,6 @@
 """The options that every method takes: their types and their help."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any, Literal, TypeAlias, TypedDict
 
 import numpy as np
@@ -31,6 +31,8 @@ class DecorrelateOptions(TypedDict, total=False):
 
 
 class Options(DecorrelateOptions, total=False):
+    direction: Literal["up", "down", "either"] | None
+    lead_columns: Hashable | Sequence[Hashable]
     n_tests: Column
     decorrelate: bool | None
     n_resamples: int | None
@@ -48,7 +50,7 @@ class CombineOptions(Options, total=False):
     adaptive: bool
     weights: Weights
     signed: bool
-    r: int
+    r: float
 
 
 K_HELP = """\
@@ -87,12 +89,18 @@ progress : bool, optional
     Show a progress bar for LD work. By default only long work in a terminal or notebook shows one.
 """
 COMBINING_HELP = """\
+direction : {"up", "down", "either"}, optional
+    Look for effects that agree. "up" or "down" makes each two-sided P one-sided by its sign, which may also
+    be a log fold change. "either" tests both, doubles the smaller result, and adds a ``direction`` column.
+lead_columns : column name or list of names, optional
+    Columns to copy from the lead row, as ``lead_<name>``.
 decorrelate : bool, optional
     True decorrelates the scores and uses the independent null. False keeps the observed P-values and uses
     their null under ``ld``. By default True if directions are known or P is one-sided, else False.
+    With ``Panel.from_data`` it is False by default.
 n_tests : int or column name, optional
     How many tests each group had, when only its smallest P-values are present. Taken by art, rtp, arta,
-    artp, rank_gamma, tpm, simes, sidak, bonferroni and wilkinson, without ``ld``.
+    artp, rank_gamma, tpm, simes, sidak, bonferroni, wilkinson and holm_min, without ``ld``.
 n_resamples : int, default 50,000
     The most draws to spend on a simulated result. More than the default also tightens the aim in proportion.
 rng : int or numpy.random.Generator, default 0

@@ -2,9 +2,11 @@
 
 import numpy as np
 import pandas as pd
+from scipy.special import chdtri
 from scipy.stats import combine_pvalues
 
 import pdcombine
+from tests import simulate
 from tests.benchmarks.measure import main, peak_bytes, report, seconds
 
 ROWS = 10_000_000
@@ -63,6 +65,34 @@ def others():
     against_sum("categorical keys", frame.astype({"gene": "category"}), {("fisher", None): None, ("art", 5): None})
 
 
+def features():
+    """the methods for other data than GWAS: 10 million rows in 20,000 groups, and 5,000 proteins"""
+    rng = np.random.default_rng(2)
+    for order in "grouped", "shuffled":
+        frame = workload(lognormal_sizes(), order == "shuffled")
+        frame["w"] = rng.lognormal(3, 1.5, len(frame))
+
+        def timed(method, frame=frame, **options):
+            return lambda: frame.groupby("gene").pcomb.combine(method, **options)
+
+        calls = {"berger": timed("berger"), "simes(weights=)": timed("simes", weights="w")}
+        calls |= {f"{method}(r={r})": timed(method, r=r) for method in ("holm_min", "wilkinson") for r in (2, 0.5)}
+        base, *times = seconds(lambda frame=frame: frame.groupby("gene")["p"].sum(), *calls.values())
+        for label, taken in zip(calls, times, strict=True):
+            report(f"{order}: {label}", taken / base, 4, detail=f"sum {base:.2f} s")
+    base, taken = seconds(lambda: chdtri(frame["w"], frame["p"]), timed("lancaster", weights="w"), repeats=1)
+    report("lancaster, over SciPy's inverse chi-square", taken / base, 1.5, detail=f"chdtri {base:.1f} s")
+
+    peptides, residuals = simulate.proteomics(5000, 12, rng, missing=0.15)
+    by_protein = peptides.dropna().groupby("protein")
+    base, taken = seconds(
+        lambda: by_protein["peptide"].apply(lambda ids: residuals[ids].corr().sum().sum()),
+        lambda: by_protein.pcomb.fisher(ld=pdcombine.Panel.from_data(residuals)),
+        repeats=1,
+    )
+    report("5,000 proteins by fisher, over pandas' corr() of each", taken / base, detail=f"{taken:.1f} s")
+
+
 def memory():
     """extra peak memory, 10 million rows, shuffled"""
     lopsided = np.append(ROWS // 2, lognormal_sizes(rows=ROWS // 2))
@@ -89,4 +119,4 @@ def growth():
 
 
 if __name__ == "__main__":
-    main(speed, others, memory, growth)
+    main(speed, others, features, memory, growth)

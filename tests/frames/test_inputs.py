@@ -142,7 +142,7 @@ def test_a_share_stops_at_100_for_adaptive_methods():
 @pytest.mark.parametrize(
     ("method", "options", "message"),
     [
-        ("fisher", {"weights": "beta"}, "not an option of fisher. It is for stouffer"),
+        ("fisher", {"weights": "beta"}, "not an option of fisher. It is for lancaster, stouffer"),
         ("fisher", {"k": 3}, "not an option"),
         *(("art", {"k": k}, "whole count.*share") for k in (0, 2.5, 1.0, -1, "5", True, np.nan, [3, 0])),
         ("arta", {"k": 1001}, "up to 1000"),

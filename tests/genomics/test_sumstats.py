@@ -157,6 +157,7 @@ MANY = LINES[0] * 6000  # more than are looked at before parsing
         (TEXT.replace("\t", " ").replace("rs2 ", "rs2\N{NO-BREAK SPACE}"), "8 fields on line 3"),
         (HEADER + "x\t" + LINES[0], "10 fields on line 2"),
         (TEXT.replace("rs2", "#rs2"), "whole row"),
+        (TEXT.replace("rs3", "Total"), "row of totals"),
         ("SNP Z P_SPA HetP\nrs1 2 0.06 0.5\n", "P-values in 'P_SPA'. .*z="),
         ("SNP BETA SE Wald.Pval\nrs1 2 1 0.06\n", "'Wald.Pval'"),
         ("chr pos ref alt beta_EUR se_EUR pval_EUR beta_AFR se_AFR pval_AFR\n1 1 A G 1 1 .3 1 1 .3\n", "'pval_AFR'"),

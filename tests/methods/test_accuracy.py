@@ -202,3 +202,15 @@ def test_known_values(p, options, expected, check):
     calls = [("art", {}), ("rtp", {}), ("arta", {}), ("arta", {"rule": "best"})]
     for (method, own), value in zip(calls, expected.split(), strict=True):
         check(ours(np.log(p), method, **options, **own), textbook.mp.log(value), 1e-4 if method == "arta" else 1e-8)
+
+
+@pytest.mark.parametrize("signal", ["null", "one", "vast"])
+@pytest.mark.parametrize("weights", [(1e-4, 1e-3), (0.01, 1), (0.1, 300), (1000, 5000)], ids=str)
+def test_the_weighted_methods_and_those_of_any_dependence(signal, weights, check):
+    logp = smallest(5, 5, signal)
+    weights = np.random.default_rng(0).permutation(np.geomspace(*weights, 5))
+    check(ours(logp, "lancaster", weights=weights), textbook.lancaster(logp, weights))
+    check(ours(logp, "simes", weights=weights), textbook.weighted_simes(logp, weights))
+    check(ours(logp, "holm_min", r=3), textbook.holm_min(logp, 3))
+    check(ours(logp, "holm_min", r=0.3), textbook.holm_min(logp, 2))
+    check(ours(logp, "berger"), max(logp))

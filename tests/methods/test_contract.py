@@ -18,8 +18,13 @@ CALLS = [(name, {}) for name in METHODS] + [
     ("stouffer", {"weights": "w", "signed": True}),
     ("cauchy", {"weights": "w"}),
     ("wilkinson", {"r": 3}),
+    ("wilkinson", {"r": 0.3}),
+    ("holm_min", {"r": 0.5}),
+    ("simes", {"weights": "w"}),
+    ("lancaster", {"weights": "w"}),
 ]
 CONSERVATIVE = {"bonferroni", "tpm"}  # at levels near 1
+OF_A_WIDER_NULL = {"berger", "holm_min"}  # so conservative at every level, when no effect is real
 APPROXIMATE = {"harmonic": 0.15, "omnibus": 0.15, "mudholkar_george": 0.02}  # relative, at levels up to 0.05
 
 pytestmark = pytest.mark.parametrize(
@@ -104,4 +109,30 @@ def test_p_is_uniform_under_the_null(method, options):
             excess = (rows["pvalue"] <= level).mean() - level
             allowed = 4 * np.sqrt(level * (1 - level) / len(rows)) + level * APPROXIMATE.get(method, 0)
             assert excess <= allowed
-            assert excess >= -allowed or (method in CONSERVATIVE and level > 0.05)
+            assert excess >= -allowed or (method in CONSERVATIVE and level > 0.05) or method in OF_A_WIDER_NULL
+
+
+def test_a_direction_is_the_method_on_one_sided_p(method, options, snps):
+    signed = options.get("signed", False)
+    for direction, sign in ("up", 1), ("down", -1):
+        one_sided = snps.assign(p=np.where(sign * snps["beta"] > 0, snps["p"] / 2, 1 - snps["p"] / 2))
+        expected = run(one_sided.drop(columns="beta"), method, options | {"signed": False} if signed else options)
+        assert_frame_equal(run(snps, method, options, direction=direction), expected, rtol=1e-8)
+
+
+def test_either_direction_doubles_the_smaller(method, options, snps):
+    up, down, either = (run(snps, method, options, direction=each) for each in ("up", "down", "either"))
+    is_up = up["pvalue"] <= down["pvalue"]
+    np.testing.assert_allclose(either["pvalue"], np.minimum(2 * np.minimum(up["pvalue"], down["pvalue"]), 1))
+    assert either["direction"].tolist() == np.where(is_up, "up", "down").tolist()
+    assert either["lead"].tolist() == up["lead"].where(is_up, down["lead"]).tolist()
+    assert list(either.drop(columns="direction")) == list(run(snps, method, options))
+
+
+def test_lead_columns_are_the_lead_rows(method, options, snps):
+    result = run(snps, method, options, lead_columns=["p", "beta"])
+    leads = snps.loc[snps.groupby("gene")["p"].idxmin()]
+    assert (
+        result[["lead", "lead_p", "lead_beta"]].to_numpy().tolist() == leads[["snp", "p", "beta"]].to_numpy().tolist()
+    )
+    assert_frame_equal(result.drop(columns=["lead_p", "lead_beta"]), run(snps, method, options))

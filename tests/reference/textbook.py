@@ -175,6 +175,34 @@ def simes(smallest, n):
     return min(0, *(value + mp.log(mp.mpf(n) / i) for i, value in enumerate(smallest, 1)))
 
 
+def weighted_simes(logp, weights):
+    pairs = sorted(zip(logp, weights, strict=True))
+    total = mp.fsum(weights)
+    return min(each + mp.log(total / mp.fsum(w for _, w in pairs[: i + 1])) for i, (each, _) in enumerate(pairs))
+
+
+def holm_min(logp, r):
+    return min(0, max(each + mp.log(len(logp) - i) for i, each in enumerate(sorted(logp)[:r])))
+
+
+def lancaster(logp, weights):
+    def log_point(a, log_sf):
+        """By bisection on ln x, since the points of small weights are far below 1e-308."""
+        low, high = mp.mpf(-1e7), mp.log(10 * (a - log_sf) + 50)
+        for _ in range(90):
+            middle = (low + high) / 2
+            low, high = (middle, high) if log_tail(a, middle) > log_sf else (low, middle)
+        return low
+
+    def log_tail(a, log_x):
+        if log_x < 0:
+            return mp.log1p(-mp.gammainc(a, 0, mp.exp(log_x), regularized=True))
+        return mp.log(mp.gammainc(a, mp.exp(log_x), regularized=True))
+
+    points = [mp.exp(log_point(mp.mpf(w) / 2, each)) for each, w in zip(logp, weights, strict=True)]
+    return log_tail(mp.fsum(weights) / 2, mp.log(mp.fsum(points)))
+
+
 def cauchy(logp):
     mean = mp.fsum(mp.cot(mp.pi * mp.exp(value)) for value in logp) / len(logp)
     return mp.log(mp.atan2(1, mean) / mp.pi)

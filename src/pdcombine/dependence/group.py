@@ -43,7 +43,7 @@ def analyse(scores: Scores, pieces: list[Piece], task: Task, stop: Event) -> Rec
     if not pieces:
         return Record()
     record = Record(used=np.concatenate([piece.places for piece in pieces]))
-    if task.correlated:
+    if task.correlated or not task.decorrelate:
         _refer_to_correlated_null(record, scores.at(record.used), pieces, task, stop)
     if task.decorrelate:
         _decorrelate(record, scores, pieces, task.safeguard)

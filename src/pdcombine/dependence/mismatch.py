@@ -11,6 +11,26 @@ _OUTLIER = 6.0**2  # six standard deviations, which clean data does not reach am
 _SUM_LEVEL = 1e-8  # for many mild excesses together; as strict as the outlier's limit
 _ROUNDING_OF_Z = 0.02**2  # the variance, relative to z², that two digits in beta and se leave
 _PANEL_ERROR = 5  # the variance of a panel's r is up to 1 / people, and a few such errors add up
+_NOISE_FLOOR = 0.06  # the median size of r between unrelated features, in 125 samples
+_NO_VARIANCE = 0.01  # an eigenvalue; gaps in the data scatter those that would be 0
+_FEWEST_DIRECTIONS = 10
+_OFF_THE_SPAN = 0.15  # of the mean z²; LD from a reference panel leaves a few hundredths there
+
+
+def looks_few_sampled(matrix: Floats, z: Floats) -> bool:
+    """Whether all the pairs seem correlated, and yet z varies freely in directions to which the matrix allows nothing.
+
+    That is what correlations from fewer samples than features look like. A study's own LD is singular too, but
+    its z stays within the span.
+    """
+    known = ~np.isnan(matrix.diagonal())
+    matrix, z = np.nan_to_num(matrix[np.ix_(known, known)], posinf=0, neginf=0), z[known]
+    if len(z) <= _FEWEST_DIRECTIONS or np.median(np.abs(matrix)) < _NOISE_FLOOR:
+        return False
+    values, vectors = np.linalg.eigh(matrix)
+    outside = z @ vectors[:, values < _NO_VARIANCE]
+    typical = max(float(np.mean(z**2)), 1)
+    return len(outside) >= _FEWEST_DIRECTIONS and bool(np.mean(outside**2) > _OFF_THE_SPAN * typical)
 
 
 def contradicts(kept: Spectrum, z: Floats, along: Floats, people: float | None, unshared: Floats) -> Bools:

@@ -36,5 +36,5 @@ class Scores:
         if self.signs is not None:
             sample.signs = self.signs[None, cell]
         if self.weights is not None:
-            sample.weights = self.weights[cell] / self.weights[cell].max()
+            sample.weights = self.weights[cell]
         return sample

@@ -9,7 +9,7 @@ from .. import notes
 from ..call import Call
 from ..frames.grouping import grouping_of
 from ..frames.lead import lead_rows, values_at
-from ..frames.result import Values, result_frame, score_frame, warn_once
+from ..frames.result import Values, result_frame, score_frame, stronger_of, warn_once
 from ..frames.table import Table
 from ..frames.traits import find_traits
 from ..frames.wide import by_row
@@ -34,26 +34,17 @@ def run(data: pd.DataFrame, call: Call, tell: Callable[[str], None] | None = Non
     plan = Plan.of(call, traits[0])
     table = Table(grouping, traits, inputs, plan.needs_signs)
 
-    ld = None
-    if call.ld is not None:
-        progress = call.progress if whole else bool(call.progress)
-        ld = run_ld(table, call.ld, plan.task, call.workers, progress, whole)
-    table.note_zeros(table.valid if ld is None else ld.used)
-
-    if call.methods:
-        result = _combine(table, plan, ld)
-        groups = None
+    if not call.methods:
+        result = _decorrelate(table, plan, whole)
+    elif inputs.direction == "either":
+        result = stronger_of(*(_combine(table.towards(each), plan, whole, each) for each in ("up", "down")))
     else:
-        assert ld is not None
-        with_ld = np.unique(table.cells[ld.used])
-        table.notes.add(notes.NO_SCORES, with_ld[ld.n_eff[with_ld] == 0])
-        result = score_frame(table, ld.decorrelated)
-        groups = table.cells // table.width
+        result = _combine(table if inputs.direction is None else table.towards(inputs.direction), plan, whole)
 
     if tell is None:
-        warn_once(table, result, groups)
+        warn_once(table, result, None if call.methods else table.cells // table.width)
     else:
-        for message in table.warnings:
+        for message in dict.fromkeys(table.warnings):
             tell(message)
         if (result["note"] != "").any():
             tell(_SOME_NOTES)
@@ -62,20 +53,42 @@ def run(data: pd.DataFrame, call: Call, tell: Callable[[str], None] | None = Non
     return result
 
 
-def _combine(table: Table, plan: Plan, ld: Gathered | None) -> pd.DataFrame:
+def _gather(table: Table, plan: Plan, whole: bool) -> Gathered:
+    call = plan.call
+    assert call.ld is not None
+    return run_ld(table, call.ld, plan.task, call.workers, call.progress if whole else bool(call.progress), whole)
+
+
+def _decorrelate(table: Table, plan: Plan, whole: bool) -> pd.DataFrame:
+    ld = _gather(table, plan, whole)
+    table.note_zeros(ld.used)
+    with_ld = np.unique(table.cells[ld.used])
+    table.notes.add(notes.NO_SCORES, with_ld[ld.n_eff[with_ld] == 0])
+    return score_frame(table, ld.decorrelated)
+
+
+def _combine(table: Table, plan: Plan, whole: bool, direction: str | None = None) -> pd.DataFrame:
+    """``direction`` is given if the result is to have it as a column."""
+    call = plan.call
+    ld = None if call.ld is None else _gather(table, plan, whole)
     used = table.valid if ld is None else ld.used
+    table.note_zeros(used)
     rows = None if used is None else np.flatnonzero(used)
     observed, cells = table.sample(rows)
     tester = Tester(table, plan, ld, observed, cells)
-    outcomes = [tester.outcome(method) for method in plan.call.methods] if len(cells) else []
+    outcomes = [tester.outcome(method) for method in call.methods] if len(cells) else []
 
     n = np.zeros(len(table), dtype=np.int64)
     n[cells] = observed.groups.sizes
     table.notes.add_if_unexplained(notes.NO_P_VALUE, np.flatnonzero(n == 0))
     lead = lead_rows(table, observed, rows, cells)
     shared: dict[str, Values] = {"n": n, "n_dropped": table.sizes - n, "lead": values_at(table.ids, lead)}
-    if ld is not None:
-        note_lost_leads(table, observed, cells, outcomes, fewer_scores=ld.n_eff < n, null=plan.null)
+    shared |= {name: values_at(values, lead) for name, values in table.lead_columns.items()}
+    if direction is not None:
+        shared["direction"] = pd.Index([direction]).array.repeat(len(table))
+    nulls = None
+    if call.ld is not None and ld is not None:
+        nulls = [method.null_under(plan.null) for method in call.methods]
+        note_lost_leads(table, observed, cells, zip(outcomes, nulls, strict=False), ld.n_eff < n, call.ld.wording)
         shared["n_eff"] = ld.n_eff
-        shared["dependence"] = pd.Index([plan.null.value]).array.repeat(len(table))
-    return result_frame(table, plan.call.methods, outcomes, cells, shared, plan.simulates)
+    return result_frame(table, call.methods, outcomes, cells, shared, nulls, plan.simulates)

@@ -12,7 +12,7 @@ from ..dependence.group import Record, Task, analyse
 from ..errors import LdError, PdcombineError, listing
 from ..frames.study import frequencies, sample_sizes
 from ..frames.table import Table
-from ..ld.source import Findings, Loader, Rows, Source
+from ..ld.source import Findings, Loader, Rows, Source, Wording
 from ..numerics import Floats
 from .gather import Gathered
 from .jobs import Job, Observed, jobs_of
@@ -32,7 +32,8 @@ def run_ld(table: Table, source: Source, task: Task, workers: int, progress: boo
     if task.decorrelate and task.safeguard.reference_size is not None:
         observed = Observed(z, sample_sizes(table.grouping.frame), frequencies(table.grouping.frame))
     directed = table.signs is not None or table.alternative != "two-sided"
-    rows = Rows(table.grouping, table.ids, directed, in_order=whole)
+    unguarded = task.decorrelate and task.safeguard.reference_size is None
+    rows = Rows(table.grouping, table.ids, directed, whole, z[: len(table.ids)] if unguarded else None)
     findings = Findings()
     gathered = Gathered(table, task)
     matched = False
@@ -55,14 +56,14 @@ def run_ld(table: Table, source: Source, task: Task, workers: int, progress: boo
                 advance(len(job.cells))
 
     if whole and not matched and len(table):
-        raise _no_match(table, findings)
+        raise _no_match(table, findings, source.wording)
     usable = ~np.isnan(z)
-    table.warnings += [*lost_rows(table, usable, gathered.used, findings), *findings.warnings]
+    table.warnings += [*lost_rows(table, usable, gathered.used, findings, source.wording), *findings.warnings]
     for text, groups in findings.notes:
         table.notes.add(text, table.cells_of(groups))
     has_rows = np.bincount(table.cells[usable], minlength=len(table)) > 0
     has_ld = np.bincount(table.cells[gathered.used], minlength=len(table)) > 0
-    table.notes.add_if_unexplained(notes.NOT_IN_LD, np.flatnonzero(has_rows & ~has_ld))
+    table.notes.add_if_unexplained(source.wording.none_found, np.flatnonzero(has_rows & ~has_ld))
     return gathered
 
 
@@ -116,7 +117,7 @@ def _record(job: Job, load: Loader, task: Task, stop: Event) -> Record:
     return Record(notes=[(note, np.arange(len(job.cells)))])
 
 
-def _no_match(table: Table, findings: Findings) -> PdcombineError:
+def _no_match(table: Table, findings: Findings, wording: Wording) -> PdcombineError:
     if findings.first_fault is not None and not findings.id_examples:
         group, fault = findings.first_fault
         keys = f" Its keys are like {listing(findings.key_examples)}." if findings.key_examples else ""
@@ -128,6 +129,5 @@ def _no_match(table: Table, findings: Findings) -> PdcombineError:
     where = "the index" if table.id_name is None else f"column {table.id_name!r}"
     return PdcombineError(
         f"No row matches the LD. The data's ids, from {where}, are like {listing(table.ids)}; "
-        f"the LD's are like {listing(findings.id_examples)}. Name the matching column with id=. For a Panel, "
-        "check the alleles and the genome build with panel.align()."
+        f"the LD's are like {listing(findings.id_examples)}. {wording.on_no_match}"
     )

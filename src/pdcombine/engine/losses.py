@@ -1,13 +1,13 @@
 """Saying what a call with LD has lost: many of its rows, or the signal of a group's lead."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from .. import notes
 from ..errors import is_much_lost
 from ..frames.table import Table
-from ..ld.source import Findings
+from ..ld.source import Findings, Wording
 from ..methods.base import Null, Outcome
 from ..methods.sample import Sample
 from ..numerics import Bools, Ints
@@ -16,7 +16,7 @@ _SUGGESTIVE = np.log(1e-5)  # a result above this would not be followed up
 _FAR_LARGER = np.log(100)
 
 
-def lost_rows(table: Table, usable: Bools, used: Bools, findings: Findings) -> Iterator[str]:
+def lost_rows(table: Table, usable: Bools, used: Bools, findings: Findings, wording: Wording) -> Iterator[str]:
     """A warning with the counts by cause, if many of the rows that have a P-value got no LD."""
     lost = usable & ~used
     total = int(np.count_nonzero(lost))
@@ -28,14 +28,16 @@ def lost_rows(table: Table, usable: Bools, used: Bools, findings: Findings) -> I
     remainder = "do not vary there or have a note" if counts else "are not in the LD or have a note"
     counts[remainder] = total - sum(counts.values())
     causes = ", ".join(f"{count:,} {cause}" for cause, count in counts.items() if count)
-    yield (
-        f"{total:,} of {rows:,} rows were dropped: {causes}. Check that the ids and the genome build are the LD's, "
-        "as panel.align() shows row by row, or use a denser panel."
-    )
+    yield f"{total:,} of {rows:,} rows were dropped: {causes}. {wording.on_dropped_rows}"
 
 
 def note_lost_leads(
-    table: Table, used: Sample, cells: Ints, outcomes: list[Outcome], fewer_scores: Bools, null: Null
+    table: Table,
+    used: Sample,
+    cells: Ints,
+    outcomes: Iterable[tuple[Outcome, Null]],
+    fewer_scores: Bools,
+    wording: Wording,
 ) -> None:
     """Note the results that are dull though Bonferroni's correction of the group's best row is not.
 
@@ -49,8 +51,8 @@ def note_lost_leads(
     best = everything.min_logp[among]
     bonferroni = best + np.log(everything.n[among])
     dropped = best < used.min_logp
-    discarded = ~dropped & fewer_scores[cells] & (null is Null.DECORRELATED)
-    for outcome in outcomes:
+    for outcome, null in outcomes:
+        discarded = ~dropped & fewer_scores[cells] & (null is Null.DECORRELATED)
         lost = (bonferroni < _SUGGESTIVE) & (outcome.logp > np.maximum(_SUGGESTIVE, bonferroni + _FAR_LARGER))
-        found = {notes.LEAD_DROPPED: lost & dropped, notes.LEAD_DISCARDED: lost & discarded}
+        found = {wording.lead_dropped: lost & dropped, notes.LEAD_DISCARDED: lost & discarded}
         outcome.score.notes = {**outcome.score.notes, **found}

@@ -46,11 +46,12 @@ class Plan:
     def needs_signs(self) -> bool:
         methods = self.call.methods
         one_sided_z = not self.call.inputs.two_sided and any(method.needs_z for method in methods)
-        return self.null is Null.DECORRELATED or one_sided_z or any(method.needs_signs for method in methods)
+        asked = self.call.inputs.direction is not None or any(method.needs_signs for method in methods)
+        return self.null is Null.DECORRELATED or one_sided_z or asked
 
     @property
     def simulates(self) -> bool:
-        alternative = self.call.inputs.alternative
+        alternative = self.call.inputs.alternative if self.call.inputs.direction is None else "greater"
         return any(
             not method.exact_under_ld(alternative) if null is Null.CORRELATED else method.simulated
             for method, null in self.parts
@@ -61,6 +62,11 @@ class Plan:
             "needs the direction of each effect, which a two-sided P-value lacks. Name a signed column with sign= "
             "(one for each P column), or give alternative= if P is one-sided"
         )
+        if self.call.inputs.direction is not None:
+            raise PdcombineError(
+                "direction= needs the sign of each effect, and none was found. Name a signed column, such as a log "
+                "fold change, with sign= (one for each P column)."
+            )
         if self.null is Null.DECORRELATED:
             raise PdcombineError(f"Decorrelation {problem}, or use decorrelate=False.")
         if any(method.needs_signs for method in self.call.methods):
@@ -80,7 +86,7 @@ class Plan:
                 "sign",
                 inputs.sign is not None,
                 self.needs_signs and inputs.two_sided,
-                "two-sided P that is decorrelated by ld=, or stouffer(signed=True)",
+                "two-sided P that is decorrelated by ld=, direction=, or stouffer(signed=True)",
             ),
             ("alternative", not inputs.two_sided, with_ld or converts_z, "ld= or z-scores"),
             ("n_resamples", call.n_resamples is not None, self.simulates, "a simulated result"),
@@ -94,5 +100,5 @@ class Plan:
 def _chosen_null(call: Call, directed: bool) -> Null:
     if call.ld is None:
         return Null.INDEPENDENT
-    decorrelate = directed if call.decorrelate is None else call.decorrelate
+    decorrelate = (directed and call.ld.safe_to_decorrelate) if call.decorrelate is None else call.decorrelate
     return Null.DECORRELATED if decorrelate else Null.CORRELATED

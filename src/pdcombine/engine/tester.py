@@ -28,7 +28,7 @@ class Tester:
 
     def _test(self, part: Part) -> Outcome:
         method, null = part
-        if null is Null.INDEPENDENT:
+        if null in (Null.INDEPENDENT, Null.ANY):
             return method.test(self.observed, self.plan.resampling)
         assert self.ld is not None
         if null is Null.CORRELATED:

@@ -11,6 +11,8 @@ from ..numerics.ragged import Groups
 from .columns import allele_columns
 from .table import Table
 
+_WITH_GAPS = {"i": "Int64", "u": "UInt64", "b": "boolean"}  # dtypes that can hold a missing value
+
 
 def lead_rows(table: Table, sample: Sample, rows: Ints | None, cells: Ints) -> Ints:
     """Each cell's lead, as a row of the frame, or -1. Among ties, the id that sorts first leads.
@@ -39,7 +41,7 @@ def values_at(values: pd.Index | pd.Series, lead: Ints) -> ExtensionArray:
     """A column's value in each lead row, and missing where there is none."""
     found = lead >= 0
     taken = pd.Index(values.take(lead[found]), tupleize_cols=False).to_flat_index()
-    array = pd.array(taken.to_numpy(), dtype="Int64") if taken.dtype.kind == "i" else taken.array
+    array = taken.astype(_WITH_GAPS[taken.dtype.kind]).array if taken.dtype.kind in _WITH_GAPS else taken.array
     if found.all():
         return array.copy()
     return array.take(np.where(found, np.cumsum(found) - 1, -1), allow_fill=True)

@@ -9,9 +9,9 @@ import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
 from ..errors import warn
-from ..methods.base import LARGEST_COUNT, Method, Outcome, RankMethod
+from ..methods.base import LARGEST_COUNT, Method, Null, Outcome, RankMethod
 from ..methods.tpm import Tpm
-from ..numerics import LN10, Array, Floats, Ints
+from ..numerics import LN2, LN10, Array, Floats, Ints
 from ..numerics.tails import logp_from_z
 from .families import mark_families
 from .grouping import Grouping
@@ -22,7 +22,7 @@ Values: TypeAlias = Array | ExtensionArray
 
 _ORDER = (
     *("column", "method", "k", "tau", "n", "n_dropped", "n_eff", "k_used", "k_best", "dependence"),
-    *("statistic", "pvalue", "pvalue_se", "mlog10p", "lead", "note"),
+    *("direction", "statistic", "pvalue", "pvalue_se", "mlog10p", "lead"),
 )
 
 
@@ -88,15 +88,18 @@ def result_frame(
     outcomes: list[Outcome],
     tested: Ints,
     shared: dict[str, Values],
+    nulls: list[Null] | None,
     simulated: bool,
 ) -> pd.DataFrame:
     """A row for each cell and method. ``shared`` holds the columns that are the same for all methods.
 
-    There are no outcomes if no cell was tested.
+    There are no outcomes if no cell was tested, and no nulls, one for each method, without LD.
     """
     layout = _Layout(len(table), len(methods), tested)
     columns = {name: layout.of_cells(values) for name, values in shared.items()}
     columns |= _argument_columns(layout, methods)
+    if nulls is not None:
+        columns["dependence"] = layout.of_methods(pd.Index([null.value for null in nulls]).array)
     statistics = [method.statistic(outcome.score.value) for method, outcome in zip(methods, outcomes, strict=False)]
     columns["statistic"] = layout.floats(statistics)
     columns |= pvalue_columns(layout.floats([outcome.logp for outcome in outcomes]))
@@ -120,8 +123,18 @@ def result_frame(
     groups = None if one_row_each else np.arange(len(layout)) // (len(methods) * table.width)
     ordered = key_columns(table.grouping, groups, columns)
     keys = list(ordered)
-    ordered.update((name, columns[name]) for name in _ORDER if name in columns)
+    ordered.update((name, columns[name]) for name in (*_ORDER, *table.lead_columns, "note") if name in columns)
     return mark_families(pd.DataFrame(ordered, copy=False), keys, table.grouping.frame)
+
+
+def stronger_of(up: pd.DataFrame, down: pd.DataFrame) -> pd.DataFrame:
+    """Row by row, the direction with the smaller P-value, which is doubled for the choice."""
+    rows = np.arange(len(up)) + len(up) * (down["mlog10p"] > up["mlog10p"]).to_numpy()
+    result = pd.concat([up, down], ignore_index=True).take(rows).reset_index(drop=True)
+    doubled = pvalue_columns(np.minimum(LN2 - LN10 * result["mlog10p"].to_numpy(), 0))
+    if "pvalue_se" in result:
+        doubled["pvalue_se"] = 2 * result["pvalue_se"].to_numpy()
+    return result.assign(**doubled, direction=result["direction"].where(result["mlog10p"].notna()))
 
 
 def _argument_columns(layout: _Layout, methods: Sequence[Method]) -> dict[str, Values]:
@@ -155,7 +168,7 @@ def score_frame(table: Table, z: Floats) -> pd.DataFrame:
 
 def warn_once(table: Table, result: pd.DataFrame, groups: Ints | None = None) -> None:
     """Sum up the call's warnings and notes. ``groups`` gives each row's group if they are not in order."""
-    lines = list(table.warnings)
+    lines = list(dict.fromkeys(table.warnings))
     noted = np.flatnonzero((result["note"] != "").to_numpy(dtype=bool))
     if len(noted):
         rows_for_each = len(result) // len(table.grouping)

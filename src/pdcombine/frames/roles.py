@@ -36,6 +36,12 @@ USUAL_NAMES = {
         *("altfreq", "altaf", "aaf", "af", "freq", "frq", "maf", "minoraf"),
     ),
 }
+#: The effects and ids of DESeq2, edgeR, limma, scanpy, Seurat, sleuth and MAGeCK, and the like.
+FOLD_CHANGES = ("log2foldchange", "logfc", "logfoldchanges", "avglog2fc", "avglogfc", "log2fc", "logfoldchange", "lfc")
+FEATURES = (
+    *("peptide", "peptideid", "sgrna", "guide", "guideid", "transcript", "transcriptid", "targetid", "txid", "probeid"),
+    *("feature", "featureid", "names", "rownames", "row", "gene", "geneid", "genes"),
+)
 EFFECT_ALLELES = ("effectallele", "ea", "testedallele", "codedallele", "riskallele")
 OTHER_ALLELES = ("otherallele", "noneffectallele", "nea", "oa", "noncodedallele", "nonriskallele")
 # Which of a pair is the effect allele cannot matter to LD: exchanging them flips every sign alike.

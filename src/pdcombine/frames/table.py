@@ -5,6 +5,7 @@ one result for each cell.
 """
 
 from collections.abc import Sequence
+from copy import copy, deepcopy
 from dataclasses import replace
 
 import numpy as np
@@ -13,16 +14,16 @@ import pandas as pd
 from .. import notes
 from ..errors import PdcombineError, is_number
 from ..methods.sample import Sample
-from ..numerics import Array, Bools, Floats, Ints
+from ..numerics import LN2, Array, Bools, Floats, Ints
 from ..numerics.ragged import Groups
-from ..numerics.tails import log, logp_from_z
-from .columns import column, numbers, positive_weights, refuse_rows, usual_column
+from ..numerics.tails import log, log1mexp, logp_from_z, z_from_logp
+from .columns import column, numbers, positive_weights, refuse_rows
 from .evidence import read_evidence, read_signs
 from .grouping import Grouping
 from .inputs import Column, Columns, Inputs
 from .misuse import doubts_about_signs, filtered, passed_over, refuse_mixed_results
 from .note_column import Notes
-from .traits import Trait
+from .traits import Trait, find_ids
 
 _MOST_TESTS = 1e12  # the beta tails are checked this far
 
@@ -37,7 +38,7 @@ class Table:
         self.notes = Notes()
         self.warnings: list[str] = []
 
-        ids = usual_column(frame, "id") if inputs.id is None else column(frame, inputs.id, "id")
+        ids = find_ids(grouping, inputs)
         self.id_name = None if ids is None else ids.name
         self.ids: pd.Index | pd.Series = frame.index if ids is None else ids
         #: Each row's cell, which is negative if it has no group.
@@ -63,6 +64,7 @@ class Table:
             self.valid = self._apply_nan_policy(traits, inputs.nan_policy)
         self.weights = None if inputs.weights is None else self._read_weights(inputs.weights)
         self.n_tests = None if inputs.n_tests is None else self._read_n_tests(inputs.n_tests)
+        self.lead_columns = {f"lead_{name}": column(frame, name, "lead_columns") for name in inputs.lead_columns}
         self._look_for_misuse(traits)
 
     def __len__(self) -> int:
@@ -76,6 +78,19 @@ class Table:
     def cells_of(self, groups: Ints) -> Ints:
         """All the cells of these groups."""
         return (groups[groups >= 0, None] * self.width + np.arange(self.width)).ravel()
+
+    def towards(self, direction: str) -> "Table":
+        """The table with its P-values made one-sided, so that they are small for effects "up", or "down"."""
+        assert self.signs is not None
+        logp = self.values if self.logged else log(self.values)
+        signs = self.signs if direction == "up" else -self.signs
+        table = copy(self)
+        table.notes = deepcopy(self.notes)
+        table.values = np.where(signs > 0, logp - LN2, log1mexp(logp - LN2))
+        table.logged = True
+        table.alternative = "greater"
+        table.signs = signs * z_from_logp(logp, "two-sided")
+        return table
 
     def sample(self, rows: Ints | None) -> tuple[Sample, Ints]:
         """A sample of these rows, or of all, and the cells that it covers."""
@@ -91,7 +106,7 @@ class Table:
         if self.n_tests is not None:
             sample.n_tests = self.n_tests[cells]
         if self.weights is not None:
-            sample.weights = self.weights[pick] / groups.spread(groups.max(self.weights[pick]))
+            sample.weights = self.weights[pick]
         return sample, cells
 
     def sample_of_scores(self, z: Floats) -> tuple[Sample, Ints]:

@@ -11,7 +11,7 @@ from .columns import MOST_LISTED, column, usual_column
 from .families import MARKS_OF_A_RESULT
 from .grouping import Grouping
 from .inputs import Columns, Inputs
-from .roles import USUAL_NAMES, in_doubt, may_be_p, named_like, role_of
+from .roles import FEATURES, FOLD_CHANGES, USUAL_NAMES, in_doubt, may_be_p, named_like, role_of
 
 Scale: TypeAlias = Literal["p", "mlog10p", "z", "beta"]
 
@@ -71,6 +71,8 @@ def find_traits(grouping: Grouping, inputs: Inputs) -> list[Trait]:
         traits.append(Trait(own, sign=signs[i] if signs else own.get("z")))
     if len(traits) == 1:  # with several, there is no telling to which of them a `beta` belongs
         traits = [_with_companions(traits[0], frame)]
+        if inputs.finds_fold_changes and traits[0].direction is None:
+            traits = [replace(traits[0], found_sign=_fold_change(frame))]
     if not traits[0].sizes:
         raise PdcombineError(
             f"Found no P-values among the columns {listing(frame.columns, MOST_LISTED)}. "
@@ -82,11 +84,25 @@ def find_traits(grouping: Grouping, inputs: Inputs) -> list[Trait]:
     return traits
 
 
+def find_ids(grouping: Grouping, inputs: Inputs) -> pd.Series | None:
+    """The column that labels the rows, or None if the index does."""
+    frame = grouping.frame
+    if inputs.id is not None:
+        return column(frame, inputs.id, "id")
+    ids = usual_column(frame, "id")
+    only_row_numbers = frame.index.nlevels == 1 and frame.index.name is None and frame.index.dtype.kind == "i"
+    if ids is None and inputs.finds_features and only_row_numbers:
+        found = [name for name in named_like(frame.columns, FEATURES) if name not in grouping.key_columns]
+        return column(frame, found[0], "id") if found else None
+    return ids
+
+
 def columns_read(grouping: Grouping, inputs: Inputs) -> set[Hashable]:
     """The columns that a call with these inputs may look at."""
     read = {name for name in grouping.frame.columns if role_of(name) or may_be_p(name) or name in MARKS_OF_A_RESULT}
     read.update(given for given in inputs.columns().values() if pd.api.types.is_hashable(given))
     read.update(grouping.selected or (), named_like(grouping.frame.columns, ["weight", "direction"]))  # METAL's N
+    read.update(inputs.lead_columns, named_like(grouping.frame.columns, FEATURES) if inputs.finds_features else ())
     return read.union(*(trait.names for trait in find_traits(grouping, inputs)))
 
 
@@ -108,6 +124,13 @@ def _with_companions(trait: Trait, frame: pd.DataFrame) -> Trait:
     spare = {scale: series for scale, series in found.items() if series is not None and scale not in doubted}
     sizes = {**trait.sizes, **spare} | trait.sizes
     return replace(trait, sizes=sizes, found_sign=effect if z is None else z, effect=effect, se=se, rival=rival)
+
+
+def _fold_change(frame: pd.DataFrame) -> pd.Series | None:
+    found = named_like(frame.columns, FOLD_CHANGES)
+    if len(found) > 1:
+        raise PdcombineError(f"Several columns could give the direction: {listing(found)}. Choose with sign=.")
+    return column(frame, found[0], "sign") if found else None
 
 
 def _rival(trait: Trait, frame: pd.DataFrame) -> Hashable | None:

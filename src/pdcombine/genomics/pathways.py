@@ -1,5 +1,7 @@
 """Genes to the loci of pathways."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 from pandas.api.extensions import ExtensionArray
@@ -70,7 +72,9 @@ def assign_pathways(snps: pd.DataFrame, pathways: pd.DataFrame, distance: float 
     return joined({"pathway": spans["pathway"].array.take(member), "locus": locus.take(member)}, snps, rows)
 
 
-def members_of(sets: pd.DataFrame, genes: pd.DataFrame, whose: str) -> tuple[Ints, Ints]:
+def members_of(
+    sets: pd.DataFrame, genes: pd.DataFrame, whose: str, tell: Callable[[str], None] = warn
+) -> tuple[Ints, Ints]:
     """The pairs of a row of ``sets`` and a row of ``genes`` that match. It says if much does not."""
     wanted = sets["gene"].where(sets["pathway"].notna())
     pairs = match_genes(wanted, genes)
@@ -85,7 +89,7 @@ def members_of(sets: pd.DataFrame, genes: pd.DataFrame, whose: str) -> tuple[Int
     dates = dates_among(lost)
     if len(genes) and (dates or is_much_lost(len(lost), len(distinct))):
         remedy = dates or "That is to be expected of a part of the genome; otherwise check the kind of id."
-        warn(f"{len(lost):,} of the sets' {len(distinct):,} genes ({listing(lost)}) are not among {whose}. {remedy}")
+        tell(f"{len(lost):,} of the sets' {len(distinct):,} genes ({listing(lost)}) are not among {whose}. {remedy}")
     return place, row
 
 

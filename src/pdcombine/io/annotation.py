@@ -21,7 +21,7 @@ _ATTRIBUTE = re.compile(r'([\w.-]+)(?:=|\s+)("[^"]*"|[^;]*)')
 _COLUMNS = ["gene", "chrom", "start", "end", "strand", "symbol"]
 
 # After its strand, a UCSC row has five numbers and two lists; an extended one then has a score and the symbol.
-_UCSC_TAIL = re.compile(r"[+-](\t\d+){5}(\t[\d,]+){2}")
+_UCSC_TAIL = re.compile(r"[+-](\t[\d.eE+]+){5}(\t[\d,]+){2}")
 _STRAND_TO_SYMBOL = 9
 _EXTENDED_TAIL = 13
 

@@ -17,6 +17,7 @@ from .lines import BLANKS, Layout, is_data, is_decimal, is_row_behind_a_hash, ro
 from .opening import TextFile
 
 _MISSING = sorted({*MISSING_MARKS, *map(str.upper, MISSING_MARKS), "NaN", "None"} - {"-"})  # "-" may be an allele
+_TOTALS = ("total", "totals", "grand total")
 _FEWEST_NUMBERS = 2  # in a line that is taken for a row, and not for a title
 
 
@@ -116,7 +117,10 @@ class Delimited:
             for row in np.flatnonzero(suspects):
                 fields = ["" if pd.isna(value) else str(value).strip() for value in table.iloc[row]]
                 other[row] = self._is_no_row(fields)
-        return table[~other] if other.any() else table
+        table = table[~other] if other.any() else table
+        if len(table) and any(str(value).strip(" :").lower() in _TOTALS for value in table.iloc[-1, :2]):
+            raise self.file.error("ends in a row of totals, which would be read as data. Remove it")
+        return table
 
     def _is_no_row(self, fields: list[str]) -> bool:
         if self._has_header and fields == self.header:

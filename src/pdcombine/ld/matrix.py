@@ -43,6 +43,10 @@ class Matrix:
             position |= {label: -1 for label, times in Counter(self.labels).items() if times > 1}
         return np.fromiter(map(position.get, ids, repeat(-1)), np.intp, len(ids))
 
+    def rows_of(self, ids: list[object]) -> Ints:
+        """Each id's row of ``values``, or -1."""
+        return np.append(self._order, -1)[self.find(ids)]
+
     def loader(self, sets: list[Ints]) -> Loader:
         return self._load
 
@@ -71,7 +75,7 @@ class Matrix:
 
     def _load(self, positions: Ints) -> list[Piece]:
         check_size(len(positions))
-        matrix = self._among(self._order[positions])
+        matrix = self.at(positions)
         places = np.arange(len(positions))
         if np.isnan(matrix[0]).any():  # a SNP without variation has no correlation with any other
             blank = np.isnan(matrix)
@@ -80,7 +84,8 @@ class Matrix:
             matrix = matrix[np.ix_(places, places)]
         return [Piece(places, checked(matrix))] if len(places) else []
 
-    def _among(self, rows: Ints) -> Floats:
+    def at(self, positions: Ints) -> Floats:
+        rows = self._order[positions]
         if len(rows) == len(self):  # two takes are the quicker way, but copy whole rows
             return self.values.take(rows, axis=0).take(rows, axis=1).astype(float, copy=False)
         return self.values[np.ix_(rows, rows)].astype(float, copy=False)

@@ -9,13 +9,15 @@ import pandas as pd
 
 from .. import notes
 from ..dependence.given import looks_unsigned
+from ..dependence.mismatch import looks_few_sampled
 from ..errors import LdError, PdcombineError
-from ..numerics import Array, Ints
+from ..numerics import Array, Floats, Ints
 from .matrix import Matrix
-from .source import Findings, Located, Rows
+from .source import Findings, Located, Rows, Source
 
 _EXAMPLES = 4  # one more than a message shows, so that it can end in "..."
 _MESSAGE_LENGTH = 200  # of another's exception, in a note
+_ROWS_JUDGED = 400  # for signs of few samples
 _BY_ROW_ORDER = (
     "On Dask the rows have no fixed order, so LD cannot be matched by position. "
     "Give DataFrames labelled by id, or a Panel."
@@ -23,11 +25,14 @@ _BY_ROW_ORDER = (
 
 
 @dataclass(frozen=True)
-class SharedMatrix:
+class SharedMatrix(Source):
     """One matrix for all groups."""
 
     given: object
-    reference_size = None
+
+    @property
+    def has_names(self) -> bool:
+        return _is_named(self.given)
 
     def locate(self, rows: Rows, findings: Findings) -> Iterator[Located]:
         matrix = Matrix(self.given)
@@ -44,12 +49,12 @@ class SharedMatrix:
             findings.fault(misfits, _wrong_size(matrix))
         if looks_unsigned(matrix.values):
             findings.notes.append((notes.UNSIGNED, np.arange(len(grouping))))
+        if rows.unguarded_z is not None and _from_few_samples(matrix, positions, rows.unguarded_z):
+            findings.notes.append((notes.FEW_SAMPLES, np.flatnonzero(grouping.sizes > 1)))
         yield Located(np.arange(len(positions)), positions, matrix)
 
 
-class _MatrixForEachGroup:
-    reference_size = None
-
+class _MatrixForEachGroup(Source):
     def fetch(self, key: Hashable, ids: Array) -> object:
         raise NotImplementedError
 
@@ -91,6 +96,11 @@ class MatrixMapping(_MatrixForEachGroup):
 
     matrices: Mapping[Hashable, object]
 
+    @property
+    def has_names(self) -> bool:
+        # Another kind of mapping may read a file for each value.
+        return type(self.matrices) is dict and _is_named(next(iter(self.matrices.values()), None))
+
     def fetch(self, key: Hashable, ids: Array) -> object:
         return self.matrices.get(key)
 
@@ -113,6 +123,18 @@ class MatrixFunction(_MatrixForEachGroup):
 
     def fetch(self, key: Hashable, ids: Array) -> object:
         return self.function(key, pd.Index(ids, dtype=object, tupleize_cols=False))
+
+
+def _is_named(given: object) -> bool:
+    return isinstance(given, pd.DataFrame) and given.index.inferred_type == "string"
+
+
+def _from_few_samples(matrix: Matrix, positions: Ints, z: Floats) -> bool:
+    """Judged on ids that the table has once. Others belong to several analyses, whose z need not fit each other."""
+    rows = np.flatnonzero((positions >= 0) & ~np.isnan(z))
+    rows = rows[np.bincount(positions[rows])[positions[rows]] == 1]
+    rows = rows[np.argsort(positions[rows])][:: 1 + len(rows) // _ROWS_JUDGED]
+    return looks_few_sampled(matrix.at(positions[rows]), z[rows])
 
 
 def _goes_by_row_order(matrix: Matrix, positions: Ints, rows: Rows, findings: Findings) -> bool:

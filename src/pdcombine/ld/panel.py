@@ -12,6 +12,7 @@ from ..errors import PdcombineError, is_much_lost, listing, warn
 from ..frames.roles import plain
 from ..numerics.ragged import chunks
 from .alleles import FLIPPED, Fate
+from .features import FeatureSource
 from .genotypes import FrameGenotypes, Genotypes
 from .panel_source import PanelSource
 from .plink import PlinkFiles
@@ -26,6 +27,8 @@ class Panel:
     alleles. Rows that it lacks, or in which it does not vary, are dropped and counted in ``n_dropped``.
     SNPs on different chromosomes are independent. Unless ``in_sample=True`` says that these are the
     study's own people, the safeguard for reference LD is on.
+
+    For peptides, transcripts and other features that are not SNPs, see ``Panel.from_data``.
     """
 
     def __init__(self, genotypes: Genotypes, in_sample: bool) -> None:
@@ -77,6 +80,28 @@ class Panel:
         and ``other_allele``. Without it no sign can be aligned, and all SNPs count as one chromosome.
         """
         return cls(FrameGenotypes(frame, variants), in_sample)
+
+    @staticmethod
+    def from_data(frame: pd.DataFrame) -> "Panel":
+        """Use a study's own measurements, with a row for each sample and a column for each feature.
+
+        The features may be peptides, transcripts, guides or probes. The column names are their ids, and NaN
+        is a gap. Give residuals, with the effects of the design taken out: real effects would pass for
+        correlation, and cost power. Each pair is correlated over the samples that have both. A feature that
+        is absent or does not vary is dropped, and counted in ``n_dropped``.
+
+        The correlated null is the default, since decorrelation needs far more samples than features.
+
+        Examples
+        --------
+        >>> import pandas as pd, pdcombine
+        >>> residuals = pd.DataFrame({"a": [1, -1, 2, -2, 0], "b": [1, -2, 2, None, -1]})
+        >>> peptides = pd.DataFrame({"peptide": ["a", "b"], "pvalue": [0.01, 0.02]})
+        >>> peptides.pcomb.chisq(ld=pdcombine.Panel.from_data(residuals))[["dependence", "pvalue"]].round(3)
+           dependence  pvalue
+        0  correlated   0.014
+        """
+        return _DataPanel(FeatureSource(frame))
 
     def ld(self, ids: Iterable[Hashable]) -> pd.DataFrame:
         """The signed correlations among these SNPs, for the alleles that the panel counts.
@@ -163,7 +188,7 @@ class Panel:
         kind = "in sample" if self._source.in_sample else "reference"
         return f"<Panel of {self._genotypes.people:,} people and {len(self._variants):,} SNPs, {kind}>"
 
-    def __reduce__(self) -> tuple[Callable[..., "Panel"], tuple[Genotypes, bool]]:
+    def __reduce__(self) -> tuple[Callable[..., "Panel"], tuple[object, ...]]:
         return Panel, (self._genotypes, self._source.in_sample)
 
     @property
@@ -171,5 +196,27 @@ class Panel:
         return self._genotypes.reference.variants
 
 
-def source_of_panel(panel: Panel) -> PanelSource:
-    return panel._source
+class _DataPanel(Panel):
+    def __init__(self, features: FeatureSource) -> None:
+        self._features = features
+
+    def ld(self, ids: Iterable[Hashable]) -> pd.DataFrame:
+        """The correlations among these features, with NaN for one that does not vary."""
+        return self._features.matrix(pd.Index([ids] if isinstance(ids, str) else list(ids)))
+
+    def align(self, snps: pd.DataFrame) -> pd.DataFrame:
+        raise PdcombineError("A panel from from_data() has nothing to align: rows match its columns by id alone.")
+
+    def locate(self, snps: pd.DataFrame) -> pd.DataFrame:
+        raise PdcombineError("A panel from from_data() has no positions. Open one with Panel.from_plink().")
+
+    def __repr__(self) -> str:
+        features, samples = self._features.shape
+        return f"<Panel of {samples:,} samples and {features:,} features>"
+
+    def __reduce__(self) -> tuple[Callable[..., Panel], tuple[object, ...]]:
+        return _DataPanel, (self._features,)
+
+
+def source_of_panel(panel: Panel) -> PanelSource | FeatureSource:
+    return panel._features if isinstance(panel, _DataPanel) else panel._source

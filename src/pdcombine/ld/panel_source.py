@@ -14,7 +14,7 @@ from .agreement import disagreements
 from .alleles import FLIPPED, Fate, has_fate, of_doubtful_strand
 from .genotypes import Genotypes
 from .reference import UNPLACED, describe_variants
-from .source import Findings, Loader, Located, Rows
+from .source import Findings, Loader, Located, Rows, Source
 
 _MOST_SNPS = 100_000  # in one group, when the panel has fewer people than a matrix may have rows
 _SHARED_READ = 1 << 22  # genotypes; each read of a file has a fixed cost, so small sets of SNPs share one
@@ -30,7 +30,7 @@ _NO_ALLELES = (
 
 
 @dataclass(frozen=True)
-class PanelSource:
+class PanelSource(Source):
     """A position is a variant's row in the genotypes."""
 
     genotypes: Genotypes

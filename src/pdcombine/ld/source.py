@@ -9,6 +9,7 @@ from typing import Protocol, TypeAlias
 
 import pandas as pd
 
+from .. import notes
 from ..dependence.correlation import Piece
 from ..errors import LdError
 from ..frames.grouping import Grouping
@@ -31,6 +32,7 @@ class Rows:
     ids: pd.Index | pd.Series
     directed: bool  # the signs of the effects matter to this call
     in_order: bool  # false for a partition, whose rows come in no set order
+    unguarded_z: Floats | None  # of the first P column, if it is to be decorrelated with no safeguard
 
 
 @dataclass
@@ -60,10 +62,35 @@ class Findings:
             self.notes.append((str(fault), groups))
 
 
-class Source(Protocol):
+@dataclass(frozen=True)
+class Wording:
+    """What to say of rows that a source lacks."""
+
+    none_found: str = notes.NOT_IN_LD  # this and the next are notes
+    lead_dropped: str = notes.LEAD_DROPPED
+    on_dropped_rows: str = (
+        "Check that the ids and the genome build are the LD's, as panel.align() shows row by row, "
+        "or use a denser panel."
+    )
+    on_no_match: str = (
+        "Name the matching column with id=. For a Panel, check the alleles and the genome build with panel.align()."
+    )
+
+
+class Source:
+    wording = Wording()
+    safe_to_decorrelate = True  # so that it is the default, where there are signs
+
     @property
     def reference_size(self) -> int | None:
         """The number of people behind the LD, if the source knows that they are not the study's own."""
+        return None
+
+    @property
+    def has_names(self) -> bool:
+        """Whether it is known that only names will match it, and no row numbers."""
+        return False
 
     def locate(self, rows: Rows, findings: Findings) -> Iterator[Located]:
         """The rows in one part or several. Parts are made as they are needed, so few matrices are held at once."""
+        raise NotImplementedError

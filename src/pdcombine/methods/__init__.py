@@ -4,8 +4,9 @@ from .adaptive import Artp, TpmOrAdaptive
 from .art import Art
 from .base import Method
 from .heavy_tailed import Cauchy, Harmonic
+from .lancaster import Lancaster
 from .omnibus import Omnibus
-from .order import Bonferroni, Sidak, Simes, Tippett, Wilkinson
+from .order import Berger, Bonferroni, HolmMin, Sidak, Simes, Tippett, Wilkinson
 from .rtp import Rtp
 from .steps import Arta, RankGamma
 from .sums import Chisq, Fisher, MudholkarGeorge, Pearson, Stouffer
@@ -14,8 +15,8 @@ METHODS: dict[str, type[Method]] = {
     method.name: method
     for family in (
         (Art, Rtp, Arta, Artp, RankGamma, TpmOrAdaptive),
-        (Fisher, Stouffer, Chisq, Pearson, MudholkarGeorge),
-        (Simes, Sidak, Tippett, Bonferroni, Wilkinson),
+        (Fisher, Lancaster, Stouffer, Chisq, Pearson, MudholkarGeorge),
+        (Simes, Sidak, Tippett, Bonferroni, Wilkinson, HolmMin, Berger),
         (Cauchy, Harmonic, Omnibus),
     )
     for method in family

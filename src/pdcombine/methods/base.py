@@ -23,6 +23,7 @@ class Null(Enum):
     INDEPENDENT = "independent"  # the observed P-values, as if independent
     DECORRELATED = "decorrelated"  # decorrelated scores, which are independent
     CORRELATED = "correlated"  # the observed P-values, under their LD
+    ANY = "any"  # the observed P-values, by a method that holds under any dependence
 
 
 @dataclass(frozen=True)
@@ -82,6 +83,7 @@ class Method:
     chooses_k: ClassVar[bool] = False
     uses_gaps: ClassVar[bool] = False  # between ordered P-values, so that it has to know of `Sample.linked`
     simulated: ClassVar[bool] = False  # even for independent P-values
+    finds_features: ClassVar[bool] = False  # see `Inputs.finds_features`
 
     @classmethod
     def arguments(cls) -> list[str]:
@@ -96,9 +98,17 @@ class Method:
         made = [cls(**{**own, cls.listed: value}) for value in as_list(cls.listed, own[cls.listed])]
         return list({getattr(method, cls.listed): method for method in made}.values())
 
+    def directed(self) -> "Method":
+        """The method for P-values that ``direction=`` has made one-sided."""
+        return self
+
+    def null_under(self, chosen: Null) -> Null:
+        """What the result's ``dependence`` column says, when the call has chosen this null."""
+        return chosen
+
     def parts(self, chosen: Null) -> list[Part]:
         """The tests that this method needs, when the call has chosen this null."""
-        return [Part(self, chosen)]
+        return [Part(self, self.null_under(chosen))]
 
     def join(self, parts: list[Outcome]) -> Outcome:
         """The method's result from those of its parts."""

@@ -3,11 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 
 from ..numerics import Floats
 from ..numerics.ragged import Groups
 from .art import Art
-from .base import Null, Outcome, Part, RankMethod, Resampling, Score
+from .base import Method, Null, Outcome, Part, RankMethod, Resampling, Score
 from .heavy_tailed import Cauchy
 from .sample import Sample
 from .sums import Chisq
@@ -44,9 +45,16 @@ class Omnibus(RankMethod):
     def statistic(self, score: Floats) -> Floats:
         return Cauchy().statistic(score)
 
+    def directed(self) -> Method:
+        return _DirectedOmnibus(self.k)
+
+    @property
+    def chisq(self) -> Method:
+        return Chisq()
+
     def parts(self, chosen: Null) -> list[Part]:
         under_ld = Null.INDEPENDENT if chosen is Null.INDEPENDENT else Null.CORRELATED
-        parts = [Part(_UnweightedCauchy(), Null.INDEPENDENT), Part(Chisq(), under_ld)]
+        parts = [Part(_UnweightedCauchy(), Null.INDEPENDENT), Part(self.chisq, under_ld)]
         if chosen is not Null.CORRELATED:
             parts.append(Part(Art(self.k), chosen))
         return parts
@@ -58,9 +66,19 @@ class Omnibus(RankMethod):
             tested[-1] = ~parts[-1].untested
         _, group = np.nonzero(tested)
         outcome = Cauchy().test(Sample(logp[tested], Groups.of(group, logp.shape[1])), Resampling())
-        outcome.score.notes = parts[0].score.notes
+        cauchy, chisq = parts[:2]
+        outcome.score.notes = {**chisq.score.notes, **cauchy.score.notes}
+        if chisq.relative_se is not None:  # a part's share of a small result is about that of its 1 / P
+            outcome.relative_se = chisq.relative_se * scipy.special.softmax(-logp, axis=0)[1]
         outcome.score.k_used = parts[-1].score.k_used
         return outcome
+
+
+@dataclass(frozen=True)
+class _DirectedOmnibus(Omnibus):
+    @property
+    def chisq(self) -> Method:
+        return Chisq().directed()
 
 
 @dataclass(frozen=True)

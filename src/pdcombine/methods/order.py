@@ -6,9 +6,9 @@ import numpy as np
 
 from .. import notes
 from ..errors import PdcombineError, is_number
-from ..numerics import Floats
-from ..numerics.tails import log_beta_cdf, log_hazard, logp_from_hazard
-from .base import LARGEST_COUNT, Method, Score
+from ..numerics import Floats, Ints
+from ..numerics.tails import log, log_beta_cdf, log_hazard, logp_from_hazard
+from .base import LARGEST_COUNT, Method, Null, Score
 from .sample import Sample, Smallest
 
 
@@ -87,7 +87,8 @@ class Simes(_OrderMethod):
 
         P = min_i L p(i) / i.
 
-    With ``n_tests`` the minimum runs over the rows present, which can only raise it.
+    With ``weights``, i / L becomes the share of the weight that the i smallest hold. With ``n_tests`` the
+    minimum runs over the rows present, which can only raise it.
 
     Examples
     --------
@@ -98,8 +99,12 @@ class Simes(_OrderMethod):
     """
 
     name = "simes"
+    takes_weights = True
 
     def score(self, sample: Sample) -> Score:
+        if sample.weights is not None:
+            return Score(-_weighted_simes(sample))
+
         def lowest(top: Smallest) -> tuple[Floats]:
             return ((top.logp - np.log(top.rank)).min(axis=1, where=top.present, initial=0.0),)
 
@@ -114,7 +119,61 @@ class Simes(_OrderMethod):
 
 
 @dataclass(frozen=True)
-class Wilkinson(_OrderMethod):
+class UnweightedSimes(Simes):
+    """Simes' method in a call whose weights are for its other methods."""
+
+    def score(self, sample: Sample) -> Score:
+        return super().score(sample.unweighted())
+
+
+def _weighted_simes(sample: Sample) -> Floats:
+    assert sample.weights is not None
+    logp = np.empty(len(sample.groups))
+    blocks = zip(sample.groups.blocks(sample.values, np.inf), sample.groups.blocks(sample.weights, 0), strict=True)
+    for (members, values), (_, weights) in blocks:
+        order = values.argsort(axis=1) + values.shape[1] * np.arange(len(members))[:, None]
+        held = np.cumsum(weights.take(order) / weights.max(axis=1, keepdims=True), axis=1)
+        logp[members] = (sample.to_log(values.take(order)) - log(held)).min(axis=1) + log(held[:, -1])
+    return logp
+
+
+@dataclass(frozen=True)
+class _OfRank(_OrderMethod):
+    """A method that stops at each group's r-th smallest P-value."""
+
+    r: float = 1
+
+    def __post_init__(self) -> None:
+        r = self.r
+        if not (is_number(r) and 0 < r < LARGEST_COUNT and (r < 1 or r % 1 == 0)):
+            raise PdcombineError(
+                f"r={r!r} is not allowed. Give a whole number of at least 1, or a share of the group between 0 and 1."
+            )
+
+    def wanted(self, n: Ints) -> Ints:
+        """r as a count, for groups of n tests."""
+        if self.r >= 1:
+            return np.minimum(int(self.r), n)
+        # The rounding makes 0.1 * 30 the 3 that it is.
+        return np.maximum(np.ceil(np.round(self.r * n, 9)), 1).astype(np.intp)
+
+    def rank(self, sample: Sample) -> Ints:
+        return np.minimum(self.wanted(sample.n), sample.groups.sizes)
+
+    def ranks_that_count(self, n: int) -> int:
+        return int(self.wanted(np.array([n]))[0])
+
+    def score(self, sample: Sample) -> Score:
+        rank = self.rank(sample)
+        (logp,) = sample.reduce_smallest(rank, lambda top: (self.log_statistic(top),))
+        return Score(-logp, notes={notes.TOO_FEW_ROWS: rank < self.wanted(sample.n)})
+
+    def log_statistic(self, top: Smallest) -> Floats:
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class Wilkinson(_OfRank):
     """Wilkinson's method: the r-th smallest P-value.
 
     Assumes P-values that are independent, or whose dependence is given by ``ld``. With B the
@@ -124,8 +183,8 @@ class Wilkinson(_OrderMethod):
 
     Parameters
     ----------
-    r : int, default 1
-        The rank. A group with fewer rows uses its largest P-value.
+    r : int or float, default 1
+        The rank, or a share of the group in (0, 1), which rounds up. A group with fewer rows uses its largest.
 
     Examples
     --------
@@ -136,20 +195,74 @@ class Wilkinson(_OrderMethod):
     """
 
     name = "wilkinson"
-    r: int = 1
 
-    def __post_init__(self) -> None:
-        if not (is_number(self.r) and 1 <= self.r < LARGEST_COUNT and self.r % 1 == 0):
-            raise PdcombineError(f"r={self.r!r} is not allowed. Give a whole number of at least 1.")
-
-    def score(self, sample: Sample) -> Score:
-        rank = np.minimum(int(self.r), sample.groups.sizes)
-        (log_rth,) = sample.reduce_smallest(rank, lambda top: (top.last,))
-        return Score(-log_rth, notes={notes.TOO_FEW_ROWS: rank < np.minimum(self.r, sample.n)})
-
-    def ranks_that_count(self, n: int) -> int:
-        return int(self.r)
+    def log_statistic(self, top: Smallest) -> Floats:
+        return top.last
 
     def log_tail(self, score: Score, sample: Sample) -> Floats:
-        rank = np.minimum(int(self.r), sample.groups.sizes)
+        rank = self.rank(sample)
         return log_beta_cdf(rank, sample.n - rank + 1, -score.value)
+
+
+@dataclass(frozen=True)
+class _UnderAnyDependence(_OrderMethod):
+    """Its null is that too few effects are real. A null made from LD would be that none is, so LD is not used."""
+
+    finds_features = True
+
+    def null_under(self, chosen: Null) -> Null:
+        return Null.ANY
+
+    def log_tail(self, score: Score, sample: Sample) -> Floats:
+        return -score.value
+
+
+@dataclass(frozen=True)
+class HolmMin(_OfRank, _UnderAnyDependence):
+    """The r-th smallest P-value after Holm's correction: whether at least r of the effects are real.
+
+    Assumes nothing about dependence, and is conservative; ``ld`` only decides which rows are used. The result is
+
+        P = min(1, max over i ≤ r of (L - i + 1) p(i)).
+
+    Parameters
+    ----------
+    r : int or float, default 1
+        The rank, or a share of the group in (0, 1), which rounds up. A group with fewer rows uses them all.
+
+    Examples
+    --------
+    >>> import pandas as pd, pdcombine
+    >>> pd.Series([0.01, 0.2, 0.6]).pcomb.holm_min(r=2)[["n", "pvalue"]]
+       n  pvalue
+    0  3     0.4
+    """
+
+    name = "holm_min"
+
+    def log_statistic(self, top: Smallest) -> Floats:
+        remaining = np.maximum(top.n[:, None] - top.rank + 1, 1)
+        return np.minimum((top.logp + np.log(remaining)).max(axis=1, where=top.present, initial=-np.inf), 0)
+
+
+@dataclass(frozen=True)
+class Berger(_UnderAnyDependence):
+    """Berger's intersection-union test: whether every one of the effects is real.
+
+    Assumes nothing about dependence, and is conservative; ``ld`` only decides which rows are used. The result is
+
+        P = max p.
+
+    Examples
+    --------
+    >>> import pandas as pd, pdcombine
+    >>> pd.Series([0.01, 0.2, 0.6]).pcomb.berger()[["n", "pvalue"]]
+       n  pvalue
+    0  3     0.6
+    """
+
+    name = "berger"
+    takes_n_tests = False
+
+    def score(self, sample: Sample) -> Score:
+        return Score(-sample.to_log(sample.groups.max(sample.values)))

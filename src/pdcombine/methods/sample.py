@@ -93,9 +93,14 @@ class Sample:
     def unweighted(self) -> "Sample":
         return self if self.weights is None else replace(self, weights=None)
 
-    @property
+    @cached_property
     def row_weights(self) -> Floats:
-        return np.broadcast_to(1.0 if self.weights is None else self.weights, self.values.shape)
+        """Each row's weight over its group's largest, so that no sum of them overflows."""
+        if self.weights is None:
+            return np.broadcast_to(1.0, self.values.shape)
+        if self.values.ndim > 1:  # the groups share one row of weights
+            return np.broadcast_to(self.weights / self.weights.max(), self.values.shape)
+        return self.weights / self.groups.spread(self.groups.max(self.weights))
 
     def to_log(self, values: Floats) -> Floats:
         return values if self.logged else log(values)

@@ -17,6 +17,7 @@ from ..numerics.tails import (
     log_gamma_sf,
     log_hazard,
     logp_from_z,
+    z_from_logp,
 )
 from .base import Ld, Method, Score
 from .sample import Sample
@@ -97,6 +98,9 @@ class Stouffer(Method):
         total = sample.groups.sum
         if self.signed:
             return Score(total(weights * sample.z) / np.sqrt(total(weights**2)), notes=_z_notes(sample))
+        if sample.alternative != "two-sided" and sample.signs is not None:  # P may have rounded to 1; z has not
+            z = sample.z if sample.alternative == "greater" else -sample.z
+            return Score(total(weights * z) / np.sqrt(total(weights**2)))
         below_one, ones = sample.without_ones
         z = -scipy.special.ndtri_exp(below_one.logp)
         return Score(total(weights * z) / np.sqrt(total(weights**2)), notes={notes.P_OF_ONE: ones > 0})
@@ -126,6 +130,7 @@ class Chisq(Method):
     is chi-square with L degrees of freedom; on decorrelated ones this is the DOT test. With
     ``decorrelate=False`` it is the statistic of VEGAS, fastBAT and MAGMA. Its null is then a sum of
     chi-squares weighted by the eigenvalues of the LD matrix, whose tail is computed without simulation.
+    With ``direction``, each term is the chi-square of the one-sided P-value, and that null is simulated.
 
     Examples
     --------
@@ -137,6 +142,9 @@ class Chisq(Method):
     """
 
     name = "chisq"
+
+    def directed(self) -> Method:
+        return _DirectedChisq()
 
     @property
     def needs_z(self) -> bool:
@@ -153,6 +161,17 @@ class Chisq(Method):
 
     def log_tail_under_ld(self, score: float, sample: Sample, ld: Ld) -> float:
         return log_weighted_chisq_sf(ld.eigenvalues, score)
+
+
+@dataclass(frozen=True)
+class _DirectedChisq(Chisq):
+    """z² would count an effect in the other direction as evidence."""
+
+    def score(self, sample: Sample) -> Score:
+        return Score(sample.groups.sum(z_from_logp(sample.logp, "two-sided") ** 2))
+
+    def exact_under_ld(self, alternative: str) -> bool:
+        return False
 
 
 @dataclass(frozen=True)

@@ -79,6 +79,12 @@ class Groups:
 
     def sorted_blocks(self, values: Floats) -> Iterator[tuple[Ints, Floats]]:
         """Groups of like size as matrices: their numbers, and a sorted row each, padded with inf."""
+        for members, block in self.blocks(values, np.inf):
+            block.sort(axis=1)
+            yield members, block
+
+    def blocks(self, values: Floats, padding: float) -> Iterator[tuple[Ints, Floats]]:
+        """The same, with each row in the order of the input."""
         starts, order = self._layout
         values = values if order is None else values[order]
         size_class = np.ceil(7 * np.log(np.maximum(self.sizes, 1))).astype(np.uint8)
@@ -89,8 +95,7 @@ class Groups:
             for part in chunks(len(alike), width):
                 members = alike[part]
                 block = values.take(starts[members, None] + columns, mode="clip")
-                block[columns >= self.sizes[members, None]] = np.inf
-                block.sort(axis=1)
+                block[columns >= self.sizes[members, None]] = padding
                 yield members, block
 
     @cached_property
@@ -120,5 +125,5 @@ class MatrixRows(Groups):
     def spread(self, per_group: Floats) -> Floats:
         return per_group[:, None]
 
-    def sorted_blocks(self, values: Floats) -> Iterator[tuple[Ints, Floats]]:
-        yield np.arange(len(self)), np.sort(values, axis=1)
+    def blocks(self, values: Floats, padding: float) -> Iterator[tuple[Ints, Floats]]:
+        yield np.arange(len(self)), np.array(np.broadcast_to(values, (len(self), self.sizes[0])), order="C")

@@ -1,0 +1,61 @@
+"""Correlations between measured features, from few samples and with gaps."""
+
+import numpy as np
+
+from ..numerics import Floats, Ints
+from .correlation import Kinds
+
+_FEWEST_SHARED = 3  # samples; two always give ±1
+_CONSTANT = 1e-12  # a spread below this share of the values' size is rounding error
+
+
+class Measured(Kinds):
+    def __init__(self, matrix: Floats) -> None:
+        self._matrix = matrix
+
+    def __len__(self) -> int:
+        return len(self._matrix)
+
+    def take(self, kinds: Ints) -> "Measured":
+        return Measured(self._matrix[np.ix_(kinds, kinds)])
+
+    @property
+    def matrix(self) -> Floats:
+        return self._matrix
+
+    @property
+    def semidefinite(self) -> bool:
+        return True
+
+
+def standardised(values: Floats) -> Floats:
+    """Each row centred and of unit length, with its gaps kept. A row that does not vary is all NaN."""
+    known = ~np.isnan(values)
+    means = values.sum(axis=1, where=known, keepdims=True) / np.maximum(known.sum(axis=1, keepdims=True), 1)
+    centred = values - means
+    lengths = np.sqrt((centred**2).sum(axis=1, where=known, keepdims=True))
+    return centred / np.where(lengths > _CONSTANT * np.abs(means), lengths, np.nan)
+
+
+def pairwise_correlations(standard: Floats) -> Floats:
+    """Those of the standardised rows, each pair over the samples that have both."""
+    known = ~np.isnan(standard)
+    filled = np.where(known, standard, 0)
+    products = filled @ filled.T
+    if known.all():
+        return products
+    counts = known @ known.T.astype(float)
+    sums = filled @ known.T  # of each row, over the samples that it shares with each other
+    means = sums / np.maximum(counts, 1)
+    squares = filled**2 @ known.T - sums * means
+    usable = (counts >= _FEWEST_SHARED) & (np.minimum(squares, squares.T) > _CONSTANT)
+    scales = np.sqrt(np.where(usable, squares * squares.T, 1))
+    return _nearest_valid(np.where(usable, (products - sums * means.T) / scales, products))
+
+
+def _nearest_valid(matrix: Floats) -> Floats:
+    """Pairs from different samples need not fit together. Negative eigenvalues go, and the diagonal stays 1."""
+    values, vectors = np.linalg.eigh(matrix)
+    root = vectors * np.sqrt(np.maximum(values, 0))
+    root /= np.linalg.norm(root, axis=1, keepdims=True)
+    return root @ root.T

@@ -1,0 +1,89 @@
+"""``enrich``: an analysis for each group and family of a result, as one tidy frame."""
+
+from collections.abc import Hashable
+
+import numpy as np
+import pandas as pd
+
+from .. import notes
+from ..errors import PdcombineError, warn
+from ..frames.columns import column, group_numbers
+from ..frames.evidence import read_evidence
+from ..frames.families import family_columns, mark_families
+from ..frames.grouping import grouping_of
+from ..frames.inputs import Inputs
+from ..frames.note_column import summarise
+from ..frames.result import key_columns
+from ..frames.traits import find_traits
+from ..numerics import Floats
+from .analysis import Analysis
+from .genes import labels_of, scored_genes
+from .question import Question
+
+_RESULTS = ("n_loci", "beta", "se", "statistic", "pvalue", "mlog10p", "lead", "pvalue_without_lead")
+
+
+def enrich(data: object, question: Question) -> pd.DataFrame:
+    grouping = grouping_of(data)
+    frame = grouping.frame
+    labels_of(frame)  # for its check, which is the same for every analysis
+    traits = find_traits(grouping, Inputs())
+    if len(traits) > 1 or traits[0].scale in ("z", "beta"):
+        raise PdcombineError("enrich() takes one P-value for each gene, in a column called pvalue or mlog10p.")
+    logp = read_evidence(traits[0]).logp
+    rows = np.flatnonzero(grouping.codes >= 0)
+    if not len(rows):
+        raise PdcombineError("enrich() was given no genes. Give the results for all genes.")
+
+    families = [name for name in family_columns(frame) if name not in grouping.key_columns]
+    families = [name for name in families if frame[name].nunique(dropna=False) > 1]
+    rows = rows[np.argsort(grouping.codes[rows], kind="stable")]
+    analysis = group_numbers([grouping.codes[rows], *(pd.factorize(frame[name])[0][rows] for name in families)])
+    members = np.split(rows[np.argsort(analysis, kind="stable")], np.cumsum(np.bincount(analysis))[:-1])
+
+    warnings: list[str] = []
+    outcomes = [_attempt(frame.take(each), logp[each], question, warnings) for each in members]
+    tables = _with_failures_noted(outcomes)
+    result = pd.concat(tables, ignore_index=True)
+    first_rows = np.repeat([each[0] for each in members], list(map(len, tables)))
+    keys = key_columns(grouping, grouping.codes[first_rows], [*result.columns, *families])
+    keys.update((name, column(frame, name, name).array.take(first_rows)) for name in families)
+    result = pd.concat([pd.DataFrame(keys, index=result.index), result], axis=1)
+
+    _warn_once(result, warnings)
+    key_names: list[Hashable] = list(keys)
+    return mark_families(result, key_names, frame)
+
+
+def _attempt(
+    frame: pd.DataFrame, logp: Floats, question: Question, warnings: list[str]
+) -> pd.DataFrame | PdcombineError:
+    try:
+        analysis = Analysis(scored_genes(frame, logp, question, warnings), question, warnings)
+        if question.sets is not None:
+            return analysis.of_sets(question.sets)
+        return analysis.of_properties(question.properties)
+    except PdcombineError as error:
+        return error
+
+
+def _with_failures_noted(outcomes: list[pd.DataFrame | PdcombineError]) -> list[pd.DataFrame]:
+    """An analysis that failed gets the rows of one that did not, without results. If all failed, that is an error."""
+    done = [each for each in outcomes if isinstance(each, pd.DataFrame)]
+    if not done:
+        raise outcomes[0]
+    blank = done[0].assign(**{name: done[0][name].mask(np.ones(len(done[0]), bool)) for name in _RESULTS})
+    blank = blank.assign(n=0, n_dropped=done[0]["n"] + done[0]["n_dropped"])
+    return [
+        blank.assign(note=notes.NOT_ANALYSED.format(reason=each)) if isinstance(each, PdcombineError) else each
+        for each in outcomes
+    ]
+
+
+def _warn_once(result: pd.DataFrame, warnings: list[str]) -> None:
+    lines = list(dict.fromkeys(warnings))
+    noted = result["note"][result["note"] != ""]
+    if len(noted):
+        lines += [f"{len(noted):,} of {len(result):,} rows have a note; see the `note` column.", *summarise(noted)]
+    if lines:
+        warn("\n".join(lines))

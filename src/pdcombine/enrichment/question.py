@@ -1,0 +1,99 @@
+"""The door of ``enrich``: its arguments, checked and turned into a typed record."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..errors import OptionError, PdcombineError, check_choice, is_number, listing
+from ..frames.columns import numbers, refuse_rows
+from ..frames.gene_ids import gene_labels
+from ..genomics.tables import GENE_COLUMNS, require
+
+_LARGEST_R = 1 + 1e-4  # with room for the digits that a file keeps
+
+
+@dataclass(frozen=True)
+class Question:
+    sets: pd.DataFrame | None
+    properties: pd.DataFrame | None  # this and the covariates hold doubles, and are indexed by gene
+    genes: pd.DataFrame | None
+    correlation: pd.DataFrame | None  # its genes as `gene_labels` spells them
+    covariates: pd.DataFrame | None
+    size: tuple[float, float]
+    robust: bool
+    alternative: str
+
+    @classmethod
+    def of(
+        cls,
+        sets: pd.DataFrame | None,
+        properties: pd.DataFrame | pd.Series | None,
+        genes: pd.DataFrame | None,
+        correlation: pd.DataFrame | None,
+        covariates: pd.DataFrame | pd.Series | None,
+        size: tuple[int | None, int | None],
+        model: str,
+        alternative: str | None,
+    ) -> "Question":
+        if (sets is None) == (properties is None):
+            raise OptionError("Give either sets, as read_gene_sets() returns them, or properties=.")
+        if sets is not None:
+            require(sets, "sets", ["pathway", "gene"], "read_gene_sets")
+        if genes is not None:
+            require(genes, "genes", GENE_COLUMNS, "read_genes")
+        if alternative is None:
+            alternative = "two-sided" if sets is None else "greater"
+        check_choice("alternative", alternative, ["greater", "less", "two-sided"])
+        check_choice("model", model, ["robust", "gls"])
+        return cls(
+            sets=sets,
+            properties=None if properties is None else _by_gene(properties, "properties"),
+            genes=genes,
+            correlation=None if correlation is None else _pairs(correlation),
+            covariates=None if covariates is None else _by_gene(covariates, "covariates"),
+            size=_size(size),
+            robust=model == "robust",
+            alternative=alternative,
+        )
+
+
+def _by_gene(given: pd.DataFrame | pd.Series, argument: str) -> pd.DataFrame:
+    frame = given.to_frame(argument if given.name is None else given.name) if isinstance(given, pd.Series) else given
+    if not isinstance(frame, pd.DataFrame) or frame.empty or frame.index.nlevels > 1:
+        raise PdcombineError(f"{argument}= must be a DataFrame or a Series of numbers, indexed by gene.")
+    ids = [name for name in frame.columns if str(name).lower() in ("gene", "symbol", "gene_id")]
+    if ids and frame is given:
+        raise PdcombineError(f"{argument}= has its genes in a column. Call .set_index({ids[0]!r}) on it first.")
+    labels = gene_labels(frame.index.to_series()).dropna()
+    if not labels.is_unique:
+        repeated = listing(labels[labels.duplicated()])
+        raise PdcombineError(
+            f"{argument}= has the genes {repeated} more than once. Keep one row for each, or their mean."
+        )
+    columns = []
+    for _, series in frame.items():
+        values = numbers(series.astype("Float64") if pd.api.types.is_bool_dtype(series.dtype) else series)
+        refuse_rows(series, np.isinf(values), "holds infinite values", "Mark them as missing, or add 1 before a log.")
+        columns.append(values)
+    return pd.DataFrame(np.column_stack(columns), index=frame.index, columns=frame.columns)
+
+
+def _pairs(correlation: pd.DataFrame) -> pd.DataFrame:
+    require(correlation, "correlation", ["gene", "neighbour", "r"], "gene_correlation")
+    r = numbers(correlation["r"])
+    refuse_rows(
+        correlation["r"], ~(np.abs(r) <= _LARGEST_R), "holds values that are not correlations", "Drop those rows."
+    )
+    return pd.DataFrame({name: gene_labels(correlation[name]).array for name in ("gene", "neighbour")}).assign(r=r)
+
+
+def _size(size: tuple[int | None, int | None]) -> tuple[float, float]:
+    if isinstance(size, tuple | list) and len(size) == 2:
+        least = 1 if size[0] is None else size[0]
+        most = 2**62 if size[1] is None else size[1]
+        if is_number(least) and is_number(most) and 0 <= least <= most:
+            return max(least, 1), most
+    raise PdcombineError(
+        f"size={size!r} is not allowed. Give the least and the most genes, as in (10, 500) or (10, None)."
+    )

@@ -1,0 +1,105 @@
+"""A table of samples by features as a source and a store of correlations."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from .. import notes
+from ..dependence.correlation import Correlation, Piece, check_size
+from ..dependence.pairwise import Measured, pairwise_correlations, standardised
+from ..errors import PdcombineError, listing
+from ..numerics import Floats, Ints
+from .source import Findings, Loader, Located, Rows, Source, Wording
+
+_FEWEST_SAMPLES = 4
+_SAMPLES_TO_DECORRELATE = 20  # for each feature of a group
+_WORDING = Wording(
+    none_found=notes.NOT_IN_DATA,
+    lead_dropped=notes.LEAD_NOT_IN_DATA,
+    on_dropped_rows="Check that the data has a column for each feature.",
+    on_no_match="Name the matching column with id=. The data needs samples in rows, and features in columns.",
+)
+
+
+class FeatureSource(Source):
+    """A position is a feature's place among the ids, sorted as text."""
+
+    wording = _WORDING
+    safe_to_decorrelate = False
+
+    def __init__(self, frame: pd.DataFrame) -> None:
+        values = _measurements(frame)
+        ids = frame.columns.to_flat_index().map(str)
+        if not ids.is_unique:
+            repeated = listing(ids[ids.duplicated()].unique())
+            raise PdcombineError(f"The features {repeated} are in the data more than once. Keep one column for each.")
+        self._ids, order = ids.sort_values(return_indexer=True)
+        self._standard = standardised(values.T[order])
+        self._varies = np.count_nonzero(~np.isnan(self._standard), axis=1) > 0
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self._standard.shape
+
+    @property
+    def has_names(self) -> bool:
+        return True
+
+    def locate(self, rows: Rows, findings: Findings) -> Iterator[Located]:
+        positions = self._find(pd.Index(rows.ids))
+        findings.id_examples = self._ids[:4].tolist()
+        findings.lost = {"are not among the data's features": np.flatnonzero(positions < 0)}
+        if rows.unguarded_z is not None:
+            sizes = rows.grouping.sizes
+            too_large = (sizes > 1) & (sizes * _SAMPLES_TO_DECORRELATE > self.shape[1])
+            findings.notes.append((notes.FEW_SAMPLES, np.flatnonzero(too_large)))
+        yield Located(np.arange(len(positions)), positions, self)
+
+    def loader(self, sets: list[Ints]) -> Loader:
+        return self._load
+
+    def matrix(self, ids: pd.Index) -> pd.DataFrame:
+        check_size(len(ids))
+        positions = self._find(ids)
+        if (positions < 0).any():
+            raise PdcombineError(
+                f"The data lacks the features {listing(ids[positions < 0])}. Its ids are like {listing(self._ids)}."
+            )
+        varying = np.flatnonzero(self._varies[positions])
+        matrix = np.full((len(ids), len(ids)), np.nan)
+        matrix[np.ix_(varying, varying)] = pairwise_correlations(self._standard[positions[varying]])
+        return pd.DataFrame(matrix, index=ids, columns=ids)
+
+    def _find(self, ids: pd.Index) -> Ints:
+        which, distinct = pd.factorize(ids.to_flat_index())
+        return np.append(self._ids.get_indexer(distinct.map(str)), -1)[which]
+
+    def _load(self, positions: Ints) -> list[Piece]:
+        if len(positions) == 1:  # it needs no correlations, so it need not vary
+            return [Piece(np.arange(1), Correlation.without_copies(Measured(np.ones((1, 1)))))]
+        check_size(len(positions))
+        places = np.flatnonzero(self._varies[positions])
+        matrix = pairwise_correlations(self._standard[positions[places]])
+        return [Piece(places, Correlation.without_copies(Measured(matrix)))] if len(places) else []
+
+
+def _measurements(frame: pd.DataFrame) -> Floats:
+    if not isinstance(frame, pd.DataFrame):
+        raise PdcombineError(
+            "from_data() takes a DataFrame with a row for each sample and a column for each feature, "
+            f"not this {type(frame).__name__}."
+        )
+    if len(frame) < _FEWEST_SAMPLES:
+        raise PdcombineError(f"{len(frame)} samples give no correlations. The data needs 4 rows, one for each sample.")
+    if text := [name for name, dtype in frame.dtypes.items() if not pd.api.types.is_numeric_dtype(dtype)]:
+        raise PdcombineError(
+            f"The columns {listing(text)} do not hold numbers. Keep only the features, with a row for each sample."
+        )
+    values = frame.to_numpy(dtype=float, na_value=np.nan)
+    if np.isinf(values).any():
+        raise PdcombineError(
+            f"The features {listing(frame.columns[np.isinf(values).any(axis=0)])} have infinite values, as the log "
+            "of 0 gives. Mark them as missing."
+        )
+    return values

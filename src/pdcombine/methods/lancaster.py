@@ -1,0 +1,62 @@
+"""Lancaster's method, which is Fisher's with weights."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from ..numerics import Floats
+from ..numerics.tails import gamma_quantile, log, log1mexp, log_gamma_sf
+from .base import Method, Score
+from .sample import Sample
+
+_LOG_TINY = -200  # for x below exp of this, the distribution function of Gamma(a) is x^a / Γ(a + 1)
+_LOG_OF_NOTHING = -1e200  # stands for ln 0, the term of P = 1
+
+
+@dataclass(frozen=True)
+class Lancaster(Method):
+    """Lancaster's method: each P-value becomes a chi-square, with its weight as the degrees of freedom.
+
+    Assumes P-values that are independent, or whose dependence is given by ``ld``, and weights that were
+    chosen without looking at them, such as transcripts' mean counts. With Q the upper quantile,
+
+        X = Σ Q(p; w)
+
+    is chi-square with Σ w degrees of freedom under the null, and the result is its upper tail. The scale of
+    the weights matters. Without any, each is 2, which gives Fisher's method.
+
+    Examples
+    --------
+    >>> import pandas as pd, pdcombine
+    >>> transcripts = pd.DataFrame({"pvalue": [0.01, 0.2, 0.6], "mean_count": [30, 5, 1]})
+    >>> transcripts.pcomb.lancaster(weights="mean_count")[["n", "pvalue"]]
+       n    pvalue
+    0  3  0.010378
+    """
+
+    name = "lancaster"
+    takes_weights = True
+    finds_features = True
+
+    def score(self, sample: Sample) -> Score:
+        """ln(X / 2), since the terms of small weights underflow."""
+        a = _shapes(sample)
+        log_cdf = log1mexp(sample.logp)
+        terms = log(gamma_quantile(a, sample.logp, log_cdf))
+        tiny = terms < _LOG_TINY
+        terms[tiny] = np.maximum((log_cdf[tiny] + scipy.special.gammaln(a[tiny] + 1)) / a[tiny], _LOG_OF_NOTHING)
+        return Score(sample.groups.logsumexp(terms))
+
+    def log_tail(self, score: Score, sample: Sample) -> Floats:
+        a = sample.groups.sum(_shapes(sample))
+        log_cdf = a * np.minimum(score.value, _LOG_TINY) - scipy.special.gammaln(a + 1)
+        return np.where(score.value < _LOG_TINY, log1mexp(log_cdf), log_gamma_sf(a, np.exp(score.value)))
+
+    def statistic(self, score: Floats) -> Floats:
+        return 2 * np.exp(score)
+
+
+def _shapes(sample: Sample) -> Floats:
+    """A chi-square with w degrees of freedom is twice a Gamma(w / 2)."""
+    return np.broadcast_to(1.0 if sample.weights is None else sample.weights / 2, sample.values.shape)

@@ -1,0 +1,51 @@
+"""The tails of a sum of m draws from some observed values, by the saddlepoint approximation r*.
+
+With K the values' cumulant generating function and θ the root of K'(θ) = x, the mean of m draws exceeds x about as
+often as a standard normal exceeds
+
+    r* = a √m + b / √m,  a = sign(θ) sqrt(2 (θx - K(θ))),  b = ln(θ sqrt(K''(θ)) / a) / a.
+
+a and b do not depend on m, so one table in x serves every sum.
+"""
+
+import numpy as np
+import scipy
+
+from . import Bools, Floats
+
+_TILTS = np.sinh(np.arange(0.005, 4.5, 0.01))  # values of |θ|, finest near 0, where large sums lie
+_FEWEST_VALUES = 3  # that share the tilted distribution; with fewer, it is too lumpy for a saddlepoint
+
+
+class ResampledSum:
+    def __init__(self, values: Floats) -> None:
+        standard = (values - values.mean()) / values.std()
+        below, above = _one_side(-standard), _one_side(standard)
+        self._x, self._a, self._b = np.hstack([-below[:, ::-1], above])
+
+    def log_tails(self, t: Floats, m: Floats) -> tuple[Floats, Floats, Bools]:
+        """ln of the upper and lower tails of the standardised sum at t, and where t is beyond the table's end.
+
+        There the tails are those of the end, so that the smaller is an upper bound.
+        """
+        root = np.sqrt(m)
+        x = t / root
+        r = np.interp(x, self._x, self._a) * root + np.interp(x, self._x, self._b) / root
+        return scipy.special.log_ndtr(-r), scipy.special.log_ndtr(r), (x < self._x[0]) | (x > self._x[-1])
+
+
+def _one_side(values: Floats) -> Floats:
+    """Rows of x, a and b for positive θ, as far as r* can be believed."""
+    top = values.max()
+    table: list[tuple[float, float, float]] = []
+    for tilt in _TILTS:
+        shares = np.exp(tilt * (values - top))
+        cumulant = np.log(shares.mean()) + tilt * top
+        shares /= shares.sum()
+        x = shares @ values
+        a = np.sqrt(2 * (tilt * x - cumulant))
+        b = np.log(tilt * np.sqrt(shares @ (values - x) ** 2) / a) / a
+        if table and (1 / (shares @ shares) < _FEWEST_VALUES or a + b <= sum(table[-1][1:])):  # r* has to keep rising
+            break
+        table.append((x, a, b))
+    return np.transpose(table)

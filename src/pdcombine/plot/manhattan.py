@@ -1,0 +1,115 @@
+"""The genes' results along the genome."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..errors import PdcombineError, listing, warn
+from ..frames.chromosomes import chromosomes
+from ..frames.columns import numbers
+from ..numerics import Floats, Ints
+from .canvas import P_LABEL, axes, finish, marker
+from .labels import Labeller
+from .points import Points, thinned
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Shares of the plot's width:
+_BETWEEN_TICKS = 0.022  # closer names of chromosomes would overlap
+_ONE_PEAK = 0.01
+
+
+class _Genome(NamedTuple):
+    x: Floats  # of each gene
+    chromosome: Ints
+    ticks: dict[str, float]  # the middle of each chromosome that has room for its name
+
+
+def draw_manhattan(points: Points, table: pd.DataFrame, threshold: float | None, top: int, ax: "Axes | None") -> "Axes":
+    gene = _match_genes(points.frame, table)
+    points = points.where(gene >= 0)
+    genes = table.iloc[gene[gene >= 0]]
+    x, chromosome, ticks = _along_the_genome(genes)
+    height = points.height
+    series = points.analyses()
+
+    ax = axes(ax, (10, 4))
+    lines = []
+    for i, (label, rows) in enumerate(series):
+        rows = rows[thinned(x[rows], height[rows])]
+        for shade, alpha in enumerate([1, 0.5]):
+            on = rows[chromosome[rows] % 2 == shade]
+            (line,) = ax.plot(x[on], height[on], marker(i), color=f"C{i}", alpha=alpha, markersize=3, markeredgewidth=0)
+            if label and not shade:
+                line.set_label(label)
+                lines.append(line)
+    threshold = threshold or 0.05 / max(len(rows) for _, rows in series)
+    level = -np.log10(threshold)
+    lines.append(ax.axhline(level, color="0.3", linestyle="--", linewidth=0.8, label=f"P = {threshold:.2g}"))
+    if chromosome.any():
+        ax.set_xticks(list(ticks.values()), list(ticks), parse_math=False, fontsize="small")
+        x_label = "chromosome"
+    else:
+        ax.ticklabel_format(axis="x", useOffset=False)
+        x_label = f"position on chromosome {next(iter(ticks))} (Mb)"
+    ax.margins(x=0.03, y=0.1)
+    ax.set_ylim(bottom=0)
+    finish(ax, x_label, P_LABEL, lines)
+
+    names = genes["symbol"].fillna(genes["gene"]) if "symbol" in genes else genes["gene"]
+    _name_the_peaks(ax, x, height, names, level, top)
+    return ax
+
+
+def _name_the_peaks(ax: "Axes", x: Floats, height: Floats, names: pd.Series, level: float, top: int) -> None:
+    unnamed = height > level
+    if not (top and unnamed.any()):
+        return
+    labeller = Labeller(ax, x, height)
+    for _ in range(top):
+        row = int(np.argmax(np.where(unnamed, height, -1)))
+        labeller.add(str(names.iloc[row]), row)
+        unnamed &= np.abs(x - x[row]) > _ONE_PEAK * np.ptp(x)
+        if not unnamed.any():
+            return
+
+
+def _match_genes(frame: pd.DataFrame, genes: pd.DataFrame) -> Ints:
+    """Each result row's place in the table of genes, or -1."""
+    if not isinstance(genes, pd.DataFrame) or not {"gene", "chrom", "start", "end"} <= set(genes.columns):
+        raise PdcombineError("genes must be a DataFrame with gene, chrom, start and end, as read_genes() gives.")
+    placed = np.flatnonzero(genes[["chrom", "start", "end"]].notna().all(axis=1))
+    best = np.full(len(frame), -1)
+    for ours, theirs in ("gene", "gene"), ("symbol", "symbol"), ("gene", "symbol"):
+        if ours in frame and theirs in genes and (best < 0).all():
+            labels = pd.Index(genes[theirs].iloc[placed].astype(str))
+            once = ~labels.duplicated()
+            best = np.append(placed[once], -1)[labels[once].get_indexer(frame[ours].astype(str))]
+    if (best < 0).all():
+        raise PdcombineError(
+            f"The result needs a 'gene' or 'symbol' column with ids like {listing(genes['gene'])}. "
+            f"Its columns are {listing(frame.columns, 6)}."
+        )
+    if (best < 0).any():
+        warn(f"{(best < 0).sum():,} of {len(best):,} rows are not in the table of genes, and are not drawn.")
+    return best
+
+
+def _along_the_genome(genes: pd.DataFrame) -> _Genome:
+    """In Mb, with the chromosomes laid end to end. The first keeps its own positions."""
+    chrom = chromosomes(genes["chrom"])
+    middle = (numbers(genes["start"]) + numbers(genes["end"])) / 2e6
+    names = sorted(chrom.unique(), key=lambda name: (not name.isdigit(), name == "MT", name.zfill(3)))
+    number = pd.Index(names).get_indexer(chrom)
+    low, high = pd.Series(middle).groupby(number).agg(["min", "max"]).to_numpy().T
+    gap = 0.1 * (high - low).mean() or 1
+    width = high - low + gap
+    start = low[0] + np.cumsum(width) - width
+    ticks = {}
+    last = -np.inf
+    for name, place in zip(names, start + (high - low) / 2, strict=True):
+        if place - last > _BETWEEN_TICKS * width.sum():
+            ticks[name] = last = place
+    return _Genome(middle + (start - low)[number], number, ticks)

@@ -1,0 +1,55 @@
+"""The competitive test, simulated. Run with: python -m tests.benchmarks.enrichment [name ...]"""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+import pdcombine
+from tests.benchmarks.dense import FOLDER, WINDOW, genome, in_a_process, rows_of, scan
+from tests.benchmarks.measure import main, report, seconds
+
+
+def sets(count=10_000, genes=18_000):
+    """10,000 sets of 10 to 2,000 among 18,000 genes, over a bare eigh of each chromosome's correlations"""
+    rng = np.random.default_rng(0)
+    shares = np.linspace(3.5, 1, 22)
+    sizes = np.diff(np.rint(np.cumsum([0, *shares]) / shares.sum() * genes)).astype(int)
+    places = [np.cumsum(rng.exponential(150_000, size)).astype(int) for size in sizes]
+    gaps = [np.abs(each - each[:, None]) for each in places]
+    blocks = [np.where(each < 5e6, 0.99 * np.exp(-each / 1e5) + 0.01 * np.exp(-each / 2e6), 0) for each in gaps]
+    table = pd.DataFrame({"gene": np.arange(genes), "chrom": np.repeat(np.arange(22) + 1, sizes)})
+    table = table.assign(start=np.concatenate(places), end=np.concatenate(places) + 30_000, pvalue=rng.random(genes))
+    pairs = []
+    for first, block in zip(np.cumsum(sizes) - sizes, blocks, strict=True):
+        one, other = np.nonzero(np.triu(block, 1))
+        pairs.append(pd.DataFrame({"gene": first + one, "neighbour": first + other, "r": block[one, other]}))
+    correlation = pd.concat(pairs).astype({"gene": str, "neighbour": str})
+    table = table.assign(n=rng.integers(5, 900, genes)).astype({"gene": str})
+    owner = np.repeat(np.arange(count), np.clip(rng.lognormal(3.8, 1.1, count), 10, 2000).astype(int))
+    members = pd.DataFrame({"pathway": owner, "gene": rng.integers(genes, size=len(owner))}).astype(str)
+
+    def enrich(model):
+        return lambda: table.pcomb.enrich(members, correlation=correlation, model=model)
+
+    base, *times = seconds(lambda: [np.linalg.eigh(each) for each in blocks], enrich("robust"), enrich("gls"))
+    for model, taken in zip(("robust", "gls"), times, strict=True):
+        report(model, taken / base, 3, detail=f"{taken:.1f} s for {len(members):,} members")
+    pd.to_pickle((table, members, correlation), path := f"{FOLDER.name}/sets.pickle")
+    _, memory = in_a_process(f"t, m, c = pd.read_pickle(r'{path}'); t.pcomb.enrich(m, correlation=c)")
+    report("peak memory of the process", memory, 1, " GB")
+
+
+def correlation():
+    """gene_correlation over omnibus, on 400 dense genes"""
+    prefix = genome(5, 400, WINDOW)
+    rows, panel = rows_of(prefix), pdcombine.Panel.from_plink(prefix)
+    base, taken = seconds(scan(prefix, rows, "omnibus"), lambda: pdcombine.gene_correlation(rows, ld=panel))
+    report("time", taken / base, 1, detail=f"omnibus {base:.1f} s")
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", pdcombine.PdcombineWarning)
+    with threadpool_limits(1):
+        main(sets, correlation)

@@ -1,0 +1,176 @@
+"""The competitive test against a dense textbook regression, MAGMA's output and its own null."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from pandas.testing import assert_frame_equal
+from scipy import linalg, stats
+
+import pdcombine
+from pdcombine import PdcombineError, PdcombineWarning
+
+COUNT = 600
+
+
+class Study:
+    """Genes on three chromosomes, each correlated with its neighbours, and some nearly copies of them."""
+
+    def __init__(self):
+        self.rng = rng = np.random.default_rng(0)
+        places = np.cumsum(rng.exponential(1, (3, COUNT // 3)), axis=1)
+        self.c = linalg.block_diag(*(np.exp(-np.abs(each - each[:, None])) for each in places))
+        self.c[self.c < 1e-6] = 0
+        ids = np.array([f"ENSG{i:011}" for i in range(COUNT)], dtype=object)
+        one, other = np.nonzero(np.triu(self.c, 1))
+        self.correlation = pd.DataFrame({"gene": ids[one], "neighbour": ids[other], "r": self.c[one, other]})
+        z = rng.multivariate_normal(np.zeros(COUNT), self.c**1.1, method="eigh")
+        z[[5, 300]] = 30, -5  # beyond where scores are clipped
+        n, start = rng.integers(5, 300, COUNT), (places.ravel() * 200_000).astype(int)
+        self.genes = pd.DataFrame({"gene": ids, "chrom": np.repeat([1, 2, 3], COUNT // 3), "start": start})
+        self.genes = self.genes.assign(end=start + 20_000, n=n, n_eff=rng.integers(1, n), pvalue=stats.norm.sf(z))
+        members = [rng.choice(ids, size, replace=False) for size in (10, 40, 150)] + [ids[100:115]]
+        self.sets = pd.DataFrame({"pathway": list("abcd"), "gene": members}).explode("gene", ignore_index=True)
+        self.properties = pd.DataFrame(rng.lognormal(size=(COUNT, 3)), index=ids, columns=list("xyw"))
+
+    def indicator(self, name):
+        return self.genes["gene"].isin(self.sets["gene"][self.sets["pathway"] == name]).set_axis(self.genes["gene"])
+
+    def textbook(self, s, covariates):
+        """beta, se and the upper tail, by ordinary least squares on whitened data."""
+        values, vectors = np.linalg.eigh(self.c**1.1)
+        white = (vectors[:, values > 0.1] / np.sqrt(values[values > 0.1])).T
+        assert len(white) < COUNT
+        z = np.maximum(stats.norm.isf(self.genes["pvalue"]), -3)
+        z = np.minimum(z, z.mean() + 6 * z.std(ddof=1))
+        sizes = self.genes[["n", "n_eff"]]
+        sizes = np.column_stack([np.ones(COUNT), clipped(sizes), clipped(np.log(sizes))])
+        y = white @ (z - sizes @ np.linalg.lstsq(white @ sizes, white @ z, rcond=None)[0])
+        design = white @ np.column_stack([s, np.ones(COUNT), clipped(covariates)])
+        beta, (squares,), *_ = np.linalg.lstsq(design, y, rcond=None)
+        degrees = len(y) - design.shape[1]
+        se = np.sqrt(squares / degrees * np.linalg.inv(design.T @ design)[0, 0])
+        return beta[0], se, stats.t.sf(beta[0] / se, degrees)
+
+
+def clipped(frame):
+    return frame.clip(frame.mean() - 5 * frame.std(), frame.mean() + 5 * frame.std(), axis=1)
+
+
+@pytest.fixture
+def study():
+    return Study()
+
+
+def test_gls_is_the_textbook_regression(study):
+    covariates = study.properties[["w"]]
+    options = {"correlation": study.correlation, "covariates": covariates, "model": "gls"}
+    found = study.genes.pcomb.enrich(study.sets, **options)
+    expected = [study.textbook(study.indicator(name), covariates) for name in "abcd"]
+    np.testing.assert_allclose(found[["beta", "se", "pvalue"]], expected, rtol=1e-7)
+    found = study.genes.pcomb.enrich(properties=study.properties[["x", "y"]], alternative="greater", **options)
+    expected = [study.textbook(clipped(study.properties)[name], covariates) for name in "xy"]
+    np.testing.assert_allclose(found[["beta", "se", "pvalue"]], expected, rtol=1e-7)
+
+
+def test_gls_is_magmas(data):
+    folder = data / "magma"
+    genes = pdcombine.read_magma(folder / "gene_pval.genes.raw")
+    options = {"correlation": pdcombine.read_magma_correlation(folder / "gene_pval.genes.raw"), "model": "gls"}
+    sets = genes.pcomb.enrich(pdcombine.read_gene_sets(folder / "gene_sets.txt"), size=(2, 19), **options)
+    properties = genes.pcomb.enrich(properties=pd.read_table(folder / "gene_covar.txt", index_col=0), **options)
+    for ours, name in (sets, "gsa_pval"), (properties, "gprop_pval"):
+        theirs = pd.read_table(folder / f"{name}.gsa.out", sep=r"\s+", comment="#")
+        np.testing.assert_allclose(ours[["beta", "se", "pvalue"]], theirs[["BETA", "SE", "P"]], rtol=0, atol=1e-4)
+
+
+def test_bone_growth_leads_in_height(data):
+    genes = pdcombine.read_magma(data / "genes/height_magma.genes.out")
+    genes = genes[~((genes["chrom"] == "6") & (genes["end"] > 25e6) & (genes["start"] < 34e6))]
+    best = genes.pcomb.enrich(pdcombine.read_gmt(data / "pathways/wikipathways_entrez.gmt")).nsmallest(1, "pvalue")
+    assert best["pathway"].item().startswith("Endochondral Ossification")
+    assert best["pvalue"].item() < 1e-8
+
+
+def test_robust_holds_its_level_where_scores_are_skewed_and_neighbours_alike():
+    rng, count = np.random.default_rng(0), 10_000
+    z = np.convolve(rng.exponential(size=count + 7) ** 1.5, np.ones(8), "valid") / 5 + rng.standard_normal(count)
+    genes = pd.DataFrame({"gene": range(count), "chrom": 1, "start": 50_000 * np.arange(count)})
+    genes = genes.assign(end=genes["start"] + 10_000, pvalue=stats.norm.sf(z))
+    members = rng.integers(count - 3, size=(20_000, 4, 1)) + np.arange(3)
+    sets = pd.DataFrame({"pathway": np.repeat(np.arange(20_000), 12), "gene": members.ravel()})
+    p = {model: genes.pcomb.enrich(sets, model=model)["pvalue"] for model in ("robust", "gls")}
+    assert 0.04 < (p["robust"] <= 0.05).mean() < 0.06
+    assert (p["robust"] <= 0.001).mean() < 0.002
+    assert (p["gls"] <= 0.001).mean() > 0.01
+
+
+def test_an_enriched_set_is_found_and_conditioning_on_it_clears_its_twin(study):
+    inside = study.indicator("b")
+    genes = study.genes.assign(pvalue=study.genes["pvalue"] * np.where(inside, 1e-3, 1))
+    twin = study.sets[study.sets["pathway"] == "b"][:30].assign(pathway="twin")
+    assert genes.pcomb.enrich(twin)["pvalue"].item() < 1e-8
+    assert genes.pcomb.enrich(twin, covariates=inside)["pvalue"].item() > 0.01
+
+
+def test_the_lead_shows_a_set_that_rests_on_one_locus(study):
+    sets = pd.DataFrame({"pathway": "p", "gene": [*study.genes["gene"][[5, 6, *range(210, 600, 40)]], "absent"]})
+    found = study.genes.pcomb.enrich(sets).iloc[0]
+    without = study.genes.pcomb.enrich(sets[2:])["pvalue"].item()
+    assert found[["n", "n_dropped", "n_loci", "lead"]].tolist() == [12, 1, 11, study.genes["gene"][5]]
+    assert found["pvalue_without_lead"] == pytest.approx(without)
+
+
+def test_order_scale_versions_and_the_source_of_positions_change_nothing(study):
+    expected = study.genes.pcomb.enrich(study.sets, correlation=study.correlation)
+    genes = study.genes.assign(mlog10p=-np.log10(study.genes["pvalue"])).sample(frac=1, random_state=0)
+    genes = genes.drop(columns=["pvalue", "chrom", "start", "end"])
+    sets = pd.concat([study.sets, study.sets]).assign(gene=lambda each: each["gene"] + ".7")
+    found = genes.pcomb.enrich(sets, genes=study.genes[::-1], correlation=study.correlation[::-1])
+    assert_frame_equal(found, expected, rtol=1e-7)
+
+
+def test_a_long_result_is_analysed_and_adjusted_by_method(study):
+    snps = pd.DataFrame({"gene": study.genes["gene"].repeat(4), "p": study.rng.random(4 * COUNT)})
+    result = snps.groupby("gene").pcomb.combine(["fisher", "art"], k=[1, 2])
+    found = result.pcomb.enrich(study.sets).pcomb.adjust("bonferroni")
+    alone = result[result["k"] == 2].pcomb.enrich(study.sets).pcomb.adjust("bonferroni")
+    assert len(found) == 12
+    assert_frame_equal(found[-4:].drop(columns=["method", "k"]).reset_index(drop=True), alone)
+
+
+def test_trouble_in_one_analysis_stops_no_other(study):
+    both = pd.concat([study.genes.assign(trait="whole"), study.genes[:5].assign(trait="few")])
+    with pytest.warns(PdcombineWarning, match="too few"):
+        found = both.groupby("trait").pcomb.enrich(study.sets)
+    assert found.groupby("trait")["pvalue"].count().to_dict() == {"few": 0, "whole": 4}
+
+
+def test_what_cannot_be_tested_gets_a_note(study):
+    sets = pd.concat([study.sets, study.genes[["gene"]].assign(pathway="all")])
+    with pytest.warns(PdcombineWarning, match="2 × it does not vary"):
+        found = study.genes.pcomb.enrich(sets, covariates=study.indicator("b"))
+    assert found["pathway"][found["pvalue"].isna()].tolist() == ["b", "all"]
+    gaps = study.properties.assign(x=study.properties["x"].mask(np.arange(COUNT) < 7))
+    with pytest.warns(PdcombineWarning, match="missing for some genes"):
+        assert study.genes.pcomb.enrich(properties=gaps)["n_dropped"].tolist() == [7, 0, 0]
+    with pytest.warns(PdcombineWarning, match="under 200"):
+        study.genes[:150].pcomb.enrich(study.sets[:50], size=(2, None))
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda s: pd.concat([s.genes, s.genes[:1]]).pcomb.enrich(s.sets), "more than one P-value"),
+        (lambda s: s.genes.pcomb.enrich(s.sets.assign(gene="TP53")), "TP53"),
+        (lambda s: s.genes.pcomb.enrich(properties=s.properties.reset_index(drop=True)), "same kind of id"),
+        (lambda s: s.genes.pcomb.enrich(s.sets, correlation=s.correlation.assign(gene=1, neighbour=2)), "kind of id"),
+        (lambda s: s.genes.pcomb.enrich(properties=pd.concat([s.properties] * 2)), "more than once"),
+        (lambda s: s.genes.pcomb.enrich(s.sets, properties=s.properties), "either"),
+        (lambda s: s.genes.pcomb.enrich(s.sets, size=(500, None)), "10 to 150"),
+        (lambda s: s.genes.pcomb.enrich(s.sets, model="ols"), "'robust', 'gls'"),
+        (lambda s: s.genes[:5].pcomb.enrich(s.sets), "too few"),
+    ],
+)
+def test_bad_input_is_refused(study, call, message):
+    with pytest.raises(PdcombineError, match=message):
+        call(study)

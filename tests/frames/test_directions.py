@@ -1,0 +1,121 @@
+"""direction=, lead_columns=, and the names that tools for expression use."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from pdcombine import PdcombineError, PdcombineWarning
+from pdcombine.methods import METHODS
+
+TOOLS = {
+    "DESeq2": ("transcript_id", "log2FoldChange", "pvalue", "padj"),
+    "edgeR": ("genes", "logFC", "PValue", "FDR"),
+    "limma": ("ID", "logFC", "P.Value", "adj.P.Val"),
+    "scanpy": ("names", "logfoldchanges", "pvals", "pvals_adj"),
+    "Seurat": ("gene", "avg_log2FC", "p_val", "p_val_adj"),
+}
+
+
+def table_of(tool):
+    columns = [["a", "b", "c"], [-1.0, -2.0, 0.3], [0.02, 0.004, 0.5], [0.03, 0.012, 0.5]]
+    return pd.DataFrame(dict(zip(TOOLS[tool], columns, strict=True))).assign(unit="x")
+
+
+@pytest.mark.parametrize(
+    ("z", "pvalue", "direction"),
+    [([3, -3], 0.0205152, "up"), ([3, 3], 5.18075e-5, "up"), ([-2, -2.5, 0.5], 0.0103281, "down")],
+)
+def test_either_direction_has_its_known_values(z, pvalue, direction):
+    result = pd.DataFrame({"z": z}).pcomb.fisher(direction="either").iloc[0]
+    assert (result["pvalue"], result["direction"]) == (pytest.approx(pvalue, rel=1e-5), direction)
+
+
+def test_vast_opposite_effects_cancel_in_stouffer():
+    assert pd.DataFrame({"z": [60.0, -60.0]}).pcomb.stouffer(direction="up")["pvalue"].item() == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize("decorrelate", [True, False])
+def test_no_method_takes_the_other_direction_for_evidence(decorrelate):
+    ld = 0.5 + 0.5 * np.eye(4)
+    rows = pd.DataFrame({"z": [-4.0, -3.3, -4.4, -3.7]})
+    found = {
+        direction: rows.pcomb.combine(list(METHODS), ld=ld, decorrelate=decorrelate, direction=direction)
+        for direction in ("up", "down", "either")
+    }
+    assert found["up"]["pvalue"].min() > 0.4
+    assert found["down"]["pvalue"].max() < 0.1
+    assert (found["either"]["direction"] == "down").all()
+    np.testing.assert_allclose(found["either"]["pvalue"], 2 * found["down"]["pvalue"])
+
+
+def test_a_direction_under_ld_agrees_with_a_plain_simulation():
+    ld, z = np.array([[1, 0.7, -0.3], [0.7, 1, 0], [-0.3, 0, 1]]), np.array([1.9, 2.2, -0.4])
+    draws = np.random.default_rng(0).multivariate_normal(np.zeros(3), ld, 200_000)
+    for method, degrees in ("fisher", 2), ("chisq", 1):
+        null, observed = (stats.chi2.isf(stats.norm.sf(each), degrees).sum(axis=-1) for each in (draws, z))
+        result = pd.DataFrame({"z": z}).pcomb.combine(method, ld=ld, decorrelate=False, direction="up").iloc[0]
+        assert abs(result["pvalue"] - np.mean(null >= observed)) < 4 * result["pvalue_se"]
+
+
+def test_a_group_without_a_result_has_no_direction():
+    rows = pd.DataFrame({"gene": ["A", "B"], "z": [1.0, np.nan], "count": [3, 4], "flag": [True, False]})
+    with pytest.warns(PdcombineWarning, match="no usable P-value"):
+        result = rows.groupby("gene").pcomb.fisher(direction="either", lead_columns=["count", "flag"])
+    assert result[["direction", "lead_count", "lead_flag"]].isna().to_numpy().tolist() == [[False] * 3, [True] * 3]
+    assert result.dtypes[["lead_count", "lead_flag"]].tolist() == ["Int64", "boolean"]
+
+
+def test_a_direction_works_across_columns():
+    wide = pd.DataFrame({"a": [3.0, -2], "b": [3.0, -2.5]}, index=["x", "y"])
+    result = wide.pcomb.fisher(axis="columns", z=["a", "b"], direction="either")
+    assert result["direction"].to_dict() == {"x": "up", "y": "down"}
+
+
+@pytest.mark.parametrize("tool", TOOLS)
+def test_each_tools_columns_are_found(tool):
+    result = table_of(tool).groupby("unit").pcomb.fisher(direction="either").iloc[0]
+    assert result["pvalue"] == pytest.approx(2 * stats.combine_pvalues([0.01, 0.002, 0.75]).pvalue)
+    assert (result["direction"], result["lead"]) == ("down", "b")
+    assert table_of(tool).pcomb.stouffer(signed=True)["statistic"].item() < 0
+
+
+def test_a_fold_change_or_a_features_id_does_not_change_a_call_that_asks_for_neither():
+    result = table_of("scanpy").pcomb.chisq(ld=0.5 + 0.5 * np.eye(3)).iloc[0]
+    assert (result["dependence"], result["lead"]) == ("correlated", 1)
+
+
+def test_a_labelled_matrix_finds_the_features_ids():
+    ld = pd.DataFrame(np.eye(3), index=list("abc"), columns=list("abc"))
+    assert table_of("scanpy").pcomb.chisq(ld=ld)["lead"].item() == "b"
+
+
+def test_simes_leaves_the_weights_to_stouffer():
+    rows = pd.DataFrame({"p": [0.01, 0.2, 0.6], "w": [30, 5, 1]})
+    assert rows.pcomb.combine(["simes", "stouffer"], weights="w")["pvalue"][0] == pytest.approx(0.03)
+    weighted = rows.pcomb.combine(["simes", "lancaster"], weights="w")
+    assert weighted["pvalue"].tolist() == pytest.approx([0.012, 0.0103776], rel=1e-5)
+
+
+def test_a_method_of_any_dependence_ignores_the_ld():
+    result = pd.DataFrame({"z": [3.0, 2.9]}).pcomb.combine(["berger", "holm_min"], ld=[[1, 0.9], [0.9, 1]])
+    assert result["pvalue"].tolist() == pytest.approx([2 * stats.norm.sf(2.9), 4 * stats.norm.sf(3)])
+    assert result["dependence"].tolist() == ["any", "any"]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"direction": "both"}, "'up', 'down', 'either'"),
+        ({"direction": "up", "alternative": "greater"}, "already is"),
+        ({"direction": "up", "n_tests": 10}, "whole table"),
+        ({"direction": "up"}, "sign="),
+        ({"weights": "p", "n_tests": 10}, "whole table"),
+        ({"lead_columns": ["pos"]}, "neither a column"),
+        ({"lead_columns": [["p"]]}, "names of columns"),
+        ({"lead_columns": ["p"], "axis": "columns"}, "Leave them out"),
+    ],
+)
+def test_bad_options_name_their_remedy(options, message):
+    with pytest.raises(PdcombineError, match=message):
+        pd.DataFrame({"p": [0.1, 0.2]}).pcomb.simes(**options)

@@ -1,0 +1,89 @@
+"""Panel.from_data, and plain matrices from few samples."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from pandas.testing import assert_frame_equal
+
+from pdcombine import Panel, PdcombineError, PdcombineWarning
+from tests import simulate
+
+
+@pytest.fixture
+def study():
+    return simulate.proteomics(40, 12, np.random.default_rng(0))
+
+
+def test_it_is_the_correlated_null_of_the_datas_correlations(study):
+    peptides, residuals = study
+    by_protein = peptides.rename(columns={"logFC": "beta"}).groupby("protein")
+    panel = pickle.loads(pickle.dumps(Panel.from_data(residuals.iloc[:, ::-1])))
+    expected = by_protein.pcomb.chisq(ld=residuals.corr(), decorrelate=False)
+    assert_frame_equal(by_protein.pcomb.chisq(ld=panel), expected, rtol=1e-6)
+
+
+def test_each_pair_is_correlated_over_the_samples_that_have_both():
+    _, residuals = simulate.proteomics(2, 300, np.random.default_rng(0), missing=0.2)
+    assert_frame_equal(Panel.from_data(residuals).ld(residuals.columns), residuals.corr(), atol=1e-9)
+
+
+def test_few_samples_with_gaps_give_every_protein_a_quiet_and_valid_result():
+    peptides, residuals = simulate.proteomics(1000, 6, np.random.default_rng(0), missing=0.15)
+    result = peptides.dropna().groupby("protein").pcomb.fisher(ld=Panel.from_data(residuals))
+    assert result["pvalue"].notna().all()
+    assert (result["pvalue"] <= 0.05).mean() <= 0.065
+
+
+def test_a_feature_that_is_constant_or_absent_is_dropped_and_counted(study):
+    peptides, residuals = study
+    panel = Panel.from_data(residuals.assign(pep0=0.1 + 0.2).drop(columns="pep1"))
+    result = peptides.groupby("protein").pcomb.chisq(ld=panel)
+    assert result["n_dropped"].tolist() == [2] + [0] * 39
+    assert peptides[:1].pcomb.chisq(ld=panel)["pvalue"].item() == pytest.approx(peptides["pvalue"][0])
+
+
+def test_messages_speak_of_features(study):
+    peptides, residuals = study
+    peptides.loc[len(peptides) - 1, "pvalue"] = 1e-30
+    with pytest.warns(PdcombineWarning, match="features") as caught:
+        peptides.groupby("protein").pcomb.chisq(ld=Panel.from_data(residuals.iloc[:, :-2].iloc[:, 100:]))
+    with pytest.raises(PdcombineError, match="features in columns") as refused:
+        peptides.pcomb.chisq(ld=Panel.from_data(residuals.T))
+    for word in "SNP", "allele", "build", "align":
+        assert word not in f"{caught[0].message} {refused.value}"
+
+
+@pytest.mark.parametrize(("samples", "missing"), [(6, 0), (12, 0), (40, 0), (40, 0.15)])
+def test_decorrelating_by_few_samples_draws_a_note(samples, missing):
+    peptides, residuals = simulate.proteomics(60, samples, np.random.default_rng(0), missing)
+    for ld in residuals.corr(), Panel.from_data(residuals):
+        with pytest.warns(PdcombineWarning, match="too few samples"):
+            result = peptides.groupby("protein").pcomb.fisher(ld=ld, sign="logFC", decorrelate=True)
+        assert result["note"][result["n"] > 2].str.contains("too few samples").all()
+
+
+def test_many_samples_and_a_studys_own_singular_ld_stay_quiet():
+    rng = np.random.default_rng(0)
+    peptides, residuals = simulate.proteomics(30, 2000, rng)
+    for ld in residuals.corr(), Panel.from_data(residuals):
+        assert (peptides.groupby("protein").pcomb.fisher(ld=ld, sign="logFC", decorrelate=True)["note"] == "").all()
+    genotypes = pd.DataFrame(rng.binomial(2, 0.4, (60, 200))).add_prefix("rs")
+    z = ((genotypes - genotypes.mean()) / genotypes.std() / np.sqrt(59)).T @ rng.standard_normal(60)
+    assert (z.to_frame("z").groupby(np.arange(200) // 10).pcomb.fisher(ld=genotypes.corr())["note"] == "").all()
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda frame: frame.to_numpy(), "takes a DataFrame"),
+        (lambda frame: frame[:3], "needs 4 rows"),
+        (lambda frame: frame.assign(arm="a"), "'arm' do not hold numbers"),
+        (lambda frame: frame.assign(pep3=-np.inf), "'pep3' have infinite"),
+        (lambda frame: frame.rename(columns={"pep1": "pep2"}), "more than once"),
+    ],
+)
+def test_bad_data_is_refused(study, spoil, message):
+    with pytest.raises(PdcombineError, match=message):
+        Panel.from_data(spoil(study[1]))
