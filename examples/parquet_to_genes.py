@@ -55,8 +55,7 @@ def main() -> None:
         LocalCluster(n_workers=2, threads_per_worker=1, silence_logs=logging.ERROR, **local) as cluster,
         Client(cluster),
     ):
-        # With all of a gene's traits in one partition, its LD is read and decomposed once.
-        snps = dd.read_parquet(table).shuffle("gene")
+        snps = dd.read_parquet(table)
         genes = snps.groupby(["trait", "gene"], observed=True).pcomb.art(k=5, ld=pdcombine.Panel.from_plink(prefix))
         genes.pcomb.adjust("fdr_bh", by="trait").to_parquet(args.out / "genes.parquet", write_index=False)
         reject = dd.read_parquet(args.out / "genes.parquet")["reject"].compute()

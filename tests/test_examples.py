@@ -60,5 +60,5 @@ def test_the_tutorial(tmp_path):
     environment = {name: value for name, value in os.environ.items() if name != "MPLBACKEND"}
     subprocess.run(command, check=True, env=environment)
     outputs = [each for cell in json.loads(executed.read_bytes())["cells"] for each in cell.get("outputs", [])]
-    assert sum("image/png" in each.get("data", {}) for each in outputs) == 3
+    assert sum("image/png" in each.get("data", {}) for each in outputs) == 4
     assert not [each for each in outputs if "Warning" in str(each.get("text"))]

@@ -61,7 +61,7 @@ def proteins():
 
 
 def false_discoveries():
-    """the false discovery rate at 0.05 (limit 0.05, within two standard errors) and the power, over 500 studies of 2,000 tests"""
+    """the false discovery rate (limit 0.05, within two standard errors) and power, in 500 studies of 2,000 tests"""
     rng, shape = np.random.default_rng(0), (500, 2000)
     for share in 0, 0.05, 0.5:
         real = rng.random(shape) < share

@@ -45,7 +45,10 @@ def _step_notes(sample: Sample, k: Ints, tied: Bools) -> dict[str, Bools]:
 
 @dataclass(frozen=True)
 class Arta(RankMethod):
-    """Adaptive ART (ART-A): tries every truncation point from 1 to k and corrects for the search.
+    """Adaptive ART (ART-A): asks that the evidence hold at every truncation point from 1 to k.
+
+    That is the default, ``rule="all"``, which the paper's tables use. ``rule="best"`` instead takes the best
+    truncation point, and corrects for the search.
 
     Assumes P-values that are independent, or whose dependence is given by ``ld``, and that rarely tie.
     Z_i = ((1 - p(i)) / (1 - p(i-1)))^(L - i + 1) are independent uniforms under the null, and
@@ -65,9 +68,9 @@ class Arta(RankMethod):
     Examples
     --------
     >>> import pandas as pd, pdcombine
-    >>> pd.Series([0.7, 0.07, 0.15, 0.12, 0.08, 0.09]).pcomb.arta(k=4, rule="best")[["k_best", "pvalue"]]
+    >>> pd.Series([0.7, 0.07, 0.15, 0.12, 0.08, 0.09]).pcomb.arta(k=4)[["k_best", "pvalue"]]
        k_best    pvalue
-    0       4  0.016975
+    0       4  0.154393
 
     References
     ----------
