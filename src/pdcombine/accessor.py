@@ -241,11 +241,13 @@ class Accessor:
         properties : DataFrame or Series
             In place of sets: numbers, indexed by gene. Each column is tested.
         genes : DataFrame, optional
-            Positions, as ``read_genes`` gives, if the result has no ``chrom``, ``start`` and ``end``.
+            Positions, as ``read_genes`` gives, if the result has no ``chrom``, ``start`` and ``end``. If it has
+            symbols, the sets may name the genes by those.
         correlation : DataFrame, optional
             ``gene``, ``neighbour`` and ``r``, from ``gene_correlation`` or ``read_magma_correlation``.
         covariates : DataFrame or Series, optional
-            Numbers to condition on, indexed by gene. Genes that lack one are left out.
+            Numbers to condition on, indexed by gene. Genes that lack one are left out. To condition on sets, give
+            their rows, with ``pathway`` and ``gene``.
         size : (int, int), default (10, None)
             The least and the most scored genes in a set. Other sets are left out.
         model : {"robust", "gls"}, default "robust"

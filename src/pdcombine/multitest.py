@@ -13,14 +13,16 @@ from .frames.evidence import read_evidence
 from .frames.families import family_columns
 from .frames.grouping import as_series, grouping_of
 from .frames.inputs import Column, Columns, Inputs
+from .frames.misuse import SURELY_FILTERED, USUAL_FILTER
 from .frames.traits import Trait, find_traits
-from .numerics import LN10, Bools, Floats
+from .numerics import LN10, Bools, Floats, Ints
 from .numerics.stepwise import PROCEDURES, WEIGHTED, adjusted_p
 from .numerics.tails import log
 
 ADDED_COLUMNS = ["pvalue_adj", "mlog10p_adj", "reject"]
 _R_NAMES = {"bh": "fdr_bh", "fdr": "fdr_bh", "by": "fdr_by", "hochberg": "simes-hochberg"}
 _OURS = {"b": "bonferroni", "h": "holm", "sh": "hochberg"}  # statsmodels' short names for some of PROCEDURES
+_SURELY_SOME_NULL = 20  # tests
 _AT_ALPHA = 1 + 1e-14  # so that rounding cannot keep an adjusted P equal to alpha from being rejected
 
 
@@ -61,6 +63,7 @@ def adjust(data: object, adjustment: Adjustment) -> pd.DataFrame:
     names: list[Hashable] = [*adjustment.keys, *family_columns(frame)]
     keys = [grouping.codes, *(pd.factorize(column(frame, name, "by"))[0] for name in names)]
     family = group_numbers([key[tested] for key in keys])
+    _doubt_a_filter(procedure, p[tested], family)
     adjusted = np.full(len(p), np.nan)
     log_adjusted = np.full(len(p), np.nan)
     reject = np.zeros(len(p), dtype=bool)
@@ -132,6 +135,15 @@ def fdrcorrection(pvals: Any, alpha: float = 0.05, method: str = "indep", is_sor
     names = dict.fromkeys(["indep", "i", "poscorr", "p"], "fdr_bh") | dict.fromkeys(["negcorr", "n"], "fdr_by")
     check_choice("method", method, names)
     return multipletests(pvals, alpha, names[method], is_sorted=is_sorted)[:2]
+
+
+def _doubt_a_filter(procedure: str, p: Floats, family: Ints) -> None:
+    remedy = "so the table looks filtered and the correction too small. Adjust all the tests, and then filter."
+    none_above_half = np.bincount(family, p > 0.5) == 0
+    if procedure == "qvalue" and (none_above_half & (np.bincount(family) >= _SURELY_SOME_NULL)).any():
+        warn(f"A family has no P-value above 0.5, from which q-values learn the share of nulls, {remedy}")
+    elif len(p) >= SURELY_FILTERED and p.max() <= USUAL_FILTER:
+        warn(f"No P-value is above 0.05, {remedy}")
 
 
 def _procedure(method: str, alpha: float) -> str:

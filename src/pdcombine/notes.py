@@ -10,6 +10,11 @@ P_OF_ONE = "P = 1 was counted as just below 1, since it would cancel all other e
 PROPAGATED = "a value is missing and nan_policy is 'propagate'"
 NO_DIRECTION = "rows with a P-value but no direction of effect were dropped"
 REPEATED_LEAD = "the lead id appears more than once, so the same test may have been counted twice"
+CANCELLED = (
+    "a P-value near 1, as a strong effect in the other direction has, cancelled a very small one; "
+    "fisher, simes and art are not cancelled so"
+)
+NOT_EVERY_ROW = "rows with a P-value were dropped, so berger speaks only of the rest; see n_dropped"
 TOO_FEW_ROWS = "fewer rows than the rank asked for, though n_tests has more; the rows present were used"
 TIES = "tied P-values among the k smallest; each tied step was scored as neutral, which is conservative"
 
@@ -21,7 +26,7 @@ NO_MATRIX = "ld= has no matrix for this group"
 FUNCTION_RAISED = "ld= raised {kind}: {message}"
 NOT_A_MATRIX = (
     "ld= must give a square matrix of numbers, not this {kind}; a file is opened with read_ld() or "
-    "Panel.from_plink(), and a frame needs its ids as the index"
+    "Panel.from_plink(), measurements go to Panel.from_data(), and a frame needs its ids as the index"
 )
 WRONG_SIZE = (
     "the LD matrix has no ids and its size, {size}, is not the group's count of rows; give a DataFrame labelled by id"
@@ -63,6 +68,9 @@ LEAD_DROPPED = (
 LEAD_DISCARDED = (
     "decorrelation lost most of the lead's signal, which alone would give a far smaller result; "
     "omnibus or decorrelate=False keeps it"
+)
+AGAINST_THE_EFFECTS = (
+    "no effect points in the direction tested, and only their decorrelated scores do; use decorrelate=False"
 )
 
 # Features other than SNPs

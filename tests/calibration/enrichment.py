@@ -176,12 +176,12 @@ def competitive_gwas():
 
 
 def competitive_power():
-    """power for 20 genes with four times the causal SNPs, at the thresholds that give a true rate of 0.001"""
+    """power for 20 genes with twenty times the causal SNPs, at the thresholds that give a true rate of 0.001"""
     (genome, snps, _), rng = simulated_genome(), np.random.default_rng(2)
     ids = genome.genes["gene"]
     enriched = [rng.permutation(len(ids))[:200].reshape(10, 20) for _ in range(2 * TRAITS)]
     inside = [genome.variants["snp"].isin(snps["snp"][snps["gene"].isin(ids[each.ravel()])]) for each in enriched]
-    for method, traits in scored([polygenic.z_scores(genome, rng, np.where(each, 4, 1)) for each in inside]).items():
+    for method, traits in scored([polygenic.z_scores(genome, rng, np.where(each, 20, 1)) for each in inside]).items():
         found = {model: [] for model in MODELS}
         for trait, members in zip(traits, enriched, strict=True):
             null, shares = random_sets(trait.scores, 20, 100_000, rng, 300)

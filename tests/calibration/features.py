@@ -46,7 +46,7 @@ def proteins():
             "independence": ("fisher", {}),
             "decorrelated": ("fisher", {"ld": panel, "sign": "logFC", "decorrelate": True}),
             "from_data": (["fisher", "art", "stouffer", "simes", "omnibus"], {"ld": panel}),
-            "from_data, either": ("fisher", {"ld": panel, "direction": "either"}),
+            "from_data, either": (["fisher", "stouffer"], {"ld": panel, "direction": "either"}),
         }
         for label, (methods, options) in calls.items():
             result = quietly(by_protein.pcomb.combine, methods, **options)

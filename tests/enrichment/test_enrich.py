@@ -110,6 +110,42 @@ def test_an_enriched_set_is_found_and_conditioning_on_it_clears_its_twin(study):
     twin = study.sets[study.sets["pathway"] == "b"][:30].assign(pathway="twin")
     assert genes.pcomb.enrich(twin)["pvalue"].item() < 1e-8
     assert genes.pcomb.enrich(twin, covariates=inside)["pvalue"].item() > 0.01
+    as_rows = study.sets[study.sets["pathway"] == "b"]
+    assert_frame_equal(genes.pcomb.enrich(twin, covariates=as_rows), genes.pcomb.enrich(twin, covariates=inside))
+
+
+def test_a_clump_of_extreme_genes_neither_hides_a_set_nor_makes_one():
+    genes = pd.DataFrame({"gene": range(4000), "pvalue": np.random.default_rng(0).random(4000)})
+    sets = pd.DataFrame({"pathway": np.repeat(["top", "null"], 20), "gene": [*range(20), *range(3000, 3020)]})
+    with pytest.warns(PdcombineWarning, match="upper bound"):
+        top, null = genes.assign(pvalue=genes["pvalue"].mask(genes["gene"] < 90, 1e-40)).pcomb.enrich(sets)["pvalue"]
+    assert top < 1e-25 < 0.2 < null
+    with pytest.warns(PdcombineWarning, match="Most genes have P = 1"):
+        found = genes.assign(pvalue=np.where(genes["gene"] < 2, 1e-3, 1)).pcomb.enrich(sets)
+    assert found["pvalue"][1] >= 0.5
+
+
+@pytest.mark.filterwarnings("ignore:.* rows have a note")
+def test_a_property_of_one_locus_is_no_more_significant_than_its_set():
+    genes = pd.DataFrame({"gene": range(3000), "chrom": 1, "start": 100_000 * np.arange(3000)})
+    inside = genes["gene"].between(100, 114)
+    genes["pvalue"] = np.where(inside, 1e-4, np.random.default_rng(0).random(3000))
+    as_set = genes.pcomb.enrich(genes.loc[inside, ["gene"]].assign(pathway="p"))
+    as_property = genes.pcomb.enrich(properties=inside, alternative="greater")
+    assert as_property["pvalue"].item() > as_set["pvalue"].item() / 2
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda s: s.genes.pcomb.enrich(s.sets, covariates=s.indicator("absent")), "condition on nothing"),
+        (lambda s: s.genes.drop(columns="start").pcomb.enrich(s.sets), "taken to be independent"),
+        (lambda s: s.genes[["gene", "pvalue"]].pcomb.enrich(s.sets, correlation=s.correlation), "no positions"),
+    ],
+)
+def test_an_adjustment_that_cannot_be_made_is_told(study, call, message):
+    with pytest.warns(PdcombineWarning, match=message):
+        call(study)
 
 
 def test_the_lead_shows_a_set_that_rests_on_one_locus(study):
@@ -168,6 +204,9 @@ def test_what_cannot_be_tested_gets_a_note(study):
         (lambda s: s.genes.pcomb.enrich(s.sets, properties=s.properties), "either"),
         (lambda s: s.genes.pcomb.enrich(s.sets, size=(500, None)), "10 to 150"),
         (lambda s: s.genes.pcomb.enrich(s.sets, model="ols"), "'robust', 'gls'"),
+        (lambda s: s.genes.assign(gene=range(100, 700)).pcomb.enrich(properties=s.genes["n"]), "row numbers"),
+        (lambda s: s.genes.pcomb.enrich(s.sets, covariates=s.sets[:0]), "holds no set"),
+        (lambda s: s.genes.pcomb.enrich(s.sets, covariates=s.properties.assign(x=np.nan)), "all missing"),
         (lambda s: s.genes[:5].pcomb.enrich(s.sets), "too few"),
     ],
 )

@@ -58,6 +58,36 @@ def test_a_direction_under_ld_agrees_with_a_plain_simulation():
         assert abs(result["pvalue"] - np.mean(null >= observed)) < 4 * result["pvalue_se"]
 
 
+def test_an_effect_of_zero_counts_against_both_directions():
+    rows = pd.DataFrame({"pvalue": [1e-7, 0.8], "logFC": [1.5, 0]})
+    assert rows.pcomb.berger(direction="up")["pvalue"].item() == pytest.approx(0.6)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: pd.DataFrame({"z": [5.5, 5, -7]}).pcomb.cauchy(direction="up"), "cancelled a very small one"),
+        (lambda: pd.DataFrame({"z": [5.5, 1, -9]}).pcomb.omnibus(direction="up"), "cancelled a very small one"),
+        (
+            lambda: pd.DataFrame({"z": [-0.5, -4]}).pcomb.sidak(direction="up", ld=[[1, 0.9], [0.9, 1]]),
+            "no effect points",
+        ),
+        (lambda: pd.DataFrame({"p": [0.01, 0.2], "FC": 0.4}).pcomb.fisher(direction="up", sign="FC"), "give its log"),
+        (
+            lambda: pd.DataFrame({"p": [1e-4, 0.7]}, list("ab")).pcomb.berger(ld=pd.DataFrame({"a": {"a": 1.0}})),
+            "the rest",
+        ),
+        (lambda: pd.DataFrame({"a_pval": [0.01], "a_pct.1": [0.9]}).pcomb.berger(axis="columns"), "'a_pct.1' too"),
+        (lambda: pd.Series(np.geomspace(1e-20, 4e-8, 150)).pcomb.fisher(), "looks filtered"),
+        (lambda: pd.Series(np.linspace(0.001, 0.04, 1500)).pcomb.adjust(), "looks filtered"),
+        (lambda: pd.Series(np.linspace(0.01, 0.45, 30)).pcomb.adjust("qvalue"), "looks filtered"),
+    ],
+)
+def test_a_result_that_would_mislead_is_told(call, message):
+    with pytest.warns(PdcombineWarning, match=message):
+        call()
+
+
 def test_a_group_without_a_result_has_no_direction():
     rows = pd.DataFrame({"gene": ["A", "B"], "z": [1.0, np.nan], "count": [3, 4], "flag": [True, False]})
     with pytest.warns(PdcombineWarning, match="no usable P-value"):

@@ -36,6 +36,13 @@ def test_few_samples_with_gaps_give_every_protein_a_quiet_and_valid_result():
     assert (result["pvalue"] <= 0.05).mean() <= 0.065
 
 
+def test_a_chance_negative_correlation_is_no_evidence_of_a_direction():
+    panel = Panel.from_data(pd.DataFrame({"a": [2, -1, 0.4, -1.4, 0], "b": [-2, 1.1, -0.5, 1.3, 0.1]}))
+    peptides = pd.DataFrame({"peptide": ["a", "b"], "pvalue": [0.3, 0.4], "logFC": 1})
+    assert peptides.pcomb.stouffer(ld=panel, direction="either")["pvalue"].item() > 0.3
+    assert peptides.pcomb.stouffer(ld=panel, signed=True)["pvalue"].item() > 0.3
+
+
 def test_a_feature_that_is_constant_or_absent_is_dropped_and_counted(study):
     peptides, residuals = study
     panel = Panel.from_data(residuals.assign(pep0=0.1 + 0.2).drop(columns="pep1"))

@@ -74,10 +74,9 @@ class CorrelatedNull:
     def _model(self, sample: Sample, flips: Floats) -> Model:
         """The simulation sees the SNPs in the order of their P-values, which the input's own cannot change."""
         order = np.argsort(sample.values[0], kind="stable")
-        places = self.by_piece(np.argsort(order))
-        roots = [
-            cholesky_root(piece, each.argsort().argsort()) for piece, each in zip(self.pieces, places, strict=True)
-        ]
+        ranks = self.by_piece(np.argsort(order))
+        ranks_within = [each.argsort().argsort() for each in ranks]
+        roots = list(map(cholesky_root, self.pieces, ranks_within))
         if len(roots) > 1:
             check_size(int(np.sqrt(len(order) * sum(each.shape[1] for each in roots))))
         root = roots[0] if len(roots) == 1 else scipy.linalg.block_diag(*roots)

@@ -6,6 +6,7 @@ from ..numerics import Floats, Ints
 from .correlation import Kinds
 
 _FEWEST_SHARED = 3  # samples; two always give ±1
+_ALLOWANCE = 0.5  # samples' worth of perfect correlation; chosen on simulated proteins
 _CONSTANT = 1e-12  # a spread below this share of the values' size is rounding error
 
 
@@ -51,6 +52,15 @@ def pairwise_correlations(standard: Floats) -> Floats:
     usable = (counts >= _FEWEST_SHARED) & (np.minimum(squares, squares.T) > _CONSTANT)
     scales = np.sqrt(np.where(usable, squares * squares.T, 1))
     return _nearest_valid(np.where(usable, (products - sums * means.T) / scales, products))
+
+
+def cautious(matrix: Floats, samples: int) -> Floats:
+    """Correlations for a test of signed scores, to which any error towards -1 makes agreement look like evidence.
+
+    Each counts as positive, and is moved a little towards 1.
+    """
+    share = _ALLOWANCE / samples
+    return _nearest_valid((1 - share) * np.abs(matrix) + share)
 
 
 def _nearest_valid(matrix: Floats) -> Floats:

@@ -13,9 +13,10 @@ from ..frames.result import Values, result_frame, score_frame, stronger_of, warn
 from ..frames.table import Table
 from ..frames.traits import find_traits
 from ..frames.wide import by_row
+from ..methods.base import Null
 from .gather import Gathered
 from .ld_loop import run_ld
-from .losses import note_lost_leads
+from .losses import note_dropped_rows, note_lost_leads, note_turned_signs
 from .plan import Plan
 from .tester import Tester
 
@@ -77,6 +78,12 @@ def _combine(table: Table, plan: Plan, whole: bool, direction: str | None = None
     observed, cells = table.sample(rows)
     tester = Tester(table, plan, ld, observed, cells)
     outcomes = [tester.outcome(method) for method in call.methods] if len(cells) else []
+
+    for method, outcome in zip(call.methods, outcomes, strict=False):
+        if method.speaks_of_every_row and used is not None:
+            note_dropped_rows(table, used, cells, outcome)
+        if call.inputs.direction is not None and method.null_under(plan.null) is Null.DECORRELATED:
+            note_turned_signs(observed, outcome)
 
     n = np.zeros(len(table), dtype=np.int64)
     n[cells] = observed.groups.sizes

@@ -88,7 +88,12 @@ class Plan:
                 self.needs_signs and inputs.two_sided,
                 "two-sided P that is decorrelated by ld=, direction=, or stouffer(signed=True)",
             ),
-            ("alternative", not inputs.two_sided, with_ld or converts_z, "ld= or z-scores"),
+            (
+                "alternative",
+                not inputs.two_sided,
+                with_ld or converts_z,
+                "ld= or z-scores, and direction= is what makes two-sided P one-sided",
+            ),
             ("n_resamples", call.n_resamples is not None, self.simulates, "a simulated result"),
             ("rng", call.seed is not None, self.simulates, "a simulated result"),
         ]

@@ -12,7 +12,7 @@ from ..frames.result import pvalue_columns
 from ..genomics.pathways import members_of
 from ..numerics import LN2, Bools, Floats, Ints
 from ..numerics.ragged import Groups
-from .genes import Genes, clipped, values_for
+from .genes import SYMBOLS, Genes, clipped, values_for
 from .members import LOCUS_GAP, Members
 from .question import Question
 from .regression import Fit, Regression
@@ -20,6 +20,7 @@ from .robust import Robust, Tails
 from .weights import Pairs, Weights
 
 _FEW_GENES = 200  # with fewer, the residuals show too little of their own tail
+_ROUNDING = 1e-12  # of a property's size; a smaller range is no variation
 _NOTHING_LEFT = 1e-6  # of a property's spread, once the covariates are taken out
 
 
@@ -102,10 +103,10 @@ class Analysis:
     def _members(self, sets: pd.DataFrame) -> tuple[pd.Index, Members, Ints]:
         """The sets of an allowed size, their scored genes, and how many of their genes have no score."""
         count = len(self._genes)
-        place, gene = members_of(sets, self._genes.labels, "those scored", self._warnings.append)
+        place, gene = members_of(sets, self._genes.labels, "those scored", self._warnings.append, SYMBOLS)
         owner, names = pd.factorize(sets["pathway"])
-        pairs = np.unique(owner[place] * count + gene)
-        sizes = np.bincount(pairs // count, minlength=len(names))
+        set_of_member, gene = np.divmod(np.unique(owner[place] * count + gene), count)
+        sizes = np.bincount(set_of_member, minlength=len(names))
         least, most = self._question.size
         allowed = (sizes >= least) & (sizes <= most)
         if not allowed.any():
@@ -113,13 +114,15 @@ class Analysis:
                 f"No set has a number of scored genes that size= allows: they have {sizes.min(initial=count)} to "
                 f"{sizes.max(initial=0)}. Give another size=, such as size=(2, None)."
             )
-        pairs = pairs[allowed[pairs // count]]
-        members = Members(self._genes, int(allowed.sum()), (np.cumsum(allowed) - 1)[pairs // count], pairs % count)
+        kept = allowed[set_of_member]
+        renumbered = np.cumsum(allowed) - 1
+        members = Members(self._genes, int(allowed.sum()), renumbered[set_of_member[kept]], gene[kept])
 
-        unscored = (owner >= 0) & sets["gene"].notna().to_numpy()
-        unscored[place] = False
-        unscored[unscored] = ~sets.loc[unscored, ["pathway", "gene"]].duplicated().to_numpy()
-        return names[allowed], members, np.bincount(owner[unscored], minlength=len(names))[allowed]
+        unmatched = (owner >= 0) & sets["gene"].notna().to_numpy()
+        unmatched[place] = False
+        repeated = sets.loc[unmatched, ["pathway", "gene"]].duplicated().to_numpy()
+        n_dropped = np.bincount(owner[unmatched][~repeated], minlength=len(names))
+        return names[allowed], members, n_dropped[allowed]
 
     def _residuals(self, values: Floats) -> Floats:
         """What the covariates leave of each property. A gap gets the value that they predict, so it has no say."""
@@ -129,8 +132,9 @@ class Analysis:
             if gaps.any():
                 column[gaps] = design[gaps] @ np.linalg.lstsq(design[~gaps], column[~gaps], rcond=None)[0]
         residuals = self._regression.residual(values - values.mean(axis=0))
-        varies = np.ptp(values, axis=0) > 1e-12 * np.abs(values).max(axis=0)
-        return residuals * (varies & (residuals.std(axis=0) > _NOTHING_LEFT * values.std(axis=0)))
+        varies = np.ptp(values, axis=0) > _ROUNDING * np.abs(values).max(axis=0)
+        is_left = residuals.std(axis=0) > _NOTHING_LEFT * values.std(axis=0)
+        return np.where(varies & is_left, residuals, 0)
 
     def _near(self, leads: Ints) -> Bools:
         """Genes × leads: those within a locus's reach of each."""

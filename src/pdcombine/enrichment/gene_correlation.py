@@ -149,8 +149,9 @@ def _layout(snps: pd.DataFrame, positions: Ints, places: Floats, labels: pd.Seri
     here = places - by_gene.spread(start) < SPAN / 2  # a gene on two chromosomes is taken to be on its first
     end = by_gene.max(np.where(here, places, -np.inf))
     order = np.lexsort((end, start))
-    entries = np.ones(np.count_nonzero(here), dtype=bool), (np.argsort(order)[gene[here]], positions[here])
-    return _Layout(names[order], scipy.sparse.csr_array(entries, (len(names), len(labels))), start[order], end[order])
+    present = np.ones(np.count_nonzero(here), dtype=bool)
+    members = scipy.sparse.csr_array((present, (gene[here], positions[here])), (len(names), len(labels)))
+    return _Layout(names[order], members[order], start[order], end[order])
 
 
 def _from_squares(layout: _Layout, squares: Floats) -> Pairs:

@@ -10,12 +10,21 @@ from ..frames.chromosomes import chromosomes, codes_in
 from ..frames.columns import column, numbers
 from ..frames.gene_ids import gene_labels, match_genes
 from ..frames.roles import USUAL_NAMES, named_like
+from ..genomics.pathways import members_of
 from ..numerics import Floats, Ints
 from ..numerics.tails import log, z_from_logp
 from .question import Question
 
 _ID_NAMES = ("gene", "geneid", "ensemblgeneid", "entrez", "entrezid")
+_PROTEIN_NAMES = ("protein", "proteinid")
 _SYMBOL_NAMES = ("symbol", "genesymbol", "genename")
+_PLACE_NAMES = {
+    "chrom": USUAL_NAMES["chrom"],
+    "start": ("start", "genestart", "startposition", "txstart"),
+    "end": ("end", "stop", "geneend", "endposition", "txend"),
+}
+#: The remedy for ids of another kind.
+SYMBOLS = "give genes= a table that has both ids and symbols, as read_genes() gives"
 _LOWEST_Z = -3  # a P near 1 says nothing more against a gene; this and the next two are MAGMA's limits
 _HIGHEST_Z = 6  # standard deviations above the mean
 _WIDEST = 5  # standard deviations from the mean, for covariates and properties
@@ -43,13 +52,13 @@ def labels_of(frame: pd.DataFrame) -> pd.DataFrame:
     """``gene``, and ``symbol`` if the frame has one."""
     names = [*frame.columns, *filter(None, frame.index.names)]
     ids, symbols = named_like(names, _ID_NAMES), named_like(names, _SYMBOL_NAMES)
-    if ids or symbols:
-        gene = column(frame, (ids or symbols)[0], "gene")
+    if found := ids or symbols or named_like(names, _PROTEIN_NAMES):
+        gene = column(frame, found[0], "gene")
     elif frame.index.dtype.kind not in "iuf" and frame.index.nlevels == 1:
         gene = frame.index
     else:
         raise PdcombineError(
-            f"enrich() needs a 'gene' or 'symbol' column. The columns are {listing(frame.columns, 12)}."
+            f"enrich() needs a 'gene' or 'symbol' column. Rename the one with the ids: {listing(frame.columns, 12)}."
         )
     labels = pd.DataFrame({"gene": gene.array})
     return labels.assign(symbol=column(frame, symbols[0], "symbol").array) if symbols else labels
@@ -66,14 +75,12 @@ def scored_genes(frame: pd.DataFrame, logp: Floats, question: Question, warnings
     elif "gene" in places and "symbol" in labels and labels["gene"].equals(labels["symbol"]):
         labels["symbol"] = places["gene"]  # so that sets may name the genes either way
 
-    covariates: Floats = np.empty((len(labels), 0))
-    if question.covariates is not None:
-        covariates, explicit_gaps = values_for(labels, question.covariates, "covariates")
-        lacking = int(np.isnan(covariates).any(axis=1).sum())
-        if explicit_gaps.any() or is_much_lost(lacking, len(labels)):
-            warnings.append(
-                f"{lacking:,} of {len(labels):,} genes lack a covariate, and were left out of the analysis."
-            )
+    if question.robust and question.correlation is not None and places["chrom"].isna().all():
+        warnings.append(
+            "The genes have no positions, so the results may be too small despite correlation=. Give genes=."
+        )
+
+    covariates = _covariates(labels, question, warnings)
     kept = np.flatnonzero(~np.isnan(covariates).any(axis=1))
     if len(kept) < _FEWEST_GENES or np.ptp(logp[kept]) == 0:
         raise PdcombineError(
@@ -83,6 +90,11 @@ def scored_genes(frame: pd.DataFrame, logp: Floats, question: Question, warnings
     if logp[kept].max() <= _FILTERED:
         warnings.append(
             "No gene has a P-value above 0.05, so the table looks filtered. Give the results for all genes."
+        )
+
+    if np.median(logp[kept]) == 0:
+        warnings.append(
+            "Most genes have P = 1, which leaves little to compare. If these are adjusted, give the raw ones."
         )
 
     chromosome = pd.factorize(places["chrom"], sort=True)[0]
@@ -101,9 +113,40 @@ def scored_genes(frame: pd.DataFrame, logp: Floats, question: Question, warnings
     )
 
 
+def _covariates(labels: pd.DataFrame, question: Question, warnings: list[str]) -> Floats:
+    """A row for each gene, with NaN where it lacks one."""
+    if question.covariate_sets is not None:
+        place, gene = members_of(question.covariate_sets, labels, "those scored", warnings.append, SYMBOLS)
+        owner, names = pd.factorize(question.covariate_sets["pathway"])
+        values: Floats = np.zeros((len(labels), len(names)))
+        values[gene, owner[place]] = 1
+    elif question.covariates is not None:
+        names = question.covariates.columns
+        values, own_gaps = values_for(labels, question.covariates, "covariates")
+        lacking = int(np.isnan(values).any(axis=1).sum())
+        if lacking == len(labels):
+            raise PdcombineError("No gene has a value for every covariate. Look for a column that is all missing.")
+        if own_gaps.any() or is_much_lost(lacking, len(labels)):
+            warnings.append(
+                f"{lacking:,} of {len(labels):,} genes lack a covariate, and were left out of the analysis."
+            )
+    else:
+        return np.empty((len(labels), 0))
+    constant = np.nanmin(values, axis=0, initial=np.inf) == np.nanmax(values, axis=0, initial=-np.inf)
+    if constant.any():
+        warnings.append(
+            f"The covariates {listing(names[constant])} are the same for every gene, so they condition on nothing. "
+            "To condition on a set, give its rows of the sets as covariates=."
+        )
+    return values
+
+
 def values_for(labels: pd.DataFrame, table: pd.DataFrame, argument: str) -> tuple[Floats, Ints]:
     """A table's row for each gene, with NaN where it has none; and how many gaps of its own each column has there."""
     pairs = match_genes(table.index.to_series(), labels).drop_duplicates("row")
+    numbered = table.index.name is None and table.index.equals(pd.RangeIndex(len(table)))
+    if numbered and len(pairs) < len(labels):  # some would match Entrez ids by chance
+        raise PdcombineError(f"{argument}= is indexed by row numbers. Index it by the same kind of id as the genes.")
     if pairs.empty:
         raise PdcombineError(
             f"No gene of {argument}= ({listing(table.index)}) is among those scored ({listing(labels['gene'])}). "
@@ -134,14 +177,19 @@ def _refuse_repeats(ids: pd.Series) -> None:
 
 def _places(frame: pd.DataFrame, labels: pd.DataFrame, table: pd.DataFrame | None, warnings: list[str]) -> pd.DataFrame:
     """chrom, start and end for each gene, missing where unknown; and the table's own names for it."""
-    usual = {"chrom": USUAL_NAMES["chrom"], "start": ("start",), "end": ("end", "stop")}
-    own = {role: named_like(frame.columns, names) for role, names in usual.items()}
+    own = {role: named_like(frame.columns, names) for role, names in _PLACE_NAMES.items()}
+    own["end"] = own["end"] or own["start"]
     if table is not None:
         places = _from_table(labels, table)
     elif all(own.values()):
         places = pd.DataFrame({role: column(frame, found[0], role).array for role, found in own.items()})
     else:
-        return pd.DataFrame(np.nan, index=labels.index, columns=list(usual))
+        if any(own.values()):
+            warnings.append(
+                "The genes were taken to be independent, as their positions need chrom, start and end. "
+                "Rename those columns, or give genes=."
+            )
+        return pd.DataFrame(np.nan, index=labels.index, columns=list(_PLACE_NAMES))
     placed = ~np.isnan(numbers(places["start"]) + numbers(places["end"])) & places["chrom"].notna()
     unplaced = int((~placed).sum())
     if is_much_lost(unplaced, len(places)):

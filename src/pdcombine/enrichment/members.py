@@ -45,7 +45,9 @@ class Members:
         offset = self.segment * int(SPAN)
         start, end = (np.nan_to_num(each[self.gene]).astype(np.int64) for each in (self.genes.start, self.genes.end))
         reached = np.maximum.accumulate(offset + end)
-        return np.cumsum(np.append(True, (offset + start)[1:] - reached[:-1] > LOCUS_GAP)[: len(end)]) - 1
+        starts_anew = np.ones(len(end), dtype=bool)
+        starts_anew[1:] = (offset + start)[1:] - reached[:-1] > LOCUS_GAP
+        return np.cumsum(starts_anew) - 1
 
     @cached_property
     def set_of_locus(self) -> Ints:

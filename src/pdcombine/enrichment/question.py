@@ -20,6 +20,7 @@ class Question:
     genes: pd.DataFrame | None
     correlation: pd.DataFrame | None  # its genes as `gene_labels` spells them
     covariates: pd.DataFrame | None
+    covariate_sets: pd.DataFrame | None
     size: tuple[float, float]
     robust: bool
     alternative: str
@@ -46,12 +47,17 @@ class Question:
             alternative = "two-sided" if sets is None else "greater"
         check_choice("alternative", alternative, ["greater", "less", "two-sided"])
         check_choice("model", model, ["robust", "gls"])
+        as_sets = isinstance(covariates, pd.DataFrame) and {"pathway", "gene"} <= set(covariates.columns)
+        for argument, given in ("sets", sets), ("covariates", covariates if as_sets else None):
+            if given is not None and given[["pathway", "gene"]].dropna().empty:
+                raise PdcombineError(f"{argument}= holds no set. If you chose one by its name, check the spelling.")
         return cls(
             sets=sets,
             properties=None if properties is None else _by_gene(properties, "properties"),
             genes=genes,
             correlation=None if correlation is None else _pairs(correlation),
-            covariates=None if covariates is None else _by_gene(covariates, "covariates"),
+            covariates=None if covariates is None or as_sets else _by_gene(covariates, "covariates"),
+            covariate_sets=covariates if as_sets else None,
             size=_size(size),
             robust=model == "robust",
             alternative=alternative,

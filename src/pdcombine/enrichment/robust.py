@@ -12,10 +12,11 @@ import numpy as np
 from ..numerics import Bools, Floats, Ints
 from ..numerics.resampled_sum import ResampledSum
 from .genes import Genes
-from .members import Members
+from .members import LOCUS_GAP, Members
 from .regression import Fit, Regression
 
 _LAGS = 60  # genes; further apart, real traits show no likeness
+_COUNTLESS = 1e9  # draws, for a sum without skew
 _LEAST_INFLATION = 0.25  # in a short list of genes, the lags' noise could otherwise cancel the variance
 
 
@@ -43,6 +44,7 @@ class Robust:
         both_ways = np.where(np.arange(len(self._firsts)) > 0, 2, 1)
         self._covariances = np.array([observed, expected]) * both_ways / len(genes)
         self._diagonal = self._weights.at(everyone, everyone)
+        self._loci = _windows(genes)
         self._sums = ResampledSum(e / np.sqrt(self._diagonal))
 
     def of_sets(self, members: Members, fit: Fit) -> Tails:
@@ -62,11 +64,13 @@ class Robust:
             np.einsum("ij,ij->j", residuals[first], residuals[first + lag]) for lag, first in enumerate(self._firsts)
         ]
         t = self._corrected(fit, np.transpose(by_lag) @ self._covariances.T)
-        # As many equal draws as have the same skew. A property that is skewed the other way turns the tails over.
-        squares, cubes = (residuals**2).sum(axis=0), (residuals**3).sum(axis=0)
-        draws = squares**3 / np.maximum(cubes**2, squares**3 / len(residuals) + np.finfo(float).tiny)
+        # As for a set, but a locus may count for or against. A property that is skewed against turns the tails over.
+        variances = np.add.reduceat(residuals**2, self._loci)
+        sides = np.sign(np.add.reduceat(residuals**3, self._loci))
+        cubes = (sides * variances**1.5).sum(axis=0)
+        draws = np.minimum(_equal_draws(variances.sum(axis=0), cubes), len(self._loci))
         turned = cubes < 0
-        upper, lower, bounded = self._sums.log_tails(np.where(turned, -t, t), np.maximum(draws, 1))
+        upper, lower, bounded = self._sums.log_tails(np.where(turned, -t, t), draws)
         return Tails(t, np.where(turned, lower, upper), np.where(turned, upper, lower), bounded)
 
     def _corrected(self, fit: Fit, products: Floats) -> Floats:
@@ -78,11 +82,25 @@ class Robust:
     def _effective_loci(self, members: Members) -> Floats:
         """For each set, how many loci of equal variance would give its sum the same skew."""
         variances = np.bincount(members.locus, self._diagonal[members.gene])
-        for one, other in members.pairs(members.locus) if self._weights.members else ():
-            between = self._weights.at(members.gene[one], members.gene[other])
-            variances += np.bincount(members.locus[one], 2 * between, len(variances))
+        if self._weights.members:  # some genes are correlated
+            for one, other in members.pairs(members.locus):
+                between = self._weights.at(members.gene[one], members.gene[other])
+                variances += np.bincount(members.locus[one], 2 * between, len(variances))
 
         def total(power: float) -> Floats | Ints:
             return np.bincount(members.set_of_locus, variances**power, members.count)
 
-        return np.maximum(total(1) ** 3 / np.maximum(total(1.5) ** 2, np.finfo(float).tiny), 1)
+        return _equal_draws(total(1), total(1.5))
+
+
+def _equal_draws(variances: Floats | Ints, cubes: Floats | Ints) -> Floats:
+    """How many equal draws have the skew of a weighted sum, given the sums of its weights' squares and cubes."""
+    draws = np.divide(variances**3, cubes**2, out=np.full(len(cubes), _COUNTLESS), where=cubes**2 > 0)
+    return np.maximum(draws, 1)
+
+
+def _windows(genes: Genes) -> Ints:
+    """The first gene of each window that stands for a locus. A property leaves no gaps at which to cut."""
+    window = np.nan_to_num(genes.start) // (2 * LOCUS_GAP)
+    starts_anew = (np.diff(genes.chromosome, prepend=-1) != 0) | (np.diff(window, prepend=-1) != 0)
+    return np.flatnonzero(starts_anew)

@@ -60,13 +60,17 @@ class Weights:
         several = np.flatnonzero(sizes > 1)
         rank = count - int(sizes[several].sum())
         for each in several:
-            rank += _invert(entries[starts[each] :][: sizes[each] ** 2].reshape(sizes[each], -1), robust)
+            matrix = entries[starts[each] : starts[each] + sizes[each] ** 2].reshape(sizes[each], -1)
+            root = _root_of_inverse(matrix, robust)
+            matrix[:] = root @ root.T
+            rank += root.shape[1]
         return cls(block, place, row_start, entries, [order[firsts[each] :][: sizes[each]] for each in several], rank)
 
     def at(self, one: Ints, other: Ints) -> Floats:
         """The entries for these pairs of genes."""
         together = self.block[one] == self.block[other]
-        return np.where(together, self.entries[self.row_start[one] + self.place[other] * together], 0.0)
+        column = np.where(together, self.place[other], 0)
+        return np.where(together, self.entries[self.row_start[one] + column], 0.0)
 
     def times(self, columns: Floats) -> Floats:
         product = columns.copy()
@@ -92,12 +96,10 @@ class Weights:
         return self.entries[self.row_start[genes[0]] :][: len(genes) ** 2].reshape(len(genes), -1)
 
 
-def _invert(matrix: Floats, robust: bool) -> int:
-    """Put a block of W in place of that of the correlations, and give its rank."""
+def _root_of_inverse(matrix: Floats, robust: bool) -> Floats:
+    """F such that F Fᵀ is the block of W for this block of the correlations."""
     values, vectors = np.linalg.eigh(matrix)
     if robust:
         values = (1 - _RIDGE) * np.maximum(values, 0) + _RIDGE
     kept = values > _SMALLEST_EIGENVALUE
-    root = vectors[:, kept] / np.sqrt(values[kept])
-    matrix[:] = root @ root.T
-    return int(kept.sum())
+    return vectors[:, kept] / np.sqrt(values[kept])

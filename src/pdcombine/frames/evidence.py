@@ -8,6 +8,7 @@ import pandas as pd
 from ..numerics import LN10, Floats, Ints
 from ..numerics.tails import log, logp_from_z
 from .columns import SMALLEST_P, as_text, log_of_text, numbers, refuse_rows
+from .inputs import Inputs
 from .roles import role_of
 from .traits import Scale, Trait
 
@@ -22,6 +23,7 @@ _HIGHEST_FLOOR = 1e-15  # R's is 2.2e-16
 _CLEARLY_SMALLER = np.log(2)  # more than a P written with one digit can be off
 _STAND_INS: tuple[Scale, ...] = ("mlog10p", "z", "beta")  # in order of preference
 _NO_EVIDENCE = np.log(0.9)  # above this P, z is so near 0 that its sign does not matter
+_UNREMARKABLE = np.log(0.05)
 _SIGNS_AS_TEXT = {"+": "1", "-": "-1", "?": ""}
 _ALL = slice(None)
 
@@ -66,9 +68,9 @@ def read_evidence(trait: Trait, alternative: str = "two-sided") -> Evidence:
     return _floored(everything)
 
 
-def read_signs(trait: Trait, evidence: Evidence, alternative: str) -> Floats | None:
+def read_signs(trait: Trait, evidence: Evidence, inputs: Inputs) -> Floats | None:
     """Directions as a Sample takes them, with NaN where one is missing. None if there are none."""
-    if alternative != "two-sided":
+    if not inputs.two_sided:
         if trait.scale not in ("z", "beta"):
             return None
         z = _z_of(trait, trait.scale)
@@ -80,7 +82,10 @@ def read_signs(trait: Trait, evidence: Evidence, alternative: str) -> Floats | N
         series = as_text(series).map(lambda text: _SIGNS_AS_TEXT.get(text, text)).rename(series.name)
     signs = np.sign(effects(series))
     flat = np.flatnonzero(signs == 0)  # an effect rounded to 0 has lost its sign, unless z is about 0 too
-    signs[flat] = np.where(evidence.logp[flat] > _NO_EVIDENCE, 1.0, np.nan)
+    if inputs.direction is None:
+        signs[flat] = np.where(evidence.logp[flat] > _NO_EVIDENCE, 1.0, np.nan)
+    else:  # a sign of 0 counts against both directions
+        signs[flat] = np.where(evidence.logp[flat] > _UNREMARKABLE, 0.0, np.nan)
     return signs
 
 

@@ -40,6 +40,8 @@ def lead_rows(table: Table, sample: Sample, rows: Ints | None, cells: Ints) -> I
 def values_at(values: pd.Index | pd.Series, lead: Ints) -> ExtensionArray:
     """A column's value in each lead row, and missing where there is none."""
     found = lead >= 0
+    if values.dtype == np.float16:  # which an Index cannot hold
+        values = values.astype(np.float32)
     taken = pd.Index(values.take(lead[found]), tupleize_cols=False).to_flat_index()
     array = taken.astype(_WITH_GAPS[taken.dtype.kind]).array if taken.dtype.kind in _WITH_GAPS else taken.array
     if found.all():

@@ -13,11 +13,14 @@ from .consistency import Named, disagreements
 from .evidence import effects
 from .families import family_columns
 from .grouping import Grouping
-from .roles import role_of
+from .roles import plain, role_of
 from .traits import Trait
 
-_USUAL_FILTER = 0.05
-_SURELY_FILTERED = 1000  # rows; fewer could all be real hits
+USUAL_FILTER = 0.05
+SURELY_FILTERED = 1000  # rows; fewer could all be real hits
+_GENOME_WIDE = 5e-8
+_SURELY_CUT = 100  # rows, of which the largest P is just below that
+_RATIOS = ("fc", "foldchange", "ratio", "hr", "rr")  # names of effects that are 1 under the null
 _SURELY_UNSIGNED = 100  # rows; fewer could all be positive effects
 _SAME_P = 0.05  # relatively; what two digits leave
 _FEWEST_RATIOS = 5  # rows; fewer could well be positive effects around 1
@@ -47,13 +50,15 @@ def _holds_other_p_values(series: pd.Series, logp: Floats) -> bool:
 
 
 def filtered(trait: Trait, values: Floats, logged: bool) -> Iterator[str]:
-    limit = np.log(_USUAL_FILTER) if logged else _USUAL_FILTER
-    if (values[:_SURELY_FILTERED] > limit).any() or (values > limit).any():  # the first test is the quick one
+    limit = np.log(USUAL_FILTER) if logged else USUAL_FILTER
+    if (values[:SURELY_FILTERED] > limit).any() or (values > limit).any():  # the first test is the quick one
         return
-    if np.count_nonzero(values <= limit) >= _SURELY_FILTERED:
+    count = np.count_nonzero(values <= limit)
+    largest = np.fmax.reduce(np.exp(values) if logged else values, initial=0)
+    if count >= SURELY_FILTERED or (count >= _SURELY_CUT and _GENOME_WIDE / 2 < largest <= _GENOME_WIDE):
         yield (
-            f"No P-value in {trait.source.name!r} is above 0.05, so the table looks filtered and the "
-            "results would be too small. Use the whole table, or give each group's full count as n_tests=."
+            f"No P-value in {trait.source.name!r} is above 0.05, so the table looks filtered and the results would be "
+            "too small. Use the whole table. Without ld=, art and others can take each group's full count as n_tests=."
         )
 
 
@@ -67,10 +72,12 @@ def doubts_about_signs(trait: Trait, signs: Floats, logp: Floats) -> Iterator[st
             f"The signs for {trait.source.name!r} were taken from {trait.direction.name!r}, which may "
             f"belong to {trait.rival!r} instead. Name the right column with sign=."
         )
-    if not (signs < 0).any() and (np.count_nonzero(signs > 0) >= _SURELY_UNSIGNED or _are_shares(trait, logp)):
+    is_ratio = plain(trait.direction.name) in _RATIOS
+    positive = np.count_nonzero(signs > 0)
+    if positive and not (signs < 0).any() and (is_ratio or positive >= _SURELY_UNSIGNED or _are_shares(trait, logp)):
         yield (
-            f"No value in {trait.direction.name!r} is negative. If it is not a signed effect, name "
-            "one with sign=, or use decorrelate=False."
+            f"No value in {trait.direction.name!r} is negative. If it is a ratio, give its log as sign=. If it is no "
+            "effect at all, name one with sign=; with ld=, decorrelate=False needs none."
         )
 
 

@@ -129,8 +129,8 @@ def result_frame(
 
 def stronger_of(up: pd.DataFrame, down: pd.DataFrame) -> pd.DataFrame:
     """Row by row, the direction with the smaller P-value, which is doubled for the choice."""
-    rows = np.arange(len(up)) + len(up) * (down["mlog10p"] > up["mlog10p"]).to_numpy()
-    result = pd.concat([up, down], ignore_index=True).take(rows).reset_index(drop=True)
+    is_down = down["mlog10p"] > up["mlog10p"]
+    result = pd.concat([up[~is_down], down[is_down]]).sort_index().reset_index(drop=True)
     doubled = pvalue_columns(np.minimum(LN2 - LN10 * result["mlog10p"].to_numpy(), 0))
     if "pvalue_se" in result:
         doubled["pvalue_se"] = 2 * result["pvalue_se"].to_numpy()

@@ -40,7 +40,7 @@ USUAL_NAMES = {
 FOLD_CHANGES = ("log2foldchange", "logfc", "logfoldchanges", "avglog2fc", "avglogfc", "log2fc", "logfoldchange", "lfc")
 FEATURES = (
     *("peptide", "peptideid", "sgrna", "guide", "guideid", "transcript", "transcriptid", "targetid", "txid", "probeid"),
-    *("feature", "featureid", "names", "rownames", "row", "gene", "geneid", "genes"),
+    *("feature", "featureid", "names", "rownames", "row", "gene", "geneid", "genes", "unnamed0"),
 )
 EFFECT_ALLELES = ("effectallele", "ea", "testedallele", "codedallele", "riskallele")
 OTHER_ALLELES = ("otherallele", "noneffectallele", "nea", "oa", "noncodedallele", "nonriskallele")
@@ -61,6 +61,7 @@ _P_WORD = re.compile(r"(?:neg|minus|m|n)?(?:log(?:10)?|ln)?p(?:v|vals?|values?)?
 _P_INSIDE = re.compile(r"pval|log10p|^p(?:wald|lrt|score|spa|firth|gc|meta|fixed|random|assoc|gwas|emp|perm)")
 #: A P-value with one of these in its name tests something else than association, or is already corrected.
 _OF_OTHER_TESTS = re.compile(r"het|hwe|hardy|miss|batch|cochran|adj|fdr|bonf|file$|^q|q$")
+_OTHER_STATISTIC = re.compile(r"log2?fc|foldchange|pct\d|padj|pval(ue)?s?adj|adjp")
 _WORD = re.compile(r"[A-Z]+(?![a-z])\d*|[A-Z]?[a-z]+\d*|\d+")
 
 
@@ -91,6 +92,11 @@ def may_be_p(name: Hashable) -> bool:
         return False
     words = [word.lower() for word in _WORD.findall(str(name))]
     return bool(_P_INSIDE.search(spelling)) or any(map(_P_WORD.fullmatch, words))
+
+
+def is_other_statistic(name: Hashable) -> bool:
+    """Whether a column of this name surely holds no raw P-values, though its values may lie between 0 and 1."""
+    return role_of(name) in ("beta", "se", "odds_ratio", "frequency") or bool(_OTHER_STATISTIC.search(plain(name)))
 
 
 def sibling(p: Hashable, columns: Iterable[Hashable], role: str) -> Hashable | None:

@@ -53,7 +53,7 @@ class Table:
         self.zeros = _join([each.zeros + i * len(frame) for i, each in enumerate(evidence)])
         self.signs: Floats | None = None
         if signed:
-            signs = [read_signs(*pair, self.alternative) for pair in zip(traits, evidence, strict=True)]
+            signs = [read_signs(*pair, inputs) for pair in zip(traits, evidence, strict=True)]
             known = [each for each in signs if each is not None]
             self.signs = _join(known) if len(known) == self.width else None
 
@@ -83,13 +83,14 @@ class Table:
         """The table with its P-values made one-sided, so that they are small for effects "up", or "down"."""
         assert self.signs is not None
         logp = self.values if self.logged else log(self.values)
-        signs = self.signs if direction == "up" else -self.signs
+        agrees = self.signs > 0 if direction == "up" else self.signs < 0
+        size = z_from_logp(logp, "two-sided")
         table = copy(self)
         table.notes = deepcopy(self.notes)
-        table.values = np.where(signs > 0, logp - LN2, log1mexp(logp - LN2))
+        table.values = np.where(agrees, logp - LN2, log1mexp(logp - LN2))
         table.logged = True
         table.alternative = "greater"
-        table.signs = signs * z_from_logp(logp, "two-sided")
+        table.signs = np.where(agrees, size, -size)
         return table
 
     def sample(self, rows: Ints | None) -> tuple[Sample, Ints]:

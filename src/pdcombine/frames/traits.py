@@ -122,7 +122,7 @@ def _with_companions(trait: Trait, frame: pd.DataFrame) -> Trait:
     if se is not None and "z" not in doubted:  # beta over se is a z
         found["beta"] = effect
     spare = {scale: series for scale, series in found.items() if series is not None and scale not in doubted}
-    sizes = {**trait.sizes, **spare} | trait.sizes
+    sizes = trait.sizes | {scale: series for scale, series in spare.items() if scale not in trait.sizes}
     return replace(trait, sizes=sizes, found_sign=effect if z is None else z, effect=effect, se=se, rival=rival)
 
 

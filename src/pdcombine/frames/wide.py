@@ -6,11 +6,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..errors import OptionError, PdcombineError, as_list, listing
+from ..errors import OptionError, PdcombineError, as_list, listing, warn
 from ..numerics import Array
 from .columns import MOST_LISTED, column, numbers
 from .grouping import Grouping
 from .inputs import Column, Columns, Inputs
+from .roles import is_other_statistic, may_be_p
 
 
 def by_row(data: object, inputs: Inputs) -> tuple[Grouping, Inputs]:
@@ -22,6 +23,7 @@ def by_row(data: object, inputs: Inputs) -> tuple[Grouping, Inputs]:
     if not inputs.names_the_evidence:
         counts = inputs.n_tests if isinstance(inputs.n_tests, str | tuple) else None
         inputs = replace(inputs, p=[name for name in data.columns if counts is None or name != counts])
+        _doubt_mixed_columns(_listed(inputs.p))
     studies = _listed(next(each for each in (inputs.p, inputs.mlog10p, inputs.z) if each is not None))
     long: dict[str, Array] = {}
 
@@ -47,6 +49,14 @@ def by_row(data: object, inputs: Inputs) -> tuple[Grouping, Inputs]:
     codes = np.repeat(np.arange(len(data)), len(studies))
     frame = pd.DataFrame(long, copy=False).set_axis(data.index.take(codes))
     return Grouping(frame, codes, np.full(len(data), len(studies)), data.index), inputs
+
+
+def _doubt_mixed_columns(names: list[Column]) -> None:
+    others = [name for name in names if is_other_statistic(name)]
+    if others and any(map(may_be_p, names)):
+        warn(
+            f"Every column was taken for a P-value, {listing(others)} too. If they are not, list the right ones as p=."
+        )
 
 
 def _listed(given: Columns) -> list[Column]:

@@ -73,7 +73,11 @@ def assign_pathways(snps: pd.DataFrame, pathways: pd.DataFrame, distance: float 
 
 
 def members_of(
-    sets: pd.DataFrame, genes: pd.DataFrame, whose: str, tell: Callable[[str], None] = warn
+    sets: pd.DataFrame,
+    genes: pd.DataFrame,
+    whose: str,
+    tell: Callable[[str], None] = warn,
+    remedy: str = "add a 'symbol' column",
 ) -> tuple[Ints, Ints]:
     """The pairs of a row of ``sets`` and a row of ``genes`` that match. It says if much does not."""
     wanted = sets["gene"].where(sets["pathway"].notna())
@@ -82,14 +86,14 @@ def members_of(
     if len(genes) and wanted.notna().any() and pairs.empty:
         raise PdcombineError(
             f"No gene of the sets ({listing(wanted.dropna())}) is among {whose} "
-            f"({listing(genes['gene'].unique())}). Use the same kind of id in both, or add a 'symbol' column."
+            f"({listing(genes['gene'].unique())}). Use the same kind of id in both, or {remedy}."
         )
     distinct = wanted.dropna().drop_duplicates()
     lost = distinct[~distinct.isin(wanted.iloc[place])]
     dates = dates_among(lost)
     if len(genes) and (dates or is_much_lost(len(lost), len(distinct))):
-        remedy = dates or "That is to be expected of a part of the genome; otherwise check the kind of id."
-        tell(f"{len(lost):,} of the sets' {len(distinct):,} genes ({listing(lost)}) are not among {whose}. {remedy}")
+        cause = dates or "That is to be expected of a part of the genome; otherwise check the kind of id."
+        tell(f"{len(lost):,} of the sets' {len(distinct):,} genes ({listing(lost)}) are not among {whose}. {cause}")
     return place, row
 
 

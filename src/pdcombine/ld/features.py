@@ -1,19 +1,21 @@
 """A table of samples by features as a source and a store of correlations."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from .. import notes
 from ..dependence.correlation import Correlation, Piece, check_size
-from ..dependence.pairwise import Measured, pairwise_correlations, standardised
+from ..dependence.pairwise import Measured, cautious, pairwise_correlations, standardised
 from ..errors import PdcombineError, listing
-from ..numerics import Floats, Ints
+from ..numerics import Bools, Floats, Ints
 from .source import Findings, Loader, Located, Rows, Source, Wording
 
 _FEWEST_SAMPLES = 4
 _SAMPLES_TO_DECORRELATE = 20  # for each feature of a group
+_SAMPLES_TO_TRUST_SIGNS = 200
 _WORDING = Wording(
     none_found=notes.NOT_IN_DATA,
     lead_dropped=notes.LEAD_NOT_IN_DATA,
@@ -54,10 +56,9 @@ class FeatureSource(Source):
             sizes = rows.grouping.sizes
             too_large = (sizes > 1) & (sizes * _SAMPLES_TO_DECORRELATE > self.shape[1])
             findings.notes.append((notes.FEW_SAMPLES, np.flatnonzero(too_large)))
-        yield Located(np.arange(len(positions)), positions, self)
-
-    def loader(self, sets: list[Ints]) -> Loader:
-        return self._load
+        signs_matter = rows.directed and rows.unguarded_z is None
+        store = _Store(self._standard, self._varies, signs_matter and self.shape[1] < _SAMPLES_TO_TRUST_SIGNS)
+        yield Located(np.arange(len(positions)), positions, store)
 
     def matrix(self, ids: pd.Index) -> pd.DataFrame:
         check_size(len(ids))
@@ -75,13 +76,27 @@ class FeatureSource(Source):
         which, distinct = pd.factorize(ids.to_flat_index())
         return np.append(self._ids.get_indexer(distinct.map(str)), -1)[which]
 
+
+@dataclass(frozen=True)
+class _Store:
+    standard: Floats
+    varies: Bools
+    with_caution: bool
+
+    def loader(self, sets: list[Ints]) -> Loader:
+        return self._load
+
     def _load(self, positions: Ints) -> list[Piece]:
         if len(positions) == 1:  # it needs no correlations, so it need not vary
             return [Piece(np.arange(1), Correlation.without_copies(Measured(np.ones((1, 1)))))]
         check_size(len(positions))
-        places = np.flatnonzero(self._varies[positions])
-        matrix = pairwise_correlations(self._standard[positions[places]])
-        return [Piece(places, Correlation.without_copies(Measured(matrix)))] if len(places) else []
+        places = np.flatnonzero(self.varies[positions])
+        if not len(places):
+            return []
+        matrix = pairwise_correlations(self.standard[positions[places]])
+        if self.with_caution:
+            matrix = cautious(matrix, self.standard.shape[1])
+        return [Piece(places, Correlation.without_copies(Measured(matrix)))]
 
 
 def _measurements(frame: pd.DataFrame) -> Floats:

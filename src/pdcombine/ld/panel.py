@@ -90,7 +90,8 @@ class Panel:
         correlation, and cost power. Each pair is correlated over the samples that have both. A feature that
         is absent or does not vary is dropped, and counted in ``n_dropped``.
 
-        The correlated null is the default, since decorrelation needs far more samples than features.
+        The correlated null is the default, since decorrelation needs far more samples than features. With
+        under 200 samples, a test of a direction counts every correlation as positive, which is conservative.
 
         Examples
         --------

@@ -83,6 +83,7 @@ class Method:
     chooses_k: ClassVar[bool] = False
     uses_gaps: ClassVar[bool] = False  # between ordered P-values, so that it has to know of `Sample.linked`
     simulated: ClassVar[bool] = False  # even for independent P-values
+    speaks_of_every_row: ClassVar[bool] = False  # so that a dropped one might have refuted the result
     finds_features: ClassVar[bool] = False  # see `Inputs.finds_features`
 
     @classmethod

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
+from .. import notes
 from ..numerics import Floats
 from ..numerics.ragged import Groups
 from .art import Art
@@ -67,7 +68,8 @@ class Omnibus(RankMethod):
         _, group = np.nonzero(tested)
         outcome = Cauchy().test(Sample(logp[tested], Groups.of(group, logp.shape[1])), Resampling())
         cauchy, chisq = parts[:2]
-        outcome.score.notes = {**chisq.score.notes, **cauchy.score.notes}
+        cancelled = outcome.score.notes[notes.CANCELLED] | cauchy.score.notes[notes.CANCELLED]
+        outcome.score.notes = {**chisq.score.notes, **cauchy.score.notes, notes.CANCELLED: cancelled}
         if chisq.relative_se is not None:  # a part's share of a small result is about that of its 1 / P
             outcome.relative_se = chisq.relative_se * scipy.special.softmax(-logp, axis=0)[1]
         outcome.score.k_used = parts[-1].score.k_used

@@ -263,6 +263,7 @@ class Berger(_UnderAnyDependence):
 
     name = "berger"
     takes_n_tests = False
+    speaks_of_every_row = True
 
     def score(self, sample: Sample) -> Score:
         return Score(-sample.to_log(sample.groups.max(sample.values)))

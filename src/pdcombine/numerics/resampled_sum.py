@@ -5,7 +5,8 @@ often as a standard normal exceeds
 
     r* = a √m + b / √m,  a = sign(θ) sqrt(2 (θx - K(θ))),  b = ln(θ sqrt(K''(θ)) / a) / a.
 
-a and b do not depend on m, so one table in x serves every sum.
+a and b do not depend on m, so one table in x serves every sum. Where a few values lie far from the rest, b is vast
+near the mean and r* is no guide. So no tail is ever taken to be smaller than the normal one.
 """
 
 import numpy as np
@@ -31,6 +32,7 @@ class ResampledSum:
         root = np.sqrt(m)
         x = t / root
         r = np.interp(x, self._x, self._a) * root + np.interp(x, self._x, self._b) / root
+        r = np.clip(r, np.minimum(t, 0), np.maximum(t, 0))
         return scipy.special.log_ndtr(-r), scipy.special.log_ndtr(r), (x < self._x[0]) | (x > self._x[-1])
 
 
@@ -38,6 +40,7 @@ def _one_side(values: Floats) -> Floats:
     """Rows of x, a and b for positive θ, as far as r* can be believed."""
     top = values.max()
     table: list[tuple[float, float, float]] = []
+    highest = -np.inf  # r* for one draw, at the table's end
     for tilt in _TILTS:
         shares = np.exp(tilt * (values - top))
         cumulant = np.log(shares.mean()) + tilt * top
@@ -45,7 +48,10 @@ def _one_side(values: Floats) -> Floats:
         x = shares @ values
         a = np.sqrt(2 * (tilt * x - cumulant))
         b = np.log(tilt * np.sqrt(shares @ (values - x) ** 2) / a) / a
-        if table and (1 / (shares @ shares) < _FEWEST_VALUES or a + b <= sum(table[-1][1:])):  # r* has to keep rising
+        too_lumpy = 1 / (shares @ shares) < _FEWEST_VALUES
+        turned_back = b < 0 and a + b <= highest  # as it does once the tilt has settled on tied values
+        if table and (too_lumpy or turned_back):
             break
         table.append((x, a, b))
+        highest = a + b
     return np.transpose(table)

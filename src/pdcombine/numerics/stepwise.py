@@ -27,8 +27,10 @@ def adjusted_p(
     factor: Floats | Ints = m / rank
     if procedure == "bonferroni":
         factor = m
+    elif procedure == "holm" and weights is not None:
+        factor = _from_the_end(np.add, w, m - rank)  # the weight that remains
     elif procedure in ("holm", "hochberg"):
-        factor = m - rank + 1 if weights is None else _running(np.add, w[::-1], (m - rank)[::-1])[::-1]
+        factor = m - rank + 1
     elif procedure == "fdr_by":
         factor = factor * (scipy.special.digamma(m + 1) + np.euler_gamma)
     elif procedure == "qvalue":
@@ -41,9 +43,13 @@ def adjusted_p(
         if procedure == "holm":  # it steps down
             values = _running(np.maximum, values, rank - 1)
         elif procedure != "bonferroni":  # these step up
-            values = _running(np.minimum, values[::-1], (m - rank)[::-1])[::-1]
+            values = _from_the_end(np.minimum, values, m - rank)
         result[order] = values
     return results[0], results[1]
+
+
+def _from_the_end(operation: np.ufunc, values: Floats, after: Ints) -> Floats:
+    return _running(operation, values[::-1], after[::-1])[::-1]
 
 
 def _running(operation: np.ufunc, values: Floats, before: Ints) -> Floats:

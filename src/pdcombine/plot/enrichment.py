@@ -46,7 +46,8 @@ def draw_enrichment(points: Points, top: int, ax: "Axes | None") -> "Axes":
     ax.axvline(0, color="0.5", linewidth=0.8)
     ax.set_yticks(range(len(best)), [_short(name) for name in names[best]], parse_math=False, fontsize="small")
     ax.set_ylim(len(best) - 0.5, -0.5)
-    finish(ax, "effect on the genes' z, with its 95% interval", "", lines if len(series) > 1 else [])
+    key = "\n(filled if it passes the correction)" if "reject" in frame else ""
+    finish(ax, f"effect on the genes' z, with its 95% interval{key}", "", lines if len(series) > 1 else [])
     if legend := ax.get_legend():
         legend.set_bbox_to_anchor((1.25, 1))  # beyond the P-values
     return ax
