@@ -8,6 +8,7 @@ from ..numerics.ragged import chunks
 from .correlation import Correlation, Kinds
 
 _LEVEL = 0.01  # the chance of any false link in a group
+_FEWEST_ROWS = 128  # of the matrix at once; a thinner product waits on memory
 
 
 def linked_blocks(correlation: Correlation, people: float) -> list[Ints]:
@@ -24,7 +25,7 @@ def _block_of_each_kind(kinds: Kinds, least: float) -> Ints:
     """A block goes by the number of its first kind."""
     count = len(kinds)
     label = np.arange(count)
-    for part in chunks(count, count, budget=1 << 21):
+    for part in chunks(count, count, budget=max(1 << 21, _FEWEST_ROWS * count)):
         linked = np.abs(kinds.rows(part)) > least
         if part.start == 0:  # each kind's first link joins most of them, and leaves few pairs to look at
             np.fill_diagonal(linked, True)

@@ -70,11 +70,7 @@ def scored_genes(frame: pd.DataFrame, logp: Floats, question: Question, warnings
     frame, logp, labels = frame[scored], logp[scored], labels[scored].reset_index(drop=True)
     _refuse_repeats(labels["gene"])
     places = _places(frame, labels, question.genes, warnings)
-    if "symbol" in places and "symbol" not in labels:
-        labels["symbol"] = places["symbol"]
-    elif "gene" in places and "symbol" in labels and labels["gene"].equals(labels["symbol"]):
-        labels["symbol"] = places["gene"]  # so that sets may name the genes either way
-
+    labels = _with_other_names(labels, places)
     if question.robust and question.correlation is not None and places["chrom"].isna().all():
         warnings.append(
             "The genes have no positions, so the results may be too small despite correlation=. Give genes=."
@@ -111,6 +107,14 @@ def scored_genes(frame: pd.DataFrame, logp: Floats, question: Question, warnings
         sizes=clipped(_sizes(frame.take(order))),
         covariates=clipped(covariates[order]),
     )
+
+
+def _with_other_names(labels: pd.DataFrame, places: pd.DataFrame) -> pd.DataFrame:
+    """So that sets may name the genes either way. ``symbol`` is only ever matched, so it can hold the other kind."""
+    if "symbol" in places and "symbol" not in labels:
+        return labels.assign(symbol=places["symbol"])
+    only_symbols = "symbol" in labels and labels["gene"].equals(labels["symbol"])
+    return labels.assign(symbol=places["gene"]) if only_symbols and "gene" in places else labels
 
 
 def _covariates(labels: pd.DataFrame, question: Question, warnings: list[str]) -> Floats:

@@ -97,7 +97,8 @@ def read_ucsc(file: TextFile, layout: Layout) -> pd.DataFrame:
     extended = len(layout.fields) == strand + _EXTENDED_TAIL
     # refFlat starts with the symbol, and knownGene has only the transcript.
     starts_with_bin = strand == 3 and layout.fields[0].isdigit()
-    name = strand + _STRAND_TO_SYMBOL if extended else int(starts_with_bin)
+    first_name = 1 if starts_with_bin else 0
+    name = strand + _STRAND_TO_SYMBOL if extended else first_name
     places = {"gene": name, "chrom": strand - 1, "strand": strand, "start": strand + 1, "end": strand + 2}
     rows = Delimited(file, layout, has_header=False).rows(dict.fromkeys(range(len(layout.fields)), object))
     table = pd.DataFrame({role: rows[i] for role, i in places.items()})

@@ -66,7 +66,8 @@ def _siblings(header: list[str], by_hand: dict[str, int], usual: dict[str, list[
     if p is None:
         return {}
     effect_named = bool(by_hand.keys() & set(_EFFECT_ROLES))
-    found = {role: sibling(p, header, role) for role in ("se", "z", *(() if effect_named else _EFFECT_ROLES))}
+    roles = ["se", "z"] if effect_named else ["se", "z", *_EFFECT_ROLES]
+    found = {role: sibling(p, header, role) for role in roles}
     places = {role: header.index(str(name)) for role, name in found.items() if name is not None}
     return {role: i for role, i in places.items() if i not in by_hand.values() and usual[role][:1] != [i]}
 
@@ -121,9 +122,7 @@ def _require_p_values(file: File, header: list[str], places: dict[str, list[int]
     used = {each[0] for each in places.values() if each}
     suspects = [name for i, name in enumerate(header) if i not in used and may_be_p(name)]
     if suspects and not (has_z and size_named):
-        otherwise = " To compute P from z, or from beta and se, name z= or se= instead." if has_z else ""
-        raise file.error(
-            f"may have its P-values in {listing(suspects, 9)}. Name the column with {how}.{otherwise}"[:-1]
-        )
+        otherwise = ". To compute P from z, or from beta and se, name z= or se= instead" if has_z else ""
+        raise file.error(f"may have its P-values in {listing(suspects, 9)}. Name the column with {how}{otherwise}")
     if not has_z:
         raise file.error(f"has no P-values among {listing(header, _MOST_LISTED)}. Name them with {how}, or give z=")

@@ -225,7 +225,7 @@ def _aligned(bim: pd.DataFrame, matrix: Floats, snps: pd.DataFrame) -> tuple[pd.
         raise PdcombineError("align_to= needs a DataFrame with allele columns, such as read_sumstats() gives.")
     rows, fate = Reference(bim.reset_index(drop=True)).match(variants)
     kept = (rows >= 0) & ~of_doubtful_strand(fate, np.zeros_like(rows))
-    kept[kept] = ~variants["snp"][kept].duplicated(keep=False)
+    kept &= ~variants["snp"].where(kept).duplicated(keep=False).to_numpy()
     if not kept.any():
         raise PdcombineError(
             f"No SNP of align_to= ({listing(variants['snp'])}) matches the .bim file ({listing(bim['snp'])}) by id "

@@ -114,7 +114,8 @@ def _without(series: pd.Series, marks: tuple[str | float, ...]) -> pd.Series:
     """With a tool's own marks for a missing value made missing."""
     if not marks:
         return series
-    marked = series.isin([mark for mark in marks if isinstance(mark, str) != (series.dtype.kind in "fi")])
+    is_text = series.dtype.kind not in "fi"
+    marked = series.isin([mark for mark in marks if isinstance(mark, str) == is_text])
     return series.mask(marked) if marked.any() else series
 
 

@@ -125,7 +125,7 @@ class AdaptiveTpm(Method):
         reached = log_hazard(np.log(self.taus))[:, None] + np.log(sample.n)
         total = np.logaddexp.reduce(np.minimum(log_hazard(-score.value), reached), axis=0)
         some = score.value > 0
-        return Outcome(score, np.where(some, logp_from_hazard(total + overlap), 0.0), error * some)
+        return Outcome(score, np.where(some, logp_from_hazard(total + overlap), 0.0), np.where(some, error, 0.0))
 
     def statistic(self, score: Floats) -> Floats:
         return np.exp(-score)

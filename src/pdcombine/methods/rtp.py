@@ -85,7 +85,8 @@ def _integrate(w: Floats, k: Ints, n: Ints) -> Floats:
             return log_gamma_sf(k, x)
         series = np.ones_like(x)  # Σ_{j<k} x^j / j!, several times quicker than the general function
         for j in range(most - 1, 0, -1):
-            series = 1 + series * x * (1 / j if j < fewest else (j < k) / j)
+            factor = 1 / j if j < fewest else np.where(j < k, 1 / j, 0.0)
+            series = 1 + series * x * factor
         return np.log(series) - x
 
     def log_integrand(u: Floats) -> Floats:

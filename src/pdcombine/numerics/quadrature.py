@@ -8,6 +8,7 @@ from . import Bools, Floats, Ints
 from .ragged import Groups, chunks, expand
 
 _DROP = 27.0  # a term this far below the peak, in ln, is negligible
+_FEW_TERMS = 40  # so many are quicker to add up than to search for those that matter
 
 
 def _half_rule(count: int = 22, bend: float = 2.0) -> tuple[Floats, Floats]:
@@ -56,7 +57,7 @@ def log_sum(log_term: Callable[[Floats, Ints], Floats], last: Ints) -> Floats:
     ``which`` says to which of the sums each j belongs.
     """
     first, last = np.ones_like(last), last.copy()
-    long = np.flatnonzero(last > 40)
+    long = np.flatnonzero(last > _FEW_TERMS)
     if len(long):
         one, end = np.ones(len(long)), last[long].astype(float)
         steps = int(end.max()).bit_length() + 1
