@@ -88,8 +88,8 @@ def members_of(
             f"No gene of the sets ({listing(wanted.dropna())}) is among {whose} "
             f"({listing(genes['gene'].unique())}). Use the same kind of id in both, or {remedy}."
         )
-    distinct = wanted.dropna().drop_duplicates()
-    lost = distinct[~distinct.isin(wanted.iloc[place])]
+    which, distinct = pd.factorize(wanted)
+    lost = pd.Series(distinct[np.bincount(which[place], minlength=len(distinct)) == 0])
     dates = dates_among(lost)
     if len(genes) and (dates or is_much_lost(len(lost), len(distinct))):
         cause = dates or "That is to be expected of a part of the genome; otherwise check the kind of id."
