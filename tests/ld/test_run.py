@@ -2,6 +2,7 @@
 
 import _thread
 import os
+import signal
 import threading
 
 import numpy as np
@@ -80,7 +81,9 @@ def test_the_progress_bar(capsys):
 
 
 @pytest.mark.parametrize("workers", [1, 2])
-def test_ctrl_c_stops_long_work(workers):
+def test_ctrl_c_stops_long_work(workers, request):
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job ignores it
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     timer = threading.Timer(0.5, _thread.interrupt_main)
     timer.start()
     with pytest.raises(KeyboardInterrupt):
