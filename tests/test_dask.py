@@ -293,8 +293,10 @@ def test_a_function_that_gives_no_labels_is_refused():
 
 @pytest.mark.slow
 def test_the_parquet_example(tmp_path):
-    output = run_example("parquet_to_genes.py", "--out", tmp_path)
+    output = run_example("parquet_to_genes.py", "--out", tmp_path, notes="Some groups have a note")
     genes = pd.read_parquet(tmp_path / "genes.parquet")
     assert f"{genes['reject'].sum()} of {len(genes):,}" in output
     assert not genes.duplicated(["trait", "gene"]).any()
     assert genes["reject"].any()
+    # Its genes have one causal SNP, whose signal decorrelation may lose.
+    assert genes["note"][genes["note"] != ""].str.startswith("decorrelation lost").all()

@@ -127,7 +127,10 @@ def test_another_populations_frequencies():
 def test_dense_data_holds_its_level_genome_wide(varying_n):
     rates = dense.mean_rates(80_000, 0.001, count=8, varying_n=varying_n)
     assert (rates[2.5e-6] <= 2).all()
-    assert rates[0.05].between(0.6, 1.3).all()
+    assert (rates[0.05] <= 1.3).all()
+    # SNPs that share only some of their people are less correlated than the null assumes, so it is conservative.
+    conservative = ["chisq, correlated"] if varying_n else []
+    assert (rates[0.05].drop(conservative) >= 0.6).all()
 
 
 def test_ids_of_any_kind_are_matched():
