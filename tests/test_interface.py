@@ -100,15 +100,26 @@ def test_the_shared_options_and_their_defaults():
         pd.testing.assert_frame_equal(frame.pcomb.art(**own), frame.pcomb.art(**own, **defaults, **spelt_out))
 
 
-def test_the_columns_of_the_other_functions(tmp_path):
+@pytest.fixture
+def read(tmp_path):
     def read(reader, text):
         (tmp_path / "file").write_text(text)
         return reader(tmp_path / "file")
 
+    return read
+
+
+@pytest.fixture
+def files(read):
     snps = read(pdcombine.read_sumstats, "SNP CHR BP A1 A2 BETA SE Z P N\na 1 5 A G 0.2 0.1 2 0.0455 90\n")
     genes = read(pdcombine.read_genes, "7 1 1 9 + ABC\n")
     sets = read(pdcombine.read_gmt, "P\tna\t7\n")
     panel = pdcombine.Panel.from_genotypes(pd.DataFrame({"a": [0, 1, 2, 1]}), variants=snps)
+    return snps, genes, sets, panel
+
+
+def test_the_columns_of_the_other_functions(files):
+    snps, genes, sets, panel = files
     own = "snp chrom pos effect_allele other_allele beta se z pvalue mlog10p N"
     assigned = pdcombine.assign_genes(snps, genes)
     assert " ".join(snps) == own
@@ -120,15 +131,8 @@ def test_the_columns_of_the_other_functions(tmp_path):
     assert " ".join(snps.pcomb.adjust()) == f"{own} pvalue_adj mlog10p_adj reject"
 
 
-def test_every_frame_can_be_edited(tmp_path):
-    def read(reader, text):
-        (tmp_path / "file").write_text(text)
-        return reader(tmp_path / "file")
-
-    snps = read(pdcombine.read_sumstats, "SNP CHR BP A1 A2 BETA SE Z P N\na 1 5 A G 0.2 0.1 2 0.0455 90\n")
-    genes = read(pdcombine.read_genes, "7 1 1 9 + ABC\n")
-    sets = read(pdcombine.read_gmt, "P\tna\t7\n")
-    panel = pdcombine.Panel.from_genotypes(pd.DataFrame({"a": [0, 1, 2, 1]}), variants=snps)
+def test_every_frame_can_be_edited(files, read):
+    snps, genes, sets, panel = files
     assigned = pdcombine.assign_genes(snps, genes)
     frames = [snps, genes, sets, assigned, pdcombine.assign_pathways(assigned, sets), snps.pcomb.adjust()]
     frames += [panel.align(snps), panel.locate(snps), panel.ld("a"), read(pdcombine.read_ld, "a b\n1 0.5\n0.5 1\n")]

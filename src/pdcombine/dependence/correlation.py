@@ -5,7 +5,7 @@ leaves every result as it was and makes the matrix smaller.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from ..numerics.caching import cached_property
 from ..numerics.eigenvalues import eigvalsh
 
 MAX_MATRIX = 20_000  # the side of any matrix that is decomposed; 3.2 GB
+LARGEST_R = 1.02  # with room for rounding
 FLOOR = 1e-6  # a smaller eigenvalue would magnify the rounding of z a thousandfold
 
 
@@ -72,6 +73,23 @@ class Kinds:
 
     def rows(self, part: slice) -> Floats:
         return self.matrix[part] if self.factor is None else self.factor[part] @ self.factor.T
+
+
+class WholeMatrix(Kinds):
+    """Correlations that are held as their matrix."""
+
+    def __init__(self, matrix: Floats) -> None:
+        self._matrix = matrix
+
+    def __len__(self) -> int:
+        return len(self._matrix)
+
+    def take(self, kinds: Ints) -> Self:
+        return type(self)(self._matrix.take(kinds, axis=0).take(kinds, axis=1))
+
+    @property
+    def matrix(self) -> Floats:
+        return self._matrix
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,8 @@ import numpy as np
 
 from .. import notes
 from ..errors import LdError
-from ..numerics import Floats, Ints
-from .correlation import FLOOR, Correlation, Kinds
+from ..numerics import Floats
+from .correlation import FLOOR, Correlation, WholeMatrix
 
 _ROUNDING = 0.011  # slack for entries written with two decimals
 _SYMMETRIC = 1e-14  # a smaller asymmetry is a double's own rounding
@@ -17,20 +17,7 @@ _PATTERN_VALUES = 3  # a matrix with no more distinct sizes of entry was written
 _SURELY_SOME_NEGATIVE = 20  # SNPs among which real LD has a negative correlation
 
 
-class Given(Kinds):
-    def __init__(self, matrix: Floats) -> None:
-        self._matrix = matrix
-
-    def __len__(self) -> int:
-        return len(self._matrix)
-
-    def take(self, kinds: Ints) -> "Given":
-        return Given(self._matrix.take(kinds, axis=0).take(kinds, axis=1))
-
-    @property
-    def matrix(self) -> Floats:
-        return self._matrix
-
+class Given(WholeMatrix):
     def noise(self, eigenvalues: Floats) -> float:
         lowest = eigenvalues[0]
         if self.is_repaired(eigenvalues) and -eigenvalues[eigenvalues < 0].sum() > _REPAIRABLE * len(self):
@@ -45,16 +32,16 @@ class Given(Kinds):
 
     def _noise_from_decimals(self, indefinite: bool) -> float:
         """How far rounding may have moved the eigenvalues, if the entries look rounded."""
-        corner = float(self._matrix[0, -1])  # most matrices are ruled out by one entry
+        corner = float(self.matrix[0, -1])  # most matrices are ruled out by one entry
         if abs(corner - round(corner, _MOST_DECIMALS)) > _SINGLE_PRECISION or not self._has_decimals(_MOST_DECIMALS):
             return 0.0
-        if not indefinite and len(np.unique(np.abs(self._matrix))) <= _PATTERN_VALUES:
+        if not indefinite and len(np.unique(np.abs(self.matrix))) <= _PATTERN_VALUES:
             return 0.0
         decimals = next(filter(self._has_decimals, range(_FEWEST_DECIMALS, _MOST_DECIMALS + 1)))
         return _rounding_noise(len(self), decimals)
 
     def _has_decimals(self, decimals: int) -> bool:
-        return bool(np.abs(self._matrix - np.round(self._matrix, decimals)).max() < _SINGLE_PRECISION)
+        return bool(np.abs(self.matrix - np.round(self.matrix, decimals)).max() < _SINGLE_PRECISION)
 
 
 def checked(matrix: Floats) -> Correlation:

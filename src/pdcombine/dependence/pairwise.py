@@ -2,31 +2,16 @@
 
 import numpy as np
 
-from ..numerics import Floats, Ints
-from .correlation import Kinds
+from ..numerics import Floats
+from .correlation import WholeMatrix
 
 _FEWEST_SHARED = 3  # samples; two always give ±1
 _ALLOWANCE = 0.5  # samples' worth of perfect correlation; chosen on simulated proteins
 _CONSTANT = 1e-12  # a spread below this share of the values' size is rounding error
 
 
-class Measured(Kinds):
-    def __init__(self, matrix: Floats) -> None:
-        self._matrix = matrix
-
-    def __len__(self) -> int:
-        return len(self._matrix)
-
-    def take(self, kinds: Ints) -> "Measured":
-        return Measured(self._matrix[np.ix_(kinds, kinds)])
-
-    @property
-    def matrix(self) -> Floats:
-        return self._matrix
-
-    @property
-    def semidefinite(self) -> bool:
-        return True
+class Measured(WholeMatrix):
+    semidefinite = True
 
 
 def standardised(values: Floats) -> Floats:

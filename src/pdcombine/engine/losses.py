@@ -8,11 +8,10 @@ from .. import notes
 from ..errors import is_much_lost
 from ..frames.table import Table
 from ..ld.source import Findings, Wording
-from ..methods.base import Null, Outcome
+from ..methods.base import SUGGESTIVE, Null, Outcome
 from ..methods.sample import Sample
 from ..numerics import LN2, Bools, Ints
 
-_SUGGESTIVE = np.log(1e-5)  # a result above this would not be followed up
 _NOTABLE = np.log(0.01)
 _FAR_LARGER = np.log(100)
 
@@ -54,7 +53,7 @@ def note_lost_leads(
     dropped = best < used.min_logp
     for outcome, null in outcomes:
         discarded = ~dropped & fewer_scores[cells] & (null is Null.DECORRELATED)
-        lost = (bonferroni < _SUGGESTIVE) & (outcome.logp > np.maximum(_SUGGESTIVE, bonferroni + _FAR_LARGER))
+        lost = (bonferroni < SUGGESTIVE) & (outcome.logp > np.maximum(SUGGESTIVE, bonferroni + _FAR_LARGER))
         found = {wording.lead_dropped: lost & dropped, notes.LEAD_DISCARDED: lost & discarded}
         outcome.score.notes = {**outcome.score.notes, **found}
 

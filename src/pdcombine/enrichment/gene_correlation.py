@@ -13,6 +13,7 @@ import pandas as pd
 import scipy
 
 from ..call import check_values, thread_count
+from ..dependence.correlation import LARGEST_R
 from ..engine.threads import in_threads, progress_bar
 from ..errors import LdError, PdcombineError, is_much_lost, is_number, listing, warn
 from ..frames.columns import hint_column, usual_column
@@ -125,7 +126,7 @@ def _in_matrix(snps: pd.DataFrame, ld: pd.DataFrame) -> tuple[_Layout, Floats]:
         matrix = Matrix(ld)
     except LdError as fault:
         raise PdcombineError(f"{fault}.") from fault
-    if np.fmax.reduce(np.abs(matrix.values), axis=None, initial=0) > 1.02:
+    if np.fmax.reduce(np.abs(matrix.values), axis=None, initial=0) > LARGEST_R:
         raise PdcombineError("ld= has entries beyond ±1. Give correlations, not covariances.")
     which, distinct = pd.factorize(describe_variants(snps)["snp"])
     rows = np.append(matrix.rows_of(distinct.tolist()), -1)[which]

@@ -9,6 +9,7 @@ from ..errors import PdcombineError, is_much_lost, listing
 from ..frames.chromosomes import chromosomes, codes_in
 from ..frames.columns import column, numbers
 from ..frames.gene_ids import gene_labels, match_genes
+from ..frames.misuse import USUAL_FILTER
 from ..frames.roles import USUAL_NAMES, named_like
 from ..genomics.pathways import members_of
 from ..numerics import Floats, Ints
@@ -29,7 +30,6 @@ _LOWEST_Z = -3  # a P near 1 says nothing more against a gene; this and the next
 _HIGHEST_Z = 6  # standard deviations above the mean
 _WIDEST = 5  # standard deviations from the mean, for covariates and properties
 _FEWEST_GENES = 10
-_FILTERED = np.log(0.05)
 
 
 @dataclass(frozen=True)
@@ -83,7 +83,7 @@ def scored_genes(frame: pd.DataFrame, logp: Floats, question: Question, warnings
             f"{len(kept)} genes with {len(np.unique(logp[kept]))} distinct P-values are too few to compare a set with. "
             "Give the results for all genes."
         )
-    if logp[kept].max() <= _FILTERED:
+    if logp[kept].max() <= np.log(USUAL_FILTER):
         warnings.append(
             "No gene has a P-value above 0.05, so the table looks filtered. Give the results for all genes."
         )

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .. import notes
-from ..dependence.correlation import MAX_MATRIX
+from ..dependence.correlation import LARGEST_R, MAX_MATRIX
 from ..dependence.given import looks_unsigned
 from ..errors import PdcombineError, listing, warn
 from ..frames.columns import MISSING_MARKS, numbers, respelt
@@ -23,7 +23,6 @@ from .fields import TO_POINTS, with_points
 from .lines import Layout, decimal_mark, find_layout, is_data, is_decimal, split
 from .opening import FilePath, TextFile
 
-_LARGEST_R = 1.02  # with room for rounding
 _FIELDS_LOOKED_AT = 200  # in a row, to tell what it holds
 #: The columns in which plink2 says whose signs these are. It counts the major allele unless told ref-based.
 _COUNTED = ("maj", "nonmaj", "ref", "alt", "alt1")
@@ -164,7 +163,7 @@ def _is_row(fields: list[str]) -> bool:
     values = [field for field in fields[:_FIELDS_LOOKED_AT] if field.lower() not in MISSING_MARKS]
     if len(fields) > 1 and values[:1] == fields[:1]:
         values = values[1:]
-    numeric = all(is_decimal(v) and abs(float(v.translate(TO_POINTS))) < _LARGEST_R for v in values)
+    numeric = all(is_decimal(v) and abs(float(v.translate(TO_POINTS))) < LARGEST_R for v in values)
     return is_data(fields) and numeric and (bool(values) or fields[-1].lower() in ("nan", "-nan", "na"))
 
 

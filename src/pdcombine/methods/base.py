@@ -13,6 +13,7 @@ from ..numerics import Bools, Floats, Ints
 from .sample import Sample
 
 LARGEST_COUNT = 2**62  # a larger rank would overflow NumPy's integers
+SUGGESTIVE = np.log(1e-5)  # a corrected P below this would be followed up
 _MOST_RANKS_TRIED = 1000  # by a method that chooses k; its null is tabulated up to here
 _MOST_RANKS_OF_A_SHARE = 100  # for such a method, so that the default k stays quick in large groups
 

@@ -8,11 +8,10 @@ import scipy
 from .. import notes
 from ..numerics import LN2, Floats
 from ..numerics.tails import log, log1mexp
-from .base import Method, Score
+from .base import SUGGESTIVE, Method, Score
 from .sample import Sample
 
 _LOG_HUGE = 30  # beyond exp of this, asinh T is ln 2T and the Cauchy tail is 1 / (π T), to a double's precision
-_SUGGESTIVE = np.log(1e-5)  # a smallest P below this, after Bonferroni's correction, would be followed up
 _LITTLE_LEFT = 0.01  # of the tangents' sizes, in their sum
 _LOG_TINY = -40  # below exp of this, x / tan x is 1; beyond its inverse, Landau's tail is 1 / x
 
@@ -54,7 +53,7 @@ class Cauchy(Method):
         log_size = log(np.abs(mean)) - log_scale
         size = np.where(log_size > _LOG_HUGE, log_size + LN2, np.arcsinh(np.exp(np.minimum(log_size, _LOG_HUGE))))
 
-        cancelled = sample.min_logp + np.log(sample.n) < _SUGGESTIVE
+        cancelled = sample.min_logp + np.log(sample.n) < SUGGESTIVE
         if cancelled.any():
             cancelled &= mean < _LITTLE_LEFT * groups.sum(weights * terms) / groups.sum(weights)
         return Score(np.copysign(size, mean), notes={notes.P_OF_ONE: ones > 0, notes.CANCELLED: cancelled})
