@@ -141,3 +141,14 @@ def test_ids_of_any_kind_are_matched():
     text = simulate.ids(60)
     for dtype in object, "string[pyarrow]", "category":
         assert panel_of().align(VARIANTS.assign(snp=pd.Series(text, dtype=dtype)))["panel_snp"].tolist() == text
+
+
+@pytest.mark.parametrize("order", [[0, 1, 2], [0, 2, 1]], ids=["sign", "order"])
+def test_an_untrusted_snp_leaves_nothing_behind_in_its_copy(order):
+    common = COUNTS[:, np.argmax(COUNTS.std(axis=0))]
+    partner = np.where(np.arange(PEOPLE) % 4 == 0, common[::-1], common)
+    counts = np.column_stack([common, 2 - common, partner])[:, order]
+    snps = VARIANTS[:3].assign(z=np.array([2.4, -2.4, 1.7])[order], N=[300, 900, 900])
+    panel = panel_of(counts, VARIANTS[:3])
+    alone = snps[1:].pcomb.chisq(ld=np.corrcoef(counts[:, 1:].T), ld_n=PEOPLE)["pvalue"].item()
+    assert snps.pcomb.chisq(ld=panel)["pvalue"].item() == pytest.approx(alone)

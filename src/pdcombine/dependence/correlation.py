@@ -105,10 +105,6 @@ class Correlation:
     def __len__(self) -> int:
         return len(self.kind)
 
-    @property
-    def has_copies(self) -> bool:
-        return len(self.kinds) < len(self)
-
     def subset(self, snps: Ints) -> "Correlation":
         """These SNPs, which are in ascending order."""
         if len(snps) == len(self):
@@ -121,7 +117,7 @@ class Correlation:
 
     def for_each_snp(self, by_kind: Floats) -> Floats:
         """A matrix with a row for each kind, as one with a row for each SNP."""
-        return by_kind[self.kind] * self.signs[:, None] if self.has_copies else by_kind
+        return by_kind[self.kind] * self.signs[:, None]
 
     def variance_of_sum(self, weights: Floats) -> float:
         """That of Σ w z."""
@@ -140,8 +136,7 @@ class Correlation:
         if self.kinds.factor is not None:
             values, vectors, _ = Spectrum(values, vectors, FLOOR).above(FLOOR)
             return Spectrum(values, self.kinds.factor @ (vectors / np.sqrt(values)), FLOOR)
-        if self.has_copies:
-            vectors /= self._root_of_copies[:, None]
+        vectors /= self._root_of_copies[:, None]
         return Spectrum(values, vectors, min(self.kinds.noise(values), values[-1] / 2))
 
     @cached_property
@@ -158,10 +153,8 @@ class Correlation:
     def _smaller_side(self) -> Floats:
         """A matrix with the eigenvalues, other than 0, of the SNPs' whole matrix."""
         if self.kinds.factor is not None:
-            weighted = self.kinds.factor * self._root_of_copies[:, None] if self.has_copies else self.kinds.factor
+            weighted = self.kinds.factor * self._root_of_copies[:, None]
             return weighted.T @ weighted
-        if not self.has_copies:
-            return self.kinds.matrix
         weighted = self.kinds.matrix * self._root_of_copies
         weighted *= self._root_of_copies[:, None]
         return weighted
