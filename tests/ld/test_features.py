@@ -43,6 +43,16 @@ def test_a_chance_negative_correlation_is_no_evidence_of_a_direction():
     assert peptides.pcomb.stouffer(ld=panel, signed=True)["pvalue"].item() > 0.3
 
 
+@pytest.mark.parametrize("options", [{}, {"ld_n": 120}, {"keep_variance": 0.95}])
+def test_decorrelation_keeps_the_sign_of_a_correlation(options):
+    values = np.random.default_rng(0).multivariate_normal([0, 0], [[1, -0.6], [-0.6, 1]], 120)
+    data = pd.DataFrame(values, columns=["a", "b"])
+    peptides = pd.DataFrame({"peptide": ["a", "b"], "z": [2.2, -1.8]})
+    found = peptides.pcomb.chisq(ld=Panel.from_data(data), decorrelate=True, **options)
+    assert_frame_equal(found, peptides.pcomb.chisq(ld=data.corr(), **options))
+    assert found["pvalue"].item() > 0.05
+
+
 def test_a_feature_that_is_constant_or_absent_is_dropped_and_counted(study):
     peptides, residuals = study
     panel = Panel.from_data(residuals.assign(pep0=0.1 + 0.2).drop(columns="pep1"))
@@ -65,9 +75,10 @@ def test_messages_speak_of_features(study):
 @pytest.mark.parametrize(("samples", "missing"), [(6, 0), (12, 0), (40, 0), (40, 0.15)])
 def test_decorrelating_by_few_samples_draws_a_note(samples, missing):
     peptides, residuals = simulate.proteomics(60, samples, np.random.default_rng(0), missing)
-    for ld in residuals.corr(), Panel.from_data(residuals):
+    panel = Panel.from_data(residuals)
+    for options in {"ld": residuals.corr()}, {"ld": panel}, {"ld": panel, "ld_n": samples}:
         with pytest.warns(PdcombineWarning, match="too few samples"):
-            result = peptides.groupby("protein").pcomb.fisher(ld=ld, sign="logFC", decorrelate=True)
+            result = peptides.groupby("protein").pcomb.fisher(sign="logFC", decorrelate=True, **options)
         assert result["note"][result["n"] > 2].str.contains("too few samples").all()
 
 

@@ -32,8 +32,8 @@ def run_ld(table: Table, source: Source, task: Task, workers: int, progress: boo
     if task.decorrelate and task.safeguard.reference_size is not None:
         observed = Observed(z, sample_sizes(table.grouping.frame), frequencies(table.grouping.frame))
     directed = table.signs is not None or table.alternative != "two-sided"
-    unguarded = task.decorrelate and task.safeguard.reference_size is None
-    rows = Rows(table.grouping, table.ids, directed, whole, z[: len(table.ids)] if unguarded else None)
+    guarded = task.safeguard.reference_size is not None
+    rows = Rows(table.grouping, table.ids, directed, whole, z[: len(table.ids)], task.decorrelate, guarded)
     findings = Findings()
     gathered = Gathered(table, task)
     matched = False

@@ -52,11 +52,11 @@ class FeatureSource(Source):
         positions = self._find(pd.Index(rows.ids))
         findings.id_examples = self._ids[:4].tolist()
         findings.lost = {"are not among the data's features": np.flatnonzero(positions < 0)}
-        if rows.unguarded_z is not None:
+        if rows.decorrelates:
             sizes = rows.grouping.sizes
             too_large = (sizes > 1) & (sizes * _SAMPLES_TO_DECORRELATE > self.shape[1])
             findings.notes.append((notes.FEW_SAMPLES, np.flatnonzero(too_large)))
-        signs_matter = rows.directed and rows.unguarded_z is None
+        signs_matter = rows.directed and not rows.decorrelates
         store = _Store(self._standard, self._varies, signs_matter and self.shape[1] < _SAMPLES_TO_TRUST_SIGNS)
         yield Located(np.arange(len(positions)), positions, store)
 

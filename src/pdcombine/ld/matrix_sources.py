@@ -49,7 +49,7 @@ class SharedMatrix(Source):
             findings.fault(misfits, _wrong_size(matrix))
         if looks_unsigned(matrix.values):
             findings.notes.append((notes.UNSIGNED, np.arange(len(grouping))))
-        if rows.unguarded_z is not None and _from_few_samples(matrix, positions, rows.unguarded_z):
+        if rows.decorrelates and not rows.guarded and _from_few_samples(matrix, positions, rows.z):
             findings.notes.append((notes.FEW_SAMPLES, np.flatnonzero(grouping.sizes > 1)))
         yield Located(np.arange(len(positions)), positions, matrix)
 

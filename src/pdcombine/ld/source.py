@@ -32,7 +32,9 @@ class Rows:
     ids: pd.Index | pd.Series
     directed: bool  # the signs of the effects matter to this call
     in_order: bool  # false for a partition, whose rows come in no set order
-    unguarded_z: Floats | None  # of the first P column, if it is to be decorrelated with no safeguard
+    z: Floats  # of the first P column
+    decorrelates: bool
+    guarded: bool  # the call itself has turned the safeguard on
 
 
 @dataclass
