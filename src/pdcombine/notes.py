@@ -50,8 +50,8 @@ LD_FAILED = "the LD failed: {error!r}"
 # The scores beside their LD
 MISMATCH = (
     "z contradicts the LD, so the result may be far too small; if the LD is from a reference panel, every "
-    "group needs its size as ld_n; check too that the signs and the LD count the same alleles; "
-    "correlations from few samples need Panel.from_data or decorrelate=False"
+    "group needs its size as ld_n, and no in_sample=True; check too that the signs and the LD count the same "
+    "alleles; correlations from few samples need Panel.from_data or decorrelate=False"
 )
 MISMATCH_WITH_REFERENCE = (
     "z contradicts the reference LD by more than ld_n explains; check the allele coding and the panel's ancestry"

@@ -79,8 +79,8 @@ ld : DataFrame, array, mapping, function or Panel, optional
     Signed correlations: one labelled matrix for all groups; a bare array, by row order; a mapping from
     group key to either; a function of (key, ids) that returns either; or a Panel.
 ld_n : int, optional
-    The number of people behind ``ld`` when they are not the study's own. It turns on the safeguard for
-    reference LD, without which results are far too small. A Panel sets it.
+    The number of people behind a matrix. It turns on the safeguard for decorrelation, without which results
+    can be far too small, even if they are the study's own people. A Panel sets it.
 keep_variance : float, optional
     The share of each LD block's variance to keep: 0.9 with the safeguard. 1 is the paper's transformation.
 workers : int, default 1

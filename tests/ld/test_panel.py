@@ -38,8 +38,10 @@ def test_a_panel_is_its_correlation_matrix_and_its_size(options):
     assert_frame_equal(art(study(), panel_of(), **options), art(study(), matrix, ld_n=PEOPLE, **options), rtol=1e-6)
 
 
-def test_in_sample_turns_the_safeguard_off():
-    assert_frame_equal(art(study(), panel_of(in_sample=True)), art(study(), simulate.labelled(np.corrcoef(COUNTS.T))))
+@pytest.mark.parametrize("in_sample", [True, False])
+def test_keeping_all_the_variance_is_the_papers_transformation(in_sample):
+    plain = art(study(), simulate.labelled(np.corrcoef(COUNTS.T)))
+    assert_frame_equal(art(study(), panel_of(in_sample=in_sample), keep_variance=1), plain)
 
 
 def test_plink_files_by_chromosome(tmp_path):

@@ -6,7 +6,8 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from pdcombine import PdcombineWarning
-from tests import simulate
+from tests import dense as population
+from tests import phenotypes, simulate
 from tests.calibration import dense
 from tests.ld.test_panel import COUNTS, PEOPLE, VARIANTS, art, panel_of, study
 
@@ -31,7 +32,8 @@ def test_a_snp_needs_ten_minor_alleles_in_the_panel():
     result, without = art(study(counts), panel_of(counts)), art(study(counts).drop(index=4), panel_of(counts))
     assert result["n"].tolist() == [20, 20, 20]
     assert result["pvalue"].tolist() == pytest.approx(without["pvalue"].tolist())
-    assert scored(study(counts), panel_of(counts, in_sample=True))[4]
+    assert not scored(study(counts), panel_of(counts, in_sample=True))[4]
+    assert scored(study(counts), panel_of(counts), keep_variance=1)[4]
 
 
 def test_a_matrix_uses_the_rows_own_frequencies():
@@ -152,3 +154,11 @@ def test_an_untrusted_snp_leaves_nothing_behind_in_its_copy(order):
     panel = panel_of(counts, VARIANTS[:3])
     alone = snps[1:].pcomb.chisq(ld=np.corrcoef(counts[:, 1:].T), ld_n=PEOPLE)["pvalue"].item()
     assert snps.pcomb.chisq(ld=panel)["pvalue"].item() == pytest.approx(alone)
+
+
+def test_a_studys_own_panel_holds_its_level_with_few_cases():
+    region = population.region(120_000, 1, 1500).part(30_000)
+    z = phenotypes.null_z(region.study, "10% cases, Wald", 1000, np.random.default_rng(0))
+    genes, panel = dense.genes_of(region, z), region.as_panel(region.study, in_sample=True)
+    guarded, plain = (dense.quietly(genes.pcomb.art, k=5, ld=panel, keep_variance=each) for each in (None, 1))
+    assert (guarded["pvalue"] < 0.05).mean() <= 0.07 < (plain["pvalue"] < 0.001).mean()

@@ -34,6 +34,7 @@ def test_the_twin_agrees(length, people):
 def test_merging_copies_and_the_allele_counted_change_nothing(people, options):
     region, snps = gene_of(30_000, people)
     methods = ["art", "chisq", "stouffer"]
+    options = options or {"keep_variance": 1}
     expected = snps.pcomb.combine(methods, k=5, ld=region.as_panel(in_sample=True), **options)
     matrix = simulate.labelled(np.corrcoef(region.panel.T))
     assert_frame_equal(snps.pcomb.combine(methods, k=5, ld=matrix, **options), expected, rtol=1e-4)

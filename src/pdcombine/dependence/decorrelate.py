@@ -11,8 +11,6 @@ from .correlation import Correlation, Spectrum
 from .mismatch import contradicts
 from .trust import Safeguard
 
-_SAFE_RANK = 10  # up to this many scores, a panel keeps false positives within twice nominal at 2.5e-6 unaided
-_LARGEST_ALLOWANCE = 30  # scores; with yet more, the panel overstates its eigenvalues, which is allowance enough
 _EQUAL = 1e-8  # eigenvalues this close, relatively, differ only by rounding
 _NUDGE_BY_LD_SCORE = 1e-4  # far above rounding, and too small to overrule a better pivot
 _NUDGE_BY_ORDER = 1e-7  # smaller again, for SNPs whose LD scores tie too
@@ -29,7 +27,7 @@ def decorrelate(correlation: Correlation, z: Floats, safeguard: Safeguard, unsha
 
     ``unshared`` is, for each column, the largest share of its people that one SNP's test may lack.
     """
-    people = safeguard.reference_size
+    people = safeguard.people
     blocks = [np.arange(len(z))] if people is None else linked_blocks(correlation, people)
     scores = z.copy()
     contradicted = np.zeros(z.shape[1], dtype=bool)
@@ -40,18 +38,11 @@ def decorrelate(correlation: Correlation, z: Floats, safeguard: Safeguard, unsha
             values, vectors, noise = _leading(block.spectrum, safeguard.share)
             kept = Spectrum(values, block.for_each_snp(vectors), noise)
             along = kept.vectors.T @ z[snps]
-            white = along / np.sqrt(values * _inflation(len(values), people))[:, None]
+            white = along / np.sqrt(values * safeguard.inflation(len(values)))[:, None]
             scores[snps] = _rotate_onto_snps(kept, white)
-            contradicted |= contradicts(kept, z[snps], along, people, unshared)
+            contradicted |= contradicts(kept, z[snps], along, safeguard.sampling_variance, unshared)
             repaired |= block.kinds.is_repaired(block.spectrum.values)
     return Decorrelated(scores, contradicted, repaired)
-
-
-def _inflation(rank: int, people: float | None) -> float:
-    """The allowance for a reference sample's errors, which make some scores vary by more than 1."""
-    if people is None:
-        return 1.0
-    return 1 + min(max(rank - _SAFE_RANK, 0), _LARGEST_ALLOWANCE) / (2 * people)
 
 
 def _leading(spectrum: Spectrum, share: float) -> Spectrum:

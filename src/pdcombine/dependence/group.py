@@ -60,10 +60,9 @@ def _refer_to_correlated_null(record: Record, scores: Scores, pieces: list[Piece
 
 
 def _decorrelate(record: Record, scores: Scores, pieces: list[Piece], safeguard: Safeguard) -> None:
-    people = safeguard.reference_size
-    mismatch = notes.MISMATCH if people is None else notes.MISMATCH_WITH_REFERENCE
-    trusted = trusted_snps(scores, pieces, people)
-    unshared = _unshared(scores, trusted)
+    mismatch = notes.MISMATCH_WITH_REFERENCE if safeguard.sampling_variance else notes.MISMATCH
+    trusted = trusted_snps(scores, pieces, safeguard.people)
+    unshared = np.zeros(len(scores)) if safeguard.people is None else _unshared(scores, trusted)
     aligned = scores.z * scores.flips
     independent = np.full(aligned.shape, np.nan)
     for cells in _alike(trusted):

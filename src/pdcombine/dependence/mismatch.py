@@ -33,7 +33,7 @@ def looks_few_sampled(matrix: Floats, z: Floats) -> bool:
     return len(outside) >= _FEWEST_DIRECTIONS and bool(np.mean(outside**2) > _OFF_THE_SPAN * typical)
 
 
-def contradicts(kept: Spectrum, z: Floats, along: Floats, people: float | None, unshared: Floats) -> Bools:
+def contradicts(kept: Spectrum, z: Floats, along: Floats, sampling_variance: float, unshared: Floats) -> Bools:
     """Whether each column of z is far larger than the LD allows, along small eigenvalues or outside those kept.
 
     ``along`` is z along the eigenvectors kept.
@@ -42,8 +42,7 @@ def contradicts(kept: Spectrum, z: Floats, along: Floats, people: float | None, 
     covers the noise from people that not all the SNPs share.
     """
     strength = (z * z).max(axis=0)
-    sampling = 0 if people is None else _PANEL_ERROR / people
-    slack = kept.noise + (_ROUNDING_OF_Z + sampling) * (1 + strength) + unshared
+    slack = kept.noise + (_ROUNDING_OF_Z + _PANEL_ERROR * sampling_variance) * (1 + strength) + unshared
 
     def excess(observed: Floats, variance: Floats) -> Floats:
         allowed = variance[:, None] * (1 + variance[:, None] * strength) + slack

@@ -1,6 +1,11 @@
-"""How far to trust LD that comes from other people than the study's own."""
+"""How far to trust LD that was computed from a sample of people.
 
-from dataclasses import dataclass
+Its weakest directions are those that a few people carry. In a reference panel they are mostly sampling error.
+In the study itself they are real, but their scores are as far from normal as a few people's phenotypes.
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,24 +13,51 @@ from ..numerics import Bools, Floats
 from .correlation import Piece
 from .scores import Scores
 
-_REFERENCE_SHARE = 0.9  # of a block's variance; the rest is where a panel's sampling error lies
+_SHARE = 0.9  # of a block's variance; the rest is in its weakest directions
 _FEWEST_MINOR_ALLELES = 10  # with 5, decorrelation still gave far too many false positives at 2.5e-6
 _LEAST_SAMPLE_SHARE = 0.7  # of the group's largest sample size; two such SNPs must share most of their people
+_SAFE_RANK = 10  # up to this many scores, a panel keeps false positives within twice nominal at 2.5e-6 unaided
+_LARGEST_ALLOWANCE = 30  # scores; with yet more, the panel overstates its eigenvalues, which is allowance enough
+
+
+class Cohort(NamedTuple):
+    """The people behind some LD."""
+
+    size: float
+    own: bool = False  # they are the study's own
+
+    @property
+    def sampling_variance(self) -> float:
+        """The most by which their r varies about the study's."""
+        return 0.0 if self.own else 1 / self.size
 
 
 @dataclass(frozen=True)
 class Safeguard:
-    people: float | None = None
+    cohort: Cohort | None = None
     keep_variance: float | None = None
+
+    def knowing(self, cohort: Cohort | None) -> "Safeguard":
+        """With what a source knows of its people, unless the call has said otherwise."""
+        return replace(self, cohort=self.cohort or cohort)
 
     @property
     def share(self) -> float:
-        return self.keep_variance or (1.0 if self.people is None else _REFERENCE_SHARE)
+        return self.keep_variance or (1.0 if self.cohort is None else _SHARE)
 
     @property
-    def reference_size(self) -> float | None:
-        """The size of the reference sample, unless the safeguard is off."""
-        return self.people if self.share < 1 else None
+    def people(self) -> float | None:
+        """The size of the cohort, unless the safeguard is off."""
+        return self.cohort.size if self.cohort is not None and self.share < 1 else None
+
+    @property
+    def sampling_variance(self) -> float:
+        """That of r, as far as it is allowed for."""
+        return self.cohort.sampling_variance if self.cohort is not None and self.share < 1 else 0.0
+
+    def inflation(self, rank: int) -> float:
+        """The variance of a block's scores, which the errors of a reference sample raise above 1."""
+        return 1 + min(max(rank - _SAFE_RANK, 0), _LARGEST_ALLOWANCE) * self.sampling_variance / 2
 
 
 def trusted_snps(scores: Scores, pieces: list[Piece], people: float | None) -> Bools:

@@ -9,6 +9,7 @@ import numpy as np
 
 from .. import notes
 from ..dependence.scores import Scores
+from ..dependence.trust import Cohort
 from ..frames.table import Table
 from ..ld.source import Located, Store
 from ..numerics import Bools, Floats, Ints
@@ -26,6 +27,7 @@ class Job:
     scores: Scores
     store: Store
     positions: Ints
+    cohort: Cohort | None
 
 
 class _Entries(NamedTuple):
@@ -67,7 +69,7 @@ def jobs_of(located: Located, table: Table, observed: Observed) -> Iterator[Job]
             sample_sizes=None if observed.sample_sizes is None else observed.sample_sizes[in_frame],
             frequencies=None if observed.frequencies is None else observed.frequencies[in_frame],
         )
-        yield Job(table.cells[rows[:, 0]], rows, scores, located.store, entries.positions[places[0]])
+        yield Job(table.cells[rows[:, 0]], rows, scores, located.store, entries.positions[places[0]], located.cohort)
 
 
 def _usable(located: Located, table: Table, z: Floats) -> _Entries:

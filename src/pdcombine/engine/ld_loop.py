@@ -1,6 +1,7 @@
 """The loop over LD matrices: locate the rows, analyse each job on some thread, and gather the records here."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from itertools import groupby
 from threading import Event
@@ -28,11 +29,9 @@ _BATCH_ENTRIES = 1 << 19  # in the jobs' matrices
 def run_ld(table: Table, source: Source, task: Task, workers: int, progress: bool | None, whole: bool) -> Gathered:
     """All that the task asks, for every cell. ``whole`` is false for one partition of a larger table."""
     z = _observed_z(table, task)
-    observed = Observed(z, None, None)
-    if task.decorrelate and task.safeguard.reference_size is not None:
-        observed = Observed(z, sample_sizes(table.grouping.frame), frequencies(table.grouping.frame))
+    observed = Observed(z, sample_sizes(table.grouping.frame), frequencies(table.grouping.frame))
     directed = table.signs is not None or table.alternative != "two-sided"
-    guarded = task.safeguard.reference_size is not None
+    guarded = task.safeguard.people is not None
     rows = Rows(table.grouping, table.ids, directed, whole, z[: len(table.ids)], task.decorrelate, guarded)
     findings = Findings()
     gathered = Gathered(table, task)
@@ -108,6 +107,7 @@ def _work_through(batch: list[Job], task: Task, stop: Event) -> list[tuple[Job, 
 
 def _record(job: Job, load: Loader, task: Task, stop: Event) -> Record:
     """Trouble in one group becomes its note, and stops no other."""
+    task = replace(task, safeguard=task.safeguard.knowing(job.cohort))
     try:
         return analyse(job.scores, load(job.positions), task, stop)
     except LdError as fault:

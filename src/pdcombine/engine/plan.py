@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from ..call import Call
 from ..dependence.group import Task
-from ..dependence.trust import Safeguard
+from ..dependence.trust import Cohort, Safeguard
 from ..errors import OptionError, PdcombineError
 from ..frames.traits import Trait
 from ..methods.base import Null, Part, Resampling
@@ -37,9 +37,8 @@ class Plan:
     def task(self) -> Task:
         """What is wanted of each group's LD."""
         call = self.call
-        assert call.ld is not None
         correlated = tuple(part.method for part in self.parts if part.null is Null.CORRELATED)
-        safeguard = Safeguard(call.ld_n or call.ld.reference_size, call.keep_variance)
+        safeguard = Safeguard(None if call.ld_n is None else Cohort(call.ld_n), call.keep_variance)
         return Task(self.null is Null.DECORRELATED, correlated, safeguard, self.resampling)
 
     @property

@@ -9,6 +9,7 @@ import numpy as np
 from .. import notes
 from ..dependence.correlation import MAX_MATRIX, Piece, check_size
 from ..dependence.estimate import correlation_of
+from ..dependence.trust import Cohort
 from ..numerics import Array, Floats, Ints
 from .agreement import disagreements
 from .alleles import FLIPPED, Fate, has_fate, of_doubtful_strand
@@ -36,10 +37,6 @@ class PanelSource(Source):
     genotypes: Genotypes
     in_sample: bool
 
-    @property
-    def reference_size(self) -> int | None:
-        return None if self.in_sample else self.genotypes.people
-
     def locate(self, rows: Rows, findings: Findings) -> Iterator[Located]:
         reference = self.genotypes.reference
         codes = rows.grouping.codes
@@ -56,7 +53,7 @@ class PanelSource(Source):
             if "effect_allele" not in variants or "effect_allele" not in reference.variants:
                 findings.warnings.append(_NO_ALLELES)
         flips = np.where(has_fate(fate, *FLIPPED), np.float32(-1), np.float32(1))
-        yield Located(np.arange(len(codes)), positions, self, flips)
+        yield Located(np.arange(len(codes)), positions, self, flips, Cohort(self.genotypes.people, self.in_sample))
 
     def loader(self, sets: list[Ints]) -> Loader:
         if len(sets) == 1 or sum(map(len, sets)) * self.genotypes.people > _SHARED_READ:

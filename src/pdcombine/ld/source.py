@@ -11,6 +11,7 @@ import pandas as pd
 
 from .. import notes
 from ..dependence.correlation import Piece
+from ..dependence.trust import Cohort
 from ..errors import LdError
 from ..frames.grouping import Grouping
 from ..numerics import Floats, Ints
@@ -45,6 +46,7 @@ class Located:
     positions: Ints  # -1 where absent; their order is canonical, whatever the order of the rows
     store: Store
     flips: Floats | None = None  # -1 where the store counts the other allele
+    cohort: Cohort | None = None  # if the source knows it
 
 
 @dataclass
@@ -82,11 +84,6 @@ class Wording:
 class Source:
     wording = Wording()
     safe_to_decorrelate = True  # so that it is the default, where there are signs
-
-    @property
-    def reference_size(self) -> int | None:
-        """The number of people behind the LD, if the source knows that they are not the study's own."""
-        return None
 
     @property
     def has_names(self) -> bool:
