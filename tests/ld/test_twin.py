@@ -3,10 +3,14 @@
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import assume, given
+from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal
 
 from pdcombine import Panel
 from tests import dense, simulate
+from tests.calibration.dense import quietly
+from tests.ld.test_panel import swapped
 from tests.reference import twin
 
 pytestmark = pytest.mark.filterwarnings("ignore:.* groups .* have a note")
@@ -45,3 +49,32 @@ def test_merging_copies_and_the_allele_counted_change_nothing(people, options):
     counts = pd.DataFrame(np.where(turned, 2 - region.panel, region.panel), columns=variants["snp"])
     panel = Panel.from_genotypes(counts, variants=variants, in_sample=True)
     assert_frame_equal(snps[::-1].pcomb.combine(methods, k=5, ld=panel, **options), expected, rtol=1e-6)
+
+
+@given(
+    seed=st.integers(0, 2**32),
+    people=st.sampled_from([40, 120, 349, 400]),
+    snps=st.integers(1, 60),
+    gaps=st.sampled_from([0, 0, 0.03]),
+    own=st.booleans(),
+    by_cases=st.booleans(),
+)
+def test_copies_turned_alleles_gaps_and_varying_sizes_together(seed, people, snps, gaps, own, by_cases):
+    rng = np.random.default_rng(seed)
+    counts = simulate.genotypes(people, snps, rng)[:, rng.integers(snps, size=snps)]
+    counts = np.where(rng.random(snps) < 0.5, 2 - counts, counts)
+    counts = counts[:, counts.std(axis=0) > 0]
+    z = 1.5 * simulate.null_scores(counts, 1, rng)[0]
+    counts = np.where(rng.random(counts.shape) < gaps, np.nan, counts)
+    varies = np.nanstd(counts, axis=0) > 0
+    assume(varies.any())
+    counts, z = counts[:, varies], z[varies]
+    cases, controls = rng.choice([100, 400, 500], (2, len(z)))
+
+    variants = simulate.variants(len(z))
+    panel = Panel.from_genotypes(pd.DataFrame(counts, columns=variants["snp"]), variants=variants, in_sample=own)
+    rows = variants.assign(z=z, **({"N_case": cases, "N_control": controls} if by_cases else {"N": cases + controls}))
+    rows = swapped(rows, rng.random(len(z)) < 0.5).sample(frac=1, random_state=rng)
+    ours = quietly(rows.pcomb.combine, ["art", "omnibus"], k=5, ld=panel)
+    expected = twin.gene(counts, z, 5, cases + controls, own)
+    np.testing.assert_allclose(-np.log(10) * ours["mlog10p"], expected, rtol=1e-7, atol=1e-9)

@@ -1,4 +1,4 @@
-"""A gene's results with a reference panel, step by step on the whole matrix: slow, and without any short cut.
+"""A gene's results with a panel, step by step on the whole matrix: slow, and without any short cut.
 
 It shares no code with the library's LD work. The methods themselves, which mpmath checks, are the library's.
 """
@@ -13,40 +13,57 @@ import pdcombine
 from pdcombine.numerics.quadratic_form import log_weighted_chisq_sf
 
 
-def block_scores(ld, z, people):
+def correlations(counts):
+    """Pair by pair over the people who have both SNPs, about each SNP's mean in all who have it."""
+    centred = counts - np.nanmean(counts, axis=0)
+    if not np.isnan(counts).any():
+        return np.atleast_2d(np.corrcoef(centred.T))
+    ld = np.eye(counts.shape[1])
+    for i, j in zip(*np.triu_indices(len(ld), 1), strict=True):
+        one, other = centred[~np.isnan(centred[:, i] + centred[:, j])][:, [i, j]].T
+        ld[i, j] = ld[j, i] = one @ other / np.sqrt((one @ one) * (other @ other))
+    return ld
+
+
+def block_scores(ld, z, error):
     """Whiten in the eigenvectors that hold 90% of the variance, and rotate onto as many SNPs."""
     values, vectors = np.linalg.eigh(ld)
-    values, vectors = values[::-1], vectors[:, ::-1]
+    real = values > max(1e-6, -2 * values[0])  # gaps make some negative, and as large a positive one is noise
+    values, vectors = values[real][::-1], vectors[:, real][:, ::-1]
     needed = np.argmax(np.cumsum(values) >= 0.9 * values.sum() * (1 - 1e-10))
     rank = np.count_nonzero(values >= values[needed] * (1 - 1e-8))
     values, vectors = values[:rank], vectors[:, :rank]
     ties = 1 + (1e-4 * (vectors**2 @ values**2) - 1e-7 * np.arange(len(z))) / len(z)
     chosen = scipy.linalg.qr(vectors.T * ties, pivoting=True)[2][:rank]
     rotation = scipy.linalg.polar(vectors[chosen])[0]
-    return rotation @ (vectors.T @ z / np.sqrt(values * (1 + np.clip(rank - 10, 0, 30) / (2 * people))))
+    return rotation @ (vectors.T @ z / np.sqrt(values * (1 + np.clip(rank - 10, 0, 30) * error / 2)))
 
 
-def decorrelated(counts, z):
+def decorrelated(counts, z, sizes, own):
     people = len(counts)
-    common = np.minimum(counts.sum(axis=0), 2 * people - counts.sum(axis=0)) >= 10
-    if len(z) == 1 or common.sum() < 2:
-        return z if len(z) == 1 else z[common]
-    ld, z = np.corrcoef(counts[:, common].T), z[common]
+    error = 0 if own else 1 / people
+    trusted = np.minimum(np.nansum(counts, axis=0), np.nansum(2 - counts, axis=0)) >= 10
+    if sizes is not None:
+        trusted &= sizes >= 0.7 * sizes.max()
+    if len(z) == 1 or trusted.sum() < 2:
+        return z if len(z) == 1 else z[trusted]
+    ld, z = correlations(counts[:, trusted]), z[trusted]
     least = np.tanh(norm.isf(0.01 / (len(z) * (len(z) - 1))) / np.sqrt(people - 3))
     count, block = connected_components(np.abs(ld) > least)
-    return np.concatenate([block_scores(ld[block == i][:, block == i], z[block == i], people) for i in range(count)])
+    scores = np.concatenate([block_scores(ld[block == i][:, block == i], z[block == i], error) for i in range(count)])
+    return scores if len(scores) == 1 else scores / np.sqrt(1 + max(350 - people, 0) * error / 10)
 
 
-def gene(counts, z, k):
+def gene(counts, z, k, sizes=None, own=False):
     """ln P of decorrelated art(k) and of omnibus(k). ``counts`` is people × SNPs, all of which vary."""
 
     def logp(method, k=None, **column):
         return -np.log(10) * pdcombine.combine(pd.DataFrame(column), method, k)["mlog10p"].item()
 
     counts, z = np.asarray(counts, dtype=float), np.asarray(z)
-    values = np.linalg.svd((counts - counts.mean(axis=0)) / counts.std(axis=0), compute_uv=False) ** 2 / len(counts)
+    values = np.linalg.eigvalsh(correlations(counts))
     parts = [logp("cauchy", z=z), log_weighted_chisq_sf(values[values > 1e-9], z @ z)]
-    scores = decorrelated(counts, z)
+    scores = decorrelated(counts, z, sizes, own)
     if len(scores):
         parts.append(logp("art", k, z=scores))
     return parts[-1] if len(scores) else logp("bonferroni", z=z), logp("cauchy", mlog10p=np.array(parts) / -np.log(10))

@@ -42,6 +42,8 @@ def decorrelate(correlation: Correlation, z: Floats, safeguard: Safeguard, unsha
             scores[snps] = _rotate_onto_snps(kept, white)
             contradicted |= contradicts(kept, z[snps], along, safeguard.sampling_variance, unshared)
             repaired |= block.kinds.is_repaired(block.spectrum.values)
+    if np.count_nonzero(~np.isnan(scores[:, 0])) > 1:  # a lone score owes nothing to the panel's errors
+        scores /= np.sqrt(safeguard.small_panel_inflation)
     return Decorrelated(scores, contradicted, repaired)
 
 

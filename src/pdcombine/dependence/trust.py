@@ -18,6 +18,8 @@ _FEWEST_MINOR_ALLELES = 10  # with 5, decorrelation still gave far too many fals
 _LEAST_SAMPLE_SHARE = 0.7  # of the group's largest sample size; two such SNPs must share most of their people
 _SAFE_RANK = 10  # up to this many scores, a panel keeps false positives within twice nominal at 2.5e-6 unaided
 _LARGEST_ALLOWANCE = 30  # scores; with yet more, the panel overstates its eigenvalues, which is allowance enough
+_LARGE_PANEL = 350  # people; from here on a panel needs no further allowance
+_FOR_EACH_PERSON_SHORT = 0.1  # times r's sampling variance; on dense data it holds 2.5e-6 from 50 people up
 
 
 class Cohort(NamedTuple):
@@ -58,6 +60,12 @@ class Safeguard:
     def inflation(self, rank: int) -> float:
         """The variance of a block's scores, which the errors of a reference sample raise above 1."""
         return 1 + min(max(rank - _SAFE_RANK, 0), _LARGEST_ALLOWANCE) * self.sampling_variance / 2
+
+    @property
+    def small_panel_inflation(self) -> float:
+        """A further factor for every score: a small panel also misses correlations between its blocks."""
+        people_short = max(_LARGE_PANEL - (self.people or _LARGE_PANEL), 0)
+        return 1 + _FOR_EACH_PERSON_SHORT * people_short * self.sampling_variance
 
 
 def trusted_snps(scores: Scores, pieces: list[Piece], people: float | None) -> Bools:
