@@ -70,7 +70,8 @@ LEAD_DISCARDED = (
     "omnibus or decorrelate=False keeps it"
 )
 AGAINST_THE_EFFECTS = (
-    "no effect points in the direction tested, and only their decorrelated scores do; use decorrelate=False"
+    "the rows themselves show little in the direction tested, and decorrelation can turn an effect round; "
+    "use decorrelate=False"
 )
 
 # Features other than SNPs

@@ -97,7 +97,8 @@ lead_columns : column name or list of names, optional
 decorrelate : bool, optional
     True decorrelates the scores and uses the independent null. False keeps the observed P-values and uses
     their null under ``ld``. By default True if directions are known or P is one-sided, else False.
-    With ``Panel.from_data`` it is False by default.
+    With ``direction`` or ``Panel.from_data`` it is False by default. With ``direction``, giving False
+    yourself adds ``pvalue_se``.
 n_tests : int or column name, optional
     How many tests each group had, when only its smallest P-values are present. Taken by art, rtp, arta,
     artp, rank_gamma, tpm, simes, sidak, bonferroni, wilkinson and holm_min, without ``ld``.

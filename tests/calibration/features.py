@@ -20,7 +20,7 @@ def either():
     }
     for name, matrix in matrices.items():
         ld = simulate.labelled(matrix)
-        nulls = {"no LD": {}} if "independent" in name else {"decorrelated": {"ld": ld}}
+        nulls = {"no LD": {}} if "independent" in name else {"decorrelated": {"ld": ld, "decorrelate": True}}
         if "independent" not in name:
             nulls["correlated"] = {"ld": ld, "decorrelate": False, "n_resamples": 4000}
         for null, options in nulls.items():

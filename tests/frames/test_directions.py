@@ -3,10 +3,12 @@
 import numpy as np
 import pandas as pd
 import pytest
+from pandas.testing import assert_frame_equal
 from scipy import stats
 
 from pdcombine import PdcombineError, PdcombineWarning
 from pdcombine.methods import METHODS
+from tests import simulate
 
 TOOLS = {
     "DESeq2": ("transcript_id", "log2FoldChange", "pvalue", "padj"),
@@ -58,6 +60,43 @@ def test_a_direction_under_ld_agrees_with_a_plain_simulation():
         assert abs(result["pvalue"] - np.mean(null >= observed)) < 4 * result["pvalue_se"]
 
 
+def one_effect_down(groups, size=-9.0):
+    ld = 0.7 ** np.abs(np.subtract.outer(range(4), range(4)))
+    z = np.random.default_rng(0).multivariate_normal([size, 0, 0, 0], ld, groups)
+    return simulate.as_genes(z).groupby("gene"), ld
+
+
+def test_by_default_an_effect_down_is_no_evidence_up():
+    genes, ld = one_effect_down(1000)
+    result = genes.pcomb.combine(["art", "fisher", "stouffer"], k=2, ld=ld, direction="up")
+    assert (result["dependence"] == "correlated").all()
+    assert (result["pvalue"] <= 0.05).groupby(result["method"]).mean().max() <= 0.065
+
+
+def test_a_direction_keeps_its_columns_and_its_options():
+    genes, ld = one_effect_down(2, size=0)
+    columns = "gene method n n_dropped n_eff dependence statistic pvalue mlog10p lead note"
+    default = genes.pcomb.fisher(ld=ld, direction="up")
+    assert " ".join(default) == columns
+    for asking in {"decorrelate": False}, {"rng": 0}, {"n_resamples": 50_000}:
+        assert_frame_equal(genes.pcomb.fisher(ld=ld, direction="up", **asking).drop(columns="pvalue_se"), default)
+    assert "pvalue_se" in genes.pcomb.omnibus(ld=ld, direction="up")
+    assert (genes.pcomb.fisher(ld=ld, direction="up", keep_variance=0.95)["dependence"] == "decorrelated").all()
+
+
+@pytest.mark.parametrize("method", ["art", "sidak", "fisher"])
+@pytest.mark.parametrize("options", [{"direction": "up", "decorrelate": True}, {"alternative": "greater"}])
+def test_a_decorrelated_direction_that_the_rows_do_not_show_is_noted(method, options):
+    genes, ld = one_effect_down(1000)
+    with pytest.warns(PdcombineWarning, match="show little in the direction"):
+        result = genes.pcomb.combine(method, ld=ld, **options)
+    called, noted = result["pvalue"] <= 0.05, result["note"].str.contains("show little")
+    assert (called & ~noted).mean() <= 0.065 < called.mean()
+    agreeing = pd.DataFrame({"z": [4.1, 3.6, 3.9, 3.0]}).pcomb.combine(method, ld=ld, **options)
+    assert agreeing["pvalue"].item() < 0.01
+    assert agreeing["note"].item() == ""
+
+
 def test_an_effect_of_zero_counts_against_both_directions():
     rows = pd.DataFrame({"pvalue": [1e-7, 0.8], "logFC": [1.5, 0]})
     assert rows.pcomb.berger(direction="up")["pvalue"].item() == pytest.approx(0.6)
@@ -68,10 +107,6 @@ def test_an_effect_of_zero_counts_against_both_directions():
     [
         (lambda: pd.DataFrame({"z": [5.5, 5, -7]}).pcomb.cauchy(direction="up"), "cancelled a very small one"),
         (lambda: pd.DataFrame({"z": [5.5, 1, -9]}).pcomb.omnibus(direction="up"), "cancelled a very small one"),
-        (
-            lambda: pd.DataFrame({"z": [-0.5, -4]}).pcomb.sidak(direction="up", ld=[[1, 0.9], [0.9, 1]]),
-            "no effect points",
-        ),
         (lambda: pd.DataFrame({"p": [0.01, 0.2], "FC": 0.4}).pcomb.fisher(direction="up", sign="FC"), "give its log"),
         (
             lambda: pd.DataFrame({"p": [1e-4, 0.7]}, list("ab")).pcomb.berger(ld=pd.DataFrame({"a": {"a": 1.0}})),

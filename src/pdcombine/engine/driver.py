@@ -16,8 +16,9 @@ from ..frames.wide import by_row
 from ..methods.base import Null
 from .gather import Gathered
 from .ld_loop import run_ld
-from .losses import note_dropped_rows, note_lost_leads, note_turned_signs
+from .losses import note_dropped_rows, note_lost_leads
 from .plan import Plan
+from .support import note_unsupported
 from .tester import Tester
 
 _SOME_NOTES = "Some groups have a note; see the `note` column."
@@ -82,8 +83,8 @@ def _combine(table: Table, plan: Plan, whole: bool, direction: str | None = None
     for method, outcome in zip(call.methods, outcomes, strict=False):
         if method.speaks_of_every_row and used is not None:
             note_dropped_rows(table, used, cells, outcome)
-        if call.inputs.direction is not None and method.null_under(plan.null) is Null.DECORRELATED:
-            note_turned_signs(observed, outcome)
+        if method.null_under(plan.null) is Null.DECORRELATED:
+            note_unsupported(tester, method, outcome)
 
     n = np.zeros(len(table), dtype=np.int64)
     n[cells] = observed.groups.sizes
@@ -98,4 +99,4 @@ def _combine(table: Table, plan: Plan, whole: bool, direction: str | None = None
         nulls = [method.null_under(plan.null) for method in call.methods]
         note_lost_leads(table, observed, cells, zip(outcomes, nulls, strict=False), ld.n_eff < n, call.ld.wording)
         shared["n_eff"] = ld.n_eff
-    return result_frame(table, call.methods, outcomes, cells, shared, nulls, plan.simulates)
+    return result_frame(table, call.methods, outcomes, cells, shared, nulls, plan.reports_errors)

@@ -1,4 +1,4 @@
-"""Saying what a call with LD has lost: many of its rows, the signal of a group's lead, or its direction."""
+"""Saying what a call with LD has lost: many of its rows, or the signal of a group's lead."""
 
 from collections.abc import Iterable, Iterator
 
@@ -10,9 +10,8 @@ from ..frames.table import Table
 from ..ld.source import Findings, Wording
 from ..methods.base import SUGGESTIVE, Null, Outcome
 from ..methods.sample import Sample
-from ..numerics import LN2, Bools, Ints
+from ..numerics import Bools, Ints
 
-_NOTABLE = np.log(0.01)
 _FAR_LARGER = np.log(100)
 
 
@@ -55,16 +54,10 @@ def note_lost_leads(
         discarded = ~dropped & fewer_scores[cells] & (null is Null.DECORRELATED)
         lost = (bonferroni < SUGGESTIVE) & (outcome.logp > np.maximum(SUGGESTIVE, bonferroni + _FAR_LARGER))
         found = {wording.lead_dropped: lost & dropped, notes.LEAD_DISCARDED: lost & discarded}
-        outcome.score.notes = {**outcome.score.notes, **found}
+        outcome.note(found)
 
 
 def note_dropped_rows(table: Table, used: Bools, cells: Ints, outcome: Outcome) -> None:
     """For a method that speaks of every row."""
     dropped = ~used & ~np.isnan(table.values) & (table.cells >= 0)
-    outcome.score.notes = {**outcome.score.notes, notes.NOT_EVERY_ROW: np.isin(cells, table.cells[dropped])}
-
-
-def note_turned_signs(observed: Sample, outcome: Outcome) -> None:
-    """For a decorrelated test of a direction."""
-    against = (observed.min_logp > -LN2) & (outcome.logp < _NOTABLE)
-    outcome.score.notes = {**outcome.score.notes, notes.AGAINST_THE_EFFECTS: against}
+    outcome.note({notes.NOT_EVERY_ROW: np.isin(cells, table.cells[dropped])})

@@ -56,6 +56,19 @@ class Plan:
             for method, null in self.parts
         )
 
+    @property
+    def reports_errors(self) -> bool:
+        """Whether the result has ``pvalue_se``.
+
+        A test of a direction keeps the columns that it has when decorrelated, since released programs rely on them.
+        Any option of the simulation asks for the error too.
+        """
+        call = self.call
+        unasked = call.decorrelate is None and call.n_resamples is None and call.seed is None
+        if unasked and call.inputs.direction is not None and call.ld is not None and call.ld.safe_to_decorrelate:
+            return Plan(call, Null.DECORRELATED).simulates
+        return self.simulates
+
     def _refuse_without_directions(self) -> None:
         problem = (
             "needs the direction of each effect, which a two-sided P-value lacks. Name a signed column with sign= "
@@ -104,5 +117,8 @@ class Plan:
 def _chosen_null(call: Call, directed: bool) -> Null:
     if call.ld is None:
         return Null.INDEPENDENT
-    decorrelate = (directed and call.ld.safe_to_decorrelate) if call.decorrelate is None else call.decorrelate
-    return Null.DECORRELATED if decorrelate else Null.CORRELATED
+    if call.decorrelate is not None:
+        return Null.DECORRELATED if call.decorrelate else Null.CORRELATED
+    # Decorrelation turns a strong effect in one direction into scores that point in the other.
+    wanted = call.inputs.direction is None or call.keep_variance is not None
+    return Null.DECORRELATED if directed and wanted and call.ld.safe_to_decorrelate else Null.CORRELATED

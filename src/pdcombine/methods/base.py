@@ -54,6 +54,9 @@ class Outcome:
     relative_se: Floats | None = None
     untested: Bools | None = None  # the groups that had no scores, for which logp is only a stand-in
 
+    def note(self, found: Mapping[str, Bools]) -> None:
+        self.score.notes = {**self.score.notes, **found}
+
 
 class Ld(Protocol):
     """What a method may ask of one group's LD."""
