@@ -56,6 +56,10 @@ MISMATCH = (
 MISMATCH_WITH_REFERENCE = (
     "z contradicts the reference LD by more than ld_n explains; check the allele coding and the panel's ancestry"
 )
+WEAK_DIRECTIONS = (
+    "the result rests on the LD's weakest directions, where a few people or rounding can fake a signal; "
+    "give the number of people behind the LD as ld_n, and leave out keep_variance"
+)
 NO_TRUSTED_SNP = (
     "no SNP is common and well sampled enough to decorrelate, so this is Bonferroni's P-value, which is "
     "conservative; omnibus or decorrelate=False can use such SNPs"

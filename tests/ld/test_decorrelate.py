@@ -246,3 +246,22 @@ def test_a_slightly_indefinite_matrix_is_repaired(decorrelate):
     with pytest.warns(PdcombineWarning, match="slightly indefinite"):
         result = as_genes(null_z(counts, 3000)).groupby("gene").pcomb.chisq(ld=pairwise, decorrelate=decorrelate)
     assert 0.03 < (result["pvalue"] < 0.05).mean() < 0.065
+
+
+@pytest.mark.parametrize("method", ["art", "chisq", "omnibus"])
+def test_a_result_from_one_persons_genotype_is_noted(method):
+    ld = scipy.linalg.block_diag([[1, 0.9997], [0.9997, 1]], np.eye(2))
+    genes = as_genes([[1.2, 1.05, 0.3, -0.8], [1.2, 1.19, 6.5, -0.8], [7.0, 6.85, 0.3, -0.8]]).groupby("gene")
+    with pytest.warns(PdcombineWarning, match="weakest directions"):
+        result = genes.pcomb.combine(method, ld=ld)
+    assert result["pvalue"].max() < 1e-6
+    assert result["note"].str.contains("weakest").tolist() == [True, False, False]
+    assert genes.pcomb.combine(method, ld=ld, ld_n=5000)["pvalue"][0] > 0.3
+
+
+def test_several_modest_effects_do_not_rest_on_weak_directions():
+    ld = scipy.linalg.block_diag([[1, 0.999], [0.999, 1]], np.eye(298))
+    z = np.concatenate([[0.5, 0.48], np.full(5, 4.6), norm.ppf(np.linspace(0.01, 0.99, 293))])
+    row = as_genes(z).pcomb.art(k=5, ld=ld).iloc[0]
+    assert row["pvalue"] < 1e-8
+    assert row["note"] == ""

@@ -11,6 +11,7 @@ from .correlation import Correlation, Spectrum
 from .mismatch import contradicts
 from .trust import Safeguard
 
+_STURDY_SHARE = 0.99  # of a block's variance; the directions that hold the rest are its weakest
 _EQUAL = 1e-8  # eigenvalues this close, relatively, differ only by rounding
 _NUDGE_BY_LD_SCORE = 1e-4  # far above rounding, and too small to overrule a better pivot
 _NUDGE_BY_ORDER = 1e-7  # smaller again, for SNPs whose LD scores tie too
@@ -18,6 +19,8 @@ _NUDGE_BY_ORDER = 1e-7  # smaller again, for SNPs whose LD scores tie too
 
 class Decorrelated(NamedTuple):
     scores: Floats  # there are only as many as the LD has usable dimensions; the other SNPs get NaN
+    from_weak: Floats  # the part of each that comes from the weakest directions
+    weak: int  # how many of those there are
     contradicted: Bools  # the columns of z that do not fit the LD
     repaired: bool  # the LD had negative eigenvalues
 
@@ -30,6 +33,8 @@ def decorrelate(correlation: Correlation, z: Floats, safeguard: Safeguard, unsha
     people = safeguard.people
     blocks = [np.arange(len(z))] if people is None else linked_blocks(correlation, people)
     scores = z.copy()
+    from_weak = np.zeros(z.shape)
+    all_weak = 0
     contradicted = np.zeros(z.shape[1], dtype=bool)
     repaired = False
     for snps in blocks:
@@ -39,12 +44,16 @@ def decorrelate(correlation: Correlation, z: Floats, safeguard: Safeguard, unsha
             kept = Spectrum(values, block.for_each_snp(vectors), noise)
             along = kept.vectors.T @ z[snps]
             white = along / np.sqrt(values * safeguard.inflation(len(values)))[:, None]
-            scores[snps] = _rotate_onto_snps(kept, white)
+            weak = max(len(values) - len(_leading(block.spectrum, _STURDY_SHARE).values), 0)
+            only_weak = white * (np.arange(len(values)) < weak)[:, None]
+            both = _rotate_onto_snps(kept, np.hstack([white, only_weak]))
+            scores[snps], from_weak[snps] = both[:, : z.shape[1]], both[:, z.shape[1] :]
+            all_weak += weak
             contradicted |= contradicts(kept, z[snps], along, safeguard.sampling_variance, unshared)
             repaired |= block.kinds.is_repaired(block.spectrum.values)
-    if np.count_nonzero(~np.isnan(scores[:, 0])) > 1:  # a lone score owes nothing to the panel's errors
-        scores /= np.sqrt(safeguard.small_panel_inflation)
-    return Decorrelated(scores, contradicted, repaired)
+    several = np.count_nonzero(~np.isnan(scores[:, 0])) > 1  # a lone score owes nothing to the panel's errors
+    spread = np.sqrt(safeguard.small_panel_inflation) if several else 1.0
+    return Decorrelated(scores / spread, from_weak / spread, all_weak, contradicted, repaired)
 
 
 def _leading(spectrum: Spectrum, share: float) -> Spectrum:

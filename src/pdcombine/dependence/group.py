@@ -34,6 +34,8 @@ class Record:
     n_eff: Ints | int = 0  # by cell, if they differ
     linked: bool = False  # as a Sample has it, under the correlated null
     decorrelated: Floats | None = None  # cells × SNPs, with NaN for a SNP without a score
+    from_weak: Floats | None = None  # the part of those that comes from the LD's weakest directions, if it kept any
+    weak: Ints | int = 0  # how many it kept
     estimates: list[list[Estimate]] = field(default_factory=list)  # for each cell, one for each correlated method
     notes: list[tuple[str, Ints]] = field(default_factory=list)  # each with the cells that it is for
 
@@ -65,6 +67,8 @@ def _decorrelate(record: Record, scores: Scores, pieces: list[Piece], safeguard:
     unshared = np.zeros(len(scores)) if safeguard.people is None else _unshared(scores, trusted)
     aligned = scores.z * scores.flips
     independent = np.full(aligned.shape, np.nan)
+    from_weak = np.zeros(aligned.shape)
+    weak = np.zeros(len(scores), dtype=np.intp)
     for cells in _alike(trusted):
         for places, correlation in pieces:
             snps = trusted[cells[0]][places].nonzero()[0]
@@ -72,12 +76,16 @@ def _decorrelate(record: Record, scores: Scores, pieces: list[Piece], safeguard:
                 here = cells, places[snps, None]
                 result = decorrelate(correlation.subset(snps), aligned[here], safeguard, unshared[cells])
                 independent[here] = result.scores
+                from_weak[here] = result.from_weak
+                weak[cells] += result.weak
                 if result.contradicted.any():
                     record.notes.append((mismatch, cells[result.contradicted]))
                 if result.repaired:
                     record.notes.append((notes.REPAIRED, cells))
     record.decorrelated = independent * scores.flips
     record.n_eff = (~np.isnan(independent)).sum(axis=1)
+    if weak.any():
+        record.from_weak, record.weak = from_weak * scores.flips, weak
 
 
 def _unshared(scores: Scores, trusted: Bools) -> Floats:

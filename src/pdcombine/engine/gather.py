@@ -20,6 +20,9 @@ class Gathered:
         self.linked = np.zeros(len(table), dtype=bool)
         #: Each row's decorrelated z, or NaN.
         self.decorrelated = np.full(len(table.cells) if task.decorrelate else 0, np.nan)
+        #: The part of that which comes from the weakest directions, and each cell's count of those.
+        self.from_weak = np.zeros(len(self.decorrelated))  # it takes no memory unless it is written to
+        self.weak = np.zeros(len(table), dtype=np.int64)
         # For each method under the correlated null, by cell:
         self._logp = np.zeros((len(self._methods), len(table)))
         self._relative_se = np.zeros_like(self._logp)
@@ -33,6 +36,9 @@ class Gathered:
             self._table.notes.add(text, job.cells[which])
         if record.decorrelated is not None:
             self.decorrelated[job.rows] = record.decorrelated
+        if record.from_weak is not None:
+            self.from_weak[job.rows] = record.from_weak
+            self.weak[job.cells] = record.weak
         for cell, estimates in zip(job.cells, record.estimates, strict=False):  # there are none after a fault
             for method, estimate in enumerate(estimates):
                 self._logp[method, cell] = estimate.logp

@@ -22,6 +22,7 @@ class Tester:
     ld: Gathered | None
     observed: Sample  # the rows that can be used
     cells: Ints  # those that it covers, for each of which an outcome has a value
+    sturdy: bool = False  # whether to leave the LD's weakest directions out of the decorrelated scores
 
     def outcome(self, method: Method) -> Outcome:
         return method.join([self._test(part) for part in method.parts(self.plan.null)])
@@ -37,14 +38,16 @@ class Tester:
 
         has_scores = self.ld.n_eff[self.cells] > 0
         if has_scores.all():
-            return method.test(self._decorrelated, self.plan.resampling)
-        tested = method.test(self._decorrelated, self.plan.resampling) if has_scores.any() else None
+            return method.test(self.scores, self.plan.resampling)
+        tested = method.test(self.scores, self.plan.resampling) if has_scores.any() else None
         return self._with_stand_ins(tested, has_scores)
 
     @cached_property
-    def _decorrelated(self) -> Sample:
+    def scores(self) -> Sample:
+        """The decorrelated ones, of the cells that have any."""
         assert self.ld is not None
-        sample, _ = self.table.sample_of_scores(self.ld.decorrelated)
+        z = self.ld.decorrelated - self.ld.from_weak if self.sturdy else self.ld.decorrelated
+        sample, _ = self.table.sample_of_scores(z)
         return sample
 
     def _with_stand_ins(self, tested: Outcome | None, has_scores: Bools) -> Outcome:
