@@ -34,7 +34,6 @@ WRONG_SIZE = (
 MIXED_LABELS = "the LD matrix has different ids on its rows and its columns; label both alike"
 
 # The LD itself
-UNSIGNED = "the LD matrix has no negative entry; if it holds r², give signed r instead"
 LD_HAS_NAN = "the LD matrix has NaN for some pairs of SNPs; compute them, or drop those SNPs"
 BEYOND_ONE = "the LD matrix has entries beyond ±1; give correlations, not covariances"
 WRONG_DIAGONAL = "the LD matrix does not have 1 on its diagonal; give correlations"

@@ -189,10 +189,21 @@ def test_a_group_whose_rows_all_conflict():
     assert result[["n", "n_dropped"]].to_numpy().tolist() == [[0, 2]]
 
 
-def test_r_squared_draws_a_warning():
-    ld = population(500, 30)[1]
-    with pytest.warns(PdcombineWarning, match="r²"):
-        as_genes(np.zeros(30)).pcomb.fisher(ld=ld**2)
+def test_r_squared_draws_one_warning_and_no_note():
+    ld, genes = population(500, 30)[1], as_genes(np.zeros((2, 30))).groupby("gene")
+    for squared in ld**2, (ld**2).round(2), {0: ld**2, 1: ld**2}:
+        with pytest.warns(PdcombineWarning, match="r²") as caught:
+            assert (genes.pcomb.fisher(ld=squared)["note"] == "").all()
+        assert str(caught[0].message).count("r²") == 1
+
+
+def test_correlations_that_are_truly_positive_stay_quiet():
+    rng, genes = np.random.default_rng(0), as_genes(np.zeros((2, 30))).groupby("gene")
+    measured = np.corrcoef(rng.standard_normal((30, 300)) + rng.standard_normal(300))
+    decaying = 0.8 ** np.abs(np.subtract.outer(range(30), range(30)))
+    signed = population(500, 30)[1]
+    for ld in measured, decaying, 0.05 + 0.95 * np.eye(30), {0: signed**2, 1: signed}:
+        assert genes.pcomb.fisher(ld=ld)["pvalue"].tolist() == [1, 1]
 
 
 @pytest.mark.parametrize("decimals", [2, 3])
@@ -205,8 +216,7 @@ def test_rounding_is_not_amplified(people, snps, decimals):
 
 def test_an_exact_pattern_is_not_taken_for_rounding():
     ld = np.full((200, 200), 0.95) + 0.05 * np.eye(200)
-    with pytest.warns(PdcombineWarning, match="r²"):
-        assert as_genes(np.zeros(200)).pcomb.fisher(ld=ld)["n_eff"].item() == 200
+    assert as_genes(np.linspace(-0.1, 0.1, 200)).pcomb.fisher(ld=ld)["n_eff"].item() == 200
 
 
 @pytest.mark.parametrize("r", [0.99, 1.0])

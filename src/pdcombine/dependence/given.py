@@ -15,6 +15,10 @@ _BEYOND_ROUNDING = 1.5  # times the noise of two decimals: an eigenvalue this ne
 _REPAIRABLE = 0.03  # of the trace, in negative eigenvalues; published and pairwise matrices have about 1%
 _PATTERN_VALUES = 3  # a matrix with no more distinct sizes of entry was written by hand, not rounded
 _SURELY_SOME_NEGATIVE = 20  # SNPs among which real LD has a negative correlation
+_WEAK = 0.1  # among as many, nearly always some r² is below this
+_CORNER = 200  # SNPs whose entries are looked at
+
+UNSIGNED = "The LD has no negative entry. If it holds r², every result is wrong: give signed r instead."
 
 
 class Given(WholeMatrix):
@@ -33,15 +37,14 @@ class Given(WholeMatrix):
     def _noise_from_decimals(self, indefinite: bool) -> float:
         """How far rounding may have moved the eigenvalues, if the entries look rounded."""
         corner = float(self.matrix[0, -1])  # most matrices are ruled out by one entry
-        if abs(corner - round(corner, _MOST_DECIMALS)) > _SINGLE_PRECISION or not self._has_decimals(_MOST_DECIMALS):
+        if abs(corner - round(corner, _MOST_DECIMALS)) > _SINGLE_PRECISION:
+            return 0.0
+        if not _has_decimals(self.matrix, _MOST_DECIMALS):
             return 0.0
         if not indefinite and len(np.unique(np.abs(self.matrix))) <= _PATTERN_VALUES:
             return 0.0
-        decimals = next(filter(self._has_decimals, range(_FEWEST_DECIMALS, _MOST_DECIMALS + 1)))
+        decimals = next(n for n in range(_FEWEST_DECIMALS, _MOST_DECIMALS + 1) if _has_decimals(self.matrix, n))
         return _rounding_noise(len(self), decimals)
-
-    def _has_decimals(self, decimals: int) -> bool:
-        return bool(np.abs(self.matrix - np.round(self.matrix, decimals)).max() < _SINGLE_PRECISION)
 
 
 def checked(matrix: Floats) -> Correlation:
@@ -57,10 +60,25 @@ def checked(matrix: Floats) -> Correlation:
 
 
 def looks_unsigned(matrix: Floats) -> bool:
-    """Whether this may be r². A matrix of only 0s and 1s is the same either way."""
-    if len(matrix) < _SURELY_SOME_NEGATIVE or (matrix[0] < 0).any() or (matrix < 0).any():
+    """Whether this may be r²: entries from a sample crowd towards 0, and yet none crosses it.
+
+    Correlations that are all well above 0 may be just that, and so may a formula's, which repeat.
+    """
+    if len(matrix) < _SURELY_SOME_NEGATIVE or has_negative(matrix):
         return False
-    return bool(((matrix > 0) & (matrix < 1 - _SINGLE_PRECISION)).any())
+    corner = matrix[:_CORNER, :_CORNER]
+    values = np.unique(corner[corner > 0])
+    rounded = _has_decimals(values, _MOST_DECIMALS)
+    by_formula = len(values) <= (_PATTERN_VALUES if rounded else len(corner))
+    return not by_formula and bool(values[0] < _WEAK)
+
+
+def has_negative(matrix: Floats) -> bool:
+    return bool((matrix[:1] < 0).any() or (matrix < 0).any())
+
+
+def _has_decimals(values: Floats, decimals: int) -> bool:
+    return bool(np.abs(values - np.round(values, decimals)).max(initial=0) < _SINGLE_PRECISION)
 
 
 def _rounding_noise(size: int, decimals: int) -> float:

@@ -8,9 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .. import notes
 from ..dependence.correlation import LARGEST_R, MAX_MATRIX
-from ..dependence.given import looks_unsigned
+from ..dependence.given import UNSIGNED, looks_unsigned
 from ..errors import PdcombineError, listing, warn
 from ..frames.columns import MISSING_MARKS, numbers, respelt
 from ..frames.roles import plain
@@ -60,7 +59,7 @@ def read_ld(
     matrix, labels, counted = _square(file) if pairs is None else _from_pairs(file, pairs)
     labels = _checked_labels(file, labels, given, len(matrix))
     if looks_unsigned(matrix):
-        warn(f"In {file.path}, {notes.UNSIGNED}.")
+        warn(f"In {file.path}:\n{UNSIGNED}")
 
     variants = None if bim is None else bim.set_index("snp", drop=False).loc[labels]
     if counted is not None and variants is not None:

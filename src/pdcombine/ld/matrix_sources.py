@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .. import notes
-from ..dependence.given import looks_unsigned
+from ..dependence.given import UNSIGNED, has_negative, looks_unsigned
 from ..dependence.mismatch import looks_few_sampled
 from ..errors import LdError, PdcombineError
 from ..numerics import Array, Floats, Ints
@@ -48,7 +48,7 @@ class SharedMatrix(Source):
             positions[np.isin(grouping.codes, misfits)] = -1
             findings.fault(misfits, _wrong_size(matrix))
         if looks_unsigned(matrix.values):
-            findings.notes.append((notes.UNSIGNED, np.arange(len(grouping))))
+            findings.warnings.append(UNSIGNED)
         if rows.decorrelates and not rows.guarded and _from_few_samples(matrix, positions, rows.z):
             findings.notes.append((notes.FEW_SAMPLES, np.flatnonzero(grouping.sizes > 1)))
         yield Located(np.arange(len(positions)), positions, matrix)
@@ -63,6 +63,7 @@ class _MatrixForEachGroup(Source):
         keys = [None] * len(grouping) if grouping.keys is None else grouping.keys.tolist()
         ids = np.asarray(rows.ids, dtype=object)
         order = grouping.rows_by_group()
+        signed = doubted = False  # one matrix with signs speaks for all
         for group, (key, start, size) in enumerate(zip(keys, grouping.starts, grouping.sizes, strict=True)):
             members = order[start : start + size]
             try:
@@ -75,9 +76,11 @@ class _MatrixForEachGroup(Source):
             except LdError as fault:
                 findings.fault(np.array([group]), fault)
                 continue
-            if looks_unsigned(matrix.values):
-                findings.notes.append((notes.UNSIGNED, np.array([group])))
+            signed = signed or has_negative(matrix.values)
+            doubted = not signed and (doubted or looks_unsigned(matrix.values))
             yield Located(members, positions, matrix)
+        if doubted:
+            findings.warnings.append(UNSIGNED)
 
     def _matrix(self, key: Hashable, ids: Array) -> Matrix:
         try:
