@@ -62,8 +62,8 @@ def test_a_bare_zero_gets_a_note(method):
 
 @pytest.mark.parametrize(("method", "own"), [("stouffer", {}), ("cauchy", {}), ("arta", {"k": 3}), ("omnibus", {})])
 def test_a_one_does_not_cancel_the_rest(method, own):
-    with pytest.warns(PdcombineWarning, match="P = 1"):
-        result = pdcombine.combine([1e-30, 1e-12, 1], method, **own)
+    result = pdcombine.combine([1e-30, 1e-12, 1], method, **own)
+    assert result["note"].item().startswith("P = 1")
     assert result["pvalue"].item() == pytest.approx(
         pdcombine.combine([1e-30, 1e-12, 0.995], method, **own)["pvalue"].item()
     )

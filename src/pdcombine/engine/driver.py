@@ -9,6 +9,7 @@ from .. import notes
 from ..call import Call
 from ..frames.grouping import grouping_of
 from ..frames.lead import lead_rows, values_at
+from ..frames.note_column import calls_for_a_warning
 from ..frames.result import Values, result_frame, score_frame, stronger_of, warn_once
 from ..frames.table import Table
 from ..frames.traits import find_traits
@@ -48,7 +49,7 @@ def run(data: pd.DataFrame, call: Call, tell: Callable[[str], None] | None = Non
     else:
         for message in dict.fromkeys(table.warnings):
             tell(message)
-        if (result["note"] != "").any():
+        if calls_for_a_warning(result["note"]).any():
             tell(_SOME_NOTES)
     if call.across_columns:  # the keys are the frame's own index
         return result.iloc[:, data.index.nlevels :].set_axis(data.index.repeat(len(call.methods)))

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from .. import notes
 from ..numerics import Bools, Ints
 
 _SEPARATOR = " | "
@@ -22,8 +23,8 @@ class Notes:
         if len(rows):
             self._entries.append((text, rows))
 
-    def add_where(self, notes: Mapping[str, Bools], rows: Ints) -> None:
-        for text, where in notes.items():
+    def add_where(self, found: Mapping[str, Bools], rows: Ints) -> None:
+        for text, where in found.items():
             self.add(text, rows[where])
 
     def add_if_unexplained(self, text: str, rows: Ints) -> None:
@@ -53,10 +54,15 @@ class Notes:
         return pd.Series(pd.Index(texts).array.take(codes))
 
 
-def summarise(notes: pd.Series) -> list[str]:
+def calls_for_a_warning(column: pd.Series) -> Bools:
+    """Clean data has P-values that were rounded to 1, and nothing needs doing about them."""
+    return ((column != "") & (column != notes.P_OF_ONE)).to_numpy(dtype=bool)
+
+
+def summarise(column: pd.Series) -> list[str]:
     """The commonest notes, with how many rows have each."""
     counts: Counter[str] = Counter()
-    for joined, count in notes.value_counts().items():
+    for joined, count in column.value_counts().items():
         counts.update(dict.fromkeys(joined.split(_SEPARATOR), count))
     lines = [f"  {count:,} × {text}" for text, count in counts.most_common(_MOST_SUMMARISED)]
     if len(counts) > _MOST_SUMMARISED:

@@ -15,7 +15,7 @@ from ..numerics import LN2, LN10, Array, Floats, Ints
 from ..numerics.tails import logp_from_z
 from .families import mark_families
 from .grouping import Grouping
-from .note_column import summarise
+from .note_column import calls_for_a_warning, summarise
 from .table import Table
 
 Values: TypeAlias = Array | ExtensionArray
@@ -169,7 +169,7 @@ def score_frame(table: Table, z: Floats) -> pd.DataFrame:
 def warn_once(table: Table, result: pd.DataFrame, groups: Ints | None = None) -> None:
     """Sum up the call's warnings and notes. ``groups`` gives each row's group if they are not in order."""
     lines = list(dict.fromkeys(table.warnings))
-    noted = np.flatnonzero((result["note"] != "").to_numpy(dtype=bool))
+    noted = np.flatnonzero(calls_for_a_warning(result["note"]))
     if len(noted):
         rows_for_each = len(result) // len(table.grouping)
         affected = np.unique(noted // rows_for_each if groups is None else groups[noted])
