@@ -55,6 +55,10 @@ MISMATCH = (
 MISMATCH_WITH_REFERENCE = (
     "z contradicts the reference LD by more than ld_n explains; check the allele coding and the panel's ancestry"
 )
+LONE_SPIKE = (
+    "the lead is a lone spike, as the SNPs in tight LD with it are dull, so the result may be an artefact; "
+    "check that SNP's genotyping or imputation, or drop it"
+)
 WEAK_DIRECTIONS = (
     "the result rests on the LD's weakest directions, where a few people or rounding can fake a signal; "
     "give the number of people behind the LD as ld_n, and leave out keep_variance"

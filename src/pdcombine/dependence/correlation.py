@@ -119,6 +119,11 @@ class Correlation:
         """A matrix with a row for each kind, as one with a row for each SNP."""
         return by_kind[self.kind] * self.signs[:, None]
 
+    def row(self, snp: int) -> Floats:
+        """One SNP's correlations with all."""
+        kind = self.kind[snp]
+        return self.kinds.rows(slice(kind, kind + 1))[0, self.kind] * self.signs * self.signs[snp]
+
     def variance_of_sum(self, weights: Floats) -> float:
         """That of Σ w z."""
         by_kind = np.bincount(self.kind, weights * self.signs)

@@ -13,6 +13,7 @@ from .decorrelate import decorrelate
 from .null import CorrelatedNull
 from .scores import Scores
 from .simulate import Estimate
+from .spike import lone_spikes
 from .trust import Safeguard, trusted_snps
 
 
@@ -24,6 +25,7 @@ class Task:
     correlated: tuple[Method, ...]  # the methods to refer to the correlated null
     safeguard: Safeguard
     resampling: Resampling
+    finds_spikes: bool
 
 
 @dataclass
@@ -45,6 +47,8 @@ def analyse(scores: Scores, pieces: list[Piece], task: Task, stop: Event) -> Rec
     if not pieces:
         return Record()
     record = Record(used=np.concatenate([piece.places for piece in pieces]))
+    if task.finds_spikes and (spiked := lone_spikes(scores, pieces, task.safeguard.cohort)).any():
+        record.notes.append((notes.LONE_SPIKE, np.flatnonzero(spiked)))
     if task.correlated or not task.decorrelate:
         _refer_to_correlated_null(record, scores.at(record.used), pieces, task, stop)
     if task.decorrelate:

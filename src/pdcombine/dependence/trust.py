@@ -15,7 +15,7 @@ from .scores import Scores
 
 _SHARE = 0.9  # of a block's variance; the rest is in its weakest directions
 _FEWEST_MINOR_ALLELES = 10  # with 5, decorrelation still gave far too many false positives at 2.5e-6
-_LEAST_SAMPLE_SHARE = 0.7  # of the group's largest sample size; two such SNPs must share most of their people
+LEAST_SAMPLE_SHARE = 0.7  # of the group's largest sample size; two such SNPs must share most of their people
 _SAFE_RANK = 10  # up to this many scores, a panel keeps false positives within twice nominal at 2.5e-6 unaided
 _LARGEST_ALLOWANCE = 30  # scores; with yet more, the panel overstates its eigenvalues, which is allowance enough
 _LARGE_PANEL = 350  # people; from here on a panel needs no further allowance
@@ -75,11 +75,11 @@ def trusted_snps(scores: Scores, pieces: list[Piece], people: float | None) -> B
         has_ld.T[places] = True
     if people is None or np.count_nonzero(has_ld[0]) == 1:
         return has_ld
-    too_rare = _minor_alleles(scores, pieces, people) < _FEWEST_MINOR_ALLELES
+    too_rare = minor_alleles(scores, pieces, people) < _FEWEST_MINOR_ALLELES
     return has_ld & ~too_rare & _well_sampled(scores.sample_sizes, has_ld)
 
 
-def _minor_alleles(scores: Scores, pieces: list[Piece], people: float) -> Floats:
+def minor_alleles(scores: Scores, pieces: list[Piece], people: float) -> Floats:
     """As the panel counts them, or else as the rows' own frequencies lead one to expect. NaN if neither tells."""
     counts = np.full(scores.z.shape, np.nan)
     if scores.frequencies is not None:
@@ -96,4 +96,4 @@ def _well_sampled(sizes: Floats | None, has_ld: Bools) -> Bools:
     if sizes is None:
         return has_ld
     known = np.where(has_ld & (sizes > 0), sizes, 0)
-    return known >= _LEAST_SAMPLE_SHARE * known.max(axis=1, keepdims=True)
+    return known >= LEAST_SAMPLE_SHARE * known.max(axis=1, keepdims=True)

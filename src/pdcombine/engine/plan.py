@@ -37,9 +37,10 @@ class Plan:
     def task(self) -> Task:
         """What is wanted of each group's LD."""
         call = self.call
+        assert call.ld is not None
         correlated = tuple(part.method for part in self.parts if part.null is Null.CORRELATED)
         safeguard = Safeguard(None if call.ld_n is None else Cohort(call.ld_n), call.keep_variance)
-        return Task(self.null is Null.DECORRELATED, correlated, safeguard, self.resampling)
+        return Task(self.null is Null.DECORRELATED, correlated, safeguard, self.resampling, call.ld.of_genotypes)
 
     @property
     def needs_signs(self) -> bool:
@@ -65,7 +66,7 @@ class Plan:
         """
         call = self.call
         unasked = call.decorrelate is None and call.n_resamples is None and call.seed is None
-        if unasked and call.inputs.direction is not None and call.ld is not None and call.ld.safe_to_decorrelate:
+        if unasked and call.inputs.direction is not None and call.ld is not None and call.ld.of_genotypes:
             return Plan(call, Null.DECORRELATED).simulates
         return self.simulates
 
@@ -121,4 +122,4 @@ def _chosen_null(call: Call, directed: bool) -> Null:
         return Null.DECORRELATED if call.decorrelate else Null.CORRELATED
     # Decorrelation turns a strong effect in one direction into scores that point in the other.
     wanted = call.inputs.direction is None or call.keep_variance is not None
-    return Null.DECORRELATED if directed and wanted and call.ld.safe_to_decorrelate else Null.CORRELATED
+    return Null.DECORRELATED if directed and wanted and call.ld.of_genotypes else Null.CORRELATED

@@ -28,7 +28,7 @@ class FeatureSource(Source):
     """A position is a feature's place among the ids, sorted as text."""
 
     wording = _WORDING
-    safe_to_decorrelate = False
+    of_genotypes = False
 
     def __init__(self, frame: pd.DataFrame) -> None:
         values = _measurements(frame)

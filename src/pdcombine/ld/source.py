@@ -83,7 +83,8 @@ class Wording:
 
 class Source:
     wording = Wording()
-    safe_to_decorrelate = True  # so that it is the default, where there are signs
+    #: False for measured features. Their correlations are too rough to invert, and do not say who shares an effect.
+    of_genotypes = True
 
     @property
     def has_names(self) -> bool:
