@@ -1,5 +1,7 @@
 """What a panel is not trusted for, and what the call says about the rows and leads that it has lost."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -122,6 +124,36 @@ def test_another_populations_frequencies():
     drifted = rng.beta(own * 4, (1 - own) * 4)
     with pytest.warns(PdcombineWarning, match="another population"):
         art(study().assign(FRQ=drifted), panel_of())
+
+
+@pytest.mark.parametrize(
+    ("fst", "spacing", "options", "warned"),
+    [
+        (0.01, 20_000, {}, True),
+        (0.01, 20_000, {"decorrelate": False}, False),
+        (0.01, 1000, {}, False),
+        (0.001, 20_000, {}, False),
+    ],
+)
+@pytest.mark.parametrize("placed", [True, False])
+def test_a_related_population_shows_over_many_megabases(fst, spacing, options, warned, placed):
+    rng, variants = np.random.default_rng(0), simulate.variants(1000).assign(pos=spacing * np.arange(1, 1001))
+    theirs = rng.uniform(0.1, 0.9, 1000)
+    own = theirs + rng.standard_normal(1000) * np.sqrt(2 * fst * theirs * (1 - theirs))
+    panel = panel_of(rng.binomial(2, theirs, (PEOPLE, 1000)), variants if placed else variants.drop(columns="pos"))
+    genes = variants.assign(z=rng.standard_normal(1000), EAF=own.clip(0, 1)).groupby(np.arange(1000) // 50)
+    with pytest.warns(PdcombineWarning, match="related population") if warned else nullcontext():
+        genes.pcomb.chisq(ld=panel, **options)
+
+
+def test_one_drifted_stretch_is_no_related_population():
+    rng, variants = np.random.default_rng(0), simulate.variants(1000).assign(pos=10_000 * np.arange(1000) + 1)
+    theirs = rng.uniform(0.1, 0.2, 1000)
+    rows = variants.assign(z=rng.standard_normal(1000), EAF=theirs + 0.15 * (np.arange(1000) < 100))
+    result = rows.groupby(np.arange(1000) // 50).pcomb.chisq(
+        ld=panel_of(rng.binomial(2, theirs, (400, 1000)), variants)
+    )
+    assert (result["note"] == "").all()
 
 
 @pytest.mark.slow

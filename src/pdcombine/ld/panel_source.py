@@ -13,6 +13,7 @@ from ..dependence.trust import Cohort
 from ..numerics import Array, Floats, Ints
 from .agreement import disagreements
 from .alleles import FLIPPED, Fate, has_fate, of_doubtful_strand
+from .ancestry import other_ancestry
 from .genotypes import Genotypes
 from .reference import UNPLACED, describe_variants
 from .source import Findings, Loader, Located, Rows, Source
@@ -43,6 +44,7 @@ class PanelSource(Source):
         variants = describe_variants(rows.grouping.frame, rows.ids)
         positions, fate = match = reference.match(variants)
         findings.warnings += disagreements(rows.grouping.frame, match, self.genotypes)
+        findings.warnings += other_ancestry(rows.grouping.frame, positions, self.genotypes, rows.decorrelates)
         findings.lost = {text: np.flatnonzero(fate == each) for each, text in _LOSSES.items()}
         findings.id_examples = reference.variants["snp"].head().tolist()
         if rows.directed:
