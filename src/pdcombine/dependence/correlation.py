@@ -71,7 +71,7 @@ class Kinds:
         """Whether leaving out the negative ones changes the matrix by more than its user would expect."""
         return False
 
-    def rows(self, part: slice) -> Floats:
+    def rows(self, part: slice | Ints) -> Floats:
         return self.matrix[part] if self.factor is None else self.factor[part] @ self.factor.T
 
 
@@ -119,10 +119,9 @@ class Correlation:
         """A matrix with a row for each kind, as one with a row for each SNP."""
         return by_kind[self.kind] * self.signs[:, None]
 
-    def row(self, snp: int) -> Floats:
-        """One SNP's correlations with all."""
-        kind = self.kind[snp]
-        return self.kinds.rows(slice(kind, kind + 1))[0, self.kind] * self.signs * self.signs[snp]
+    def rows(self, snps: Ints) -> Floats:
+        """These SNPs' correlations with all."""
+        return self.kinds.rows(self.kind[snps])[:, self.kind] * self.signs * self.signs[snps, None]
 
     def variance_of_sum(self, weights: Floats) -> float:
         """That of Σ w z."""

@@ -1,19 +1,21 @@
 """One group in, one record out: all that a call wants to know from one set of SNPs and their LD."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from threading import Event
+from typing import NamedTuple
 
 import numpy as np
 
 from .. import notes
 from ..methods.base import Method, Resampling
 from ..numerics import Bools, Floats, Ints
-from .correlation import Piece
+from .correlation import Correlation, Piece
 from .decorrelate import decorrelate
 from .null import CorrelatedNull
+from .partners import lone_spikes, opposed_signs
 from .scores import Scores
 from .simulate import Estimate
-from .spike import lone_spikes
 from .trust import Safeguard, trusted_snps
 
 
@@ -25,7 +27,7 @@ class Task:
     correlated: tuple[Method, ...]  # the methods to refer to the correlated null
     safeguard: Safeguard
     resampling: Resampling
-    finds_spikes: bool
+    of_genotypes: bool  # so that SNPs in tight LD share their effects
 
 
 @dataclass
@@ -41,18 +43,36 @@ class Record:
     estimates: list[list[Estimate]] = field(default_factory=list)  # for each cell, one for each correlated method
     notes: list[tuple[str, Ints]] = field(default_factory=list)  # each with the cells that it is for
 
+    def note(self, text: str, cells: Ints) -> None:
+        if len(cells):
+            self.notes.append((text, cells))
+
+
+class _Part(NamedTuple):
+    """The SNPs of one piece that some cells trust."""
+
+    cells: Ints
+    snps: Ints
+    correlation: Correlation
+    z: Floats  # cells × SNPs, for the alleles that the LD counts
+    unshared: Floats  # for each cell, the largest share of its people that one SNP's test may lack
+
 
 def analyse(scores: Scores, pieces: list[Piece], task: Task, stop: Event) -> Record:
     """This changes nothing that it is given, so threads can run it side by side. ``stop`` ends a simulation."""
     if not pieces:
         return Record()
     record = Record(used=np.concatenate([piece.places for piece in pieces]))
-    if task.finds_spikes and (spiked := lone_spikes(scores, pieces, task.safeguard.cohort)).any():
-        record.notes.append((notes.LONE_SPIKE, np.flatnonzero(spiked)))
+    if task.of_genotypes:
+        record.note(notes.LONE_SPIKE, lone_spikes(scores, pieces, task.safeguard.cohort))
     if task.correlated or not task.decorrelate:
         _refer_to_correlated_null(record, scores.at(record.used), pieces, task, stop)
+    parts = _trusted_parts(scores, pieces, task.safeguard)
     if task.decorrelate:
-        _decorrelate(record, scores, pieces, task.safeguard)
+        _decorrelate(record, scores, parts, task)
+    elif scores.directed:
+        for part in parts:
+            _check_signs(record, part, task)
     return record
 
 
@@ -62,34 +82,48 @@ def _refer_to_correlated_null(record: Record, scores: Scores, pieces: list[Piece
     record.n_eff = len(null.eigenvalues)
     record.linked = any(method.uses_gaps for method in task.correlated) and null.linked
     if null.repaired:
-        record.notes.append((notes.REPAIRED, np.arange(len(scores))))
+        record.note(notes.REPAIRED, np.arange(len(scores)))
 
 
-def _decorrelate(record: Record, scores: Scores, pieces: list[Piece], safeguard: Safeguard) -> None:
-    mismatch = notes.MISMATCH_WITH_REFERENCE if safeguard.sampling_variance else notes.MISMATCH
+def _trusted_parts(scores: Scores, pieces: list[Piece], safeguard: Safeguard) -> Iterator[_Part]:
     trusted = trusted_snps(scores, pieces, safeguard.people)
     unshared = np.zeros(len(scores)) if safeguard.people is None else _unshared(scores, trusted)
     aligned = scores.z * scores.flips
-    independent = np.full(aligned.shape, np.nan)
-    from_weak = np.zeros(aligned.shape)
-    weak = np.zeros(len(scores), dtype=np.intp)
     for cells in _alike(trusted):
         for places, correlation in pieces:
             snps = trusted[cells[0]][places].nonzero()[0]
             if len(snps):
-                here = cells, places[snps, None]
-                result = decorrelate(correlation.subset(snps), aligned[here], safeguard, unshared[cells])
-                independent[here] = result.scores
-                from_weak[here] = result.from_weak
-                weak[cells] += result.weak
-                if result.contradicted.any():
-                    record.notes.append((mismatch, cells[result.contradicted]))
-                if result.repaired:
-                    record.notes.append((notes.REPAIRED, cells))
+                z = aligned[cells[:, None], places[snps]]
+                yield _Part(cells, places[snps], correlation.subset(snps), z, unshared[cells])
+
+
+def _decorrelate(record: Record, scores: Scores, parts: Iterator[_Part], task: Task) -> None:
+    independent = np.full(scores.z.shape, np.nan)
+    from_weak = np.zeros(scores.z.shape)
+    weak = np.zeros(len(scores), dtype=np.intp)
+    for part in parts:
+        result = decorrelate(part.correlation, part.z.T, task.safeguard, part.unshared)
+        here = part.cells, part.snps[:, None]
+        independent[here] = result.scores
+        from_weak[here] = result.from_weak
+        weak[part.cells] += result.weak
+        record.note(_mismatch(task.safeguard), part.cells[result.contradicted])
+        if result.repaired:
+            record.note(notes.REPAIRED, part.cells)
+        _check_signs(record, part, task)
     record.decorrelated = independent * scores.flips
     record.n_eff = (~np.isnan(independent)).sum(axis=1)
     if weak.any():
         record.from_weak, record.weak = from_weak * scores.flips, weak
+
+
+def _check_signs(record: Record, part: _Part, task: Task) -> None:
+    if task.of_genotypes:
+        record.note(_mismatch(task.safeguard), part.cells[opposed_signs(part.correlation, part.z)])
+
+
+def _mismatch(safeguard: Safeguard) -> str:
+    return notes.MISMATCH_WITH_REFERENCE if safeguard.sampling_variance else notes.MISMATCH
 
 
 def _unshared(scores: Scores, trusted: Bools) -> Floats:

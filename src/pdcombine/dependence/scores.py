@@ -26,6 +26,11 @@ class Scores:
     def __len__(self) -> int:
         return len(self.z)
 
+    @property
+    def directed(self) -> bool:
+        """Whether the signs of z mean anything."""
+        return self.signs is not None or self.alternative != "two-sided"
+
     def at(self, snps: Ints) -> "Scores":
         arrays = {name: each[:, snps] for name, each in vars(self).items() if isinstance(each, np.ndarray)}
         return replace(self, **arrays)  # type: ignore[arg-type]

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .. import notes
 from ..dependence.group import Record, Task
 from ..frames.table import Table
 from ..methods.base import Method, Outcome, Score
@@ -18,6 +19,7 @@ class Gathered:
         self.used = np.zeros(len(table.cells), dtype=bool)
         self.n_eff = np.zeros(len(table), dtype=np.int64)
         self.linked = np.zeros(len(table), dtype=bool)
+        self.contradicted = np.zeros(len(table), dtype=bool)
         #: Each row's decorrelated z, or NaN.
         self.decorrelated = np.full(len(table.cells) if task.decorrelate else 0, np.nan)
         #: The part of that which comes from the weakest directions, and each cell's count of those.
@@ -34,6 +36,7 @@ class Gathered:
         self.linked[job.cells] = record.linked
         for text, which in record.notes:
             self._table.notes.add(text, job.cells[which])
+            self.contradicted[job.cells[which]] |= text in (notes.MISMATCH, notes.MISMATCH_WITH_REFERENCE)
         if record.decorrelated is not None:
             self.decorrelated[job.rows] = record.decorrelated
         if record.from_weak is not None:

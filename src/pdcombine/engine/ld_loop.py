@@ -14,7 +14,7 @@ from ..errors import LdError, PdcombineError, listing
 from ..frames.study import frequencies, sample_sizes
 from ..frames.table import Table
 from ..ld.source import Findings, Loader, Rows, Source, Wording
-from ..numerics import Floats
+from ..numerics import Bools, Floats
 from .gather import Gathered
 from .jobs import Job, Observed, jobs_of
 from .losses import lost_rows
@@ -24,6 +24,8 @@ from .threads import in_threads, progress_bar
 _BATCH_JOBS = 32
 _BATCH_JOBS_SIMULATED = 4  # these take longer, and more would leave a thread idle at the end
 _BATCH_ENTRIES = 1 << 19  # in the jobs' matrices
+_SEVERAL_CONTRADICTED = 3
+_MANY_CONTRADICTED = 0.05  # of the results; real signals draw the note in a few of a thousand
 
 
 def run_ld(table: Table, source: Source, task: Task, workers: int, progress: bool | None, whole: bool) -> Gathered:
@@ -62,8 +64,20 @@ def run_ld(table: Table, source: Source, task: Task, workers: int, progress: boo
         table.notes.add(text, table.cells_of(groups))
     has_rows = np.bincount(table.cells[usable], minlength=len(table)) > 0
     has_ld = np.bincount(table.cells[gathered.used], minlength=len(table)) > 0
+    table.warnings += _widely_contradicted(gathered.contradicted[has_ld])
     table.notes.add_if_unexplained(source.wording.none_found, np.flatnonzero(has_rows & ~has_ld))
     return gathered
+
+
+def _widely_contradicted(contradicted: Bools) -> Iterator[str]:
+    """Only gross cases get the note, so where many do, the others are wrong too."""
+    count = np.count_nonzero(contradicted)
+    if count >= _SEVERAL_CONTRADICTED and count > _MANY_CONTRADICTED * len(contradicted):
+        yield (
+            f"z contradicts the LD in {count:,} of {len(contradicted):,} results, so no result of this call can be "
+            "trusted, with a note or without. Check that every sign refers to its row's effect allele, and that the "
+            "LD is of the study's ancestry; a matrix also needs ld_n."
+        )
 
 
 def _observed_z(table: Table, task: Task) -> Floats:

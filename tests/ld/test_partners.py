@@ -1,10 +1,10 @@
-"""The note on a strong SNP whose partners in tight LD are dull."""
+"""A lead beside the SNPs in tight LD with it: lone spikes, and signs that disagree."""
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from pdcombine import Panel
+from pdcombine import Panel, PdcombineWarning
 from tests import simulate
 from tests.calibration.dense import quietly
 from tests.ld.test_panel import COUNTS, PEOPLE, VARIANTS, panel_of
@@ -60,3 +60,26 @@ def test_each_trait_and_chromosome_is_judged_apart():
 def test_one_peptide_may_change_alone():
     levels = np.random.default_rng(0).standard_normal((50, 2)) @ [[1, 1], [0, 0.1]]
     assert not spiked([6.5, 0.4], Panel.from_data(pd.DataFrame(levels, columns=simulate.ids(2))))
+
+
+@pytest.mark.parametrize("options", [{}, {"direction": "up"}, {"signed": True, "decorrelate": False}])
+@pytest.mark.parametrize(("partner", "expected"), [(2.3, True), (-2.3, False), (1.5, False)])
+def test_a_partner_of_the_wrong_sign_is_noted_wherever_signs_count(options, partner, expected):
+    rows = pd.DataFrame({"z": [2.6, partner], "N": [1000, 720]})
+    result = quietly(rows.pcomb.stouffer, ld=with_partners(-0.97), ld_n=400, **options)
+    assert ("contradicts" in result["note"].item()) == expected
+
+
+def test_an_effect_beside_a_dull_row_is_no_wrong_sign():
+    result = quietly(pd.DataFrame({"z": [-12, 2.3]}).pcomb.fisher, ld=with_partners(0.96), direction="up")
+    assert "contradicts" not in result["note"].item()
+
+
+@pytest.mark.parametrize(("wrong", "distrusted"), [(2, False), (3, True)])
+@pytest.mark.parametrize("groups", [10, 100])
+def test_many_wrong_signs_cast_doubt_on_the_whole_call(wrong, distrusted, groups):
+    z = np.tile([-3.0, -2.9], (groups, 1))
+    z[: wrong * (1 if groups == 10 else 2), 1] *= -1
+    with pytest.warns(PdcombineWarning, match="contradicts") as caught:
+        simulate.as_genes(z).groupby("gene").pcomb.art(ld=with_partners(0.97), ld_n=400)
+    assert ("no result of this call can be trusted" in str(caught[0].message)) == distrusted
