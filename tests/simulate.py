@@ -74,11 +74,20 @@ def write_plink(prefix, counts, described):
 
 
 def write_pgen(prefix, counts, described):
+    """Counts, with a negative number for a gap, or dosages."""
     from pgenlib import PgenWriter
 
     people, snps = counts.shape
-    with PgenWriter(f"{prefix}.pgen".encode(), people, variant_ct=snps, nonref_flags=False) as writer:
-        writer.append_biallelic_batch(np.ascontiguousarray(np.where(counts < 0, -9, counts).T, dtype=np.int8))
+    dosages = counts.dtype.kind == "f"
+    with PgenWriter(
+        f"{prefix}.pgen".encode(), people, variant_ct=snps, nonref_flags=False, dosage_present=dosages
+    ) as file:
+        append = file.append_dosages_batch if dosages else file.append_biallelic_batch
+        append(np.ascontiguousarray(np.where(counts < 0, -9, counts).T, dtype=float if dosages else np.int8))
+    write_pgen_tables(prefix, described, people)
+
+
+def write_pgen_tables(prefix, described, people):
     names = {"chrom": "#CHROM", "pos": "POS", "snp": "ID", "other_allele": "REF", "effect_allele": "ALT"}
     table = described[list(names)].rename(columns=names).assign(INFO="AF=0.5").to_csv(sep="\t", index=False)
     Path(f"{prefix}.pvar").write_text("##fileformat=PVARv1.0\n" + table)

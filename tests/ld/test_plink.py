@@ -1,5 +1,6 @@
 """PLINK's files, as PLINK and other tools write them."""
 
+import multiprocessing
 import pickle
 
 import numpy as np
@@ -44,9 +45,77 @@ def test_keeping_some_people(tmp_path, suffix):
             Panel.from_plink(tmp_path / "x", keep=wrong)
 
 
-def test_a_multiallelic_variant_is_dropped_and_a_damaged_pgen_refused(tmp_path):
-    simulate.write_pgen(tmp_path / "x", COUNTS, VARIANTS.assign(effect_allele=["A,C"] + ["A"] * 59))
-    assert art(study(), Panel.from_plink(tmp_path / "x"))["n_dropped"].tolist() == [1, 0, 0]
+def test_dosages_are_read_as_dosages(tmp_path):
+    rng = np.random.default_rng(0)
+    dosages = np.round(64 * (0.8 * COUNTS + rng.uniform(0, 0.4, COUNTS.shape))) / 64
+    dosages[:, :20] = COUNTS[:, :20]
+    dosages[3, 25] = np.nan
+    variants = VARIANTS.assign(chrom=np.repeat([1, 2], [40, 20]))
+    expected = panel_of(dosages, variants)
+    simulate.write_pgen(tmp_path / "x", np.nan_to_num(dosages, nan=-1), variants)
+    simulate.write_plink(tmp_path / "a", COUNTS[:, :20], variants[:20])
+    simulate.write_pgen(tmp_path / "b", np.nan_to_num(dosages[:, 20:], nan=-1), variants[20:])
+    snps = study(variants=variants)
+    for prefix in tmp_path / "x", [tmp_path / "a", tmp_path / "b"]:
+        panel = Panel.from_plink(prefix)
+        np.testing.assert_allclose(panel.ld(variants["snp"][40:]), np.corrcoef(dosages[:, 40:].T))
+        assert_frame_equal(art(snps, panel), art(snps, expected), check_exact=True)
+        alone = art(snps[:20], panel_of(), decorrelate=False)
+        assert_frame_equal(art(snps, panel, decorrelate=False)[:1], alone, check_exact=True)
+
+
+@pytest.mark.parametrize(("effect", "other", "counted"), [("C", "A", [1]), ("G", "A", [2]), ("A", "C,G", [0])])
+def test_each_allele_of_a_multiallelic_variant_has_its_own_counts(tmp_path, effect, other, counted):
+    from pgenlib import PgenWriter
+
+    rng = np.random.default_rng(0)
+    site = rng.choice(3, 400, p=[0.5, 0.2, 0.3])
+    haplotypes = np.array([(site == 2) ^ (rng.random(400) < 0.2), site], dtype=np.int32)
+    with PgenWriter(bytes(tmp_path / "x.pgen"), 200, variant_ct=2, nonref_flags=False, allele_ct_limit=3) as file:
+        file.append_alleles(haplotypes[0], allele_ct=2)
+        file.append_alleles(haplotypes[1], allele_ct=3)
+    variants = VARIANTS[:2].assign(effect_allele=["C", "C,G"], other_allele="A")
+    simulate.write_pgen_tables(tmp_path / "x", variants, 200)
+    simulate.write_plink(tmp_path / "y", COUNTS[:, :1], VARIANTS[2:3].assign(chrom=2))
+    panel = Panel.from_plink([tmp_path / "y", tmp_path / "x"])
+
+    def ld(alleles):
+        return np.corrcoef(np.array([haplotypes[0], np.isin(site, alleles)]).reshape(2, 200, 2).sum(axis=2))
+
+    rows = variants.assign(effect_allele=["C", effect], other_allele=["A", other], z=[1.5, -0.7])
+    assert_frame_equal(rows.pcomb.chisq(ld=panel), rows.pcomb.chisq(ld=ld(counted), ld_n=200))
+    np.testing.assert_allclose(panel.ld(["rs0", "rs1"]), ld([1, 2]))
+    assert panel.align(rows.assign(effect_allele="CT"))["fate"].tolist() == ["allele_mismatch"] * 2
+    assert "3 SNPs" in repr(panel)
+
+
+def test_a_pgen_with_the_tables_of_plink_1(prefix):
+    simulate.write_pgen(prefix, COUNTS, VARIANTS)
+    for suffix in ".bed", ".pvar", ".psam":
+        prefix.with_suffix(suffix).unlink()
+    for path in prefix, prefix.with_suffix(".pgen"), prefix.with_suffix(".bim"):
+        assert_frame_equal(art(study(), Panel.from_plink(path)), art(study(), panel_of()))
+
+
+def ld_of(task):
+    return task[0].ld(task[1]).to_numpy()
+
+
+@pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="it needs fork")
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_forked_processes_do_not_share_a_place_in_a_pgen(tmp_path):
+    rng, variants = np.random.default_rng(0), simulate.variants(1000)
+    simulate.write_pgen(tmp_path / "x", simulate.unlinked_genotypes(3000, 1000, rng), variants)
+    panel = Panel.from_plink(tmp_path / "x")
+    tasks = [(panel, variants["snp"][start : start + 30].tolist()) for start in rng.integers(970, size=100)]
+    expected = list(map(ld_of, tasks))
+    with multiprocessing.get_context("fork").Pool(4) as pool:
+        np.testing.assert_array_equal(pool.map(ld_of, tasks, chunksize=1), expected)
+    np.testing.assert_array_equal(list(map(ld_of, tasks)), expected)
+
+
+def test_a_damaged_pgen_is_refused(tmp_path):
+    simulate.write_pgen(tmp_path / "x", COUNTS, VARIANTS)
     (tmp_path / "x.pgen").write_bytes((tmp_path / "x.pgen").read_bytes()[:-200])
     with pytest.raises(PdcombineError, match="cut short"):
         art(study(), Panel.from_plink(tmp_path / "x"))

@@ -17,11 +17,21 @@ _AT_ONCE = 1 << 25  # genotypes held as floats; within this many people their su
 
 def correlation_of(genotypes: Array) -> tuple[Ints, Correlation]:
     """The SNPs that vary, and their correlations."""
+    genotypes = compact(genotypes)  # whole counts may have been read together with other SNPs' dosages
     if genotypes.dtype == np.int8 and genotypes.min() >= 0:
         return _from_whole_counts(genotypes)
     dosages = _Dosages.of(as_dosages(genotypes))
     varying = np.flatnonzero(dosages.squares > _NO_VARIATION)
     return varying, Correlation.without_copies(dosages.take(varying))
+
+
+def compact(genotypes: Array) -> Array:
+    """As counts if all are whole, and otherwise as doubles."""
+    if genotypes.dtype == np.int8:
+        return genotypes
+    counts = np.nan_to_num(genotypes, nan=-1)
+    whole = counts.astype(np.int8, order="C")
+    return whole if (whole == counts).all() else genotypes.astype(float, order="C", copy=False)
 
 
 def as_dosages(genotypes: Array) -> Floats:

@@ -5,6 +5,7 @@ from typing import Protocol
 import numpy as np
 import pandas as pd
 
+from ..dependence.estimate import compact
 from ..errors import PdcombineError, listing
 from ..frames.columns import numbers
 from ..numerics import Array, Ints
@@ -43,23 +44,13 @@ class FrameGenotypes:
                 f"Genotypes must count an allele, from 0 to 2, but those of {listing(frame.columns[wrong])} do not. "
                 "Mark missing ones as NaN, not -9 or -1, and keep only SNPs in the columns."
             )
-        self._values = _compact(values)
+        self._values = compact(values).copy()  # the caller may change the frame
         self.people = len(frame)
         described = pd.DataFrame({"snp": frame.columns}) if variants is None else _describe(frame.columns, variants)
         self.reference = Reference(described)
 
     def read(self, rows: Ints) -> Array:
         return self._values[rows]
-
-
-def _compact(values: Array) -> Array:
-    """A copy: as counts if all are whole, and otherwise as dosages."""
-    if values.dtype.kind != "f":
-        return values.astype(np.int8, order="C")
-    counts = np.nan_to_num(values, nan=-1)
-    if (counts == np.rint(counts)).all():
-        return counts.astype(np.int8, order="C")
-    return values.astype(float, order="C")
 
 
 def _describe(ids: pd.Index, variants: pd.DataFrame) -> pd.DataFrame:

@@ -49,15 +49,17 @@ class Panel:
     ) -> "Panel":
         """Open PLINK files by their prefix, or by a list with a prefix for each chromosome.
 
-        They are .bed, .bim and .fam, or .pgen, .pvar and .psam. Genotypes are read only when needed. The
-        allele counted is the first of the .bim file, or ALT.
+        They are .bed, .bim and .fam, or .pgen with .pvar and .psam or with .bim and .fam. Genotypes are read
+        only when needed, as dosages if a .pgen has them. The allele counted is the first of the .bim file, or
+        ALT. Of several ALT alleles, a row is matched to its own.
 
         Parameters
         ----------
         in_sample : bool, default False
             Whether these are the study's own people.
         keep : list of ids, optional
-            The people to use, by PLINK's IID: those of the study's ancestry, for one.
+            The people to use, by PLINK's IID: those of the study's ancestry, for one. Leave out relatives too,
+            since everyone counts as one person.
         """
         prefixes = list(prefix) if isinstance(prefix, Iterable) and not isinstance(prefix, str) else [prefix]
         if not all(isinstance(each, str | os.PathLike) for each in prefixes):
@@ -187,7 +189,8 @@ class Panel:
 
     def __repr__(self) -> str:
         kind = "in sample" if self._source.in_sample else "reference"
-        return f"<Panel of {self._genotypes.people:,} people and {len(self._variants):,} SNPs, {kind}>"
+        listed = len(self._variants) - np.count_nonzero(self._variants.get("split", 0))
+        return f"<Panel of {self._genotypes.people:,} people and {listed:,} SNPs, {kind}>"
 
     def __reduce__(self) -> tuple[Callable[..., "Panel"], tuple[object, ...]]:
         return Panel, (self._genotypes, self._source.in_sample)

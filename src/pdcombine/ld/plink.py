@@ -4,15 +4,20 @@ import os
 from collections.abc import Callable, Sequence
 from functools import cached_property, lru_cache
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from ..dependence.estimate import as_dosages
 from ..errors import PdcombineError, import_extra, listing
 from ..numerics import Array, Ints
-from .plink_genotypes import Reader, bed_reader, pgen_reader
+from .bed import bed_reader
+from .pgen import PgenReader
 from .plink_tables import read_people, read_variants
 from .reference import Reference
+
+Reader: TypeAlias = Callable[[Ints], Array]  # as `Genotypes.read`, for one file
 
 _PLINK_1 = (".bed", ".bim", ".fam")
 _PLINK_2 = (".pgen", ".pvar", ".psam")
@@ -60,20 +65,26 @@ class PlinkFiles:
         _, readers, starts = self._contents
         if len(readers) == 1:
             return readers[0](rows)
-        counts = np.empty((len(rows), self.people), dtype=np.int8)
         file = np.searchsorted(starts, rows, side="right") - 1
-        for each in np.unique(file):
-            counts[file == each] = readers[each](rows[file == each] - starts[each])
-        return counts
+        parts = {each: readers[each](rows[file == each] - starts[each]) for each in np.unique(file)}
+        whole = all(part.dtype == np.int8 for part in parts.values())
+        genotypes = np.empty((len(rows), self.people), dtype=np.int8 if whole else float)
+        for each, part in parts.items():
+            genotypes[file == each] = part if whole else as_dosages(part)
+        return genotypes
 
     @cached_property
     def _contents(self) -> tuple[Reference, list[Reader], Ints]:
         tables = [read_variants(variants) for _, variants, _ in self._sets]
         self._require_one_order_on_each_chromosome(tables)
-        readers = []
-        for path, table, listed, kept in zip(self._paths, tables, self._listed, self._kept, strict=True):
-            open_reader = pgen_reader if path.endswith(".pgen") else bed_reader
-            readers.append(open_reader(Path(path), table, len(listed), None if len(kept) == len(listed) else kept))
+        readers: list[Reader] = []
+        for i, (path, listed, kept) in enumerate(zip(self._paths, self._listed, self._kept, strict=True)):
+            people = len(listed), None if len(kept) == len(listed) else kept
+            if path.endswith(".pgen"):
+                readers.append(pgen := PgenReader(Path(path), tables[i], *people))
+                tables[i] = pgen.variants
+            else:
+                readers.append(bed_reader(Path(path), len(tables[i]), *people))
         return Reference(_joined(tables)), readers, np.cumsum([0, *map(len, tables)])
 
     def _require_one_order_on_each_chromosome(self, tables: list[pd.DataFrame]) -> None:
@@ -98,17 +109,22 @@ def _genotype_file(prefix: str | os.PathLike[str]) -> str:
     """The .bed or .pgen file that a prefix, or the path of any file of the set, stands for."""
     path = os.path.abspath(os.path.expanduser(prefix))
     stem, suffix = os.path.splitext(path)
-    for suffixes in _PLINK_1, _PLINK_2:
-        if suffix in suffixes:
-            return stem + suffixes[0]
-    only_pgen = os.path.exists(f"{path}.pgen") and not os.path.exists(f"{path}.bed")
-    return f"{path}.pgen" if only_pgen else f"{path}.bed"
+    if suffix == ".bed":
+        return path
+    if suffix in _PLINK_2:
+        return f"{stem}.pgen"
+    stem = stem if suffix in _PLINK_1 else path
+    only_pgen = os.path.exists(f"{stem}.pgen") and not os.path.exists(f"{stem}.bed")
+    return f"{stem}.pgen" if only_pgen else f"{stem}.bed"
 
 
 def _file_set(path: str) -> list[Path]:
     """The files of genotypes, of variants and of people."""
     stem, suffix = os.path.splitext(path)
     files = [Path(stem + each) for each in (_PLINK_2 if suffix == ".pgen" else _PLINK_1)]
+    for i in 1, 2:  # plink2 also takes a .pgen with PLINK 1's tables
+        if not files[i].is_file() and Path(stem + _PLINK_1[i]).is_file():
+            files[i] = Path(stem + _PLINK_1[i])
     for file in files:
         if Path(f"{file}.zst").is_file() and not file.is_file():
             raise PdcombineError(f"{file}.zst is compressed with Zstandard. Unpack it with zstd -d.")
@@ -135,6 +151,8 @@ def _places_of(keep: tuple[str, ...] | None, people: list[str]) -> Ints:
 def _joined(tables: list[pd.DataFrame]) -> pd.DataFrame:
     if len(tables) == 1:
         return tables[0]
+    if any("split" in table for table in tables):
+        tables = [table if "split" in table else table.assign(split=False) for table in tables]
     columns = {}
     for name, dtype in tables[0].dtypes.items():
         parts = [table[name] for table in tables]

@@ -39,7 +39,10 @@ class Match(NamedTuple):
 
 
 class Reference:
-    """Variants, as ``describe_variants`` gives them, indexed for matching."""
+    """Variants, as ``describe_variants`` gives them, indexed for matching.
+
+    A column ``split`` may mark those that are one ALT allele of another. Only their own alleles choose them.
+    """
 
     def __init__(self, variants: pd.DataFrame) -> None:
         self.variants = variants
@@ -133,7 +136,8 @@ class Reference:
         # The keys that have several candidates.
         fit = alphabet.fit(alleles.take(owner), self._alleles.take(candidate))
         owners, number = np.unique(owner, return_inverse=True)
-        best = fit == Groups.of(number, len(owners)).min(fit.astype(float))[number]
+        rank = fit + (0.5 * self.variants["split"].to_numpy()[candidate] if "split" in self.variants else 0.0)
+        best = rank == Groups.of(number, len(owners)).min(rank)[number]
         row[owner[best]] = candidate[best]
         fate[owner[best]] = fit[best]
         tied = np.bincount(number[best & (fit != Fate.allele_mismatch)], minlength=len(owners)) > 1
