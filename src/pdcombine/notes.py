@@ -23,6 +23,7 @@ REPEATED_ID = "an id appears more than once; identical rows were counted once, a
 NOT_IN_LD = "none of the group's SNPs is in the LD, or none varies there"
 DOUBTFUL_STRAND = "A/T and C/G SNPs were dropped, as other SNPs here are on the panel's other strand"
 NO_MATRIX = "ld= has no matrix for this group"
+NO_PANEL = "ld= has no panel for this group's first key"
 FUNCTION_RAISED = "ld= raised {kind}: {message}"
 NOT_A_MATRIX = (
     "ld= must give a square matrix of numbers, not this {kind}; a file is opened with read_ld() or "

@@ -23,7 +23,7 @@ class DecorrelateOptions(TypedDict, total=False):
     id: Column
     alternative: Literal["two-sided", "greater", "less"]
     nan_policy: Literal["omit", "propagate", "raise"]
-    ld: Matrix | Mapping[Any, Matrix] | Callable[[Any, pd.Index], Matrix | None] | Panel | None
+    ld: Matrix | Mapping[Any, Matrix | Panel] | Callable[[Any, pd.Index], Matrix | None] | Panel | None
     ld_n: float | None
     keep_variance: float | None
     workers: int | None
@@ -77,7 +77,8 @@ nan_policy : {"omit", "propagate", "raise"}, default "omit"
     Whether a missing value is dropped and counted, makes its group's result NaN, or is an error.
 ld : DataFrame, array, mapping, function or Panel, optional
     Signed correlations: one labelled matrix for all groups; a bare array, by row order; a mapping from
-    group key to either; a function of (key, ids) that returns either; or a Panel.
+    group key to either; a function of (key, ids) that returns either; a Panel; or a dict with a Panel for
+    each value of the first group key.
 ld_n : int, optional
     The number of people behind a matrix. It turns on the safeguard for decorrelation, without which results
     can be far too small, even if they are the study's own people. A Panel sets it.

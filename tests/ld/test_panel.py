@@ -154,3 +154,28 @@ def test_a_group_beyond_the_limit_is_refused_and_the_rest_go_on():
 def test_genotypes_that_are_not_counts():
     with pytest.raises(PdcombineError, match="not -9"):
         panel_of(np.where(COUNTS == 2, -9, COUNTS))
+
+
+@pytest.mark.parametrize("options", [{}, {"decorrelate": False}, {"workers": 2, "z": ["z", "y"]}])
+def test_a_panel_for_each_ancestry(options):
+    counts = {"EUR": COUNTS, "EAS": simulate.genotypes(90, SNPS, np.random.default_rng(7))}
+    panels = {"EUR": panel_of(in_sample=True), "EAS": panel_of(counts["EAS"]), "unused": panel_of()}
+    studies = {name: study(counts[name]).eval("y = z / 2") for name in ("EAS", "EUR")}
+    both = pd.concat(studies, names=["ancestry"]).reset_index(0).sample(frac=1, random_state=0)
+    found = both.groupby(["ancestry", "gene"]).pcomb.art(k=3, ld=pickle.loads(pickle.dumps(panels)), **options)
+    apart = pd.concat([art(rows, panels[name], **options) for name, rows in studies.items()], ignore_index=True)
+    assert_frame_equal(found.drop(columns="ancestry"), apart)
+
+
+def test_trouble_with_one_ancestrys_panel_names_it_and_spares_the_rest():
+    rows = pd.concat({"A": study(), "B": study().assign(other_allele="C"), "C": study()}, names=["ancestry"])
+    with pytest.warns(PdcombineWarning, match="60 have other alleles(?s:.*)For 'B': 60 of the 60(?s:.*)no panel"):
+        result = rows.groupby(["ancestry", "gene"]).pcomb.art(ld={"A": panel_of(), "B": panel_of()})
+    assert result["pvalue"].notna().tolist() == [True] * 3 + [False] * 6
+    for data, panels, cause in [
+        (rows.groupby(["gene", "ancestry"]), {"A": panel_of()}, "first key.*like 'A'"),
+        (rows, {"A": panel_of()}, "not grouped"),
+        (rows.groupby("ancestry"), {"A": panel_of(), "B": np.eye(SNPS)}, "mixes"),
+    ]:
+        with pytest.raises(PdcombineError, match=cause):
+            data.pcomb.art(ld=panels)

@@ -99,7 +99,7 @@ class PlinkFiles:
                     )
 
 
-@lru_cache(maxsize=2)
+@lru_cache(maxsize=6)  # a call may have a panel for each ancestry
 def _shared(paths: tuple[str, ...], keep: tuple[str, ...] | None, stamps: tuple[tuple[int, int], ...]) -> PlinkFiles:
     """Unchanged files are indexed once in a process, however many tasks name them."""
     return PlinkFiles(paths, keep)

@@ -4,9 +4,10 @@ A *source* says where each row of a table is in its LD. A *store* gives the corr
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Protocol, TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from .. import notes
@@ -36,6 +37,13 @@ class Rows:
     z: Floats  # of the first P column
     decorrelates: bool
     guarded: bool  # the call itself has turned the safeguard on
+
+    def take(self, rows: Ints) -> "Rows":
+        """These rows, which are whole groups. The groups keep their numbers."""
+        codes = self.grouping.codes[rows]
+        sizes = np.bincount(codes, minlength=len(self.grouping))
+        grouping = replace(self.grouping, frame=self.grouping.frame.take(rows), codes=codes, sizes=sizes)
+        return replace(self, grouping=grouping, ids=self.ids.take(rows), z=self.z[rows])
 
 
 @dataclass
