@@ -18,7 +18,8 @@ dd = pytest.importorskip("dask.dataframe")
 distributed = pytest.importorskip("distributed")
 pytest.importorskip("pdcombine.dask")
 
-COUNTS, VARIANTS = simulate.genotypes(100, 120, np.random.default_rng(0)), simulate.variants(120)
+COUNTS = simulate.genotypes(100, 120, np.random.default_rng(0))
+VARIANTS = simulate.variants(120).eval("pos = 1000 * pos")  # far enough apart for the calls without LD
 LD = simulate.labelled(np.corrcoef(COUNTS.T))
 Z = simulate.null_scores(COUNTS, 2, np.random.default_rng(1))
 SNPS = pd.concat(

@@ -45,6 +45,7 @@ class Call:
     inputs: Inputs
     across_columns: bool
     ld: Source | None
+    said_independent: bool  # by ld="independent"
     ld_n: float | None
     keep_variance: float | None
     decorrelate: bool | None
@@ -73,7 +74,7 @@ def call_to_combine(names: object, given: Mapping[str, Any]) -> Call:
         methods += kind.instances(**{name: options[name] for name in kind.arguments() if name in options})
     if "direction" in options:
         methods = [method.directed() for method in methods]
-    return _record(methods, options)
+    return _record(methods, options, _says_independent(given.get("ld")))
 
 
 def call_to_decorrelate(given: Mapping[str, Any]) -> Call:
@@ -94,7 +95,7 @@ def thread_count(workers: int) -> int:
     return os.cpu_count() or 1
 
 
-def _record(methods: list[Method], options: Mapping[str, Any]) -> Call:
+def _record(methods: list[Method], options: Mapping[str, Any], said_independent: bool = False) -> Call:
     inputs = Inputs(**{name: value for name, value in options.items() if name in Inputs.__dataclass_fields__})
     ld = source_of(options["ld"]) if "ld" in options else None
     directed = inputs.direction is not None
@@ -108,6 +109,7 @@ def _record(methods: list[Method], options: Mapping[str, Any]) -> Call:
         inputs=inputs,
         across_columns=options.get("axis") == "columns",
         ld=ld,
+        said_independent=said_independent,
         ld_n=options.get("ld_n"),
         keep_variance=options.get("keep_variance"),
         decorrelate=options.get("decorrelate"),
@@ -121,11 +123,17 @@ def _record(methods: list[Method], options: Mapping[str, Any]) -> Call:
 def _normalised(given: Mapping[str, Any]) -> dict[str, Any]:
     """The options that were given, each in one of its spellings."""
     options = {name: value for name, value in given.items() if value is not None}
+    if _says_independent(options.get("ld")):
+        del options["ld"]
     if isinstance(options.get("rng"), np.random.Generator):
         options["rng"] = int(options["rng"].integers(2**53))
     if isinstance(options.get("axis"), int) and options["axis"] in (0, 1):
         options["axis"] = _CHOICES["axis"][options["axis"]]
     return options
+
+
+def _says_independent(ld: object) -> bool:
+    return isinstance(ld, str) and ld == "independent"
 
 
 def _kinds(names: object) -> list[type[Method]]:

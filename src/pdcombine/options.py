@@ -75,10 +75,11 @@ alternative : {"two-sided", "greater", "less"}, default "two-sided"
     How P relates to z. It describes the input, and does not convert P-values.
 nan_policy : {"omit", "propagate", "raise"}, default "omit"
     Whether a missing value is dropped and counted, makes its group's result NaN, or is an error.
-ld : DataFrame, array, mapping, function or Panel, optional
+ld : DataFrame, array, mapping, function, Panel or "independent", optional
     Signed correlations: one labelled matrix for all groups; a bare array, by row order; a mapping from
     group key to either; a function of (key, ids) that returns either; a Panel; or a dict with a Panel for
-    each value of the first group key.
+    each value of the first group key. "independent" says that the rows are so: it gives the numbers of
+    no ``ld``, without the warning about neighbouring SNPs.
 ld_n : int, optional
     The number of people behind a matrix. It turns on the safeguard for decorrelation, without which results
     can be far too small, even if they are the study's own people. A Panel sets it.

@@ -97,7 +97,7 @@ def test_plink2_counts_the_major_allele(read, tmp_path):
 
 def test_a_large_matrix_without_a_negative_entry(read):
     with pytest.warns(PdcombineWarning, match="r²"):
-        read(labelled(0.5 + 0.5 * np.eye(25)).to_csv())
+        read(labelled(np.corrcoef(np.random.default_rng(0).random((25, 40))) ** 2).to_csv())
 
 
 def test_plinks_files_agree_with_the_panel(data):

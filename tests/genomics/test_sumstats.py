@@ -388,4 +388,4 @@ def test_real_files(data, name):
         assert (snps["other_allele"] != snps["effect_allele"]).all()
     if "se" in snps and "bolt" not in name:  # BOLT-LMM's beta is from another test than its best P
         assert snps["mlog10p"].corr((snps["beta"] / snps["se"]).abs(), "spearman") > 0.9
-    assert snps.pcomb.fisher()["n"].item() == len(raw)
+    assert snps.pcomb.fisher(ld="independent")["n"].item() == len(raw)

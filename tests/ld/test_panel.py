@@ -179,3 +179,29 @@ def test_trouble_with_one_ancestrys_panel_names_it_and_spares_the_rest():
     ]:
         with pytest.raises(PdcombineError, match=cause):
             data.pcomb.art(ld=panels)
+
+
+def test_neighbouring_snps_without_ld_draw_a_warning_that_can_be_answered():
+    genes = study().groupby("gene")
+    with pytest.warns(PdcombineWarning, match="lie close together, and 'art', 'omnibus' took"):
+        unsaid = genes.pcomb.combine(["art", "omnibus", "berger"], k=3)
+    said = genes.pcomb.combine(["art", "omnibus", "berger"], k=3, ld="independent")
+    assert said["dependence"][:3].tolist() == ["independent", "independent", "any"]
+    assert_frame_equal(said.drop(columns="dependence"), unsaid)
+    assert genes.pcomb.art(k=3, ld="independent", n_tests=500)["pvalue"].notna().all()
+    with pytest.raises(PdcombineError, match="needs the correlations"):
+        genes.pcomb.decorrelate(ld="independent")
+
+
+def test_rows_that_need_no_ld_stay_quiet():
+    snps = study()
+    quiet = [
+        snps.assign(pos=snps["pos"] * 500).groupby("gene"),
+        snps.assign(chrom=np.arange(SNPS) % 20).groupby("gene"),
+        snps.drop(columns=["effect_allele", "other_allele"]).groupby("gene"),
+        snps.drop(columns="pos").groupby("gene"),
+        pd.concat([snps, snps.assign(z=snps["z"] / 2)]).groupby("snp"),
+    ]
+    for groups in quiet:
+        assert groups.pcomb.fisher()["pvalue"].notna().all()
+    assert len(snps.pcomb.combine(["simes", "sidak", "bonferroni", "cauchy", "harmonic", "berger", "holm_min"])) == 7

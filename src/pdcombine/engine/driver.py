@@ -14,6 +14,7 @@ from ..frames.result import Values, result_frame, score_frame, stronger_of, warn
 from ..frames.table import Table
 from ..frames.traits import find_traits
 from ..frames.wide import by_row
+from ..ld.neighbours import unheeded_ld
 from ..methods.base import Null
 from .gather import Gathered
 from .ld_loop import run_ld
@@ -36,6 +37,10 @@ def run(data: pd.DataFrame, call: Call, tell: Callable[[str], None] | None = Non
     traits = find_traits(grouping, inputs)
     plan = Plan.of(call, traits[0])
     table = Table(grouping, traits, inputs, plan.needs_signs)
+
+    if call.ld is None and not call.said_independent:
+        names = dict.fromkeys(method.name for method in call.methods if not method.tolerates_ld)
+        table.warnings += unheeded_ld(grouping, list(names))
 
     if not call.methods:
         result = _decorrelate(table, plan, whole)
@@ -95,9 +100,9 @@ def _combine(table: Table, plan: Plan, whole: bool, direction: str | None = None
     shared |= {name: values_at(values, lead) for name, values in table.lead_columns.items()}
     if direction is not None:
         shared["direction"] = pd.Index([direction]).array.repeat(len(table))
-    nulls = None
+    nulls = [method.null_under(plan.null) for method in call.methods]
     if call.ld is not None and ld is not None:
-        nulls = [method.null_under(plan.null) for method in call.methods]
         note_lost_leads(table, observed, cells, zip(outcomes, nulls, strict=False), ld.n_eff < n, call.ld.wording)
         shared["n_eff"] = ld.n_eff
-    return result_frame(table, call.methods, outcomes, cells, shared, nulls, plan.reports_errors)
+    shown = nulls if call.ld is not None or call.said_independent else None
+    return result_frame(table, call.methods, outcomes, cells, shared, shown, plan.reports_errors)

@@ -87,6 +87,7 @@ class Method:
     chooses_k: ClassVar[bool] = False
     uses_gaps: ClassVar[bool] = False  # between ordered P-values, so that it has to know of `Sample.linked`
     simulated: ClassVar[bool] = False  # even for independent P-values
+    tolerates_ld: ClassVar[bool] = False  # its small results hold for correlated two-sided tests, without `ld`
     speaks_of_every_row: ClassVar[bool] = False  # so that a dropped one might have refuted the result
     finds_features: ClassVar[bool] = False  # see `Inputs.finds_features`
 

@@ -37,6 +37,7 @@ class Cauchy(Method):
 
     name = "cauchy"
     takes_weights = True
+    tolerates_ld = True
 
     def score(self, sample: Sample) -> Score:
         """asinh T, which stays finite where T does not."""
@@ -90,6 +91,7 @@ class Harmonic(Method):
 
     name = "harmonic"
     takes_weights = True
+    tolerates_ld = True
 
     def score(self, sample: Sample) -> Score:
         return Score(sample.groups.logsumexp(log(_shares(sample)) - sample.logp))

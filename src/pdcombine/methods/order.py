@@ -45,6 +45,7 @@ class Sidak(_OrderMethod):
     """
 
     name = "sidak"
+    tolerates_ld = True
 
     def log_tail(self, score: Score, sample: Sample) -> Floats:
         return logp_from_hazard(log_hazard(-score.value) + np.log(sample.n))
@@ -73,6 +74,7 @@ class Bonferroni(_OrderMethod):
     """
 
     name = "bonferroni"
+    tolerates_ld = True
 
     def log_tail(self, score: Score, sample: Sample) -> Floats:
         return np.log(sample.n) - score.value
@@ -99,6 +101,7 @@ class Simes(_OrderMethod):
     """
 
     name = "simes"
+    tolerates_ld = True
     takes_weights = True
 
     def score(self, sample: Sample) -> Score:
@@ -209,6 +212,7 @@ class _UnderAnyDependence(_OrderMethod):
     """Its null is that too few effects are real. A null made from LD would be that none is, so LD is not used."""
 
     finds_features = True
+    tolerates_ld = True
 
     def null_under(self, chosen: Null) -> Null:
         return Null.ANY

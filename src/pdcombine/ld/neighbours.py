@@ -1,0 +1,34 @@
+"""Whether the rows of a call without LD are SNPs that lie close together."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from ..errors import listing
+from ..frames.columns import allele_columns, hint_column, usual_column
+from ..frames.grouping import Grouping
+
+_CLOSE = 100_000  # base pairs; LD is usual within this
+_MANY = 0.1  # of the places in a group, whose next is close; leads of separate loci seldom are
+_ROWS_JUDGED = 20_000
+
+
+def unheeded_ld(grouping: Grouping, methods: list[str]) -> Iterator[str]:
+    """A warning, if there is cause, for these methods, which take their rows to be independent."""
+    if not methods or allele_columns(grouping.frame.head(0))[0] is None:
+        return
+    last_group = np.searchsorted(grouping.sizes.cumsum(), _ROWS_JUDGED)
+    rows = np.flatnonzero((grouping.codes <= last_group) & (grouping.codes >= 0))[: 2 * _ROWS_JUDGED]
+    some = grouping.frame.take(rows)
+    chrom, pos = usual_column(some, "chrom"), hint_column(some, "pos")
+    if pos is None:
+        return
+    places = pd.DataFrame({"group": grouping.codes[rows], "chrom": 0 if chrom is None else pd.factorize(chrom)[0]})
+    places = places.assign(pos=pos).drop_duplicates().sort_values("pos")
+    gaps = places.groupby(["group", "chrom"])["pos"].diff()
+    if np.count_nonzero(gaps < _CLOSE) > _MANY * len(places):
+        yield (
+            f"The rows are SNPs that lie close together, and {listing(methods, 9)} took them to be independent, so "
+            'the results may be far too small. Give their LD as ld=, or ld="independent" if they are so.'
+        )
