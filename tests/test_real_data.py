@@ -107,8 +107,14 @@ def test_height_on_another_build(data, height):
     def score(rows):
         return pdcombine.assign_genes(rows, genes, 10_000).groupby("gene").pcomb.omnibus(k=5, ld=panel)
 
-    with pytest.warns(pdcombine.PdcombineWarning, match="different genome builds.*locate"):
+    with pytest.warns(pdcombine.PdcombineWarning) as caught:
         score(moved)
+    assert "GRCh38 and the genes on GRCh37" in str(caught[0].message)
+    assert "different genome builds" in str(caught[1].message)
+    newer = pdcombine.read_genes(data / "genes/NCBI38.gene.loc")
+    assert len(pdcombine.assign_genes(moved, newer))
+    with pytest.warns(pdcombine.PdcombineWarning, match="GRCh37 and the genes on GRCh38"):
+        pdcombine.assign_genes(snps, newer)
     pd.testing.assert_frame_equal(score(panel.locate(moved)), score(snps), check_exact=True)
 
 

@@ -12,6 +12,7 @@ from pdcombine import (
     read_genes,
     read_gmt,
 )
+from pdcombine.genomics.builds import _landmarks
 
 GENES = {"gene": ["7", "12"], "chrom": ["1", "X"], "start": [1001, 501], "end": [2000, 900], "strand": ["+", "-"]}
 MAGMA = "7\t1\t1001\t2000\t+\n12\t23\t501\t900\t-\n"
@@ -271,3 +272,27 @@ def test_real_files(data):
         sets = read_gmt(data / f"pathways/{name}.gmt")
         assert sets["pathway"].nunique() == len((data / f"pathways/{name}.gmt").read_text().splitlines())
         assert sets["gene"].isin(genes[label]).mean() > 0.85
+
+
+def on_build(build, chromosomes, rng):
+    """SNPs and genes at random places, among which are the landmarks as another annotation might have them."""
+    marks = _landmarks().query("chrom in @chromosomes")
+    noise = pd.DataFrame({"chrom": rng.choice(chromosomes, 3000), build: rng.integers(1, 5e7, 3000)})
+    noise["length"] = rng.lognormal(10, 1.3, 3000).round()
+    snps, genes = (pd.concat([noise, marks[marks["kind"] == kind]], ignore_index=True) for kind in ("snp", "gene"))
+    start = genes[build] + rng.integers(0, 3000, len(genes))
+    genes = genes.assign(gene=genes.index, start=start, end=start + genes["length"])
+    return snps[["chrom"]].assign(pos=snps[build]), genes[["gene", "chrom", "start", "end"]]
+
+
+@pytest.mark.parametrize("chromosomes", [["7"], list(map(str, range(1, 23)))])
+def test_snps_and_genes_on_different_builds(chromosomes):
+    rng = np.random.default_rng(0)
+    (snps_37, genes_37), (snps_38, genes_38) = (on_build(each, chromosomes, rng) for each in ("GRCh37", "GRCh38"))
+    with pytest.warns(PdcombineWarning, match="SNPs are on the genome build GRCh37 and the genes on GRCh38"):
+        assign_genes(snps_37.assign(chrom="chr" + snps_37["chrom"]), genes_38)
+    with pytest.warns(PdcombineWarning, match="GRCh38 and the genes on GRCh37"):
+        assign_genes(snps_38, genes_37)
+    quiet = [(snps_37, genes_37), (snps_38, genes_38), (snps_37[:3001], genes_38), (snps_37, genes_38[:3000])]
+    for snps, genes in [*quiet, (pd.concat([snps_37, snps_38]), genes_38)]:
+        assert len(assign_genes(snps, genes))

@@ -11,6 +11,7 @@ from ..frames.columns import column, numbers, refuse_rows
 from ..io.fields import strands
 from ..numerics import Floats, Ints
 from ..numerics.ragged import expand
+from .builds import build_of_genes, build_of_snps
 from .tables import GENE_COLUMNS, SPAN, Coordinates, coordinates, joined, require
 
 _WIDEST_WINDOW = 10_000_000  # base pairs; ten times any that is in use
@@ -29,7 +30,8 @@ class _Margins(NamedTuple):
 def assign_genes(snps: pd.DataFrame, genes: pd.DataFrame, window: float | tuple[float, float] = 0) -> pd.DataFrame:
     """A row for each SNP and each gene in which it lies: ``gene``, ``symbol`` if known, and the SNP's columns.
 
-    Both tables must be on one genome build. A SNP in no gene, or without a position, is left out.
+    Both tables must be on one genome build; it warns if human ones plainly are not. A SNP in no gene, or
+    without a position, is left out.
 
     Parameters
     ----------
@@ -57,11 +59,12 @@ def assign_genes(snps: pd.DataFrame, genes: pd.DataFrame, window: float | tuple[
     start, end = numbers(genes["start"]), numbers(genes["end"])
     refuse_rows(genes["gene"], ~(start <= end), "has genes without a start up to their end", "Correct or drop them.")
     below, above = _margins(genes, window)
-    snp_chromosome, gene_chromosome = _chromosome_numbers(places, genes)
+    snp_chromosome, gene_chromosome, names = _chromosome_numbers(places, genes)
 
     place = np.where(snp_chromosome < 0, np.nan, snp_chromosome * SPAN + places.pos)
     order = np.argsort(place, kind="stable")
     place = place[order]
+    _doubt_the_builds(place, gene_chromosome * SPAN + start, gene_chromosome * SPAN + end, names)
     first = np.searchsorted(place, gene_chromosome * SPAN + np.maximum(start - below, 0))
     last = np.searchsorted(place, gene_chromosome * SPAN + np.minimum(end + above, SPAN - 1), side="right")
     counts = np.where(gene_chromosome < 0, 0, last - first)
@@ -84,8 +87,18 @@ def assign_genes(snps: pd.DataFrame, genes: pd.DataFrame, window: float | tuple[
         raise too_many from error
 
 
-def _chromosome_numbers(snps: Coordinates, genes: pd.DataFrame) -> tuple[Ints, Ints]:
-    """Each SNP's and each gene's, or -1 for a gene on a chromosome without SNPs."""
+def _doubt_the_builds(snps: Floats, starts: Floats, ends: Floats, names: pd.Index) -> None:
+    of_snps = build_of_snps(snps, names)
+    of_genes = of_snps and build_of_genes(starts, ends, names)
+    if of_genes and of_genes != of_snps:
+        warn(
+            f"The SNPs are on the genome build {of_snps} and the genes on {of_genes}, so most SNPs fall in the wrong "
+            f"genes. Use genes on {of_snps}, or move the SNPs with panel.locate() and a panel on {of_genes}."
+        )
+
+
+def _chromosome_numbers(snps: Coordinates, genes: pd.DataFrame) -> tuple[Ints, Ints, pd.Index]:
+    """Each SNP's and each gene's, or -1 for a gene on a chromosome without SNPs; and the name of each number."""
     genes_are_human = bool(codes_in(genes["chrom"], numbers(genes["end"])))
     codes = HUMAN_CODES if genes_are_human and codes_in(*snps) else {}
     of_snps, names = pd.factorize(chromosomes(snps.chrom, codes))
@@ -102,7 +115,7 @@ def _chromosome_numbers(snps: Coordinates, genes: pd.DataFrame) -> tuple[Ints, I
                 "Chromosome 23 is an autosome in one table, and the other has X but no 23 to 26. If its 23 was read "
                 "as X, as in a human file, read all its chromosomes from one file, or set `chrom` yourself."
             )
-    return of_snps, of_genes
+    return of_snps, of_genes, pd.Index(names)
 
 
 def _margins(genes: pd.DataFrame, window: float | tuple[float, float]) -> _Margins:
