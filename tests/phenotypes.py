@@ -74,10 +74,11 @@ def null_z(genotypes, study, traits, rng):
     return test(genotypes, trait(rng.standard_normal((len(genotypes), traits))))
 
 
-def real_z(genotypes, causal, sizes, rng):
+def real_z(genotypes, causal, sizes, rng, among=True):
     """A normal trait for each of the sizes, with that expected z at each of some causal SNPs, were it alone."""
     people, snps = genotypes.shape
-    chosen = rng.random((len(sizes), snps)).argsort(axis=1) < np.reshape(causal, (-1, 1))
+    turn = np.where(among, rng.random((len(sizes), snps)), 1).argsort(axis=1).argsort(axis=1)
+    chosen = turn < np.reshape(causal, (-1, 1))
     effects = chosen * rng.choice([-1, 1], chosen.shape) * np.reshape(sizes, (-1, 1)) / np.sqrt(people)
     standard = (genotypes - genotypes.mean(axis=0)) / genotypes.std(axis=0)
     return least_squares(genotypes, standard @ effects.T + rng.standard_normal((people, len(sizes))))

@@ -94,12 +94,13 @@ def write_pgen_tables(prefix, described, people):
     Path(f"{prefix}.psam").write_text("#IID\tSEX\n" + "".join(f"iid{i + 1}\tNA\n" for i in range(people)))
 
 
-def proteomics(proteins, samples, rng, missing=0.0, effects=0.0):
+def proteomics(proteins, samples, rng, missing=0.0, effects=0.0, shape=np.asarray):
     """Peptides' t-tests between two equal arms, 2 to 14 to a protein, and their residuals, samples × peptides."""
     protein = np.repeat(np.arange(proteins), rng.integers(2, 15, proteins))
     share = rng.uniform(0.1, 0.9, proteins)[protein]
     values = np.sqrt(share) * rng.standard_normal((samples, proteins))[:, protein]
     values += np.sqrt(1 - share) * rng.standard_normal(values.shape)
+    values = shape(values)
     values[samples // 2 :] += np.broadcast_to(effects, proteins)[protein]
     values[rng.random(values.shape) < missing] = np.nan
     frame = pd.DataFrame(values, columns=[f"pep{i}" for i in range(len(protein))])

@@ -1,16 +1,25 @@
-"""Statistical validation, on simulated scores. Run with: python -m tests.calibration [name ...]
+"""Statistical validation, on simulated data. Run with: python -m tests.calibration [name ...]
 
-It takes about an hour in all. With PDCOMBINE_DATA set, real LD from chromosome 22 is used too.
+It takes over an hour in all, and ends with an error if a limit is missed.
+With PDCOMBINE_DATA set, real LD from chromosome 22 is used too.
 """
 
-from tests.benchmarks.measure import main
+from tests.calibration.alarms import related, spikes, weak_directions
 from tests.calibration.dense import genome_wide, misfits, mismatch
 from tests.calibration.enrichment import competitive, competitive_gwas, competitive_power
-from tests.calibration.features import either, false_discoveries, proteins
+from tests.calibration.features import either, false_discoveries, one_direction, proteins
+from tests.calibration.limits import main
 from tests.calibration.panels import correlated, decorrelated, pathways, power
+from tests.calibration.routes import from_measurements, from_phenotypes, small_panels
 from tests.calibration.simulator import brute_force, coverage, exact_tails, precision
 
 main(
+    from_phenotypes,
+    from_measurements,
+    small_panels,
+    weak_directions,
+    spikes,
+    related,
     genome_wide,
     misfits,
     mismatch,
@@ -26,6 +35,7 @@ main(
     competitive_gwas,
     competitive_power,
     either,
+    one_direction,
     proteins,
     false_discoveries,
 )

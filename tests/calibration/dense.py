@@ -13,6 +13,7 @@ from scipy.interpolate import CubicSpline
 
 import pdcombine
 from tests import dense, simulate
+from tests.calibration.limits import verdict
 
 LEVELS = (0.05, 0.001, 2.5e-6)
 LENGTHS = (25_000, 80_000, 250_000)
@@ -120,11 +121,11 @@ def rates(region, panel, rng, varying_n=False):
     )  # fmt: skip
 
 
-def mean_rates(length, lowest_frequency, count=REGIONS, distant=False, varying_n=False):
+def mean_rates(length, lowest_frequency, count=REGIONS, distant=False, varying_n=False, people=dense.PANEL):
     rng, tables = np.random.default_rng(length), []
     for whole in regions(count):
         region = whole.part(length, lowest_frequency)
-        region = region._replace(panel=region.distant_panel) if distant else region
+        region = region._replace(panel=(region.distant_panel if distant else region.panel)[:people])
         tables.append(rates(region, region.as_panel(), rng, varying_n))
     return sum(tables) / count
 
@@ -134,7 +135,7 @@ def show(label, table, judged=True):
         f"{name} {row.iloc[0] * 0.05:.3f} / {row.iloc[1]:.2f} / {row.iloc[2]:.2f}" for name, row in table.iterrows()
     ]
     met = table[0.05].between(0.6, 1.3).all() and (table[0.001] <= 2.5).all() and (table[2.5e-6] <= 2).all()
-    print(f"{label:<26}", " | ".join(cells), ("met" if met else "MISSED") if judged else "", flush=True)
+    print(f"{label:<26}", " | ".join(cells), verdict(met) if judged else "", flush=True)
 
 
 def genome_wide():
@@ -176,4 +177,5 @@ def mismatch():
             count("signal, a tenth of the signs flipped", region, signal[:20] * flips, panel)
             count("null, ld_n forgotten", region, null[:20], panel.ld(region.variants()["snp"]))
     for label, shares in noted.items():
-        print(f"{label:<40}{np.mean(shares):.5f}")
+        limit = {"null": 0.0005, "null, N varies": 0.0005, "signal, z from 5 to 30": 0.01}.get(label)
+        print(f"{label:<40}{np.mean(shares):.5f}", verdict(np.mean(shares) <= limit) if limit else "")

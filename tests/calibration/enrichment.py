@@ -15,6 +15,7 @@ from scipy import stats
 import pdcombine
 from tests import polygenic
 from tests.calibration.dense import quietly, regions
+from tests.calibration.limits import verdict
 
 MODELS = ("gls", "robust")
 TRAITS = 12
@@ -89,7 +90,7 @@ def show(label, table, most=2):
         f"{model} {row[0.05] * 0.05:.3f} / " + " / ".join(f"{each:.2f}" for each in row.drop(0.05))
         for model, row in table.iterrows()
     ]
-    print(f"{label:<40}", " | ".join(cells), "met" if met else "MISSED", flush=True)
+    print(f"{label:<40}", " | ".join(cells), verdict(met), flush=True)
 
 
 def in_order_without_mhc(genes):
@@ -191,4 +192,4 @@ def competitive_power():
                 threshold = p[len(members) :][order][np.searchsorted(np.cumsum(shares[order]), 0.001)]
                 found[model].extend(p[: len(members)] < threshold)
         power = {model: round(float(np.mean(each)), 3) for model, each in found.items()}
-        print(method, power, "met" if power["robust"] >= power["gls"] else "MISSED", flush=True)
+        print(method, power, verdict(power["robust"] >= power["gls"]), flush=True)

@@ -1,5 +1,7 @@
 """Directions, a study's own correlations, and corrections for multiple testing, on simulated data."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 from scipy import stats
@@ -8,6 +10,7 @@ import pdcombine
 from pdcombine.methods import METHODS
 from tests import simulate
 from tests.calibration.dense import quietly
+from tests.calibration.limits import verdict
 
 
 def either():
@@ -33,7 +36,23 @@ def either():
                 f"{low.min():.4f} to {each.max():.4f} ({each.idxmax()})" for low, each in zip(exact, rates, strict=True)
             ]
             met = rates[0].max() <= 0.065 and rates[1].max() <= 0.009
-            print(f"{name + ', ' + null:<32}", " | ".join(cells), "met" if met else "MISSED", flush=True)
+            print(f"{name + ', ' + null:<32}", " | ".join(cells), verdict(met), flush=True)
+
+
+def one_direction(groups=4000):
+    """the rate of "up" at 0.05 (limit 0.065 by default) when one of six correlated rows has a real effect down"""
+    rng, methods = np.random.default_rng(0), ["art", "rtp", "fisher", "stouffer", "chisq", "sidak", "omnibus"]
+    for r in 0.3, 0.8:
+        ld = r + (1 - r) * np.eye(6)
+        for size in 3, 12:
+            z = rng.multivariate_normal([-size, 0, 0, 0, 0, 0], ld, groups)
+            combine = partial(simulate.as_genes(z).groupby("gene").pcomb.combine, methods, k=2, ld=ld, direction="up")
+            default, decorrelated = quietly(combine), quietly(combine, decorrelate=True)
+            called = decorrelated["pvalue"] <= 0.05
+            kinds = default["pvalue"] <= 0.05, called, called & ~decorrelated["note"].str.contains("show little")
+            rates = [each.groupby(default["method"]).mean().max() for each in kinds]
+            cells = "by default {:.4f}; decorrelated {:.4f}, and without the note {:.4f}".format(*rates)
+            print(f"r = {r}, z = -{size:<3}", cells, verdict(rates[0] <= 0.065), flush=True)
 
 
 def proteins():
@@ -52,10 +71,10 @@ def proteins():
             result = quietly(by_protein.pcomb.combine, methods, **options)
             for method, p in result.groupby("method", sort=False)["pvalue"]:
                 met = (p <= 0.05).mean() <= 0.065 and p.notna().all()
-                verdict = ("met" if met else "MISSED") if "from_data" in label else ""
+                judged_as = verdict(met) if "from_data" in label else ""
                 print(
                     f"{samples:>2} samples  {label:<19}{method:<10}{(p <= 0.05).mean():.4f}  {(p <= 0.001).mean():.4f}",
-                    verdict,
+                    judged_as,
                     flush=True,
                 )
 
@@ -75,5 +94,5 @@ def false_discoveries():
             false = (reject & ~real).sum(axis=1) / np.maximum(reject.sum(axis=1), 1)
             error = false.std() / np.sqrt(len(false))
             power = (reject & real).sum() / max(real.sum(), 1)
-            verdict = "met" if false.mean() <= 0.05 + 2 * error else "MISSED"
-            print(f"{share:>4.0%} real  {label:<26}{false.mean():.4f} ± {error:.4f}  {power:.3f}", verdict)
+            judged_as = verdict(false.mean() <= 0.05 + 2 * error)
+            print(f"{share:>4.0%} real  {label:<26}{false.mean():.4f} ± {error:.4f}  {power:.3f}", judged_as)

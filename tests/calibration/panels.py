@@ -12,6 +12,7 @@ from pdcombine.methods.sample import Draws
 from tests import simulate
 from tests.calibration import dense
 from tests.calibration.dense import quietly
+from tests.calibration.limits import verdict
 from tests.calibration.populations import as_genes, as_panel, draw, kinds
 
 SIZES = (10, 30, 100, 300, 1000)
@@ -31,11 +32,11 @@ def null_results(kind, snps, regions, draws, analyse):
 def show_rates(label, results, judged):
     for name, rows in results.groupby("test", sort=False):
         at_05, at_001 = (rows["pvalue"] <= 0.05).mean(), (rows["pvalue"] <= 0.001).mean()
-        verdict = "met" if 0.03 <= at_05 <= 0.065 and at_001 <= 0.0025 else "MISSED"
+        met = 0.03 <= at_05 <= 0.065 and at_001 <= 0.0025
         noted = (rows["note"] != "").mean()
         print(
             f"{label:<22}{name:<14}{at_05:8.4f}{at_001:9.5f}  {len(rows):>7,} genes, {noted:.4f} with a note  "
-            f"{verdict if name.split('(')[0] in judged else ''}",
+            f"{verdict(met) if name.split('(')[0] in judged else ''}",
             flush=True,
         )
 
@@ -113,8 +114,8 @@ def correlated(regions=10, draws=4000):
     for label, case in cases.items():
         rates = sum(correlated_rates(*case(seed), calls) for seed in range(regions)) / regions
         for name, (at_05, at_001) in rates.iterrows():
-            verdict = "met" if at_05 <= 0.065 and at_001 <= 0.0025 else "MISSED"
-            print(f"{label:<18}{name:<26}{at_05:8.4f}{at_001:9.5f}  {verdict}", flush=True)
+            judged_as = verdict(at_05 <= 0.065 and at_001 <= 0.0025)
+            print(f"{label:<18}{name:<26}{at_05:8.4f}{at_001:9.5f}  {judged_as}", flush=True)
 
 
 def pathway_rates(kind, regions, draws):
@@ -143,7 +144,7 @@ def pathways():
     """rate at 0.05 (limit 0.065) for pathways of clustered genes, art(k=5) at both levels"""
     for kind in kinds():
         by_loci, by_genes = pathway_rates(kind, 30, 1000)
-        print(f"{kind:<12}by loci {by_loci:.4f} {'met' if by_loci <= 0.065 else 'MISSED'}; by genes {by_genes:.4f}")
+        print(f"{kind:<12}by loci {by_loci:.4f} {verdict(by_loci <= 0.065)}; by genes {by_genes:.4f}")
 
 
 def power():
@@ -162,5 +163,5 @@ def power():
                     hits += [*parts, genes.pcomb.combine(["art", "omnibus"], k=5, ld=panel)]
             results = pd.concat(each[["method", "pvalue"]] for each in hits)
             rates = (results["pvalue"] <= 2.5e-6).groupby(results["method"], sort=False).mean()
-            verdict = "met" if rates["omnibus"] >= rates.drop("omnibus").max() - 0.1 else "MISSED"
-            print(f"{kind}, {causal} causal of size {size}: {rates.round(2).to_dict()} {verdict}", flush=True)
+            judged_as = verdict(rates["omnibus"] >= rates.drop("omnibus").max() - 0.1)
+            print(f"{kind}, {causal} causal of size {size}: {rates.round(2).to_dict()} {judged_as}", flush=True)

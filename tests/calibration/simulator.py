@@ -5,6 +5,7 @@ import pandas as pd
 from scipy.stats import norm
 
 import pdcombine  # noqa: F401  (registers .pcomb)
+from tests.calibration.limits import verdict
 from tests.calibration.populations import draw, kinds
 
 METHODS = ["art", "rtp", "artp", "fisher", "sidak"]
@@ -45,7 +46,7 @@ def signals(ld, sizes, causal, rng):
 
 
 def brute_force(draws=10_000_000):
-    """distance from 10 million plain draws, in standard errors of the difference"""
+    """distance from 10 million plain draws, in standard errors of the difference (limit 4)"""
     for snps in 10, 40:
         ld, rng = real_ld(snps), np.random.default_rng(1)
         observed = signals(ld, np.arange(2.5, 6.1, 0.5), 2, rng)
@@ -55,7 +56,8 @@ def brute_force(draws=10_000_000):
         for i, method in enumerate(METHODS):
             seen = truth[:, i] >= 3e-6
             worst = np.nanmax(np.abs(distance[:, i]))
-            print(f"{snps} SNPs, {method:<7} down to {truth[seen, i].min():.1e}: at most {worst:.1f} apart", flush=True)
+            found = f"down to {truth[seen, i].min():.1e}: at most {worst:.1f} apart"
+            print(f"{snps} SNPs, {method:<7} {found}", verdict(worst <= 4), flush=True)
 
 
 def exact_cases(snps, depth):
@@ -67,12 +69,13 @@ def exact_cases(snps, depth):
 
 
 def exact_tails():
-    """simulated over exact P, ± its stated error, for art, rtp, artp, fisher and sidak; 30 SNPs"""
+    """simulated over exact P, ± its stated error (limit 4 of those), for art, rtp, artp, fisher and sidak; 30 SNPs"""
     for depth in 4, 8, 14, 20, 32:
         for name, z, ld, truth in exact_cases(30, depth):
             result = simulated(z, ld)
             cells = [f"{p:.2f}±{se:.2f}" for p, se in result[["pvalue", "pvalue_se"]].to_numpy() / truth[:, None]]
-            print(f"{name:<9} lead 1e-{depth:<3}", *cells, flush=True)
+            met = ((result["pvalue"] - truth).abs() <= 4 * result["pvalue_se"]).all()
+            print(f"{name:<9} lead 1e-{depth:<3}", *cells, verdict(met), flush=True)
 
 
 def precision():
@@ -85,6 +88,7 @@ def precision():
     table = pd.concat(results).eval("error = pvalue_se / pvalue")
     bands = pd.cut(table["mlog10p"], [0, 8, 20], include_lowest=True)
     print(table.groupby([bands, "method"], observed=True)["error"].agg(["size", "median", "max"]).round(3))
+    print(verdict((table["error"].groupby(bands, observed=False).max() <= [0.1, 0.3]).all()))
 
 
 def coverage(seeds=100):
@@ -96,6 +100,5 @@ def coverage(seeds=100):
     for name, z, ld, truth in cases:
         runs = [simulated(z, ld, rng=seed) for seed in range(seeds)]
         covered = np.mean([(run["pvalue"] - truth).abs() <= 2 * run["pvalue_se"] for run in runs], axis=0)
-        print(
-            f"{name:<9} art at {truth[0]:.0e}:", dict(zip(METHODS, covered.round(2).tolist(), strict=True)), flush=True
-        )
+        shares = dict(zip(METHODS, covered.round(2).tolist(), strict=True))
+        print(f"{name:<9} art at {truth[0]:.0e}:", shares, verdict(covered.min() >= 0.9), flush=True)

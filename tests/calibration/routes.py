@@ -1,0 +1,106 @@
+"""Every way of giving LD that the manual recommends, from null phenotypes through real regressions."""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from pdcombine import Panel
+from tests import phenotypes, simulate
+from tests.calibration.dense import LENGTHS, REGIONS, genes_of, mean_rates, quietly, regions
+from tests.calibration.limits import verdict
+
+METHODS = ["art", "omnibus"]
+LIMITS = {0.05: 0.07, 0.001: 0.002}
+KEPT = 100  # people of the study's ancestry, in a panel of two
+
+
+def imputed(counts, rng, quality=0.92):
+    """Dosages with about this r² to the counts, and errors of their own."""
+    swapped = rng.permuted(counts, axis=0)
+    doubt = np.sqrt(1 / quality - 1)
+    return np.round(1024 * (counts + doubt * swapped) / (1 + doubt)) / 1024
+
+
+def routes(region, folder):
+    """The options for each row of the manual's table."""
+    simulate.write_plink(folder / "mixed", np.vstack([region.panel[:KEPT], region.distant_panel]), region.variants())
+    kept = Panel.from_plink(folder / "mixed", keep=[f"iid{i + 1}" for i in range(KEPT)])
+    own, ids = region.as_panel(region.study, in_sample=True), region.variants()["snp"]
+    return {
+        "a reference panel": {"ld": region.as_panel()},
+        f"keep= of {KEPT} people": {"ld": kept},
+        "the study's genotypes": {"ld": own},
+        "the study's matrix, ld_n": {"ld": own.ld(ids), "ld_n": len(region.study)},
+        "a panel's matrix, ld_n": {"ld": region.as_panel().ld(ids), "ld_n": len(region.panel)},
+    }
+
+
+def null_results(region, traits, studies, folder, rng):
+    """Each route's P-values, beside those of cauchy on the same z."""
+    dosages = imputed(region.study, rng)
+    simulate.write_pgen(folder / "imputed", dosages, region.variants())
+    from_dosages = {"the study's dosages": {"ld": Panel.from_plink(folder / "imputed", in_sample=True)}}
+    sources = [(region.study, routes(region, folder)), (dosages, from_dosages)]
+    for study in studies:
+        for genotypes, options in sources[: 1 if "Wald" in study else 2]:  # ours needs whole counts
+            genes = genes_of(region, phenotypes.null_z(genotypes, study, traits, rng), EAF=region.frequencies)
+            cauchy = quietly(genes.pcomb.cauchy)[["method", "pvalue"]]
+            for route, each in options.items():
+                result = quietly(genes.pcomb.combine, METHODS, k=5, **each)[["method", "pvalue"]]
+                yield pd.concat([result, cauchy]).assign(study=study, route=route)
+
+
+def judge(results):
+    """Where the SNPs' own tests are off, no method can be asked for fewer false positives than cauchy has."""
+    for (study, route), rows in results.groupby(["study", "route"], sort=False):
+        rates = {level: (rows["pvalue"] <= level).groupby(rows["method"]).mean() for level in (*LIMITS, 2.5e-6)}
+        met = all(rates[level][METHODS].max() <= max(limit, rates[level]["cauchy"]) for level, limit in LIMITS.items())
+        cells = [f"{name} " + " / ".join(f"{each[name]:.4f}" for each in rates.values()) for name in rates[0.05].index]
+        print(f"{study:<24}{route:<26}", " | ".join(cells), verdict(met), flush=True)
+
+
+def from_phenotypes(count=20, traits=1000, studies=phenotypes.STUDIES, lengths=(25_000, 80_000) * 2 + (250_000,)):
+    """rates at 0.05 (limit 0.07), 0.001 (limit 0.002) and 2.5e-6, or cauchy's rates where those are higher"""
+    rng, results = np.random.default_rng(0), []
+    for i, whole in enumerate(regions(count)):
+        with tempfile.TemporaryDirectory() as folder:
+            results += null_results(whole.part(lengths[i % len(lengths)]), traits, studies, Path(folder), rng)
+    judge(pd.concat(results))
+
+
+def from_measurements(proteins=10_000):
+    """the same for Panel.from_data, from the t tests of peptides with 15% of their values missing"""
+    rng, results = np.random.default_rng(0), []
+    for shape in phenotypes.normal, phenotypes.skewed:
+        for samples in 12, 40:
+            peptides, residuals = simulate.proteomics(proteins, samples, rng, missing=0.15, shape=shape)
+            groups = peptides.dropna().groupby("protein")
+            found = quietly(groups.pcomb.combine, METHODS, k=5, ld=Panel.from_data(residuals))
+            both = pd.concat([found, quietly(groups.pcomb.cauchy)])[["method", "pvalue"]]
+            results.append(both.assign(study=f"{shape.__name__}, {samples} samples", route="from_data"))
+    judge(pd.concat(results))
+
+
+def small_panels(count=REGIONS, sizes=(50, 100, 200, 350), lengths=LENGTHS):
+    """the rate at 0.05, and over nominal at 2.5e-6 (limit 2 under 350 people); then the power at 2.5e-6"""
+    for people in sizes:
+        for length in lengths:
+            table = mean_rates(length, 0.001, count, people=people).loc[["art(k=5)", "omnibus(k=5)"]]
+            cells = [f"{name} {row[0.05] * 0.05:.3f} / {row[2.5e-6]:.2f}" for name, row in table.iterrows()]
+            judged_as = verdict((table[2.5e-6] <= 2).all()) if people < 350 else ""
+            print(f"{people} people, {length // 1000:>3} kb ", " | ".join(cells), judged_as, flush=True)
+    rng, results = np.random.default_rng(0), []
+    for whole in regions(count):
+        region = whole.part(80_000)
+        common = region.frequencies * (1 - region.frequencies) > 0.0475
+        for causal, size in (1, 6.5), (3, 4.0):
+            z = phenotypes.real_z(region.study, causal, np.full(100, size), rng, among=common)
+            for people in (*sizes, len(region.panel)):
+                found = quietly(
+                    genes_of(region, z).pcomb.combine, METHODS, k=5, ld=region.as_panel(region.panel[:people])
+                )
+                results.append(found.assign(people=people, causal=f"{causal} at z = {size}"))
+    found = pd.concat(results).eval("power = pvalue <= 2.5e-6")
+    print(found.pivot_table("power", "people", ["causal", "method"]).round(2))
