@@ -38,6 +38,13 @@ def test_a_snp_needs_ten_minor_alleles_in_the_panel():
     assert scored(study(counts), panel_of(counts), keep_variance=1)[4]
 
 
+@pytest.mark.parametrize(("people", "needed"), [(300, 10), (2000, 40), (8000, 100)])
+def test_in_the_study_itself_a_snp_needs_one_percent_or_a_hundred_alleles(people, needed):
+    counts = np.random.default_rng(0).random((people, 3)).argsort(axis=0) < [needed - 1, needed, people // 2]
+    snps = VARIANTS[:3].assign(gene=0, z=[1.0, -1.0, 0.5])
+    assert scored(snps, panel_of(counts, VARIANTS[:3], in_sample=True)).tolist() == [False, True, True]
+
+
 def test_a_matrix_uses_the_rows_own_frequencies():
     snps = study(genes=1)[:3].assign(EAF=[0.3, 0.995, 0.02])
     assert scored(snps, np.eye(3), ld_n=500).tolist() == [True, False, True]

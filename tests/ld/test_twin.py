@@ -53,7 +53,7 @@ def test_merging_copies_and_the_allele_counted_change_nothing(people, options):
 
 @given(
     seed=st.integers(0, 2**32),
-    people=st.sampled_from([40, 120, 349, 400]),
+    people=st.sampled_from([40, 120, 349, 400, 1500]),
     snps=st.integers(1, 60),
     gaps=st.sampled_from([0, 0, 0.03]),
     own=st.booleans(),

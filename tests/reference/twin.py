@@ -42,7 +42,8 @@ def block_scores(ld, z, error):
 def decorrelated(counts, z, sizes, own):
     people = len(counts)
     error = 0 if own else 1 / people
-    trusted = np.minimum(np.nansum(counts, axis=0), np.nansum(2 - counts, axis=0)) >= 10
+    fewest = np.clip(people / 50, 10, 100) if own else 10
+    trusted = np.minimum(np.nansum(counts, axis=0), np.nansum(2 - counts, axis=0)) >= fewest
     if sizes is not None:
         trusted &= sizes >= 0.7 * sizes.max()
     if len(z) == 1 or trusted.sum() < 2:

@@ -30,8 +30,8 @@ def decorrelate(correlation: Correlation, z: Floats, safeguard: Safeguard, unsha
 
     ``unshared`` is, for each column, the largest share of its people that one SNP's test may lack.
     """
-    people = safeguard.people
-    blocks = [np.arange(len(z))] if people is None else linked_blocks(correlation, people)
+    cohort = safeguard.guarded
+    blocks = [np.arange(len(z))] if cohort is None else linked_blocks(correlation, cohort.size)
     scores = z.copy()
     from_weak = np.zeros(z.shape)
     all_weak = 0

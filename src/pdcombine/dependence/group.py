@@ -86,8 +86,8 @@ def _refer_to_correlated_null(record: Record, scores: Scores, pieces: list[Piece
 
 
 def _trusted_parts(scores: Scores, pieces: list[Piece], safeguard: Safeguard) -> Iterator[_Part]:
-    trusted = trusted_snps(scores, pieces, safeguard.people)
-    unshared = np.zeros(len(scores)) if safeguard.people is None else _unshared(scores, trusted)
+    trusted = trusted_snps(scores, pieces, safeguard.guarded)
+    unshared = np.zeros(len(scores)) if safeguard.guarded is None else _unshared(scores, trusted)
     aligned = scores.z * scores.flips
     for cells in _alike(trusted):
         for places, correlation in pieces:

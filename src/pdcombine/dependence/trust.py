@@ -15,6 +15,8 @@ from .scores import Scores
 
 _SHARE = 0.9  # of a block's variance; the rest is in its weakest directions
 _FEWEST_MINOR_ALLELES = 10  # with 5, decorrelation still gave far too many false positives at 2.5e-6
+_OWN_FREQUENCY = 0.01  # in the study itself a SNP needs this too, since a few cases among its carriers skew its score
+_SURELY_ENOUGH_ALLELES = 100  # however large the study; with 2% cases, 50 brought a rate of 0.19 down to 0.054
 LEAST_SAMPLE_SHARE = 0.7  # of the group's largest sample size; two such SNPs must share most of their people
 _SAFE_RANK = 10  # up to this many scores, a panel keeps false positives within twice nominal at 2.5e-6 unaided
 _LARGEST_ALLOWANCE = 30  # scores; with yet more, the panel overstates its eigenvalues, which is allowance enough
@@ -33,6 +35,12 @@ class Cohort(NamedTuple):
         """The most by which their r varies about the study's."""
         return 0.0 if self.own else 1 / self.size
 
+    @property
+    def fewest_minor_alleles(self) -> float:
+        """For a SNP to be decorrelated."""
+        wanted = 2 * self.size * _OWN_FREQUENCY if self.own else 0
+        return min(max(wanted, _FEWEST_MINOR_ALLELES), _SURELY_ENOUGH_ALLELES)
+
 
 @dataclass(frozen=True)
 class Safeguard:
@@ -48,14 +56,14 @@ class Safeguard:
         return self.keep_variance or (1.0 if self.cohort is None else _SHARE)
 
     @property
-    def people(self) -> float | None:
-        """The size of the cohort, unless the safeguard is off."""
-        return self.cohort.size if self.cohort is not None and self.share < 1 else None
+    def guarded(self) -> Cohort | None:
+        """The cohort, unless the safeguard is off."""
+        return self.cohort if self.share < 1 else None
 
     @property
     def sampling_variance(self) -> float:
         """That of r, as far as it is allowed for."""
-        return self.cohort.sampling_variance if self.cohort is not None and self.share < 1 else 0.0
+        return 0.0 if self.guarded is None else self.guarded.sampling_variance
 
     def inflation(self, rank: int) -> float:
         """The variance of a block's scores, which the errors of a reference sample raise above 1."""
@@ -64,18 +72,18 @@ class Safeguard:
     @property
     def small_panel_inflation(self) -> float:
         """A further factor for every score: a small panel also misses correlations between its blocks."""
-        people_short = max(_LARGE_PANEL - (self.people or _LARGE_PANEL), 0)
+        people_short = 0 if self.guarded is None else max(_LARGE_PANEL - self.guarded.size, 0)
         return 1 + _FOR_EACH_PERSON_SHORT * people_short * self.sampling_variance
 
 
-def trusted_snps(scores: Scores, pieces: list[Piece], people: float | None) -> Bools:
+def trusted_snps(scores: Scores, pieces: list[Piece], cohort: Cohort | None) -> Bools:
     """For each cell, the SNPs whose z has the correlations that the LD shows. The choice never looks at z."""
     has_ld = np.zeros(scores.z.shape, dtype=bool)
     for places, _ in pieces:
         has_ld.T[places] = True
-    if people is None or np.count_nonzero(has_ld[0]) == 1:
+    if cohort is None or np.count_nonzero(has_ld[0]) == 1:
         return has_ld
-    too_rare = minor_alleles(scores, pieces, people) < _FEWEST_MINOR_ALLELES
+    too_rare = minor_alleles(scores, pieces, cohort.size) < cohort.fewest_minor_alleles
     return has_ld & ~too_rare & _well_sampled(scores.sample_sizes, has_ld)
 
 

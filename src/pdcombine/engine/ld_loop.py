@@ -33,7 +33,7 @@ def run_ld(table: Table, source: Source, task: Task, workers: int, progress: boo
     z = _observed_z(table, task)
     observed = Observed(z, sample_sizes(table.grouping.frame), frequencies(table.grouping.frame))
     directed = table.signs is not None or table.alternative != "two-sided"
-    guarded = task.safeguard.people is not None
+    guarded = task.safeguard.guarded is not None
     rows = Rows(table.grouping, table.ids, directed, whole, z[: len(table.ids)], task.decorrelate, guarded)
     findings = Findings()
     gathered = Gathered(table, task)
