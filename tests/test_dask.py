@@ -243,6 +243,42 @@ def test_any_pipeline_equals_pandas(tmp_path_factory, start, steps, grouping):
     assert_same(found, expected, list(expected.columns[: expected.columns.get_loc("method")]))
 
 
+LAZY_RESULTS = {
+    "combined": lambda snps: snps.groupby(KEYS).pcomb.fisher(),
+    "adjusted": lambda snps: snps.groupby(KEYS).pcomb.fisher().pcomb.adjust(alpha=0.5),
+    "in families": lambda snps: snps.groupby(KEYS).pcomb.art(k=[2, 3]).groupby("trait").pcomb.adjust("holm"),
+    "decorrelated": lambda snps: snps.groupby(KEYS).pcomb.decorrelate(ld=LD).dropna(subset="z"),
+    "rows adjusted": lambda snps: snps.assign(pvalue=1 / (1 + snps["z"] ** 2)).pcomb.adjust(p="pvalue"),
+}
+LENGTHS = pd.DataFrame({"gene": [f"g{i}" for i in range(9)], "length": range(9)})
+NEXT_STEPS = {
+    "mask": lambda result, _: result[result["reject"] if has(result, "reject") else result["pvalue"] < 0.7],
+    "loc": lambda result, _: result.loc[result["pvalue"] > 0.1],
+    "assign": lambda result, _: result.assign(twice=2 * result["pvalue"]),
+    "merge": lambda result, lazy: result.merge(dd.from_pandas(LENGTHS, npartitions=3) if lazy else LENGTHS, on="gene"),
+    "adjust": lambda result, _: result.pcomb.adjust("bonferroni", alpha=0.9),
+}
+
+
+@pytest.mark.filterwarnings("ignore::pdcombine.PdcombineWarning")
+@settings(max_examples=30)
+@given(
+    st.sampled_from(list(LAZY_RESULTS)),
+    st.lists(st.sampled_from(list(NEXT_STEPS)), min_size=1, max_size=3, unique=True),
+    st.integers(2, 5),
+)
+def test_filtering_assigning_to_or_merging_a_lazy_result_equals_pandas(start, steps, partitions):
+    lazy, eager = map(LAZY_RESULTS[start], (dd.from_pandas(SNPS, npartitions=partitions), SNPS))
+    for step in steps:
+        lazy, eager = NEXT_STEPS[step](lazy, True), NEXT_STEPS[step](eager, False)
+    assert_same(lazy, eager, [*KEYS, "pvalue"])
+
+
+def test_an_adjusted_result_is_aligned_with_its_source():
+    lazy, eager = (each.groupby(KEYS).pcomb.fisher() for each in (spread(), SNPS))
+    assert_same(*(each[each.pcomb.adjust(alpha=0.7)["reject"]] for each in (lazy, eager)))
+
+
 def test_a_gene_in_two_parquet_files(tmp_path):
     assert_same(indexed_parquet(SNPS, tmp_path).groupby(KEYS).pcomb.art(), SNPS.groupby(KEYS).pcomb.art())
 

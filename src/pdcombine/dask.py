@@ -7,6 +7,7 @@ partition, and each partition goes through the usual driver. The rows of the res
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from operator import itemgetter
 from typing import Any, NoReturn
 
@@ -84,8 +85,10 @@ class _OnDask:
         if levels:
             raise OptionError(f"On Dask, adjust() needs {listing(levels)} as a column. Call reset_index() first.")
         narrow = _narrowed(frame, used)
-        table_meta = _adjusted(narrow._meta, keys, adjustment)
-        table = narrow.repartition(npartitions=1).map_partitions(_adjusted, keys, adjustment, meta=table_meta)
+        # As a scalar. To Dask a frame made from two frames is not aligned even with its own columns.
+        table = narrow.reduction(
+            _whole, partial(_adjusted, keys=keys, adjustment=adjustment), meta=object, split_every=False
+        )
         return frame.map_partitions(_look_up, table, list(meta.columns), meta=meta, align_dataframes=False)
 
     def in_memory(self, data: Any, purpose: str) -> NoReturn:
@@ -191,14 +194,24 @@ def _sort(result: pd.DataFrame, keys: int) -> pd.DataFrame:
     return result.sort_values(list(result.columns[:keys]), kind="stable", ignore_index=True)
 
 
-def _adjusted(rows: pd.DataFrame, keys: _Keys, adjustment: Adjustment) -> pd.DataFrame:
+@dataclass(frozen=True)
+class _Adjusted:
+    table: pd.DataFrame
+
+
+def _whole(part: pd.DataFrame) -> pd.DataFrame:
+    return part
+
+
+def _adjusted(rows: pd.DataFrame, keys: _Keys, adjustment: Adjustment) -> _Adjusted:
     adjusted = multitest.adjust(keys.apply(rows), adjustment)
     table = rows.assign(**{name: adjusted[name].to_numpy() for name in ADDED_COLUMNS})
-    return table.drop_duplicates(list(rows.columns))
+    return _Adjusted(table.drop_duplicates(list(rows.columns)))
 
 
-def _look_up(part: pd.DataFrame, table: pd.DataFrame, columns: list[Hashable]) -> pd.DataFrame:
+def _look_up(part: pd.DataFrame, adjusted: _Adjusted, columns: list[Hashable]) -> pd.DataFrame:
     """By value, since a partition that has to be computed again may come back in another order."""
+    table = adjusted.table
     on = [name for name in table.columns if name not in ADDED_COLUMNS]
     found = part[on].reset_index(drop=True).merge(table.reset_index(drop=True), how="left", on=on)
     return part.assign(**{name: found[name].to_numpy() for name in ADDED_COLUMNS})[columns]
