@@ -16,7 +16,7 @@ from pdcombine.options import Options
 
 SOURCE = Path(pdcombine.__file__).parent
 LAYERS = [
-    *("errors", "notes", "numerics", "methods", "dependence", "frames", "ld", "io", "genomics"),
+    *("errors", "notes", "numerics", "methods", "dependence", "columns", "genomics", "io", "frames", "ld"),
     *("options", "call", "engine", "enrichment", "multitest", "plot", "accessor", "dask", "__init__"),
 ]
 

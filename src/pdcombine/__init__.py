@@ -5,15 +5,15 @@ interface. The modules behind them are private.
 """
 
 from .accessor import combine
-from .enrichment.gene_correlation import gene_correlation
+from .engine.gene_correlation import gene_correlation
 from .errors import PdcombineError, PdcombineWarning
 from .genomics.genes import assign_genes
 from .genomics.pathways import assign_pathways
 from .io.gene_sets import read_gene_sets, read_gmt
 from .io.genes import read_genes
-from .io.ld_files import read_ld
 from .io.magma import read_magma, read_magma_correlation
-from .io.sumstats import read_sumstats
+from .io.sumstats.read import read_sumstats
+from .ld.from_file import read_ld
 from .ld.haplotypes import ld_from_haplotypes
 from .ld.panel import Panel
 from .multitest import fdrcorrection, multipletests

@@ -16,11 +16,11 @@ import pandas as pd
 from . import multitest
 from .accessor import register
 from .call import Call
+from .columns.families import MARKS_OF_A_RESULT
+from .columns.names import named_like
 from .engine.driver import run
 from .errors import OptionError, PdcombineError, PdcombineWarning, import_extra, listing, warn
-from .frames.families import MARKS_OF_A_RESULT
 from .frames.grouping import grouping_of
-from .frames.roles import named_like
 from .frames.traits import columns_read, find_traits
 from .multitest import ADDED_COLUMNS, Adjustment
 

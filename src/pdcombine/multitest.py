@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .columns.evidence import read_evidence
+from .columns.families import family_columns
+from .columns.trait import Trait
+from .columns.values import SMALLEST_P, column, group_numbers, positive_weights
 from .errors import OptionError, PdcombineError, check_choice, is_number, warn
-from .frames.columns import SMALLEST_P, column, group_numbers, positive_weights
-from .frames.evidence import read_evidence
-from .frames.families import family_columns
 from .frames.grouping import as_series, grouping_of
 from .frames.inputs import Column, Columns, Inputs
 from .frames.misuse import SURELY_FILTERED, USUAL_FILTER
-from .frames.traits import Trait, find_traits
+from .frames.traits import find_traits
 from .numerics import LN10, Bools, Floats, Ints
 from .numerics.stepwise import PROCEDURES, WEIGHTED, adjusted_p
 from .numerics.tails import log

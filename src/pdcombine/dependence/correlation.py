@@ -169,3 +169,11 @@ class Piece(NamedTuple):
 
     places: Ints  # among the SNPs that were asked for
     correlation: Correlation
+
+
+class Pairs(NamedTuple):
+    """Correlations between genes, by their places."""
+
+    one: Ints
+    other: Ints
+    r: Floats

@@ -9,9 +9,9 @@ from threading import Event
 import numpy as np
 
 from .. import notes
+from ..columns.study import frequencies, sample_sizes
 from ..dependence.group import Record, Task, analyse
 from ..errors import LdError, PdcombineError, listing
-from ..frames.study import frequencies, sample_sizes
 from ..frames.table import Table
 from ..ld.source import Findings, Loader, Rows, Source, Wording
 from ..numerics import Bools, Floats

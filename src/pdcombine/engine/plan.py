@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 from ..call import Call
+from ..columns.trait import Trait
 from ..dependence.group import Task
 from ..dependence.trust import Cohort, Safeguard
 from ..errors import OptionError, PdcombineError
-from ..frames.traits import Trait
 from ..methods.base import Null, Part, Resampling
 
 

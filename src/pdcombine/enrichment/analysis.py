@@ -4,11 +4,12 @@ import numpy as np
 import pandas as pd
 
 from .. import notes
+from ..dependence.correlation import Pairs
 from ..errors import PdcombineError, is_much_lost, listing
-from ..frames.gene_ids import gene_labels
 from ..frames.lead import values_at
 from ..frames.note_column import Notes
 from ..frames.result import pvalue_columns
+from ..genomics.gene_ids import gene_labels
 from ..genomics.pathways import members_of
 from ..numerics import LN2, Bools, Floats, Ints
 from ..numerics.ragged import Groups
@@ -17,7 +18,7 @@ from .members import LOCUS_GAP, Members
 from .question import Question
 from .regression import Fit, Regression
 from .robust import Robust, Tails
-from .weights import Pairs, Weights
+from .weights import Weights
 
 _FEW_GENES = 200  # with fewer, the residuals show too little of their own tail
 _ROUNDING = 1e-12  # of a property's size; a smaller range is no variation

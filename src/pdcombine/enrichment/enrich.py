@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from .. import notes
+from ..columns.evidence import read_evidence
+from ..columns.families import family_columns, mark_families
+from ..columns.values import column, group_numbers
 from ..errors import PdcombineError, warn
-from ..frames.columns import column, group_numbers
-from ..frames.evidence import read_evidence
-from ..frames.families import family_columns, mark_families
 from ..frames.grouping import grouping_of
 from ..frames.inputs import Inputs
 from ..frames.note_column import summarise

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ..columns.names import USUAL_NAMES, named_like
+from ..columns.values import column, numbers
 from ..errors import PdcombineError, is_much_lost, listing
-from ..frames.chromosomes import chromosomes, codes_in
-from ..frames.columns import column, numbers
-from ..frames.gene_ids import gene_labels, match_genes
 from ..frames.misuse import USUAL_FILTER
-from ..frames.roles import USUAL_NAMES, named_like
+from ..genomics.chromosomes import chromosomes, codes_in
+from ..genomics.gene_ids import gene_labels, match_genes
 from ..genomics.pathways import members_of
 from ..numerics import Floats, Ints
 from ..numerics.tails import log, z_from_logp

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ..columns.values import numbers, refuse_rows
 from ..errors import OptionError, PdcombineError, check_choice, is_number, listing
-from ..frames.columns import numbers, refuse_rows
-from ..frames.gene_ids import gene_labels
+from ..genomics.gene_ids import gene_labels
 from ..genomics.tables import GENE_COLUMNS, require
 
 _LARGEST_R = 1 + 1e-4  # with room for the digits that a file keeps

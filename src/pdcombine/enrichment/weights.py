@@ -1,12 +1,11 @@
 """W, the matrix that stands for the inverse of the genes' correlations. It is block diagonal."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 import scipy
 
-from ..dependence.correlation import MAX_MATRIX
+from ..dependence.correlation import MAX_MATRIX, Pairs
 from ..errors import PdcombineError
 from ..numerics import Floats, Ints
 from ..numerics.ragged import chunks, stable_order
@@ -14,14 +13,6 @@ from ..numerics.ragged import chunks, stable_order
 _TO_PROBITS = 1.1  # MAGMA's power, from the correlation of two sums of chi-squares to that of their probits
 _SMALLEST_EIGENVALUE = 0.1  # MAGMA leaves out the directions below it
 _RIDGE = 0.5  # the robust model's share of the identity; chosen on simulated polygenic traits
-
-
-class Pairs(NamedTuple):
-    """Correlations between genes, by their places."""
-
-    one: Ints
-    other: Ints
-    r: Floats
 
 
 @dataclass(frozen=True)

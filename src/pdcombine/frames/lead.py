@@ -5,10 +5,10 @@ import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
 from .. import notes
+from ..columns.values import allele_columns
 from ..methods.sample import Sample
 from ..numerics import Floats, Ints
 from ..numerics.ragged import Groups
-from .columns import allele_columns
 from .table import Table
 
 _WITH_GAPS = {"i": "Int64", "u": "UInt64", "b": "boolean"}  # dtypes that can hold a missing value

@@ -5,16 +5,16 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from ..columns.consistency import Named, disagreements
+from ..columns.evidence import effects
+from ..columns.families import family_columns
+from ..columns.names import plain, role_of
+from ..columns.trait import Trait
+from ..columns.values import column, numbers
 from ..errors import PdcombineError, listing
 from ..numerics import LN10, Floats
 from ..numerics.ragged import Groups
-from .columns import column, numbers
-from .consistency import Named, disagreements
-from .evidence import effects
-from .families import family_columns
 from .grouping import Grouping
-from .roles import plain, role_of
-from .traits import Trait
 
 USUAL_FILTER = 0.05
 SURELY_FILTERED = 1000  # rows; fewer could all be real hits

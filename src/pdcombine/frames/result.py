@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
+from ..columns.families import mark_families
 from ..errors import warn
 from ..methods.base import LARGEST_COUNT, Method, Null, Outcome, RankMethod
 from ..methods.tpm import Tpm
 from ..numerics import LN2, LN10, Array, Floats, Ints
 from ..numerics.tails import logp_from_z
-from .families import mark_families
 from .grouping import Grouping
 from .note_column import calls_for_a_warning, summarise
 from .table import Table

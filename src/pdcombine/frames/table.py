@@ -12,18 +12,19 @@ import numpy as np
 import pandas as pd
 
 from .. import notes
+from ..columns.evidence import read_evidence, read_signs
+from ..columns.trait import Trait
+from ..columns.values import column, numbers, positive_weights, refuse_rows
 from ..errors import PdcombineError, is_number
 from ..methods.sample import Sample
 from ..numerics import LN2, Array, Bools, Floats, Ints
 from ..numerics.ragged import Groups
 from ..numerics.tails import log, log1mexp, logp_from_z, z_from_logp
-from .columns import column, numbers, positive_weights, refuse_rows
-from .evidence import read_evidence, read_signs
 from .grouping import Grouping
 from .inputs import Column, Columns, Inputs
 from .misuse import doubts_about_signs, filtered, passed_over, refuse_mixed_results
 from .note_column import Notes
-from .traits import Trait, find_ids
+from .traits import find_ids
 
 _MOST_TESTS = 1e12  # the beta tails are checked this far
 
@@ -53,7 +54,8 @@ class Table:
         self.zeros = _join([each.zeros + i * len(frame) for i, each in enumerate(evidence)])
         self.signs: Floats | None = None
         if signed:
-            signs = [read_signs(*pair, inputs) for pair in zip(traits, evidence, strict=True)]
+            directed = inputs.direction is not None
+            signs = [read_signs(*pair, inputs.two_sided, directed) for pair in zip(traits, evidence, strict=True)]
             known = [each for each in signs if each is not None]
             self.signs = _join(known) if len(known) == self.width else None
 

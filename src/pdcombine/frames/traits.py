@@ -1,49 +1,17 @@
 """Choosing the columns that hold the evidence."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
-from typing import Literal, TypeAlias
+from dataclasses import replace
 
 import pandas as pd
 
+from ..columns.families import MARKS_OF_A_RESULT
+from ..columns.names import FEATURES, FOLD_CHANGES, USUAL_NAMES, in_doubt, may_be_p, named_like, role_of
+from ..columns.trait import Scale, Trait
+from ..columns.values import MOST_LISTED, column, usual_column
 from ..errors import PdcombineError, listing
-from .columns import MOST_LISTED, column, usual_column
-from .families import MARKS_OF_A_RESULT
 from .grouping import Grouping
 from .inputs import Columns, Inputs
-from .roles import FEATURES, FOLD_CHANGES, USUAL_NAMES, in_doubt, may_be_p, named_like, role_of
-
-Scale: TypeAlias = Literal["p", "mlog10p", "z", "beta"]
-
-
-@dataclass(frozen=True)
-class Trait:
-    """The columns that speak of one set of tests."""
-
-    sizes: dict[Scale, pd.Series]  # the first gives the P-values; the others stand in where it underflows
-    sign: pd.Series | None = None  # as named by the caller
-    found_sign: pd.Series | None = None  # z, beta or an odds ratio, found by its name
-    effect: pd.Series | None = None  # beta or an odds ratio, likewise
-    se: pd.Series | None = None
-    passed_over: tuple[Hashable, ...] = ()  # columns that may hold P, where z or beta was taken unasked
-    rival: Hashable | None = None  # a usual P column that was passed over, to which the found sign may belong
-
-    @property
-    def scale(self) -> Scale:
-        return next(iter(self.sizes))
-
-    @property
-    def source(self) -> pd.Series:
-        return self.sizes[self.scale]
-
-    @property
-    def direction(self) -> pd.Series | None:
-        return self.found_sign if self.sign is None else self.sign
-
-    @property
-    def names(self) -> set[Hashable]:
-        used = *self.sizes.values(), self.sign, self.found_sign, self.effect, self.se
-        return {series.name for series in used if series is not None}
 
 
 def find_traits(grouping: Grouping, inputs: Inputs) -> list[Trait]:

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from ..columns.names import is_other_statistic, may_be_p
+from ..columns.values import MOST_LISTED, column, numbers
 from ..errors import OptionError, PdcombineError, as_list, listing, warn
 from ..numerics import Array
-from .columns import MOST_LISTED, column, numbers
 from .grouping import Grouping
 from .inputs import Column, Columns, Inputs
-from .roles import is_other_statistic, may_be_p
 
 
 def by_row(data: object, inputs: Inputs) -> tuple[Grouping, Inputs]:

@@ -5,14 +5,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..columns.values import column, numbers, refuse_rows
 from ..errors import PdcombineError, is_number, listing, warn
-from ..frames.chromosomes import HUMAN_CODES, chromosomes, codes_in
-from ..frames.columns import column, numbers, refuse_rows
-from ..io.fields import strands
 from ..numerics import Floats, Ints
 from ..numerics.ragged import expand
 from .builds import build_of_genes, build_of_snps
-from .tables import GENE_COLUMNS, SPAN, Coordinates, coordinates, joined, require
+from .chromosomes import HUMAN_CODES, chromosomes, codes_in
+from .tables import GENE_COLUMNS, SPAN, Coordinates, coordinates, joined, require, strands
 
 _WIDEST_WINDOW = 10_000_000  # base pairs; ten times any that is in use
 _LOOKS_LIKE_KILOBASES = 500  # no window in use is narrower than this, except 0

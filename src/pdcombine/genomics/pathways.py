@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
+from ..columns.values import refuse_rows, usual_column
 from ..errors import PdcombineError, is_much_lost, is_number, listing, warn
-from ..frames.chromosomes import chromosomes, codes_in
-from ..frames.columns import refuse_rows, usual_column
-from ..frames.gene_ids import dates_among, gene_labels, match_genes
 from ..numerics import Floats, Ints
 from ..numerics.ragged import Groups, expand
+from .chromosomes import chromosomes, codes_in
+from .gene_ids import dates_among, gene_labels, match_genes
 from .tables import SPAN, coordinates, joined, require
 
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
+from ..columns.values import numbers, refuse_rows, respelt, usual_column
 from ..errors import PdcombineError, listing
-from ..frames.columns import numbers, refuse_rows, usual_column
 from ..numerics import Floats, Ints
 
 SPAN = 2.0**40  # a place on the genome is its chromosome's number times this, plus its position
@@ -46,3 +46,9 @@ def joined(labels: dict[str, ExtensionArray], snps: pd.DataFrame, rows: Ints) ->
     elif usual_column(snps, "id") is None and snps.index.dtype.kind not in "iu":  # the ids are the index
         labels = {**labels, "snp": taken.index.to_flat_index().array}
     return pd.concat([pd.DataFrame(labels), taken.reset_index(drop=True)], axis=1)
+
+
+def strands(series: pd.Series) -> pd.Series:
+    """Each strand as "+" or "-", and missing where it is unknown."""
+    known = dict.fromkeys(["+", "1", "+1", "1.0"], "+") | dict.fromkeys(["-", "−", "-1", "-1.0"], "-")
+    return respelt(series, known.get)

@@ -9,10 +9,10 @@ from urllib.parse import unquote
 import pandas as pd
 
 from ..errors import listing
-from .delimited import Delimited
-from .fields import positions
-from .lines import BLANKS, Layout, is_data, split
-from .opening import TextFile
+from .text.delimited import Delimited
+from .text.fields import positions
+from .text.lines import BLANKS, Layout, is_data, split
+from .text.opening import TextFile
 
 _GFF_WIDTH = 9
 _GENE_TYPES = ("gene", "ncRNA_gene", "pseudogene")

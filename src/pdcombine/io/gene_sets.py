@@ -6,13 +6,13 @@ from itertools import zip_longest
 
 import pandas as pd
 
+from ..columns.names import plain
+from ..columns.values import MISSING_MARKS
 from ..errors import listing, warn
-from ..frames.columns import MISSING_MARKS
-from ..frames.gene_ids import dates_among
-from ..frames.roles import plain
-from .delimited import Delimited
-from .lines import BLANKS, Layout, find_layout, is_data, rows_after, split
-from .opening import FilePath, TextFile
+from ..genomics.gene_ids import dates_among
+from .text.delimited import Delimited
+from .text.lines import BLANKS, Layout, find_layout, is_data, rows_after, split
+from .text.opening import FilePath, TextFile
 
 Lines = list[list[str]]
 

@@ -4,14 +4,15 @@ import re
 
 import pandas as pd
 
-from ..frames.chromosomes import chromosomes, codes_in
-from ..frames.columns import numbers, refuse_rows, respelt
-from ..frames.roles import USUAL_NAMES, plain
+from ..columns.names import USUAL_NAMES, plain
+from ..columns.values import numbers, refuse_rows, respelt
+from ..genomics.chromosomes import chromosomes, codes_in
+from ..genomics.tables import strands
 from .annotation import is_annotation, is_ucsc, read_annotation, read_ucsc
-from .delimited import Delimited
-from .fields import positions, strands
-from .lines import Layout, find_layout, is_data, rows_after
-from .opening import FilePath, TextFile
+from .text.delimited import Delimited
+from .text.fields import positions
+from .text.lines import Layout, find_layout, is_data, rows_after
+from .text.opening import FilePath, TextFile
 
 _FROM_ZERO = ("chromstart", "txstart")  # UCSC's names; like BED, it counts a start from 0
 _SYMBOL = ("symbol", "genesymbol", "hgncsymbol", "genename", "externalgenename", "name2")

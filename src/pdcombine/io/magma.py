@@ -5,16 +5,16 @@ from typing import IO, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..frames.chromosomes import chromosomes, codes_in
-from ..frames.columns import SMALLEST_P, numbers, refuse_rows, respelt
-from ..frames.roles import plain
+from ..columns.names import plain
+from ..columns.values import SMALLEST_P, numbers, refuse_rows, respelt
+from ..genomics.chromosomes import chromosomes, codes_in
 from ..numerics import LN10, Floats
 from ..numerics.ragged import expand
 from ..numerics.tails import log, logp_from_z
-from .delimited import Delimited
-from .fields import positions, with_points
-from .lines import find_layout
-from .opening import FilePath, TextFile
+from .text.delimited import Delimited
+from .text.fields import positions, with_points
+from .text.lines import find_layout
+from .text.opening import FilePath, TextFile
 
 _NAMES = {
     "gene": ("gene",),

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..frames.columns import MISSING_MARKS
+from ..columns.values import MISSING_MARKS
 from ..numerics import Bools, Ints
 
 

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import scipy
 
+from ..columns.study import frequencies
+from ..columns.values import group_numbers, hint_column
 from ..dependence.estimate import as_dosages
-from ..frames.columns import group_numbers, hint_column
-from ..frames.study import frequencies
 from ..numerics import Floats, Ints
 from ..numerics.ragged import chunks
 from .genotypes import Genotypes

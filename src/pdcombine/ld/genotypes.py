@@ -5,9 +5,9 @@ from typing import Protocol
 import numpy as np
 import pandas as pd
 
+from ..columns.values import numbers
 from ..dependence.estimate import compact
 from ..errors import PdcombineError, listing
-from ..frames.columns import numbers
 from ..numerics import Array, Ints
 from .reference import Reference, describe_variants
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from ..columns.values import allele_columns, hint_column, usual_column
 from ..errors import listing
-from ..frames.columns import allele_columns, hint_column, usual_column
 from ..frames.grouping import Grouping
 
 _CLOSE = 100_000  # base pairs; LD is usual within this

@@ -6,10 +6,10 @@ from collections.abc import Callable, Hashable, Iterable
 import numpy as np
 import pandas as pd
 
+from ..columns.names import plain
 from ..dependence.correlation import check_size
 from ..dependence.estimate import correlation_of
 from ..errors import PdcombineError, is_much_lost, listing, warn
-from ..frames.roles import plain
 from ..numerics.ragged import chunks
 from .alleles import FLIPPED, Fate
 from .features import FeatureSource

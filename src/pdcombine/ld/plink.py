@@ -11,10 +11,10 @@ import pandas as pd
 
 from ..dependence.estimate import as_dosages
 from ..errors import PdcombineError, import_extra, listing
+from ..io.plink.bed import bed_reader
+from ..io.plink.pgen import PgenReader
+from ..io.plink.tables import read_people, read_variants
 from ..numerics import Array, Ints
-from .bed import bed_reader
-from .pgen import PgenReader
-from .plink_tables import read_people, read_variants
 from .reference import Reference
 
 Reader: TypeAlias = Callable[[Ints], Array]  # as `Genotypes.read`, for one file

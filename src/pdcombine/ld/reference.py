@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..frames.chromosomes import chromosomes, codes_in
-from ..frames.columns import allele_columns, numbers, usual_column
+from ..columns.values import allele_columns, numbers, usual_column
+from ..genomics.chromosomes import chromosomes, codes_in
 from ..numerics import Floats, Ints
 from ..numerics.caching import cached_property
 from ..numerics.ragged import Groups, chunks

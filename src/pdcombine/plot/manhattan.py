@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..columns.values import numbers
 from ..errors import PdcombineError, listing, warn
-from ..frames.chromosomes import chromosomes
-from ..frames.columns import numbers
+from ..genomics.chromosomes import chromosomes
 from ..numerics import Floats, Ints
 from .canvas import P_LABEL, axes, finish, marker
 from .labels import Labeller

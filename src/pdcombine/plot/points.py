@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..columns.evidence import read_evidence
+from ..columns.families import family_columns
 from ..errors import PdcombineError, is_number, listing
-from ..frames.evidence import read_evidence
-from ..frames.families import family_columns
 from ..frames.grouping import grouping_of
 from ..frames.inputs import Inputs
 from ..frames.traits import find_traits

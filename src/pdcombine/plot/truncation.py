@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from ..columns.values import numbers
 from ..errors import PdcombineError
-from ..frames.columns import numbers
 from .canvas import P_LABEL, axes, finish, marker
 from .points import Points
 

@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from ..errors import listing
-from ..frames.roles import OTHER_ALLELES, in_doubt, may_be_p, plain, sibling
+from ...columns.names import OTHER_ALLELES, in_doubt, may_be_p, plain, sibling
+from ...errors import listing
+from ..text.opening import File
 from .formats import COMMON, Format, format_of, is_replaced, names_for
-from .opening import File
 
 CODED = ("ref", "alt", "a1", "a2")  # either of a pair may be the effect allele of a row
 P_ROLES = ("pvalue", "mlog10p", "log10_of_p", "log_p")

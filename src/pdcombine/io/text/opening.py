@@ -14,7 +14,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, TypeAlias, TypeVar, cast
 
-from ..errors import PdcombineError, warn
+from ...errors import PdcombineError, warn
 
 FilePath: TypeAlias = str | os.PathLike[str]
 Result = TypeVar("Result")

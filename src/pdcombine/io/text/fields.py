@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from ..frames.columns import numbers, refuse_rows, respelt
-from ..numerics import Ints
+from ...columns.values import numbers, refuse_rows
+from ...numerics import Ints
 
 _FARTHEST = 2**39  # base pairs, which leaves room for a chromosome's number in the same double
 TO_POINTS = str.maketrans(",−", ".-")
@@ -29,9 +29,3 @@ def positions(series: pd.Series) -> Ints | pd.arrays.IntegerArray:
     refuse_rows(series, wrong, "holds values that are not base-pair positions", "Write them as plain whole numbers.")
     whole = np.where(missing, 0, values).astype(np.int64)
     return pd.arrays.IntegerArray(whole, missing) if missing.any() else whole
-
-
-def strands(series: pd.Series) -> pd.Series:
-    """Each strand as "+" or "-", and missing where it is unknown."""
-    known = dict.fromkeys(["+", "1", "+1", "1.0"], "+") | dict.fromkeys(["-", "−", "-1", "-1.0"], "-")
-    return respelt(series, known.get)

@@ -5,8 +5,8 @@ import re
 import numpy as np
 import pandas as pd
 
+from ..columns.values import column, respelt
 from ..errors import listing
-from .columns import column, respelt
 
 _MONTH = "(?:Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)"
 _DATE = rf"\d\d?[-. ]{_MONTH}(?:[-. ]\d+)?|{_MONTH}[- ]\d\d|\d+[-/.]\d\d?[-/.]\d+(?: [\d:]+)?"

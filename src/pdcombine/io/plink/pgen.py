@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..dependence.estimate import compact
-from ..errors import PdcombineError
-from ..numerics import Array, Ints
-from ..numerics.ragged import expand
+from ...dependence.estimate import compact
+from ...errors import PdcombineError
+from ...numerics import Array, Ints
+from ...numerics.ragged import expand
 
 
 class PgenReader:

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from ..columns.values import respelt
 from ..numerics import Floats
-from .columns import respelt
 
 _ALIASES = {"XY": "X", "PAR1": "X", "PAR2": "X", "M": "MT"}
 #: What PLINK, and most tools after it, mean by these numbers in a human table.

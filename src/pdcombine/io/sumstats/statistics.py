@@ -5,11 +5,11 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from ..frames.columns import SMALLEST_P, numbers, refuse_rows
-from ..frames.evidence import effects, log_odds, read_evidence
-from ..frames.traits import Scale, Trait
-from ..numerics import LN10, Floats, Ints
-from .fields import with_points
+from ...columns.evidence import effects, log_odds, read_evidence
+from ...columns.trait import Scale, Trait
+from ...columns.values import SMALLEST_P, numbers, refuse_rows
+from ...numerics import LN10, Floats, Ints
+from ..text.fields import with_points
 
 _ROUNDING = 1e-9  # by which a tool's logarithm of 1 may miss 0
 

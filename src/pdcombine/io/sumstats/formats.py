@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from ..frames.chromosomes import HUMAN_CODES
-from ..frames.roles import EFFECT_ALLELES, OTHER_ALLELES, USUAL_NAMES
+from ...columns.names import EFFECT_ALLELES, OTHER_ALLELES, USUAL_NAMES
+from ...genomics.chromosomes import HUMAN_CODES
 
 Names = Mapping[str, tuple[str, ...]]
 

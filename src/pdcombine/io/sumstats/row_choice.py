@@ -4,10 +4,10 @@ import re
 
 import pandas as pd
 
-from ..errors import listing, warn
-from ..frames.columns import respelt
+from ...columns.values import respelt
+from ...errors import listing, warn
+from ..text.opening import File
 from .formats import Format
-from .opening import File
 
 #: What PLINK and REGENIE call their tests. Any other value of TEST names a covariate.
 _A_TEST = re.compile(r"(ADD|DOM|REC|HOM|HET|DOMDEV)([-X].+)?|.+_\d+DF|GENO|TREND|ALLELIC|GENE_P.*|(SKAT|ACAT|BURDEN).*")

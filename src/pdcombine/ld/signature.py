@@ -8,9 +8,9 @@ from functools import lru_cache
 import numpy as np
 
 from ..dependence.estimate import as_dosages
-from ..ld.genotypes import Genotypes
 from ..numerics import Array, Floats, Ints
 from ..numerics.ragged import chunks
+from .genotypes import Genotypes
 
 _MOST_PEOPLE = 1000  # more would cost their square in memory, and change little
 

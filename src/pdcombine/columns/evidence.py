@@ -7,10 +7,9 @@ import pandas as pd
 
 from ..numerics import LN10, Floats, Ints
 from ..numerics.tails import log, logp_from_z
-from .columns import SMALLEST_P, as_text, log_of_text, numbers, refuse_rows
-from .inputs import Inputs
-from .roles import role_of
-from .traits import Scale, Trait
+from .names import role_of
+from .trait import Scale, Trait
+from .values import SMALLEST_P, as_text, log_of_text, numbers, refuse_rows
 
 LOG_OF_ZERO = float(np.log(5e-324))
 _LOWEST_LOG = -1e12  # a smaller ln P is a tool's way to write P = 0
@@ -68,9 +67,9 @@ def read_evidence(trait: Trait, alternative: str = "two-sided") -> Evidence:
     return _floored(everything)
 
 
-def read_signs(trait: Trait, evidence: Evidence, inputs: Inputs) -> Floats | None:
+def read_signs(trait: Trait, evidence: Evidence, two_sided: bool, for_a_direction: bool) -> Floats | None:
     """Directions as a Sample takes them, with NaN where one is missing. None if there are none."""
-    if not inputs.two_sided:
+    if not two_sided:
         if trait.scale not in ("z", "beta"):
             return None
         z = _z_of(trait, trait.scale)
@@ -82,7 +81,7 @@ def read_signs(trait: Trait, evidence: Evidence, inputs: Inputs) -> Floats | Non
         series = as_text(series).map(lambda text: _SIGNS_AS_TEXT.get(text, text)).rename(series.name)
     signs = np.sign(effects(series))
     flat = np.flatnonzero(signs == 0)  # an effect rounded to 0 has lost its sign, unless z is about 0 too
-    if inputs.direction is None:
+    if not for_a_direction:
         signs[flat] = np.where(evidence.logp[flat] > _NO_EVIDENCE, 1.0, np.nan)
     else:  # a sign of 0 counts against both directions
         signs[flat] = np.where(evidence.logp[flat] > _UNREMARKABLE, 0.0, np.nan)

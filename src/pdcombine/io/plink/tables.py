@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..errors import PdcombineError
+from ...errors import PdcombineError
 
 # A .pvar without a header is a .bim, whose first allele is ALT. Its centimorgans may be left out.
 _BIM_COLUMNS = {6: ["CHROM", "ID", "CM", "POS", "ALT", "REF"], 5: ["CHROM", "ID", "POS", "ALT", "REF"]}

@@ -2,10 +2,10 @@
 
 import pandas as pd
 
-from ..frames.chromosomes import chromosomes, codes_in
-from ..frames.columns import numbers, respelt
-from ..frames.roles import plain
-from .fields import positions
+from ...columns.names import plain
+from ...columns.values import numbers, respelt
+from ...genomics.chromosomes import chromosomes, codes_in
+from ..text.fields import positions
 from .formats import Format
 
 _ALLELE = r"[ACGTacgt]+|[ID*-]"

@@ -13,20 +13,19 @@ import pandas as pd
 import scipy
 
 from ..call import check_values, thread_count
-from ..dependence.correlation import LARGEST_R
-from ..engine.threads import in_threads, progress_bar
+from ..columns.values import hint_column, usual_column
+from ..dependence.correlation import LARGEST_R, Pairs
 from ..errors import LdError, PdcombineError, is_much_lost, is_number, listing, warn
-from ..frames.columns import hint_column, usual_column
 from ..genomics.tables import SPAN, require
 from ..ld.genotypes import Genotypes
 from ..ld.matrix import Matrix
 from ..ld.panel import Panel, source_of_panel
 from ..ld.panel_source import PanelSource
 from ..ld.reference import describe_variants
+from ..ld.signature import signature_of
 from ..numerics import Floats, Ints
 from ..numerics.ragged import Groups, chunks
-from .signature import signature_of
-from .weights import Pairs
+from .threads import in_threads, progress_bar
 
 _TILE = 32  # genes whose matrices are multiplied at once
 _NEGLIGIBLE = 1e-4

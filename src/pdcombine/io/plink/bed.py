@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import PdcombineError
-from ..numerics import Array, Ints
-from ..numerics.ragged import chunks
+from ...errors import PdcombineError
+from ...numerics import Array, Ints
+from ...numerics.ragged import chunks
 
 # A .bed file has two bits for each genotype, the lowest first. Unpacking them by table is several times quicker
 # than bed-reader, which also holds the interpreter's lock.

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from ..numerics import Floats
-from .columns import hint_column
-from .roles import named_like, plain
+from .names import named_like, plain
+from .values import hint_column
 
 _METAL_BY_SAMPLE_SIZE = {"weight", "zscore", "direction"}  # in this output the weight is the sample size
 

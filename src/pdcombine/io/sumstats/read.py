@@ -4,16 +4,16 @@ from collections.abc import Collection
 
 import pandas as pd
 
-from ..errors import listing, warn
-from ..frames.columns import MISSING_MARKS
-from ..frames.consistency import Named, disagreements
-from ..frames.roles import plain
-from ..numerics import Floats
-from .fields import with_points
+from ...columns.consistency import Named, disagreements
+from ...columns.names import plain
+from ...columns.values import MISSING_MARKS
+from ...errors import listing, warn
+from ...numerics import Floats
+from ..text.fields import with_points
+from ..text.lines import decimal_mark
+from ..text.opening import FilePath
 from .formats import COMMON, Format
 from .header import CODED, P_ROLES, Found, find_columns, strange_alleles
-from .lines import decimal_mark
-from .opening import FilePath
 from .row_choice import rows_of_test
 from .statistics import is_ratio, statistic_columns
 from .tables import RawTable, open_table

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..errors import PdcombineError, listing
 from ..numerics import LN10, Bools, Floats, Ints
-from .roles import ALLELE_PAIRS, USUAL_NAMES, named_like, plain
+from .names import ALLELE_PAIRS, USUAL_NAMES, named_like, plain
 
 MOST_LISTED = 30  # column names in a message
 MISSING_MARKS = ("", ".", "-", "na", "n/a", "#n/a", "#na", "nan", "-nan", "<na>", "null", "none")

@@ -10,8 +10,8 @@ from typing import IO
 import numpy as np
 import pandas as pd
 
-from ..errors import PdcombineError
-from ..frames.columns import MISSING_MARKS, SMALLEST_P
+from ...columns.values import MISSING_MARKS, SMALLEST_P
+from ...errors import PdcombineError
 from .fields import TO_POINTS
 from .lines import BLANKS, Layout, is_data, is_decimal, is_row_behind_a_hash, rows_after, split
 from .opening import TextFile

@@ -1,0 +1,1 @@
+"""What columns mean, in files and frames alike: their roles, and the numbers that they hold."""

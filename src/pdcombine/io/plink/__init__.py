@@ -1,0 +1,1 @@
+"""PLINK's genotypes, and its tables of variants and people."""

@@ -1,0 +1,100 @@
+"""``read_ld``: a file's matrix with its labels, for the alleles that the user counts."""
+
+import os
+from collections.abc import Hashable, Iterable
+
+import numpy as np
+import pandas as pd
+
+from ..dependence.given import UNSIGNED, looks_unsigned
+from ..errors import PdcombineError, listing, warn
+from ..io.ld_files import counts_major_alleles, read_matrix
+from ..io.plink.tables import read_variants
+from ..io.text.opening import FilePath, TextFile
+from ..numerics import Floats
+from .alleles import FLIPPED, of_doubtful_strand
+from .reference import Reference, describe_variants
+
+
+def read_ld(
+    path: FilePath, ids: FilePath | Iterable[Hashable] | None = None, *, align_to: pd.DataFrame | None = None
+) -> pd.DataFrame:
+    """Read signed correlations as a labelled matrix, for ``ld=``.
+
+    The file is a square matrix, or PLINK's table of pairs with every pair in it. If the LD is from a
+    reference panel, also pass its size as ``ld_n=`` when combining.
+
+    Parameters
+    ----------
+    ids : path of a .bim file, or list of ids
+        The SNPs of a square file that has no labels of its own, in its order.
+    align_to : DataFrame, optional
+        Summary statistics with alleles. The matrix then counts their effect alleles, has their ids, and
+        keeps only the SNPs that match. This needs a .bim file as ``ids``, whose first alleles are those
+        that the file counts, as they are after ``plink --keep-allele-order``. plink2's table of pairs names
+        the alleles that it counts, and needs no .bim file.
+    """
+    file = TextFile(path)
+    bim = read_variants(ids) if isinstance(ids, str | os.PathLike) else None
+    given = None if ids is None else pd.Index(list(ids) if bim is None else bim["snp"])  # type: ignore[arg-type]
+    matrix, labels, counted = read_matrix(file)
+    labels = _checked_labels(file, labels, given, len(matrix))
+    if looks_unsigned(matrix):
+        warn(f"In {file.path}:\n{UNSIGNED}")
+
+    variants = None if bim is None else bim.set_index("snp", drop=False).loc[labels]
+    if counted is not None and variants is not None:
+        matrix = _for_first_alleles(file, matrix, counted, variants)
+    elif counted is not None and align_to is not None:
+        variants = pd.DataFrame({"snp": labels, "effect_allele": counted.array})
+    elif counts_major_alleles(file, counted):
+        remedy = "Give align_to=" if counted is not None else "Write it with plink2's ref-based modifier"
+        warn(f"plink2 counts each SNP's major allele, so the signs in {file.path} may not be yours. {remedy}.")
+    if align_to is not None:
+        if variants is None:
+            raise PdcombineError("align_to= needs the alleles that the LD counts. Give its .bim file as ids=.")
+        labels, matrix = _aligned(variants, matrix, align_to)
+    return pd.DataFrame(matrix, index=labels.rename(None), columns=labels.rename(None), copy=False)
+
+
+def _checked_labels(file: TextFile, labels: pd.Index | None, given: pd.Index | None, count: int) -> pd.Index:
+    if labels is None:
+        if given is None:
+            raise file.error("has no ids. Give them in its order as ids=, in a list or as the path of a .bim file")
+        if len(given) != count:
+            raise file.error(f"has {count:,} SNPs, but ids= has {len(given):,}. Give those it was made from")
+        labels = given
+    elif given is not None and set(labels) != set(given.astype(str)):
+        differing = labels.symmetric_difference(given.astype(str))
+        raise file.error(f"and ids= differ in {listing(differing)}. Give the SNPs that it was made from, or no ids")
+    if not labels.is_unique or (given is not None and not given.is_unique):
+        repeated = given if labels.is_unique and given is not None else labels
+        raise file.error(f"has the ids {listing(repeated[repeated.duplicated()])} more than once. Give unique ids=")
+    return labels
+
+
+def _for_first_alleles(file: TextFile, matrix: Floats, counted: pd.Series, bim: pd.DataFrame) -> Floats:
+    first, second = (
+        counted.to_numpy() == bim[name].str.upper().to_numpy() for name in ("effect_allele", "other_allele")
+    )
+    if not (first | second).all():
+        strangers = listing(bim["snp"][~(first | second)])
+        raise file.error(f"counts alleles of {strangers} that the .bim file lacks. Give the one that it was made from")
+    signs = np.where(first, 1.0, -1.0)
+    return matrix * signs * signs[:, None]
+
+
+def _aligned(bim: pd.DataFrame, matrix: Floats, snps: pd.DataFrame) -> tuple[pd.Index, Floats]:
+    variants = describe_variants(snps).drop_duplicates() if isinstance(snps, pd.DataFrame) else pd.DataFrame()
+    if "effect_allele" not in variants:
+        raise PdcombineError("align_to= needs a DataFrame with allele columns, such as read_sumstats() gives.")
+    rows, fate = Reference(bim.reset_index(drop=True)).match(variants)
+    kept = (rows >= 0) & ~of_doubtful_strand(fate, np.zeros_like(rows))
+    kept &= ~variants["snp"].where(kept).duplicated(keep=False).to_numpy()
+    if not kept.any():
+        raise PdcombineError(
+            f"No SNP of align_to= ({listing(variants['snp'])}) matches the .bim file ({listing(bim['snp'])}) by id "
+            "or position, and alleles. Check the genome build."
+        )
+    signs = np.where(np.isin(fate[kept], FLIPPED), -1.0, 1.0)
+    return pd.Index(variants["snp"][kept]), matrix[np.ix_(rows[kept], rows[kept])] * signs * signs[:, None]
