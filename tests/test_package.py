@@ -17,7 +17,7 @@ from pdcombine.options import Options
 SOURCE = Path(pdcombine.__file__).parent
 LAYERS = [
     *("errors", "notes", "numerics", "methods", "dependence", "columns", "genomics", "io", "frames", "ld"),
-    *("options", "call", "engine", "enrichment", "multitest", "plot", "accessor", "dask", "__init__"),
+    *("options", "call", "compatibility", "engine", "enrichment", "multitest", "plot", "accessor", "dask", "__init__"),
 ]
 
 

@@ -14,7 +14,6 @@ from .ld.kinds import source_of
 from .ld.source import Source
 from .methods import METHODS
 from .methods.base import Method
-from .methods.order import Simes, UnweightedSimes
 from .options import DecorrelateOptions, Options
 
 _CHOICES = {
@@ -23,7 +22,6 @@ _CHOICES = {
     "nan_policy": ["omit", "propagate", "raise"],
     "axis": ["index", "columns"],
 }
-_BEFORE_SIMES = {"stouffer", "cauchy", "harmonic"}  # beside one of these, simes leaves the weights to it
 _FLAGS = ("decorrelate", "progress")
 _RANGES: dict[str, tuple[Callable[[float], bool], str]] = {
     "ld_n": (lambda n: n >= 4, "the number of people behind the LD, at least 4"),
@@ -67,13 +65,11 @@ def call_to_combine(names: object, given: Mapping[str, Any]) -> Call:
         raise OptionError("direction= makes two-sided P one-sided, and alternative= says that it already is. Give one.")
     if "lead_columns" in options:
         options["lead_columns"] = _lead_columns(options)
-    if _BEFORE_SIMES & {kind.name for kind in kinds}:
-        kinds = [UnweightedSimes if kind is Simes else kind for kind in kinds]
     methods = []
     for kind in kinds:
         methods += kind.instances(**{name: options[name] for name in kind.arguments() if name in options})
     if "direction" in options:
-        methods = [method.directed() for method in methods]
+        methods = [replace(method, directed=True) for method in methods]
     return _record(methods, options, _says_independent(given.get("ld")))
 
 
@@ -98,12 +94,6 @@ def thread_count(workers: int) -> int:
 def _record(methods: list[Method], options: Mapping[str, Any], said_independent: bool = False) -> Call:
     inputs = Inputs(**{name: value for name, value in options.items() if name in Inputs.__dataclass_fields__})
     ld = source_of(options["ld"]) if "ld" in options else None
-    directed = inputs.direction is not None
-    inputs = replace(
-        inputs,
-        finds_fold_changes=directed or any(method.needs_signs for method in methods),
-        finds_features=directed or any(method.finds_features for method in methods) or bool(ld and ld.has_names),
-    )
     return Call(
         methods=tuple(methods),
         inputs=inputs,

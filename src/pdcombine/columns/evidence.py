@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..numerics import LN10, Floats, Ints
 from ..numerics.tails import log, logp_from_z
-from .names import role_of
+from .names import Role, role_of
 from .trait import Scale, Trait
 from .values import SMALLEST_P, as_text, log_of_text, numbers, refuse_rows
 
@@ -24,6 +24,8 @@ _STAND_INS: tuple[Scale, ...] = ("mlog10p", "z", "beta")  # in order of preferen
 _NO_EVIDENCE = np.log(0.9)  # above this P, z is so near 0 that its sign does not matter
 _UNREMARKABLE = np.log(0.05)
 _SIGNS_AS_TEXT = {"+": "1", "-": "-1", "?": ""}
+#: For the roles that hold a logarithm of P: what it is called, and by what it is divided to give log10 P.
+LOGARITHMS: dict[Role, tuple[str, float]] = {"log10_of_p": ("log10 P", 1.0), "log_p": ("ln P", LN10)}
 _ALL = slice(None)
 
 

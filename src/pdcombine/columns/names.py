@@ -1,61 +1,74 @@
-"""What columns are usually called, and which of them belong together. Frames and files share these rules."""
+"""What columns are usually called. A name that only one tool uses is in `tools`."""
 
 import re
-from collections.abc import Hashable, Iterable
-from itertools import product
+from collections.abc import Hashable, Iterable, Mapping
+from functools import lru_cache
+from typing import Literal, TypeAlias
 
-#: For each role, its names in order of preference, as `plain` spells them.
-USUAL_NAMES = {
+Role: TypeAlias = Literal[
+    "id", "feature", "chrom", "pos", "locus", "effect_allele", "other_allele", "alleles", "ref", "alt", "a1", "a2",
+    "p", "mlog10p", "log10_of_p", "log_p", "z", "statistic", "beta", "odds_ratio", "fold_change", "se",
+    "sample_size", "cases", "controls", "frequency", "test",
+]  # fmt: skip
+#: For each role, its names in order of preference: as `plain` spells them, or as a pattern for the name as it is.
+Names: TypeAlias = Mapping[Role, tuple[str | re.Pattern[str], ...]]
+
+P_ROLES: tuple[Role, ...] = ("p", "mlog10p", "log10_of_p", "log_p")
+EFFECT_ROLES: tuple[Role, ...] = ("beta", "odds_ratio")
+PAIRED_ALLELES: tuple[Role, ...] = ("ref", "alt", "a1", "a2")
+STUDY_ROLES: tuple[Role, ...] = ("sample_size", "cases", "controls", "frequency")
+
+EFFECT_ALLELES = ("effectallele", "ea", "testedallele", "codedallele", "riskallele")
+OTHER_ALLELES = ("otherallele", "noneffectallele", "nea", "oa", "noncodedallele", "nonriskallele")
+
+#: A reader gives these columns the role's own name.
+USUAL_NAMES: Names = {
+    "id": ("snp", "rsid", "rsids", "rs", "snpid", "variantid", "markername", "markerid", "marker", "variant", "id"),
+    "chrom": ("chrom", "chr", "chromosome", "hg19chrc"),
+    "pos": ("pos", "bp", "position", "basepairlocation"),
+    # A1 is the effect allele of PLINK, GCTA, fastGWA, LDSC, MTAG and the PGC. ALT is that of FinnGen, Pan-UKB,
+    # GWAS-VCF, RAREMETAL and RVTESTS.
+    "effect_allele": (*EFFECT_ALLELES, "a1", "alt"),
+    "other_allele": (*OTHER_ALLELES, "a2", "a0", "omitted", "ax"),
     "p": ("p", "pval", "pvalue", "pvals", "pvalues"),
     "mlog10p": ("mlog10p", "log10p", "mlogp", "neglog10p", "neglog10pvalue", "minuslog10p"),
     "z": ("z", "zscore", "zstat", "zscores"),
     "beta": ("beta", "effect", "effectsize", "logor", "logodds"),
     "odds_ratio": ("or", "oddsratio", "hazardratio"),
     "se": ("se", "stderr", "standarderror", "sebeta", "logorse"),
-    "id": ("snp", "rsid", "rsids", "rs", "snpid", "variantid", "markername", "markerid", "marker", "variant", "id"),
-    "chrom": ("chrom", "chr", "chromosome", "hg19chrc"),
-    "pos": ("pos", "bp", "position", "basepairlocation"),
     "sample_size": (
-        *(
-            "neff",
-            "neffective",
-            "effectiven",
-            "effectivesamplesize",
-            "n",
-            "ntotal",
-            "totaln",
-            "ntot",
-            "totalsamplesize",
-        ),
-        *("samplesize", "nsamples", "obsct", "ncompletesamples", "ninformative", "nanalyzed", "nobs", "ns", "ss"),
+        "neff", "neffective", "effectiven", "effectivesamplesize", "n", "ntotal", "totaln", "ntot", "totalsamplesize",
+        "samplesize", "nsamples", "obsct", "ncompletesamples", "ninformative", "nanalyzed", "nobs", "ns", "ss",
     ),
     "cases": ("ncase", "ncases", "nca", "ncas"),
     "controls": ("ncontrol", "ncontrols", "nctrl", "nco", "ncon"),
     "frequency": (
-        *("eaf", "effectallelefrequency", "effectallelefreq", "af1", "a1freq", "freqa1", "freq1", "afallele2", "afalt"),
-        *("altfreq", "altaf", "aaf", "af", "freq", "frq", "maf", "minoraf"),
+        "eaf", "effectallelefrequency", "effectallelefreq", "af1", "a1freq", "freqa1", "freq1", "afallele2", "afalt",
+        "altfreq", "altaf", "aaf", "af", "freq", "frq", "maf", "minoraf",
     ),
-}
-#: The effects and ids of DESeq2, edgeR, limma, scanpy, Seurat, sleuth and MAGeCK, and the like.
-FOLD_CHANGES = ("log2foldchange", "logfc", "logfoldchanges", "avglog2fc", "avglogfc", "log2fc", "logfoldchange", "lfc")
-FEATURES = (
-    *("peptide", "peptideid", "sgrna", "guide", "guideid", "transcript", "transcriptid", "targetid", "txid", "probeid"),
-    *("feature", "featureid", "names", "rownames", "row", "gene", "geneid", "genes", "unnamed0"),
-)
-EFFECT_ALLELES = ("effectallele", "ea", "testedallele", "codedallele", "riskallele")
-OTHER_ALLELES = ("otherallele", "noneffectallele", "nea", "oa", "noncodedallele", "nonriskallele")
-# Which of a pair is the effect allele cannot matter to LD: exchanging them flips every sign alike.
-ALLELE_PAIRS = (
-    *product(EFFECT_ALLELES, (*OTHER_ALLELES, None)),
-    *(("a1", "a2"), ("allele1", "allele0"), ("allele1", "allele2"), ("a1", None), ("alt", "ref")),
-)
+}  # fmt: skip
+
+#: Tried after the usual names. A new name belongs here: a reader then also keeps the column under its own name,
+#: and `compatibility` sees to it that no released call changes its columns.
+FURTHER_NAMES: Names = {
+    # The effects and ids of DESeq2, edgeR, limma, scanpy, Seurat, sleuth and MAGeCK, and the like.
+    "fold_change": (
+        "log2foldchange", "logfc", "logfoldchanges", "avglog2fc", "avglogfc", "log2fc", "logfoldchange", "lfc",
+    ),
+    "feature": (
+        "peptide", "peptideid", "sgrna", "guide", "guideid", "transcript", "transcriptid", "targetid", "txid",
+        "probeid", "feature", "featureid", "names", "rownames", "row", "gene", "geneid", "genes", "unnamed0",
+    ),
+    "pos": ("beg", "bpos", "basepair", "physpos"),
+    "beta": ("b",),
+    "log_p": ("lnp",),
+    "test": ("test",),
+    # Either of a pair may be the effect allele of a row.
+    "ref": ("ref",), "alt": ("alt",), "a1": ("a1",), "a2": ("a2",),
+}  # fmt: skip
 
 _ROLES = {name: role for role, names in USUAL_NAMES.items() for name in names}
-_ROLES |= {name: "allele" for pair in ALLELE_PAIRS for name in pair if name}
-
-#: A table may hold several analyses. When the caller chooses another column for a role than the usual one,
-#: the usual columns of these other roles may be from the analysis that was passed over.
-_DOUBTED_BY = {"p": {"p", "mlog10p", "z"}, "mlog10p": {"p", "mlog10p", "z"}, "z": {"p", "mlog10p"}, "beta": {"z"}}
+_ROLES |= dict.fromkeys(["ref", "allele0", "allele1", "allele2"], "other_allele")
 
 _P_WORD = re.compile(r"(?:neg|minus|m|n)?(?:log(?:10)?|ln)?p(?:v|vals?|values?)?|lp|pr|prob|sig|significance")
 _P_INSIDE = re.compile(r"pval|log10p|^p(?:wald|lrt|score|spa|firth|gc|meta|fixed|random|assoc|gwas|emp|perm)")
@@ -67,22 +80,36 @@ _WORD = re.compile(r"[A-Z]+(?![a-z])\d*|[A-Z]?[a-z]+\d*|\d+")
 
 def plain(name: Hashable) -> str:
     """A column name in lower case, without punctuation."""
-    return re.sub(r"[^a-z0-9]", "", str(name).lower())
+    return _plain(str(name))
 
 
-def role_of(name: Hashable) -> str | None:
+@lru_cache(maxsize=1024)
+def _plain(name: str) -> str:
+    return re.sub(r"[^a-z0-9]", "", name.lower())
+
+
+def role_of(name: Hashable) -> Role | None:
+    """The role whose usual name this is."""
     return _ROLES.get(plain(name))
 
 
-def named_like(columns: Iterable[Hashable], names: Iterable[str]) -> list[Hashable]:
+def places_of(columns: Iterable[Hashable], names: Iterable[str | re.Pattern[str]]) -> list[int]:
+    """Where the columns are that go by one of these names, the most preferred first."""
+    written = list(map(str, columns))
+    spelt = list(map(plain, written))
+    places = []
+    for name in names:
+        if isinstance(name, re.Pattern):
+            places += [i for i, own in enumerate(written) if name.fullmatch(own)]
+        elif name in spelt:
+            places += [i for i, own in enumerate(spelt) if own == name]
+    return list(dict.fromkeys(places))
+
+
+def named_like(columns: Iterable[Hashable], names: Iterable[str | re.Pattern[str]]) -> list[Hashable]:
     """The columns that go by one of these names, the most preferred first."""
-    spelt = [(plain(column), column) for column in columns]
-    return [column for name in names for spelling, column in spelt if spelling == name]
-
-
-def in_doubt(displaced: Iterable[str]) -> set[str]:
-    """The roles whose usual columns cannot speak for the chosen analysis, once these roles' were passed over."""
-    return {role for each in displaced for role in _DOUBTED_BY.get(each, ())}
+    listed = list(columns)
+    return [listed[i] for i in places_of(listed, names)]
 
 
 def may_be_p(name: Hashable) -> bool:
@@ -99,11 +126,10 @@ def is_other_statistic(name: Hashable) -> bool:
     return role_of(name) in ("beta", "se", "odds_ratio", "frequency") or bool(_OTHER_STATISTIC.search(plain(name)))
 
 
-def sibling(p: Hashable, columns: Iterable[Hashable], role: str) -> Hashable | None:
-    """The column for a role that is marked as this P column is: beta_EUR for pval_EUR, or mtag_z for mtag_pval."""
-    marked = re.fullmatch(r"(.*?[\W_])??(?:neglog10_|log10_?|mlog10)?p(?:[\W_]?val(?:ue)?)?([\W_].*)?", str(p), re.I)
+def siblings(p: str, columns: Iterable[Hashable], role: Role) -> list[int]:
+    """The columns for a role that are marked as this P column is: beta_EUR for pval_EUR, or mtag_z for mtag_pval."""
+    marked = re.fullmatch(r"(.*?[\W_])??(?:neglog10_|log10_?|mlog10)?p(?:[\W_]?val(?:ue)?)?([\W_].*)?", p, re.I)
     if marked is None or not (marked[1] or marked[2]):
-        return None
+        return []
     before, after = plain(marked[1] or ""), plain(marked[2] or "")
-    found = named_like(columns, [before + name + after for name in USUAL_NAMES[role]])
-    return found[0] if found else None
+    return places_of(columns, [f"{before}{name}{after}" for name in USUAL_NAMES[role]])

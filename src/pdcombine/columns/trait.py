@@ -15,11 +15,12 @@ class Trait:
 
     sizes: dict[Scale, pd.Series]  # the first gives the P-values; the others stand in where it underflows
     sign: pd.Series | None = None  # as named by the caller
-    found_sign: pd.Series | None = None  # z, beta or an odds ratio, found by its name
+    found_sign: pd.Series | None = None  # z or an effect, found by its name
     effect: pd.Series | None = None  # beta or an odds ratio, likewise
     se: pd.Series | None = None
+    other_signs: tuple[Hashable, ...] = ()  # columns that have as good a claim as the found sign
     passed_over: tuple[Hashable, ...] = ()  # columns that may hold P, where z or beta was taken unasked
-    rival: Hashable | None = None  # a usual P column that was passed over, to which the found sign may belong
+    rival: Hashable | None = None  # a usual column that was passed over, to which the found sign may belong
 
     @property
     def scale(self) -> Scale:

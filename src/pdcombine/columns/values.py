@@ -1,4 +1,4 @@
-"""Finding columns by their usual names, and reading numbers and chromosomes from them."""
+"""Reading numbers and text from a column, with an error that names the row."""
 
 from collections.abc import Callable
 
@@ -7,36 +7,10 @@ import pandas as pd
 
 from ..errors import PdcombineError, listing
 from ..numerics import LN10, Bools, Floats, Ints
-from .names import ALLELE_PAIRS, USUAL_NAMES, named_like, plain
 
 MOST_LISTED = 30  # column names in a message
 MISSING_MARKS = ("", ".", "-", "na", "n/a", "#n/a", "#na", "nan", "-nan", "<na>", "null", "none")
 SMALLEST_P = 1e-307  # below this a double has lost digits, or a tool has clipped the value
-
-
-def usual_column(frame: pd.DataFrame, role: str) -> pd.Series | None:
-    found = named_like(frame.columns, USUAL_NAMES[role])
-    return column(frame, found[0], role) if found else None
-
-
-def hint_column(frame: pd.DataFrame, role: str) -> Floats | None:
-    """The numbers in a column of a usual name that the call can do without, so that what is no number is missing."""
-    found = named_like(frame.columns, USUAL_NAMES[role])
-    if not found or not isinstance(frame[found[0]], pd.Series):
-        return None
-    series = frame[found[0]]
-    if not pd.api.types.is_any_real_numeric_dtype(series.dtype):
-        series = pd.to_numeric(series.astype(object), errors="coerce").astype(float)
-    return numbers(series)
-
-
-def allele_columns(frame: pd.DataFrame) -> tuple[pd.Series | None, pd.Series | None]:
-    names = {plain(name): name for name in frame.columns}
-    for effect, other in ALLELE_PAIRS:
-        if effect in names and (other is None or other in names):
-            second = None if other is None else column(frame, names[other], "allele")
-            return column(frame, names[effect], "allele"), second
-    return None, None
 
 
 def column(frame: pd.DataFrame, given: object, argument: str) -> pd.Series:

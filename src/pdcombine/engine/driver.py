@@ -1,18 +1,19 @@
 """The one driver: groupby → flat arrays with group codes → (dependence) → methods → tidy frame."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from .. import notes
+from .. import compatibility, notes
 from ..call import Call
 from ..frames.grouping import grouping_of
 from ..frames.lead import lead_rows, values_at
 from ..frames.note_column import calls_for_a_warning
 from ..frames.result import Values, result_frame, score_frame, stronger_of, warn_once
 from ..frames.table import Table
-from ..frames.traits import find_traits
+from ..frames.traits import find_ids, find_traits
 from ..frames.wide import by_row
 from ..ld.neighbours import unheeded_ld
 from ..methods.base import Null
@@ -34,9 +35,10 @@ def run(data: pd.DataFrame, call: Call, tell: Callable[[str], None] | None = Non
     """
     whole = tell is None
     grouping, inputs = by_row(data, call.inputs) if call.across_columns else (grouping_of(data), call.inputs)
-    traits = find_traits(grouping, inputs)
+    call = replace(call, inputs=inputs, methods=compatibility.methods_of(call))
+    traits = [compatibility.signs_of(call, trait, grouping.frame.columns) for trait in find_traits(grouping, inputs)]
     plan = Plan.of(call, traits[0])
-    table = Table(grouping, traits, inputs, plan.needs_signs)
+    table = Table(grouping, traits, compatibility.ids_of(call, find_ids(grouping, inputs)), inputs, plan.needs_signs)
 
     if call.ld is None and not call.said_independent:
         names = dict.fromkeys(method.name for method in call.methods if not method.tolerates_ld)
@@ -105,4 +107,5 @@ def _combine(table: Table, plan: Plan, whole: bool, direction: str | None = None
         note_lost_leads(table, observed, cells, zip(outcomes, nulls, strict=False), ld.n_eff < n, call.ld.wording)
         shared["n_eff"] = ld.n_eff
     shown = nulls if call.ld is not None or call.said_independent else None
-    return result_frame(table, call.methods, outcomes, cells, shared, shown, plan.reports_errors)
+    with_errors = (Plan(call, Null.DECORRELATED) if compatibility.hides_errors(call) else plan).simulates
+    return result_frame(table, call.methods, outcomes, cells, shared, shown, with_errors)

@@ -13,7 +13,7 @@ import pandas as pd
 import scipy
 
 from ..call import check_values, thread_count
-from ..columns.values import hint_column, usual_column
+from ..columns.lookup import hint_column, usual_column
 from ..dependence.correlation import LARGEST_R, Pairs
 from ..errors import LdError, PdcombineError, is_much_lost, is_number, listing, warn
 from ..genomics.tables import SPAN, require

@@ -9,7 +9,7 @@ from threading import Event
 import numpy as np
 
 from .. import notes
-from ..columns.study import frequencies, sample_sizes
+from ..columns.lookup import frequencies, sample_sizes
 from ..dependence.group import Record, Task, analyse
 from ..errors import LdError, PdcombineError, listing
 from ..frames.table import Table

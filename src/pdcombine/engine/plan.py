@@ -6,7 +6,7 @@ from ..call import Call
 from ..columns.trait import Trait
 from ..dependence.group import Task
 from ..dependence.trust import Cohort, Safeguard
-from ..errors import OptionError, PdcombineError
+from ..errors import OptionError, PdcombineError, listing
 from ..methods.base import Null, Part, Resampling
 
 
@@ -21,6 +21,9 @@ class Plan:
         plan = cls(call, _chosen_null(call, directed))
         if not directed:
             plan._refuse_without_directions()
+        if trait.sign is None and trait.other_signs and plan.needs_signs and trait.found_sign is not None:
+            names = listing([trait.found_sign.name, *trait.other_signs])
+            raise PdcombineError(f"Several columns could give the direction: {names}. Choose with sign=.")
         plan._refuse_unused(trait)
         return plan
 
@@ -56,19 +59,6 @@ class Plan:
             not method.exact_under_ld(alternative) if null is Null.CORRELATED else method.simulated
             for method, null in self.parts
         )
-
-    @property
-    def reports_errors(self) -> bool:
-        """Whether the result has ``pvalue_se``.
-
-        A test of a direction keeps the columns that it has when decorrelated, since released programs rely on them.
-        Any option of the simulation asks for the error too.
-        """
-        call = self.call
-        unasked = call.decorrelate is None and call.n_resamples is None and call.seed is None
-        if unasked and call.inputs.direction is not None and call.ld is not None and call.ld.of_genotypes:
-            return Plan(call, Null.DECORRELATED).simulates
-        return self.simulates
 
     def _refuse_without_directions(self) -> None:
         problem = (

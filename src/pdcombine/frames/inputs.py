@@ -25,10 +25,6 @@ class Inputs:
     nan_policy: str = "omit"
     direction: str | None = None
     lead_columns: tuple[Hashable, ...] = ()
-    # Whether to look for the names that tools for expression and proteins use. Only some calls do: for the
-    # others, a sign would turn decorrelation on, and an id would change `lead`, in programs that rely on both.
-    finds_fold_changes: bool = False
-    finds_features: bool = False
 
     @property
     def names_the_evidence(self) -> bool:

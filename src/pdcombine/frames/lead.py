@@ -5,7 +5,7 @@ import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
 from .. import notes
-from ..columns.values import allele_columns
+from ..columns.lookup import allele_columns
 from ..methods.sample import Sample
 from ..numerics import Floats, Ints
 from ..numerics.ragged import Groups

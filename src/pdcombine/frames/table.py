@@ -24,13 +24,14 @@ from .grouping import Grouping
 from .inputs import Column, Columns, Inputs
 from .misuse import doubts_about_signs, filtered, passed_over, refuse_mixed_results
 from .note_column import Notes
-from .traits import find_ids
 
 _MOST_TESTS = 1e12  # the beta tails are checked this far
 
 
 class Table:
-    def __init__(self, grouping: Grouping, traits: list[Trait], inputs: Inputs, signed: bool) -> None:
+    def __init__(
+        self, grouping: Grouping, traits: list[Trait], ids: pd.Series | None, inputs: Inputs, signed: bool
+    ) -> None:
         refuse_mixed_results(grouping)
         frame = grouping.frame
         self.grouping = grouping
@@ -39,7 +40,6 @@ class Table:
         self.notes = Notes()
         self.warnings: list[str] = []
 
-        ids = find_ids(grouping, inputs)
         self.id_name = None if ids is None else ids.name
         self.ids: pd.Index | pd.Series = frame.index if ids is None else ids
         #: Each row's cell, which is negative if it has no group.

@@ -5,13 +5,19 @@ from dataclasses import replace
 
 import pandas as pd
 
+from ..columns.evidence import LOGARITHMS
 from ..columns.families import MARKS_OF_A_RESULT
-from ..columns.names import FEATURES, FOLD_CHANGES, USUAL_NAMES, in_doubt, may_be_p, named_like, role_of
+from ..columns.lookup import roles_of, usual_column
+from ..columns.names import EFFECT_ROLES, FURTHER_NAMES, USUAL_NAMES, Role, may_be_p, named_like, plain, role_of
+from ..columns.roles import Roles
+from ..columns.tools import KNOWN
 from ..columns.trait import Scale, Trait
-from ..columns.values import MOST_LISTED, column, usual_column
+from ..columns.values import MOST_LISTED, column
 from ..errors import PdcombineError, listing
 from .grouping import Grouping
-from .inputs import Columns, Inputs
+from .inputs import Column, Columns, Inputs
+
+_SIGNED: tuple[Role, ...] = ("z", *EFFECT_ROLES, "fold_change")  # in order of preference
 
 
 def find_traits(grouping: Grouping, inputs: Inputs) -> list[Trait]:
@@ -39,8 +45,6 @@ def find_traits(grouping: Grouping, inputs: Inputs) -> list[Trait]:
         traits.append(Trait(own, sign=signs[i] if signs else own.get("z")))
     if len(traits) == 1:  # with several, there is no telling to which of them a `beta` belongs
         traits = [_with_companions(traits[0], frame)]
-        if inputs.finds_fold_changes and traits[0].direction is None:
-            traits = [replace(traits[0], found_sign=_fold_change(frame))]
     if not traits[0].sizes:
         raise PdcombineError(
             f"Found no P-values among the columns {listing(frame.columns, MOST_LISTED)}. "
@@ -57,56 +61,61 @@ def find_ids(grouping: Grouping, inputs: Inputs) -> pd.Series | None:
     frame = grouping.frame
     if inputs.id is not None:
         return column(frame, inputs.id, "id")
-    ids = usual_column(frame, "id")
+    roles = roles_of(frame.columns)
     only_row_numbers = frame.index.nlevels == 1 and frame.index.name is None and frame.index.dtype.kind == "i"
-    if ids is None and inputs.finds_features and only_row_numbers:
-        found = [name for name in named_like(frame.columns, FEATURES) if name not in grouping.key_columns]
-        return column(frame, found[0], "id") if found else None
-    return ids
+    if roles.is_usual("id") or not only_row_numbers:
+        return usual_column(frame, "id") if roles.is_usual("id") else None
+    names = [frame.columns[i] for i in roles.places["id"] + roles.places["feature"]]
+    found = [name for name in names if name not in grouping.key_columns]
+    return column(frame, found[0], "id") if found else None
 
 
 def columns_read(grouping: Grouping, inputs: Inputs) -> set[Hashable]:
     """The columns that a call with these inputs may look at."""
-    read = {name for name in grouping.frame.columns if role_of(name) or may_be_p(name) or name in MARKS_OF_A_RESULT}
+    columns = grouping.frame.columns
+    roles = roles_of(columns)
+    read = {columns[i] for places in (*roles.places.values(), roles.other_p) for i in places}
+    read.update(name for name in columns if plain(name) in KNOWN | roles.tool.marks or name in MARKS_OF_A_RESULT)
     read.update(given for given in inputs.columns().values() if pd.api.types.is_hashable(given))
-    read.update(grouping.selected or (), named_like(grouping.frame.columns, ["weight", "direction"]))  # METAL's N
-    read.update(inputs.lead_columns, named_like(grouping.frame.columns, FEATURES) if inputs.finds_features else ())
+    read.update(grouping.selected or (), inputs.lead_columns)
     return read.union(*(trait.names for trait in find_traits(grouping, inputs)))
 
 
 def _with_companions(trait: Trait, frame: pd.DataFrame) -> Trait:
-    """The trait with the columns of usual names that go with it."""
-    rival = _rival(trait, frame)
-    doubted = in_doubt([] if rival is None else ["p"])
-    z = usual_column(frame, "z")
-    se = usual_column(frame, "se")
-    effect = usual_column(frame, "beta")
-    if effect is None:
-        effect = usual_column(frame, "odds_ratio")
+    """The trait with the columns that go with it."""
+    names = list(frame.columns)
+    named: dict[Role, int] = {role: names.index(each.name) for role, each in trait.sizes.items() if each.name in names}
+    roles = roles_of(names, named)
+    signed = sorted(
+        (role for role in _SIGNED if roles.places[role]),
+        key=lambda role: (role in roles.doubted, role != "fold_change" and not _is_plainly(roles, role)),
+    )
+    effect = next((usual_column(frame, role, roles) for role in signed if role in EFFECT_ROLES), None)
+    se = usual_column(frame, "se", roles)
 
     found: dict[Scale, pd.Series | None] = {}
     if trait.sizes:  # beside no chosen column, these were left out of a selection
-        found = {"mlog10p": usual_column(frame, "mlog10p"), "z": z}
-    if se is not None and "z" not in doubted:  # beta over se is a z
+        found = {"mlog10p": usual_column(frame, "mlog10p", roles), "z": usual_column(frame, "z", roles)}
+    if se is not None and "se" not in roles.doubted:  # beta over se is a z
         found["beta"] = effect
-    spare = {scale: series for scale, series in found.items() if series is not None and scale not in doubted}
+    spare = {scale: series for scale, series in found.items() if series is not None and scale not in roles.doubted}
     sizes = trait.sizes | {scale: series for scale, series in spare.items() if scale not in trait.sizes}
-    return replace(trait, sizes=sizes, found_sign=effect if z is None else z, effect=effect, se=se, rival=rival)
+    trait = replace(trait, sizes=sizes, effect=effect, se=se)
+    if not signed:
+        return trait
+    others = roles.places["fold_change"][1:] if signed[0] == "fold_change" else []
+    rival = roles.passed_over if signed[0] in roles.doubted else None
+    return replace(
+        trait,
+        found_sign=usual_column(frame, signed[0], roles),
+        other_signs=tuple(names[i] for i in others),
+        rival=None if rival is None else names[rival],
+    )
 
 
-def _fold_change(frame: pd.DataFrame) -> pd.Series | None:
-    found = named_like(frame.columns, FOLD_CHANGES)
-    if len(found) > 1:
-        raise PdcombineError(f"Several columns could give the direction: {listing(found)}. Choose with sign=.")
-    return column(frame, found[0], "sign") if found else None
-
-
-def _rival(trait: Trait, frame: pd.DataFrame) -> Hashable | None:
-    chosen = trait.sizes.get("p")
-    usual = named_like(frame.columns, USUAL_NAMES["p"])
-    if chosen is not None and usual and chosen.name not in usual and chosen.name in frame.columns:
-        return usual[0]
-    return None
+def _is_plainly(roles: Roles, role: Role) -> bool:
+    """Whether a role's column has more to show for it than one of the further names, such as b."""
+    return plain(roles.header[roles.places[role][0]]) not in FURTHER_NAMES.get(role, ())
 
 
 def _columns(frame: pd.DataFrame, given: Columns, argument: str) -> list[pd.Series]:
@@ -126,13 +135,14 @@ def _with_guess(grouping: Grouping, inputs: Inputs) -> Inputs:
         picked = [name for name in free if role_of(name) in ("p", None)]
         if picked:
             return replace(inputs, p=picked)
-    if found := _usual_evidence(candidates, "p"):
+    roles = roles_of(candidates)
+    if found := _evidence(candidates, roles, "p"):
         return replace(inputs, p=found)
-    if found := _usual_evidence(candidates, "mlog10p"):
+    if found := _evidence(candidates, roles, "mlog10p") or _logarithm(grouping.frame, candidates, roles):
         return replace(inputs, mlog10p=found)
-    if found := _usual_evidence(candidates, "z"):
+    if found := _evidence(candidates, roles, "z"):
         return replace(inputs, z=found)
-    if grouping.selected and not named_like(candidates, USUAL_NAMES["se"]):
+    if grouping.selected and not roles.places["se"]:
         raise PdcombineError(
             f"The selection {listing(candidates, MOST_LISTED)} does not look like P-values. Select the P column, "
             "or name the evidence with p=, mlog10p= or z=."
@@ -140,11 +150,20 @@ def _with_guess(grouping: Grouping, inputs: Inputs) -> Inputs:
     return inputs
 
 
-def _usual_evidence(candidates: list[Hashable], scale: Scale) -> list[Hashable]:
-    found = named_like(candidates, USUAL_NAMES[scale])
-    if len(found) > 1:
+def _evidence(candidates: list[Hashable], roles: Roles, scale: Scale) -> list[Column]:
+    usual = named_like(candidates, USUAL_NAMES[scale])
+    if roles.is_usual(scale) and len(usual) > 1:
         raise PdcombineError(
-            f"Several columns could hold the evidence: {listing(found, MOST_LISTED)}. "
+            f"Several columns could hold the evidence: {listing(usual, MOST_LISTED)}. "
             f"Choose with {scale}=, which also takes a list."
         )
-    return found
+    return [candidates[i] for i in roles.places[scale][:1]]
+
+
+def _logarithm(frame: pd.DataFrame, candidates: list[Hashable], roles: Roles) -> list[Column]:
+    """A column of ln P or log10 P, as -log10 P."""
+    for role, (_, divisor) in LOGARITHMS.items():
+        for series in (column(frame, candidates[i], role) for i in roles.places[role]):
+            if pd.api.types.is_any_real_numeric_dtype(series.dtype) and not (series > 0).any():
+                return [series / -divisor]
+    return []

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
-from ..columns.values import refuse_rows, usual_column
+from ..columns.lookup import usual_column
+from ..columns.values import refuse_rows
 from ..errors import PdcombineError, is_much_lost, is_number, listing, warn
 from ..numerics import Floats, Ints
 from ..numerics.ragged import Groups, expand

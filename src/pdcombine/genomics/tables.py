@@ -5,7 +5,8 @@ from typing import NamedTuple
 import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
-from ..columns.values import numbers, refuse_rows, respelt, usual_column
+from ..columns.lookup import usual_column
+from ..columns.values import numbers, refuse_rows, respelt
 from ..errors import PdcombineError, listing
 from ..numerics import Floats, Ints
 

@@ -4,7 +4,7 @@ import re
 
 import pandas as pd
 
-from ..columns.names import USUAL_NAMES, plain
+from ..columns.names import USUAL_NAMES, places_of, plain
 from ..columns.values import numbers, refuse_rows, respelt
 from ..genomics.chromosomes import chromosomes, codes_in
 from ..genomics.tables import strands
@@ -89,8 +89,7 @@ def _by_role(rows: pd.DataFrame, places: dict[str, int]) -> pd.DataFrame:
 
 
 def _by_name(fields: list[str]) -> dict[str, int]:
-    spelling = list(map(plain, fields))
-    found = {role: [spelling.index(name) for name in names if name in spelling] for role, names in _NAMES.items()}
+    found = {role: places_of(fields, names) for role, names in _NAMES.items()}
     return {role: places[0] for role, places in found.items() if places}
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ..columns.values import hint_column
+from ..columns.lookup import hint_column
 from ..numerics import Floats, Ints
 from ..numerics.ragged import chunks
 from .alleles import Fate

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from ..columns.study import frequencies
-from ..columns.values import group_numbers, hint_column
+from ..columns.lookup import frequencies, hint_column
+from ..columns.values import group_numbers
 from ..dependence.estimate import as_dosages
 from ..numerics import Floats, Ints
 from ..numerics.ragged import chunks

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ..columns.values import allele_columns, hint_column, usual_column
+from ..columns.lookup import allele_columns, hint_column, usual_column
 from ..errors import listing
 from ..frames.grouping import Grouping
 

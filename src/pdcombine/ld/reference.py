@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..columns.values import allele_columns, numbers, usual_column
+from ..columns.lookup import allele_columns, usual_column
+from ..columns.values import numbers
 from ..genomics.chromosomes import chromosomes, codes_in
 from ..numerics import Floats, Ints
 from ..numerics.caching import cached_property

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from enum import Enum
-from typing import ClassVar, NamedTuple, Protocol
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
@@ -89,24 +89,23 @@ class Method:
     simulated: ClassVar[bool] = False  # even for independent P-values
     tolerates_ld: ClassVar[bool] = False  # its small results hold for correlated two-sided tests, without `ld`
     speaks_of_every_row: ClassVar[bool] = False  # so that a dropped one might have refuted the result
-    finds_features: ClassVar[bool] = False  # see `Inputs.finds_features`
+
+    # Set by the call, and no arguments of the method's own:
+    weighted: bool = field(default=True, kw_only=True)  # the sample's weights are meant for it
+    directed: bool = field(default=False, kw_only=True)  # only effects in one direction are evidence
 
     @classmethod
     def arguments(cls) -> list[str]:
         """The names of the method's own arguments."""
-        return [each.name for each in fields(cls)]
+        return [each.name for each in fields(cls) if not each.kw_only]
 
     @classmethod
-    def instances(cls, **own: object) -> list["Method"]:
+    def instances(cls, **own: Any) -> list["Method"]:
         """The method with the caller's arguments: one for each row that a group gets."""
         if cls.listed is None or cls.listed not in own:
             return [cls(**own)]
         made = [cls(**{**own, cls.listed: value}) for value in as_list(cls.listed, own[cls.listed])]
         return list({getattr(method, cls.listed): method for method in made}.values())
-
-    def directed(self) -> "Method":
-        """The method for P-values that ``direction=`` has made one-sided."""
-        return self
 
     def null_under(self, chosen: Null) -> Null:
         """What the result's ``dependence`` column says, when the call has chosen this null."""

@@ -44,7 +44,7 @@ class Cauchy(Method):
         below_one, ones = sample.without_ones
         logp = below_one.logp
         groups = sample.groups
-        weights = sample.row_weights
+        weights = sample.row_weights if self.weighted else np.broadcast_to(1.0, logp.shape)
         log_nearer = np.minimum(logp, log1mexp(logp))  # the distance to 0 or to 1
         angle = np.pi * np.exp(np.maximum(log_nearer, _LOG_TINY))
         log_scale = groups.min(log_nearer)

@@ -37,7 +37,6 @@ class Lancaster(Method):
 
     name = "lancaster"
     takes_weights = True
-    finds_features = True
 
     def score(self, sample: Sample) -> Score:
         """ln(X / 2), since the terms of small weights underflow."""

@@ -9,7 +9,7 @@ from .. import notes
 from ..numerics import Floats
 from ..numerics.ragged import Groups
 from .art import Art
-from .base import Method, Null, Outcome, Part, RankMethod, Resampling, Score
+from .base import Null, Outcome, Part, RankMethod, Resampling
 from .heavy_tailed import Cauchy
 from .sample import Sample
 from .sums import Chisq
@@ -46,16 +46,9 @@ class Omnibus(RankMethod):
     def statistic(self, score: Floats) -> Floats:
         return Cauchy().statistic(score)
 
-    def directed(self) -> Method:
-        return _DirectedOmnibus(self.k)
-
-    @property
-    def chisq(self) -> Method:
-        return Chisq()
-
     def parts(self, chosen: Null) -> list[Part]:
         under_ld = Null.INDEPENDENT if chosen is Null.INDEPENDENT else Null.CORRELATED
-        parts = [Part(_UnweightedCauchy(), Null.INDEPENDENT), Part(self.chisq, under_ld)]
+        parts = [Part(Cauchy(weighted=False), Null.INDEPENDENT), Part(Chisq(directed=self.directed), under_ld)]
         if chosen is not Null.CORRELATED:
             parts.append(Part(Art(self.k), chosen))
         return parts
@@ -74,18 +67,3 @@ class Omnibus(RankMethod):
             outcome.relative_se = chisq.relative_se * scipy.special.softmax(-logp, axis=0)[1]
         outcome.score.k_used = parts[-1].score.k_used
         return outcome
-
-
-@dataclass(frozen=True)
-class _DirectedOmnibus(Omnibus):
-    @property
-    def chisq(self) -> Method:
-        return Chisq().directed()
-
-
-@dataclass(frozen=True)
-class _UnweightedCauchy(Cauchy):
-    """Weights that the call has for its other methods do not apply to omnibus."""
-
-    def score(self, sample: Sample) -> Score:
-        return super().score(sample.unweighted())

@@ -105,7 +105,7 @@ class Simes(_OrderMethod):
     takes_weights = True
 
     def score(self, sample: Sample) -> Score:
-        if sample.weights is not None:
+        if self.weighted and sample.weights is not None:
             return Score(-_weighted_simes(sample))
 
         def lowest(top: Smallest) -> tuple[Floats]:
@@ -119,14 +119,6 @@ class Simes(_OrderMethod):
 
     def statistic(self, score: Floats) -> Floats:
         return np.minimum(np.exp(-score), 1.0)
-
-
-@dataclass(frozen=True)
-class UnweightedSimes(Simes):
-    """Simes' method in a call whose weights are for its other methods."""
-
-    def score(self, sample: Sample) -> Score:
-        return super().score(sample.unweighted())
 
 
 def _weighted_simes(sample: Sample) -> Floats:
@@ -211,7 +203,6 @@ class Wilkinson(_OfRank):
 class _UnderAnyDependence(_OrderMethod):
     """Its null is that too few effects are real. A null made from LD would be that none is, so LD is not used."""
 
-    finds_features = True
     tolerates_ld = True
 
     def null_under(self, chosen: Null) -> Null:

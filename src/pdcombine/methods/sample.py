@@ -1,7 +1,7 @@
 """What a method sees: the P-values of many groups, and the reductions that it may ask of them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -89,9 +89,6 @@ class Sample:
         values = np.where(ones, self.groups.spread(np.minimum(halfway, -1e-300)), self.logp)
         moved = Sample(values, self.groups, True, self.alternative, self.n_tests, self.weights, linked=self.linked)
         return moved, self.groups.sum(ones.astype(float)).astype(np.intp)
-
-    def unweighted(self) -> "Sample":
-        return self if self.weights is None else replace(self, weights=None)
 
     @cached_property
     def row_weights(self) -> Floats:

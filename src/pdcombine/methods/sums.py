@@ -143,35 +143,23 @@ class Chisq(Method):
 
     name = "chisq"
 
-    def directed(self) -> Method:
-        return _DirectedChisq()
-
     @property
     def needs_z(self) -> bool:
         return True
 
     def score(self, sample: Sample) -> Score:
+        if self.directed:  # z² would count an effect in the other direction as evidence
+            return Score(sample.groups.sum(z_from_logp(sample.logp, "two-sided") ** 2))
         return Score(sample.groups.sum(sample.z**2), notes=_z_notes(sample))
 
     def log_tail(self, score: Score, sample: Sample) -> Floats:
         return log_gamma_sf(sample.n / 2, score.value / 2)
 
     def exact_under_ld(self, alternative: str) -> bool:
-        return True
+        return not self.directed
 
     def log_tail_under_ld(self, score: float, sample: Sample, ld: Ld) -> float:
         return log_weighted_chisq_sf(ld.eigenvalues, score)
-
-
-@dataclass(frozen=True)
-class _DirectedChisq(Chisq):
-    """z² would count an effect in the other direction as evidence."""
-
-    def score(self, sample: Sample) -> Score:
-        return Score(sample.groups.sum(z_from_logp(sample.logp, "two-sided") ** 2))
-
-    def exact_under_ld(self, alternative: str) -> bool:
-        return False
 
 
 @dataclass(frozen=True)

@@ -5,22 +5,22 @@ from collections.abc import Collection
 import pandas as pd
 
 from ...columns.consistency import Named, disagreements
-from ...columns.names import plain
+from ...columns.names import EFFECT_ROLES, P_ROLES, PAIRED_ALLELES, Role, plain, role_of
+from ...columns.roles import Roles
 from ...columns.values import MISSING_MARKS
 from ...errors import listing, warn
 from ...numerics import Floats
 from ..text.fields import with_points
 from ..text.lines import decimal_mark
 from ..text.opening import FilePath
-from .formats import COMMON, Format
-from .header import CODED, P_ROLES, Found, find_columns, strange_alleles
+from .header import RESULT_NAMES, find_columns, renamed, strange_alleles
 from .row_choice import rows_of_test
 from .statistics import is_ratio, statistic_columns
 from .tables import RawTable, open_table
 from .variants import variant_columns
 
-_NUMBERS = ("beta", "odds_ratio", "se", "z", *P_ROLES)
-_TEXT = ("snp", "chrom", "effect_allele", "other_allele", *CODED, "test", "locus", "alleles")
+_NUMBERS: tuple[Role, ...] = (*EFFECT_ROLES, "se", "z", *P_ROLES)
+_TEXT: tuple[Role, ...] = ("id", "chrom", "effect_allele", "other_allele", *PAIRED_ALLELES, "test", "locus", "alleles")
 _NEALE_LAB = {"variant", "minorallele", "minoraf"}  # its effects are ALT's, whichever allele is the minor
 _SAMPLE = 100  # rows
 
@@ -66,48 +66,46 @@ def read_sumstats(
         1e-308. ``beta`` is the log of an odds ratio. A SNP without an id gets one made from its position and
         alleles. Ids such as 1:1000:C:T give those that the file lacks, and the last is the effect allele.
     """
-    keywords = {"snp": snp, "chrom": chrom, "pos": pos, "effect_allele": effect_allele, "other_allele": other_allele}
+    keywords: dict[Role, str | None] = {"id": snp, "chrom": chrom, "pos": pos}
+    keywords |= {"effect_allele": effect_allele, "other_allele": other_allele}
     keywords |= {"beta": beta, "odds_ratio": odds_ratio, "se": se, "z": z}
-    keywords |= {"pvalue": pvalue, "mlog10p": mlog10p, "log_p": log_p}
+    keywords |= {"p": pvalue, "mlog10p": mlog10p, "log_p": log_p}
     named = {role: name for role, name in keywords.items() if name is not None}
     raw = open_table(path, named.values())
-    found = find_columns(raw.file, raw.header, named)
-    rows, localised = _rows(raw, found, test)
+    roles = find_columns(raw.file, raw.header, named)
+    rows, localised = _rows(raw, roles, test)
 
-    def columns(role: str) -> list[pd.Series]:
-        each = [rows[i].rename(raw.header[i]) for i in found.places.get(role, [])]
-        each = [_without(series, found.format.missing.get(role, ())) for series in each]
+    def columns(role: Role) -> list[pd.Series]:
+        each = [rows[i].rename(raw.header[i]) for i in roles.places[role]]
+        each = [_without(series, roles.tool.missing.get(role, ())) for series in each]
         return list(map(with_points, each)) if localised and role in _NUMBERS else each
 
-    given = {role: columns(role)[0] for role, places in found.places.items() if places}
-    if "beta" not in named and _effects_are_ratios(found.format, raw.header, rows, given):
+    given = {role: columns(role)[0] for role, places in roles.places.items() if places}
+    if "beta" not in named and _effects_are_ratios(roles, rows, given):
         given["odds_ratio"] = given.pop("beta")
-    variants = variant_columns(given, columns("snp"), found.format)
-    statistics = statistic_columns(given, lambda lost: _as_written(raw, found, rows.index[lost].tolist()))
+    variants = variant_columns(given, columns("id"), roles.tool)
+    statistics = statistic_columns(given, lambda lost: raw.underflowed(roles.places["p"][0], rows.index[lost].tolist()))
     _warn_of_doubts(raw, given, variants, statistics)
 
     ours = variants | statistics
-    result = {role: ours[role] for role in COMMON if role in ours}
+    result = {name: ours[name] for name in RESULT_NAMES.values() if name in ours}
+    replaced = renamed(roles, named)
     for i, name in enumerate(raw.header):
-        if i not in found.replaced and (name or rows[i].notna().any()):
+        if i not in replaced and (name or rows[i].notna().any()):
             result[_spare_name(name or f"column_{i + 1}", result)] = _as_it_was(rows[i])
     editable = {name: each if isinstance(each, pd.Series) else _editable(each) for name, each in result.items()}
     return pd.DataFrame(editable, index=rows.index, copy=False).set_axis(pd.RangeIndex(len(rows)))
 
 
-def _rows(raw: RawTable, found: Found, test: str | None) -> tuple[pd.DataFrame, bool]:
+def _rows(raw: RawTable, roles: Roles, test: str | None) -> tuple[pd.DataFrame, bool]:
     """The rows of the chosen test, and whether their numbers have decimal commas or true minus signs."""
-    numeric = [i for role in _NUMBERS for i in found.places[role]]
+    numeric = [i for role in _NUMBERS for i in roles.places[role]]
     sample = [row[i] for row in raw.sample for i in numeric if i < len(row)]
     decimal = decimal_mark(sample)
-    rows = raw.rows({i: str for role in _TEXT for i in found.places.get(role, [])}, decimal)
-    tests = rows[found.places["test"][0]] if found.places["test"] else None
-    kept = rows_of_test(raw.file, tests, test, found.format)
+    rows = raw.rows({i: str for role in _TEXT for i in roles.places[role]}, decimal)
+    tests = rows[roles.places["test"][0]] if roles.places["test"] else None
+    kept = rows_of_test(raw.file, tests, test, roles.tool)
     return rows if kept is None else rows[kept], decimal == "," or "−" in "".join(sample)
-
-
-def _as_written(raw: RawTable, found: Found, rows: list[int]) -> list[str]:
-    return raw.underflowed(found.places["pvalue"][0], rows)
 
 
 def _without(series: pd.Series, marks: tuple[str | float, ...]) -> pd.Series:
@@ -119,17 +117,17 @@ def _without(series: pd.Series, marks: tuple[str | float, ...]) -> pd.Series:
     return series.mask(marked) if marked.any() else series
 
 
-def _effects_are_ratios(format: Format, header: list[str], rows: pd.DataFrame, given: dict[str, pd.Series]) -> bool:
-    if format.interval is None or "beta" not in given:
+def _effects_are_ratios(roles: Roles, rows: pd.DataFrame, given: dict[Role, pd.Series]) -> bool:
+    if roles.tool.interval is None or "beta" not in given:
         return False
-    lower, upper = (with_points(rows[list(map(plain, header)).index(name)]) for name in format.interval)
+    lower, upper = (with_points(rows[list(map(plain, roles.header)).index(name)]) for name in roles.tool.interval)
     return is_ratio(given["beta"], lower, upper)
 
 
 def _warn_of_doubts(
-    raw: RawTable, given: dict[str, pd.Series], variants: dict[str, pd.Series], statistics: dict[str, Floats]
+    raw: RawTable, given: dict[Role, pd.Series], variants: dict[str, pd.Series], statistics: dict[str, Floats]
 ) -> None:
-    def named(column: str, *roles: str) -> Named | None:
+    def named(column: str, *roles: Role) -> Named | None:
         source = next((given[role].name for role in roles if role in given), None)
         return None if source is None else Named(source, statistics[column])
 
@@ -150,7 +148,7 @@ def _warn_of_doubts(
 
 def _spare_name(name: str, taken: Collection[str]) -> str:
     """The file's name for a column, unless that would later be mistaken for one of ours."""
-    if any(plain(name) in COMMON[role] for role in ("pvalue", "mlog10p", "z")):
+    if role_of(name) in ("p", "mlog10p", "z"):
         name = f"{name}_file"
     while name in taken:
         name = f"{name}_file"

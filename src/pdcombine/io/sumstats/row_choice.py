@@ -4,17 +4,17 @@ import re
 
 import pandas as pd
 
+from ...columns.tools import Tool
 from ...columns.values import respelt
 from ...errors import listing, warn
 from ..text.opening import File
-from .formats import Format
 
 #: What PLINK and REGENIE call their tests. Any other value of TEST names a covariate.
 _A_TEST = re.compile(r"(ADD|DOM|REC|HOM|HET|DOMDEV)([-X].+)?|.+_\d+DF|GENO|TREND|ALLELIC|GENE_P.*|(SKAT|ACAT|BURDEN).*")
 _MOST_LISTED = 12
 
 
-def rows_of_test(file: File, column: pd.Series | None, wanted: str | None, format: Format) -> pd.Series | None:
+def rows_of_test(file: File, column: pd.Series | None, wanted: str | None, tool: Tool) -> pd.Series | None:
     """Which rows to keep, or None for all."""
     if column is None:
         if wanted is not None:
@@ -26,8 +26,8 @@ def rows_of_test(file: File, column: pd.Series | None, wanted: str | None, forma
         if str(wanted).upper() not in kinds:
             raise file.error(f"has no rows of test={wanted!r}. Its tests are {listing(kinds, _MOST_LISTED)}")
         return tests == str(wanted).upper()
-    if format.snp_rows is not None:
-        return tests.str.fullmatch(format.snp_rows, na=False)
+    if tool.snp_rows is not None:
+        return tests.str.fullmatch(tool.snp_rows, na=False)
     if len(kinds) < 2:
         return None
 

@@ -5,7 +5,8 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from ...columns.evidence import effects, log_odds, read_evidence
+from ...columns.evidence import LOGARITHMS, effects, log_odds, read_evidence
+from ...columns.names import Role
 from ...columns.trait import Scale, Trait
 from ...columns.values import SMALLEST_P, numbers, refuse_rows
 from ...numerics import LN10, Floats, Ints
@@ -14,17 +15,17 @@ from ..text.fields import with_points
 _ROUNDING = 1e-9  # by which a tool's logarithm of 1 may miss 0
 
 
-def statistic_columns(given: dict[str, pd.Series], as_written: Callable[[Ints], list[str]]) -> dict[str, Floats]:
+def statistic_columns(given: dict[Role, pd.Series], as_written: Callable[[Ints], list[str]]) -> dict[str, Floats]:
     """beta, se, z, pvalue and mlog10p, as far as ``given``, the file's columns by role, tells them."""
-    values: dict[str, Floats] = {role: numbers(given[role]) for role in ("se", "z") if role in given}
+    values: dict[str, Floats] = {role: numbers(series) for role, series in given.items() if role in ("se", "z")}
     if "beta" in given:
         values["beta"] = effects(given["beta"])
     if "odds_ratio" in given:
         values["beta"] = _filled(values.get("beta"), log_odds(given["odds_ratio"]))
     if (logged := _minus_log10(given)) is not None:
         values["mlog10p"] = logged
-    if "pvalue" in given:
-        values["pvalue"] = _p_values(given["pvalue"])
+    if "p" in given:
+        values["pvalue"] = _p_values(given["p"])
         values["mlog10p"] = _mlog10p_beside_p(values, as_written)
     if "mlog10p" in values and ("pvalue" not in values or np.isnan(values["pvalue"]).any()):
         values["pvalue"] = _filled(values.get("pvalue"), 10.0 ** -values["mlog10p"])
@@ -41,14 +42,14 @@ def is_ratio(effect: pd.Series, lower: pd.Series, upper: pd.Series) -> bool:
     return bool(np.median(np.abs(np.sqrt(low * high) - middle)) < np.median(np.abs((low + high) / 2 - middle)))
 
 
-def _minus_log10(given: dict[str, pd.Series]) -> Floats | None:
+def _minus_log10(given: dict[Role, pd.Series]) -> Floats | None:
     """From whichever logarithm of P the file has."""
     if "mlog10p" in given:
         values = numbers(given["mlog10p"])
         remedy = "If it is ln P, name it with log_p=. If it is log10 P, negate it."
         refuse_rows(given["mlog10p"], values < -_ROUNDING, "should hold -log10 P, but is negative", remedy)
         return values
-    for role, name, divisor in ("log10_of_p", "log10 P", 1.0), ("log_p", "ln P", LN10):
+    for role, (name, divisor) in LOGARITHMS.items():
         if role in given:
             values = numbers(given[role])
             remedy = "If it is -log10 P, name it with mlog10p=."

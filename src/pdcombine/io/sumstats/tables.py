@@ -7,11 +7,11 @@ from typing import Protocol
 import pandas as pd
 
 from ...columns.names import may_be_p, plain
+from ...columns.tools import KNOWN
 from ...errors import import_extra, listing
 from ..text.delimited import Delimited
 from ..text.lines import find_layout
 from ..text.opening import File, FilePath, TextFile, path_of
-from .formats import KNOWN
 
 _VCF_COLUMNS = ["chrom", "pos", "id", "ref", "alt", "qual", "filter", "info", "format"]
 #: The fields of GWAS-VCF, under names that are known here. All are for the ALT allele.

@@ -2,11 +2,12 @@
 
 import pandas as pd
 
-from ...columns.names import plain
+from ...columns.lookup import other_alleles
+from ...columns.names import Role
+from ...columns.tools import Tool
 from ...columns.values import numbers, respelt
-from ...genomics.chromosomes import chromosomes, codes_in
+from ...genomics.chromosomes import HUMAN_CODES, chromosomes, codes_in
 from ..text.fields import positions
-from .formats import Format
 
 _ALLELE = r"[ACGTacgt]+|[ID*-]"
 #: As in 1:1000:C:T, chr1_1000_C_T_b38 and 1:1000_C/T. The reference allele comes first.
@@ -19,7 +20,7 @@ _SAMPLE = 1000  # ids
 _MOST_IDS = 0.9  # with fewer of this form, too many rows would be left without a position
 
 
-def variant_columns(given: dict[str, pd.Series], ids: list[pd.Series], format: Format) -> dict[str, pd.Series]:
+def variant_columns(given: dict[Role, pd.Series], ids: list[pd.Series], tool: Tool) -> dict[str, pd.Series]:
     """``given`` has the file's columns by role, and ``ids`` all of its columns of ids, the best first."""
     result = _alleles(given)
     if "pos" in given:
@@ -33,7 +34,9 @@ def variant_columns(given: dict[str, pd.Series], ids: list[pd.Series], format: F
         result = _from_ids(each, result) | result
     if "chrom" in result:
         pos = numbers(result["pos"]) if "pos" in result else None
-        result["chrom"] = chromosomes(result["chrom"], codes_in(result["chrom"], pos, format.chromosome_codes))
+        result["chrom"] = chromosomes(
+            result["chrom"], codes_in(result["chrom"], pos, {**HUMAN_CODES, **tool.chromosome_codes})
+        )
     snp = _ids(ids, result)
     return result if snp is None else {"snp": snp, **result}
 
@@ -42,22 +45,9 @@ def _positions(series: pd.Series) -> pd.Series:
     return pd.Series(positions(series), index=series.index, copy=False)
 
 
-def _alleles(given: dict[str, pd.Series]) -> dict[str, pd.Series]:
-    def upper(role: str) -> pd.Series | None:
-        return respelt(given[role], str.upper) if role in given else None
-
-    roles = ["effect_allele", "other_allele"]
-    found = {role: respelt(given[role], str.upper) for role in roles if role in given}
-    other_is_named = "other_allele" in given and plain(given["other_allele"].name) != "a2"
-    if "effect_allele" not in found or other_is_named:
-        return found
-    # Beside A1 and A2, or REF and ALT, the other allele is whichever of the pair is not the row's effect allele.
-    usual, alternative = ("a2", "a1") if "a2" in given else ("ref", "alt")
-    if usual in given:
-        other = found["other_allele"] if usual == "a2" and "other_allele" in found else respelt(given[usual], str.upper)
-        taken = other == found["effect_allele"]
-        found["other_allele"] = other.mask(taken, upper(alternative)) if taken.any() else other
-    return found
+def _alleles(given: dict[Role, pd.Series]) -> dict[str, pd.Series]:
+    found = {"effect_allele": given.get("effect_allele"), "other_allele": other_alleles(given)}
+    return {name: respelt(series, str.upper) for name, series in found.items() if series is not None}
 
 
 def _from_ids(ids: pd.Series, known: dict[str, pd.Series]) -> dict[str, pd.Series]:

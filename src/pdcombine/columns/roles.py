@@ -1,0 +1,111 @@
+"""The one place that decides which column has which role, from the names alone, for files and frames alike."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import get_args
+
+from .names import (
+    EFFECT_ALLELES,
+    EFFECT_ROLES,
+    FURTHER_NAMES,
+    P_ROLES,
+    PAIRED_ALLELES,
+    USUAL_NAMES,
+    Role,
+    may_be_p,
+    places_of,
+    plain,
+    siblings,
+)
+from .tools import Tool, tool_of
+
+#: The parts of one analysis. A table may hold several analyses, and the roles of a part say the same thing.
+_PARTS: tuple[tuple[Role, ...], ...] = (P_ROLES, ("z",), (*EFFECT_ROLES, "fold_change"), ("se",))
+_NUMBERED_ALLELES = ("allele1", "allele2")
+
+
+@dataclass(frozen=True)
+class Roles:
+    """Columns go by their places in the header."""
+
+    header: Sequence[str]
+    tool: Tool
+    places: Mapping[Role, list[int]]  # the columns that could fill each role, the best first
+    chosen: frozenset[Role]  # those that the caller named, and those marked like the P-values that were named
+    passed_over: int | None  # a usual column, in whose place the caller named another
+    doubted: frozenset[Role]  # the roles whose columns may belong to that one
+    alleles_ordered: bool  # false if nothing shows which of the two is the effect allele
+
+    def place(self, role: Role) -> int | None:
+        return next(iter(self.places[role]), None)
+
+    def is_usual(self, role: Role) -> bool:
+        """Whether the role's column has one of its usual names."""
+        return any(plain(self.header[i]) in USUAL_NAMES.get(role, ()) for i in self.places[role][:1])
+
+    @property
+    def other_p(self) -> list[int]:
+        """The columns that have no role, and by their names may hold P-values."""
+        taken = {i for places in self.places.values() for i in places}
+        return [i for i, name in enumerate(self.header) if i not in taken and may_be_p(name)]
+
+
+def find_roles(header: Sequence[str], named: Mapping[Role, int] = {}, usual_first: bool = False) -> Roles:
+    """``named`` has the columns that the caller chose. ``usual_first`` puts the usual names before a tool's own."""
+    tool = tool_of(set(map(plain, header)))
+    found = {role: _candidates(header, role, tool, usual_first) for role in get_args(Role)}
+    numbered = _numbered_alleles(header, found)
+    if numbered and "effect_allele" not in named:
+        found |= {"effect_allele": numbered[:1], "other_allele": numbered[1:]}
+    chosen = _siblings(header, named, found) | dict(named)
+
+    def left(role: Role) -> list[int]:
+        return [i for i in found[role] if i not in chosen.values() or role in PAIRED_ALLELES]
+
+    places = {role: [chosen[role]] if role in chosen else left(role) for role in found}
+    if not places["other_allele"] and places["effect_allele"][:1] == places["alt"][:1] != []:
+        places["other_allele"] = places["ref"]
+    passed_over = _passed_over(header, tool, found, chosen)
+    unnamed = [role for part in _PARTS for role in part if role not in chosen]
+    doubted = frozenset(role for role in unnamed if passed_over is not None and places[role])
+    return Roles(
+        header, tool, places, frozenset(chosen), passed_over, doubted, not numbered or "effect_allele" in named
+    )
+
+
+def _candidates(header: Sequence[str], role: Role, tool: Tool, usual_first: bool) -> list[int]:
+    usual, tools, own = (each.get(role, ()) for each in (USUAL_NAMES, tool.names, tool.own))
+    further = FURTHER_NAMES.get(role, ()) + tool.further.get(role, ())
+    if role in ("effect_allele", "other_allele"):  # a column that is called the effect allele is beyond doubt
+        usual_first = usual_first or bool(places_of(header, EFFECT_ALLELES))
+        tools, own = (), own + tools
+    return places_of(header, usual + tools + own + further if usual_first else own + usual + tools + further)
+
+
+def _numbered_alleles(header: Sequence[str], found: Mapping[Role, list[int]]) -> list[int]:
+    """Allele1 and Allele2, if nothing better names the alleles. Tools disagree on which has the effect."""
+    pair = [place for name in _NUMBERED_ALLELES for place in places_of(header, [name])[:1]]
+    return pair if len(pair) == 2 and found["effect_allele"] == found["alt"] else []
+
+
+def _siblings(header: Sequence[str], named: Mapping[Role, int], found: Mapping[Role, list[int]]) -> dict[Role, int]:
+    """The columns of the analysis whose P-values were named: beta_EUR for pval_EUR, say."""
+    p = next((header[named[role]] for role in P_ROLES if role in named), None)
+    if p is None:
+        return {}
+    roles: list[Role] = ["se", "z"] if named.keys() & set(EFFECT_ROLES) else ["se", "z", *EFFECT_ROLES]
+    return {role: i for role in roles for i in siblings(p, header, role)[:1] if i not in named.values()}
+
+
+def _passed_over(
+    header: Sequence[str], tool: Tool, found: Mapping[Role, list[int]], chosen: Mapping[Role, int]
+) -> int | None:
+    """Choosing among a tool's own tests of one estimate passes over nothing."""
+    for part in _PARTS:
+        best = [found[role][0] for role in part if found[role]]
+        tools = places_of(header, [name for role in part for name in tool.names.get(role, ()) + tool.own.get(role, ())])
+        others = [chosen[role] for role in part if role in chosen and chosen[role] not in best + tools]
+        spare = [i for i in best if i not in chosen.values()]
+        if others and spare:
+            return spare[0]
+    return None
