@@ -200,6 +200,8 @@ def test_rows_that_need_no_ld_stay_quiet():
         snps.assign(chrom=np.arange(SNPS) % 20).groupby("gene"),
         snps.drop(columns=["effect_allele", "other_allele"]).groupby("gene"),
         snps.drop(columns="pos").groupby("gene"),
+        pd.concat([snps, snps[["effect_allele", "chrom", "pos"]]], axis=1).groupby("gene"),
+        snps.assign(chrom=[[i] for i in range(SNPS)]).groupby("gene"),
         pd.concat([snps, snps.assign(z=snps["z"] / 2)]).groupby("snp"),
     ]
     for groups in quiet:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ..columns.lookup import allele_columns, hint_column, usual_column
+from ..columns.lookup import hint_column, roles_of
 from ..errors import listing
 from ..frames.grouping import Grouping
 
@@ -16,16 +16,16 @@ _ROWS_JUDGED = 20_000
 
 def unheeded_ld(grouping: Grouping, methods: list[str]) -> Iterator[str]:
     """A warning, if there is cause, for these methods, which take their rows to be independent."""
-    if not methods or allele_columns(grouping.frame.head(0))[0] is None:
+    roles = roles_of(grouping.frame.columns)
+    if not (methods and roles.places["effect_allele"] and roles.places["pos"]):
         return
     last_group = np.searchsorted(grouping.sizes.cumsum(), _ROWS_JUDGED)
     rows = np.flatnonzero((grouping.codes <= last_group) & (grouping.codes >= 0))[: 2 * _ROWS_JUDGED]
     some = grouping.frame.take(rows)
-    chrom, pos = usual_column(some, "chrom"), hint_column(some, "pos")
-    if pos is None:
-        return
-    places = pd.DataFrame({"group": grouping.codes[rows], "chrom": 0 if chrom is None else pd.factorize(chrom)[0]})
-    places = places.assign(pos=pos).drop_duplicates().sort_values("pos")
+    pos = hint_column(some, "pos")
+    chrom = some.iloc[:, roles.places["chrom"][0]].astype(str).array if roles.places["chrom"] else 0
+    places = pd.DataFrame({"group": grouping.codes[rows], "chrom": chrom, "pos": np.nan if pos is None else pos})
+    places = places.drop_duplicates().sort_values("pos")
     gaps = places.groupby(["group", "chrom"])["pos"].diff()
     if np.count_nonzero(gaps < _CLOSE) > _MANY * len(places):
         yield (
