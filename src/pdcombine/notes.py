@@ -78,8 +78,8 @@ LEAD_DISCARDED = (
     "omnibus or decorrelate=False keeps it"
 )
 AGAINST_THE_EFFECTS = (
-    "the rows themselves show little in the direction tested, and decorrelation can turn an effect round; "
-    "use decorrelate=False"
+    "the rows themselves show little in the direction tested, as decorrelation can turn an effect round and chisq "
+    "squares it; use direction= with two-sided P, or another method than chisq or omnibus with decorrelate=False"
 )
 
 # Features other than SNPs

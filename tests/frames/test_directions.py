@@ -97,6 +97,35 @@ def test_a_decorrelated_direction_that_the_rows_do_not_show_is_noted(method, opt
     assert agreeing["note"].item() == ""
 
 
+@pytest.mark.parametrize("method", ["stouffer", "cauchy", "pearson", "mudholkar_george"])
+def test_rows_that_nearly_cancel_are_no_evidence(method):
+    rows, ld = pd.DataFrame({"z": [1.9, -1.6]}), [[1, -0.9995], [-0.9995, 1]]
+    guarded = rows.pcomb.combine(method, ld=ld, ld_n=500, direction="up")["pvalue"].item()
+    assert guarded >= min(rows.pcomb.combine(method, direction="up")["pvalue"].item(), 0.5) - 1e-12
+    if method != "cauchy":  # which cancels only when the two agree to several digits
+        with pytest.warns(PdcombineWarning, match="weakest directions"):
+            rows.assign(z=[0.3, 0.1]).pcomb.combine(method, ld=ld, direction="up")
+
+
+def test_a_signed_sum_allows_for_its_panel():
+    def p(r, people):
+        options = {"ld": [[1, r], [r, 1]], "ld_n": people, "decorrelate": False}
+        return pd.DataFrame({"z": [2.0, 1.0]}).pcomb.stouffer(signed=True, **options)["pvalue"].item()
+
+    variances = np.array([3, 3 * 1.25, 2, 1])
+    expected = 2 * stats.norm.sf(3 / np.sqrt(variances))
+    assert [p(0.5, 400), p(0.5, 100), p(-0.5, 400), p(-0.5, None)] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("method", ["chisq", "omnibus"])
+@pytest.mark.parametrize("options", [{}, {"ld": 0.3 + 0.7 * np.eye(3)}, {"ld": np.eye(3), "decorrelate": False}])
+def test_squares_of_effects_on_the_other_side_are_noted(method, options):
+    rows = pd.DataFrame({"z": [-5.0, -4.5, -4.8]})
+    with pytest.warns(PdcombineWarning, match="show little in the direction"):
+        rows.pcomb.combine(method, alternative="greater", **options)
+    assert rows.pcomb.combine(method, alternative="less", **options)["note"].item() == ""
+
+
 def test_an_effect_of_zero_counts_against_both_directions():
     rows = pd.DataFrame({"pvalue": [1e-7, 0.8], "logFC": [1.5, 0]})
     assert rows.pcomb.berger(direction="up")["pvalue"].item() == pytest.approx(0.6)

@@ -77,7 +77,7 @@ def analyse(scores: Scores, pieces: list[Piece], task: Task, stop: Event) -> Rec
 
 
 def _refer_to_correlated_null(record: Record, scores: Scores, pieces: list[Piece], task: Task, stop: Event) -> None:
-    null = CorrelatedNull([piece.correlation for piece in pieces])
+    null = CorrelatedNull([piece.correlation for piece in pieces], task.safeguard)
     record.estimates = [null.tails(task.correlated, scores, cell, task.resampling, stop) for cell in range(len(scores))]
     record.n_eff = len(null.eigenvalues)
     record.linked = any(method.uses_gaps for method in task.correlated) and null.linked

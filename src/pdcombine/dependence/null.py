@@ -7,17 +7,20 @@ from threading import Event
 import numpy as np
 import scipy
 
-from ..methods.base import Method, Resampling
+from .. import notes
+from ..methods.base import SUGGESTIVE, Method, Resampling
 from ..methods.sample import Sample
-from ..numerics import Array, Floats
+from ..numerics import LN2, Array, Floats
 from ..numerics.caching import cached_property
 from .correlation import Correlation, check_size
 from .model import Model
 from .root import cholesky_root
 from .scores import Scores
 from .simulate import Estimate, simulate
+from .trust import Safeguard
 
 _NEGLIGIBLE = 1e-9  # an eigenvalue that adds nothing to any score
+_MOSTLY_CANCELLING = 4  # times the digits that independent rows would give
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,7 @@ class CorrelatedNull:
     """That of a group's pieces, with their SNPs laid end to end."""
 
     pieces: list[Correlation]
+    safeguard: Safeguard
 
     @cached_property
     def eigenvalues(self) -> Floats:
@@ -65,7 +69,21 @@ class CorrelatedNull:
             model = self._model(sample, scores.flips[cell])
             estimates = simulate(list(to_simulate.values()), model, scores.z[cell], resampling, stop)
             results.update(zip(to_simulate, estimates, strict=True))
-        return [results[i] for i in range(len(methods))]
+        return [self._without_cancelling(results[i], method, sample, resampling) for i, method in enumerate(methods)]
+
+    def _without_cancelling(self, found: Estimate, method: Method, sample: Sample, resampling: Resampling) -> Estimate:
+        """Where r is near -1 some statistics have almost no spread, and any error in r or z then looks extreme.
+
+        So with the safeguard they are never more significant than they would be for independent rows.
+        """
+        signs_count = sample.alternative != "two-sided" or method.needs_signs
+        if not (method.cancels and signs_count):
+            return found
+        independent = min(float(method.test(sample, resampling).logp[0]), -LN2)
+        if self.safeguard.guarded is not None:
+            return found if found.logp >= independent else Estimate(independent)
+        owed_to_cancelling = found.logp < min(SUGGESTIVE, _MOSTLY_CANCELLING * independent)
+        return found._replace(note=notes.WEAK_DIRECTIONS) if owed_to_cancelling else found
 
     def by_piece(self, values: Array) -> list[Array]:
         """A value for each SNP, split by piece."""
@@ -104,4 +122,4 @@ class _ForTheRowsAlleles:
 
     def variance_of_sum(self, weights: Floats) -> float:
         parts = zip(self.null.pieces, self.null.by_piece(weights * self.flips), strict=True)
-        return sum(piece.variance_of_sum(each) for piece, each in parts)
+        return sum(piece.variance_of_sum(each) for piece, each in parts) * self.null.safeguard.small_panel_inflation

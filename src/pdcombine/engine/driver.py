@@ -91,8 +91,7 @@ def _combine(table: Table, plan: Plan, whole: bool, direction: str | None = None
     for method, outcome in zip(call.methods, outcomes, strict=False):
         if method.speaks_of_every_row and used is not None:
             note_dropped_rows(table, used, cells, outcome)
-        if method.null_under(plan.null) is Null.DECORRELATED:
-            note_unsupported(tester, method, outcome)
+        note_unsupported(tester, method, outcome)
 
     n = np.zeros(len(table), dtype=np.int64)
     n[cells] = observed.groups.sizes

@@ -1,4 +1,4 @@
-"""Noting the decorrelated results that owe their size to decorrelation alone."""
+"""Noting the small results that the rows themselves do not support."""
 
 from dataclasses import replace
 
@@ -19,14 +19,18 @@ _CLEARLY_LARGER = np.log(5)
 
 
 def note_unsupported(tester: Tester, method: Method, outcome: Outcome) -> None:
-    if tester.observed.alternative != "two-sided":
+    decorrelated = method.null_under(tester.plan.null) is Null.DECORRELATED
+    blind_to_sides = method.squares_z and not method.directed
+    if tester.observed.alternative != "two-sided" and (decorrelated or blind_to_sides):
         outcome.note({notes.AGAINST_THE_EFFECTS: _against_the_effects(tester, method, outcome)})
-    outcome.note({notes.WEAK_DIRECTIONS: _rests_on_weak_directions(tester, method, outcome)})
+    if decorrelated:
+        outcome.note({notes.WEAK_DIRECTIONS: _rests_on_weak_directions(tester, method, outcome)})
 
 
 def _against_the_effects(tester: Tester, method: Method, outcome: Outcome) -> Bools:
     """The rows are taken as independent, which flatters them if they are positively correlated."""
-    as_they_are = replace(tester, plan=Plan(tester.plan.call, Null.INDEPENDENT)).outcome(method)
+    independent = replace(tester, plan=Plan(tester.plan.call, Null.INDEPENDENT))
+    as_they_are = independent.outcome(replace(method, directed=True))
     tested = ~np.isnan(outcome.score.value)  # and so no stand-in
     return tested & (outcome.logp < _NOTABLE) & (as_they_are.logp > _HALF_THE_DIGITS * outcome.logp)
 

@@ -87,6 +87,8 @@ class Method:
     chooses_k: ClassVar[bool] = False
     uses_gaps: ClassVar[bool] = False  # between ordered P-values, so that it has to know of `Sample.linked`
     simulated: ClassVar[bool] = False  # even for independent P-values
+    cancels: ClassVar[bool] = False  # a one-sided P near 1 offsets a small one, so that opposite rows have no spread
+    squares_z: ClassVar[bool] = False  # so that, unless it is directed, it counts effects on both sides
     tolerates_ld: ClassVar[bool] = False  # its small results hold for correlated two-sided tests, without `ld`
     speaks_of_every_row: ClassVar[bool] = False  # so that a dropped one might have refuted the result
 

@@ -36,6 +36,7 @@ class Cauchy(Method):
     """
 
     name = "cauchy"
+    cancels = True
     takes_weights = True
     tolerates_ld = True
 

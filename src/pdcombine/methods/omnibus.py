@@ -37,6 +37,7 @@ class Omnibus(RankMethod):
     """
 
     name = "omnibus"
+    squares_z = True
     takes_n_tests = False
 
     @property

@@ -79,6 +79,7 @@ class Stouffer(Method):
     """
 
     name = "stouffer"
+    cancels = True
     takes_weights = True
     signed: bool = False
 
@@ -142,6 +143,7 @@ class Chisq(Method):
     """
 
     name = "chisq"
+    squares_z = True
 
     @property
     def needs_z(self) -> bool:
@@ -182,6 +184,7 @@ class Pearson(Method):
     """
 
     name = "pearson"
+    cancels = True
 
     def score(self, sample: Sample) -> Score:
         below_one, ones = sample.without_ones
@@ -215,6 +218,7 @@ class MudholkarGeorge(Method):
     """
 
     name = "mudholkar_george"
+    cancels = True
 
     def score(self, sample: Sample) -> Score:
         below_one, ones = sample.without_ones
