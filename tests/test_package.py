@@ -16,7 +16,19 @@ from pdcombine.options import Options
 
 SOURCE = Path(pdcombine.__file__).parent
 LAYERS = [
-    *("errors", "notes", "numerics", "methods", "dependence", "columns", "genomics", "io", "frames", "ld"),
+    *(
+        "errors",
+        "notes",
+        "numerics",
+        "methods",
+        "dependence",
+        "competitive",
+        "columns",
+        "genomics",
+        "io",
+        "frames",
+        "ld",
+    ),
     *("options", "call", "compatibility", "engine", "enrichment", "multitest", "plot", "accessor", "dask", "__init__"),
 ]
 
@@ -35,7 +47,7 @@ def test_no_layer_imports_one_above_it():
 
 
 def test_the_mathematics_needs_no_pandas():
-    for layer in "numerics", "methods", "dependence":
+    for layer in "numerics", "methods", "dependence", "competitive":
         assert [path for path in (SOURCE / layer).glob("*.py") if "import pandas" in code_of(path)] == []
 
 

@@ -1,1 +1,1 @@
-"""The competitive test: whether a set of genes, or a property, goes with more association than the rest."""
+"""The door of the competitive test: from results, gene sets and tables to its arrays, and back."""

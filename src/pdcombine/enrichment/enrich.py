@@ -59,7 +59,7 @@ def _attempt(
     frame: pd.DataFrame, logp: Floats, question: Question, warnings: list[str]
 ) -> pd.DataFrame | PdcombineError:
     try:
-        analysis = Analysis(scored_genes(frame, logp, question, warnings), question, warnings)
+        analysis = Analysis(*scored_genes(frame, logp, question, warnings), question, warnings)
         if question.sets is not None:
             return analysis.of_sets(question.sets)
         return analysis.of_properties(question.properties)

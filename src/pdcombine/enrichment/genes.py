@@ -1,19 +1,18 @@
-"""The scored genes of one analysis, in their order along the genome."""
-
-from dataclasses import dataclass
+"""From a result and the tables that go with it, to the scored genes of one analysis."""
 
 import numpy as np
 import pandas as pd
 
 from ..columns.names import USUAL_NAMES, named_like
 from ..columns.values import column, numbers
+from ..competitive.genes import Genes, clipped, probits
 from ..errors import PdcombineError, is_much_lost, listing
 from ..frames.misuse import USUAL_FILTER
 from ..genomics.chromosomes import chromosomes, codes_in
 from ..genomics.gene_ids import gene_labels, match_genes
 from ..genomics.pathways import members_of
 from ..numerics import Floats, Ints
-from ..numerics.tails import log, z_from_logp
+from ..numerics.tails import log
 from .question import Question
 
 _ID_NAMES = ("gene", "geneid", "ensemblgeneid", "entrez", "entrezid")
@@ -26,26 +25,7 @@ _PLACE_NAMES = {
 }
 #: The remedy for ids of another kind.
 SYMBOLS = "give genes= a table that has both ids and symbols, as read_genes() gives"
-_LOWEST_Z = -3  # a P near 1 says nothing more against a gene; this and the next two are MAGMA's limits
-_HIGHEST_Z = 6  # standard deviations above the mean
-_WIDEST = 5  # standard deviations from the mean, for covariates and properties
 _FEWEST_GENES = 10
-
-
-@dataclass(frozen=True)
-class Genes:
-    """Each array has an entry, or a row, for each gene."""
-
-    labels: pd.DataFrame  # gene, and symbol if it is known
-    z: Floats
-    chromosome: Ints  # a gene without a position has one to itself
-    start: Floats
-    end: Floats
-    sizes: Floats  # what describes the gene's test, such as its number of SNPs, and the logs of these
-    covariates: Floats  # the user's
-
-    def __len__(self) -> int:
-        return len(self.z)
 
 
 def labels_of(frame: pd.DataFrame) -> pd.DataFrame:
@@ -64,7 +44,10 @@ def labels_of(frame: pd.DataFrame) -> pd.DataFrame:
     return labels.assign(symbol=column(frame, symbols[0], "symbol").array) if symbols else labels
 
 
-def scored_genes(frame: pd.DataFrame, logp: Floats, question: Question, warnings: list[str]) -> Genes:
+def scored_genes(
+    frame: pd.DataFrame, logp: Floats, question: Question, warnings: list[str]
+) -> tuple[Genes, pd.DataFrame]:
+    """The genes, and their labels in the same order."""
     labels = labels_of(frame)
     scored = ~np.isnan(logp) & labels["gene"].notna().to_numpy()
     frame, logp, labels = frame[scored], logp[scored], labels[scored].reset_index(drop=True)
@@ -98,15 +81,15 @@ def scored_genes(frame: pd.DataFrame, logp: Floats, question: Question, warnings
     chromosome = np.where(chromosome < 0, len(chromosome) + by_id, chromosome)
     start, end = numbers(places["start"]), numbers(places["end"])
     order = kept[np.lexsort((by_id[kept], end[kept], start[kept], chromosome[kept]))]
-    return Genes(
-        labels=labels.take(order).reset_index(drop=True),
-        z=_probits(logp[order]),
+    genes = Genes(
+        z=probits(logp[order]),
         chromosome=chromosome[order],
         start=start[order],
         end=end[order],
         sizes=clipped(_sizes(frame.take(order))),
         covariates=clipped(covariates[order]),
     )
+    return genes, labels.take(order).reset_index(drop=True)
 
 
 def _with_other_names(labels: pd.DataFrame, places: pd.DataFrame) -> pd.DataFrame:
@@ -161,15 +144,6 @@ def values_for(labels: pd.DataFrame, table: pd.DataFrame, argument: str) -> tupl
     return values, np.isnan(values[pairs["row"]]).sum(axis=0)
 
 
-def clipped(columns: Floats) -> Floats:
-    """So that a few outliers cannot make a result. NaN stays."""
-    known = ~np.isnan(columns)
-    counts = np.maximum(known.sum(axis=0), 2)
-    mean = columns.sum(axis=0, where=known) / counts
-    sd = np.sqrt(((columns - mean) ** 2).sum(axis=0, where=known) / (counts - 1))
-    return np.clip(columns, mean - _WIDEST * sd, mean + _WIDEST * sd)
-
-
 def _refuse_repeats(ids: pd.Series) -> None:
     repeated = gene_labels(ids).duplicated().to_numpy()
     if repeated.any():
@@ -218,11 +192,6 @@ def _from_table(labels: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
     ]
     how = {name: "first" for name in ("gene", "symbol", "chrom") if name in rows} | {"start": "min", "end": "max"}
     return rows.groupby(level=0).agg(how).reindex(labels.index)
-
-
-def _probits(logp: Floats) -> Floats:
-    z = np.maximum(z_from_logp(logp, "greater"), _LOWEST_Z)
-    return np.minimum(z, z.mean() + _HIGHEST_Z * z.std(ddof=1))
 
 
 def _sizes(frame: pd.DataFrame) -> Floats:
