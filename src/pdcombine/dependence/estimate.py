@@ -7,6 +7,7 @@ import numpy as np
 
 from ..numerics import Array, Bools, Floats, Ints
 from ..numerics.caching import cached_property
+from ..numerics.centring import centred
 from ..numerics.ragged import chunks
 from .correlation import Correlation, Kinds
 
@@ -98,24 +99,24 @@ class _Counts(Kinds):
         count, people = self._counts.shape
         if count <= people:
             return None
-        centred = self._counts - (self._totals / people)[:, None]
-        centred /= np.sqrt(np.einsum("ij,ij->i", centred, centred))[:, None]
-        return centred
+        factor = self._counts - (self._totals / people)[:, None]
+        factor /= np.sqrt(np.einsum("ij,ij->i", factor, factor))[:, None]
+        return factor
 
 
 class _Dosages(Kinds):
     """Any numbers, less each SNP's mean, with 0 for a gap."""
 
-    def __init__(self, centred: Floats, called: Bools | None, means: Floats) -> None:
-        self._centred = centred
+    def __init__(self, deviations: Floats, called: Bools | None, means: Floats) -> None:
+        self._centred = deviations
         self._called = called  # None if there is no gap
         self._means = means
 
     @classmethod
     def of(cls, dosages: Floats) -> "_Dosages":
         called = ~np.isnan(dosages)
-        means = dosages.sum(axis=1, where=called) / np.maximum(called.sum(axis=1), 1)
-        return cls(np.where(called, dosages - means[:, None], 0), None if called.all() else called, means)
+        deviations, means = centred(dosages)
+        return cls(np.where(called, deviations, 0), None if called.all() else called, means.ravel())
 
     def __len__(self) -> int:
         return len(self._centred)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..numerics import Floats
+from ..numerics.centring import centred
 from .correlation import WholeMatrix
 
 _FEWEST_SHARED = 3  # samples; two always give ±1
@@ -16,11 +17,9 @@ class Measured(WholeMatrix):
 
 def standardised(values: Floats) -> Floats:
     """Each row centred and of unit length, with its gaps kept. A row that does not vary is all NaN."""
-    known = ~np.isnan(values)
-    means = values.sum(axis=1, where=known, keepdims=True) / np.maximum(known.sum(axis=1, keepdims=True), 1)
-    centred = values - means
-    lengths = np.sqrt((centred**2).sum(axis=1, where=known, keepdims=True))
-    return centred / np.where(lengths > _CONSTANT * np.abs(means), lengths, np.nan)
+    deviations, means = centred(values)
+    lengths = np.sqrt(np.nansum(deviations**2, axis=1, keepdims=True))
+    return deviations / np.where(lengths > _CONSTANT * np.abs(means), lengths, np.nan)
 
 
 def pairwise_correlations(standard: Floats) -> Floats:

@@ -8,6 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..dependence.estimate import as_dosages
+from ..dependence.pairwise import standardised
 from ..numerics import Array, Floats, Ints
 from ..numerics.ragged import chunks
 from .genotypes import Genotypes
@@ -35,14 +36,10 @@ def signature_of(genotypes: Genotypes, positions: Ints) -> Floats:
 
 def _standardised(values: Array) -> Floats:
     """Each row centred and of unit length, or 0 if it does not vary. A gap counts as the mean."""
-    if values.dtype == np.int8 and values.min() >= 0:
-        centred = values.astype(np.float32)
-        centred -= centred.mean(axis=1, keepdims=True)
-    else:
-        dosages = as_dosages(values)
-        known = ~np.isnan(dosages)
-        means = dosages.sum(axis=1, where=known, keepdims=True) / np.maximum(known.sum(axis=1, keepdims=True), 1)
-        centred = np.where(known, dosages - means, 0).astype(np.float32)
+    if values.dtype != np.int8 or values.min() < 0:
+        return np.nan_to_num(standardised(as_dosages(values))).astype(np.float32)
+    centred = values.astype(np.float32)
+    centred -= centred.mean(axis=1, keepdims=True)
     lengths = np.sqrt(np.einsum("ij,ij->i", centred, centred))
     centred /= np.where(lengths > 1e-4, lengths, np.inf)[:, None]
     return centred
