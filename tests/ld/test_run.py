@@ -4,6 +4,7 @@ import _thread
 import os
 import signal
 import threading
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -38,6 +39,22 @@ def test_each_set_of_snps_is_loaded_once(monkeypatch):
     alone = pd.concat(WIDE.groupby("gene").pcomb.art(k=3, ld=PANEL, z=trait) for trait in "abc")
     for result in long, wide:
         np.testing.assert_allclose(result["pvalue"], alone.sort_values("gene", kind="stable")["pvalue"], rtol=1e-9)
+
+
+def test_either_direction_is_one_load_and_twice_the_stronger_side(monkeypatch):
+    genes = WIDE[:60].groupby("gene")
+    combine = partial(genes.pcomb.combine, ["art", "fisher"], z=["a", "c"], ld=PANEL, decorrelate=False)
+    up, down = combine(direction="up"), combine(direction="down")
+    loads, analyse = [], ld_loop.analyse
+    monkeypatch.setattr(ld_loop, "analyse", lambda *arguments: loads.append(1) or analyse(*arguments))
+    either = combine(direction="either")
+    assert len(loads) == 6
+    is_down = down["pvalue"] < up["pvalue"]
+    assert (either["direction"] == np.where(is_down, "down", "up")).all()
+    stronger = up.mask(is_down, down)
+    assert_frame_equal(either[["gene", "column", "method", "lead"]], stronger[["gene", "column", "method", "lead"]])
+    np.testing.assert_allclose(either["pvalue"], np.minimum(2 * stronger["pvalue"], 1))
+    np.testing.assert_allclose(either["pvalue_se"], 2 * stronger["pvalue_se"])
 
 
 def test_traits_with_different_gaps():

@@ -69,13 +69,16 @@ def read_evidence(trait: Trait, alternative: str = "two-sided") -> Evidence:
     return _floored(everything)
 
 
-def read_signs(trait: Trait, evidence: Evidence, two_sided: bool, for_a_direction: bool) -> Floats | None:
-    """Directions as a Sample takes them, with NaN where one is missing. None if there are none."""
-    if not two_sided:
-        if trait.scale not in ("z", "beta"):
-            return None
-        z = _z_of(trait, trait.scale)
-        return None if np.isinf(z).any() else z
+def read_z(trait: Trait) -> Floats | None:
+    """The z-scores from which the trait's P-values come, if they do and all are finite."""
+    if trait.scale not in ("z", "beta"):
+        return None
+    z = _z_of(trait, trait.scale)
+    return None if np.isinf(z).any() else z
+
+
+def read_signs(trait: Trait, evidence: Evidence, for_a_direction: bool) -> Floats | None:
+    """Those of the effects, with NaN where one is missing. None if there are none."""
     series = trait.direction
     if series is None:
         return None

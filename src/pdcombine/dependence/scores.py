@@ -15,21 +15,16 @@ class Scores:
 
     z: Floats
     flips: Floats  # -1 where the LD counts the other allele than the row does, else 1
+    directed: bool  # the signs of z mean something
     values: Floats  # this and the rest as in a Sample
     logged: bool
     alternative: str
-    signs: Floats | None
     weights: Floats | None
     sample_sizes: Floats | None = None  # these two with NaN where unknown
     frequencies: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.z)
-
-    @property
-    def directed(self) -> bool:
-        """Whether the signs of z mean anything."""
-        return self.signs is not None or self.alternative != "two-sided"
 
     def at(self, snps: Ints) -> "Scores":
         arrays = {name: each[:, snps] for name, each in vars(self).items() if isinstance(each, np.ndarray)}
@@ -38,8 +33,7 @@ class Scores:
     def sample(self, cell: int) -> Sample:
         """One cell, as a method sees it."""
         sample = Sample(self.values[None, cell], MatrixRows(1, self.z.shape[1]), self.logged, self.alternative)
-        if self.signs is not None:
-            sample.signs = self.signs[None, cell]
+        sample.known_z = self.z[None, cell]
         if self.weights is not None:
             sample.weights = self.weights[cell]
         return sample

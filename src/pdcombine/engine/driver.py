@@ -11,7 +11,7 @@ from ..call import Call
 from ..frames.grouping import grouping_of
 from ..frames.lead import lead_rows, values_at
 from ..frames.note_column import calls_for_a_warning
-from ..frames.result import Values, result_frame, score_frame, stronger_of, warn_once
+from ..frames.result import Values, result_frame, score_frame, stronger_direction, warn_once
 from ..frames.table import Table
 from ..frames.traits import find_ids, find_traits
 from ..frames.wide import by_row
@@ -19,7 +19,7 @@ from ..ld.neighbours import unheeded_ld
 from ..methods.base import Null
 from .gather import Gathered
 from .ld_loop import run_ld
-from .losses import note_dropped_rows, note_lost_leads
+from .losses import note_lost_leads
 from .plan import Plan
 from .support import note_unsupported
 from .tester import Tester
@@ -47,9 +47,9 @@ def run(data: pd.DataFrame, call: Call, tell: Callable[[str], None] | None = Non
     if not call.methods:
         result = _decorrelate(table, plan, whole)
     elif inputs.direction == "either":
-        result = stronger_of(*(_combine(table.towards(each), plan, whole, each) for each in ("up", "down")))
+        result = stronger_direction(_combine(table.towards(("up", "down")), plan, whole), len(call.methods))
     else:
-        result = _combine(table if inputs.direction is None else table.towards(inputs.direction), plan, whole)
+        result = _combine(table if inputs.direction is None else table.towards((inputs.direction,)), plan, whole)
 
     if tell is None:
         warn_once(table, result, None if call.methods else table.cells // table.width)
@@ -77,20 +77,18 @@ def _decorrelate(table: Table, plan: Plan, whole: bool) -> pd.DataFrame:
     return score_frame(table, ld.decorrelated)
 
 
-def _combine(table: Table, plan: Plan, whole: bool, direction: str | None = None) -> pd.DataFrame:
-    """``direction`` is given if the result is to have it as a column."""
+def _combine(table: Table, plan: Plan, whole: bool) -> pd.DataFrame:
     call = plan.call
     ld = None if call.ld is None else _gather(table, plan, whole)
     used = table.valid if ld is None else ld.used
     table.note_zeros(used)
     rows = None if used is None else np.flatnonzero(used)
     observed, cells = table.sample(rows)
+    observed.incomplete = None if used is None else table.incomplete(used)[cells]
     tester = Tester(table, plan, ld, observed, cells)
     outcomes = [tester.outcome(method) for method in call.methods] if len(cells) else []
 
     for method, outcome in zip(call.methods, outcomes, strict=False):
-        if method.speaks_of_every_row and used is not None:
-            note_dropped_rows(table, used, cells, outcome)
         note_unsupported(tester, method, outcome)
 
     n = np.zeros(len(table), dtype=np.int64)
@@ -99,8 +97,8 @@ def _combine(table: Table, plan: Plan, whole: bool, direction: str | None = None
     lead = lead_rows(table, observed, rows, cells)
     shared: dict[str, Values] = {"n": n, "n_dropped": table.sizes - n, "lead": values_at(table.ids, lead)}
     shared |= {name: values_at(values, lead) for name, values in table.lead_columns.items()}
-    if direction is not None:
-        shared["direction"] = pd.Index([direction]).array.repeat(len(table))
+    if len(table.sides) > 1:
+        shared["direction"] = pd.Index(table.sides).array.take(np.arange(len(table)) % len(table.sides))
     nulls = [method.null_under(plan.null) for method in call.methods]
     if call.ld is not None and ld is not None:
         note_lost_leads(table, observed, cells, zip(outcomes, nulls, strict=False), ld.n_eff < n, call.ld.wording)

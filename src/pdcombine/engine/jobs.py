@@ -64,7 +64,7 @@ def jobs_of(located: Located, table: Table, observed: Observed) -> Iterator[Job]
             values=table.values[rows],
             logged=table.logged,
             alternative=table.alternative,
-            signs=None if table.signs is None else table.signs[rows],
+            directed=table.directed,
             weights=None if table.weights is None else table.weights[rows],
             sample_sizes=None if observed.sample_sizes is None else observed.sample_sizes[in_frame],
             frequencies=None if observed.frequencies is None else observed.frequencies[in_frame],
@@ -96,7 +96,7 @@ def _in_canonical_order(entries: _Entries, table: Table, z: Floats) -> _Entries:
     # Keep the first of a SNP's rows in a cell if they all agree, and none if they do not.
     first = np.diff(key, prepend=-1) > 0
     snp = np.cumsum(first) - 1
-    aligned = z[entries.rows] if table.signs is None else z[entries.rows] * entries.flips
+    aligned = z[entries.rows] * entries.flips if table.directed else z[entries.rows]
     differs = ~np.isclose(aligned, aligned[first][snp], rtol=_SAME_Z, atol=0)
     in_conflict = np.bincount(snp, differs) > 0
     table.notes.add(notes.REPEATED_ID, table.cells[entries.rows[~first]])

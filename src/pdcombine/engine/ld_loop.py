@@ -32,9 +32,8 @@ def run_ld(table: Table, source: Source, task: Task, workers: int, progress: boo
     """All that the task asks, for every cell. ``whole`` is false for one partition of a larger table."""
     z = _observed_z(table, task)
     observed = Observed(z, sample_sizes(table.grouping.frame), frequencies(table.grouping.frame))
-    directed = table.signs is not None or table.alternative != "two-sided"
     guarded = task.safeguard.guarded is not None
-    rows = Rows(table.grouping, table.ids, directed, whole, z[: len(table.ids)], task.decorrelate, guarded)
+    rows = Rows(table.grouping, table.ids, table.directed, whole, z[: len(table.ids)], task.decorrelate, guarded)
     findings = Findings()
     gathered = Gathered(table, task)
     matched = False
@@ -64,7 +63,7 @@ def run_ld(table: Table, source: Source, task: Task, workers: int, progress: boo
         table.notes.add(text, table.cells_of(groups))
     has_rows = np.bincount(table.cells[usable], minlength=len(table)) > 0
     has_ld = np.bincount(table.cells[gathered.used], minlength=len(table)) > 0
-    table.warnings += _widely_contradicted(gathered.contradicted[has_ld])
+    table.warnings += _widely_contradicted(gathered.contradicted[has_ld][:: len(table.sides)])
     table.notes.add_if_unexplained(source.wording.none_found, np.flatnonzero(has_rows & ~has_ld))
     return gathered
 
@@ -87,7 +86,7 @@ def _observed_z(table: Table, task: Task) -> Floats:
     if len(rows):
         sample, cells = table.sample(rows)
         z[rows] = sample.z
-        from_one_sided_p = table.alternative != "two-sided" and table.signs is None
+        from_one_sided_p = table.alternative != "two-sided" and table.known_z is None
         if task.decorrelate and from_one_sided_p:
             _, ones = sample.without_ones
             table.notes.add(notes.P_OF_ONE, cells[ones > 0])

@@ -17,12 +17,12 @@ _FAR_LARGER = np.log(100)
 
 def lost_rows(table: Table, usable: Bools, used: Bools, findings: Findings, wording: Wording) -> Iterator[str]:
     """A warning with the counts by cause, if many of the rows that have a P-value got no LD."""
-    lost = usable & ~used
-    total = int(np.count_nonzero(lost))
-    rows = int(np.count_nonzero(usable))
+    one_side = slice(None, None, len(table.sides))
+    by_trait = (usable & ~used).reshape(table.width, -1)[one_side]
+    total = int(np.count_nonzero(by_trait))
+    rows = int(np.count_nonzero(usable.reshape(table.width, -1)[one_side]))
     if not is_much_lost(total, rows):
         return
-    by_trait = lost.reshape(table.width, -1)
     counts = {cause: int(np.count_nonzero(by_trait[:, which])) for cause, which in findings.lost.items()}
     remainder = "do not vary there or have a note" if counts else "are not in the LD or have a note"
     counts[remainder] = total - sum(counts.values())
@@ -55,9 +55,3 @@ def note_lost_leads(
         lost = (bonferroni < SUGGESTIVE) & (outcome.logp > np.maximum(SUGGESTIVE, bonferroni + _FAR_LARGER))
         found = {wording.lead_dropped: lost & dropped, notes.LEAD_DISCARDED: lost & discarded}
         outcome.note(found)
-
-
-def note_dropped_rows(table: Table, used: Bools, cells: Ints, outcome: Outcome) -> None:
-    """For a method that speaks of every row."""
-    dropped = ~used & ~np.isnan(table.values) & (table.cells >= 0)
-    outcome.note({notes.NOT_EVERY_ROW: np.isin(cells, table.cells[dropped])})

@@ -110,7 +110,7 @@ def result_frame(
     if simulated:
         errors = [0.0 if outcome.relative_se is None else outcome.relative_se for outcome in outcomes]
         columns["pvalue_se"] = layout.floats(errors) * columns["pvalue"]
-    if table.width > 1:
+    if table.width > len(table.sides):
         names = pd.Index(table.names, tupleize_cols=False).array
         columns["column"] = layout.of_cells(names.take(np.arange(len(table)) % table.width))
 
@@ -127,10 +127,11 @@ def result_frame(
     return mark_families(pd.DataFrame(ordered, copy=False), keys, table.grouping.frame)
 
 
-def stronger_of(up: pd.DataFrame, down: pd.DataFrame) -> pd.DataFrame:
-    """Row by row, the direction with the smaller P-value, which is doubled for the choice."""
-    is_down = down["mlog10p"] > up["mlog10p"]
-    result = pd.concat([up[~is_down], down[is_down]]).sort_index().reset_index(drop=True)
+def stronger_direction(both: pd.DataFrame, methods: int) -> pd.DataFrame:
+    """Of each cell's rows for up and then for down, those with the smaller P-value, which is doubled for the choice."""
+    up, down = np.arange(len(both)).reshape(-1, 2, methods).transpose(1, 0, 2).reshape(2, -1)
+    strength = both["mlog10p"].to_numpy()
+    result = both.take(np.where(strength[down] > strength[up], down, up)).reset_index(drop=True)
     doubled = pvalue_columns(np.minimum(LN2 - LN10 * result["mlog10p"].to_numpy(), 0))
     if "pvalue_se" in result:
         doubled["pvalue_se"] = 2 * result["pvalue_se"].to_numpy()

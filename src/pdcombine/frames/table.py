@@ -5,14 +5,14 @@ one result for each cell.
 """
 
 from collections.abc import Sequence
-from copy import copy, deepcopy
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from .. import notes
-from ..columns.evidence import read_evidence, read_signs
+from ..columns.evidence import read_evidence, read_signs, read_z
 from ..columns.trait import Trait
 from ..columns.values import column, numbers, positive_weights, refuse_rows
 from ..errors import PdcombineError, is_number
@@ -52,12 +52,15 @@ class Table:
         self.logged = any(each.logged for each in evidence)
         self.values = _join([each.logp if self.logged else each.values for each in evidence])
         self.zeros = _join([each.zeros + i * len(frame) for i, each in enumerate(evidence)])
-        self.signs: Floats | None = None
-        if signed:
+        self.signs: Floats | None = None  # this and the next as in a Sample
+        self.known_z: Floats | None = None
+        if signed and inputs.two_sided:
             directed = inputs.direction is not None
-            signs = [read_signs(*pair, inputs.two_sided, directed) for pair in zip(traits, evidence, strict=True)]
-            known = [each for each in signs if each is not None]
-            self.signs = _join(known) if len(known) == self.width else None
+            self.signs = _join_if_all([read_signs(*pair, directed) for pair in zip(traits, evidence, strict=True)])
+        elif signed:
+            self.known_z = _join_if_all([read_z(trait) for trait in traits])
+        #: The directions in which each P column is tested, if the call has any. Each makes a trait of its own.
+        self.sides: tuple[str | None, ...] = (None,)
 
         #: The rows that can be used, or None if all can.
         self.valid: Bools | None = None
@@ -74,25 +77,43 @@ class Table:
 
     @property
     def width(self) -> int:
-        """The number of P columns."""
+        """The number of traits."""
         return len(self.names)
+
+    @property
+    def directed(self) -> bool:
+        """Whether the signs of the rows' z-scores mean something."""
+        return self.signs is not None or self.alternative != "two-sided"
 
     def cells_of(self, groups: Ints) -> Ints:
         """All the cells of these groups."""
         return (groups[groups >= 0, None] * self.width + np.arange(self.width)).ravel()
 
-    def towards(self, direction: str) -> "Table":
-        """The table with its P-values made one-sided, so that they are small for effects "up", or "down"."""
+    def towards(self, sides: tuple[str, ...]) -> "Table":
+        """The table with one-sided P-values, which are small for effects "up" or "down": a trait for each side."""
         assert self.signs is not None
-        logp = self.values if self.logged else log(self.values)
-        agrees = self.signs > 0 if direction == "up" else self.signs < 0
+        count = len(sides)
+
+        def for_each_side(values: Array) -> Array:
+            return self._by_trait(values).repeat(count, axis=0).ravel()
+
+        side = np.tile(np.arange(count), self.width).repeat(len(self.ids))
+        logp = for_each_side(self.values if self.logged else log(self.values))
+        agrees = for_each_side(self.signs) * np.where(np.array(sides) == "up", 1, -1)[side] > 0
         size = z_from_logp(logp, "two-sided")
         table = copy(self)
-        table.notes = deepcopy(self.notes)
+        table.sides = sides
+        table.names = [name for name in self.names for _ in sides]
+        table.cells = for_each_side(self.cells) * count + side
+        table.sizes = self.sizes.repeat(count)
+        table.notes = self.notes.repeated(count)
+        table.zeros = np.flatnonzero(for_each_side(np.isin(np.arange(len(self.cells)), self.zeros)))
+        table.valid = None if self.valid is None else for_each_side(self.valid)
+        table.weights = None if self.weights is None else for_each_side(self.weights)
         table.values = np.where(agrees, logp - LN2, log1mexp(logp - LN2))
         table.logged = True
         table.alternative = "greater"
-        table.signs = np.where(agrees, size, -size)
+        table.signs, table.known_z = None, np.where(agrees, size, -size)
         return table
 
     def sample(self, rows: Ints | None) -> tuple[Sample, Ints]:
@@ -106,6 +127,8 @@ class Table:
         sample = Sample(self.values[pick], groups, self.logged, self.alternative)
         if self.signs is not None:
             sample.signs = self.signs[pick]
+        if self.known_z is not None:
+            sample.known_z = self.known_z[pick]
         if self.n_tests is not None:
             sample.n_tests = self.n_tests[cells]
         if self.weights is not None:
@@ -116,7 +139,12 @@ class Table:
         """The same for other z-scores than the table's own, with NaN in the rows that have none."""
         rows = np.flatnonzero(~np.isnan(z))
         sample, cells = self.sample(rows)
-        return replace(sample, values=logp_from_z(z[rows], self.alternative), logged=True, signs=z[rows]), cells
+        return replace(sample, values=logp_from_z(z[rows], self.alternative), logged=True, known_z=z[rows]), cells
+
+    def incomplete(self, used: Bools) -> Bools:
+        """The cells of which a row with a P-value is not used."""
+        dropped = ~used & ~np.isnan(self.values) & (self.cells >= 0)
+        return np.bincount(self.cells[dropped], minlength=len(self)) > 0
 
     def note_zeros(self, used: Bools | None) -> None:
         zeros = self.zeros if used is None else self.zeros[used[self.zeros]]
@@ -181,7 +209,7 @@ class Table:
             self.warnings += passed_over(trait, self.grouping.frame, values)
             if self.n_tests is None:
                 self.warnings += filtered(trait, values, self.logged)
-            if self.signs is not None and self.alternative == "two-sided":
+            if self.signs is not None:
                 self.warnings += doubts_about_signs(
                     trait, self._by_trait(self.signs)[i], values if self.logged else log(values)
                 )
@@ -189,3 +217,8 @@ class Table:
 
 def _join(parts: Sequence[Array]) -> Array:
     return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+
+def _join_if_all(parts: Sequence[Array | None]) -> Array | None:
+    known = [each for each in parts if each is not None]
+    return _join(known) if len(known) == len(parts) else None

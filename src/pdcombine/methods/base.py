@@ -90,7 +90,6 @@ class Method:
     cancels: ClassVar[bool] = False  # a one-sided P near 1 offsets a small one, so that opposite rows have no spread
     squares_z: ClassVar[bool] = False  # so that, unless it is directed, it counts effects on both sides
     tolerates_ld: ClassVar[bool] = False  # its small results hold for correlated two-sided tests, without `ld`
-    speaks_of_every_row: ClassVar[bool] = False  # so that a dropped one might have refuted the result
 
     # Set by the call, and no arguments of the method's own:
     weighted: bool = field(default=True, kw_only=True)  # the sample's weights are meant for it

@@ -8,7 +8,7 @@ from .. import notes
 from ..errors import PdcombineError, is_number
 from ..numerics import Floats, Ints
 from ..numerics.tails import log, log_beta_cdf, log_hazard, logp_from_hazard
-from .base import LARGEST_COUNT, Method, Null, Score
+from .base import LARGEST_COUNT, Method, Null, Outcome, Resampling, Score
 from .sample import Sample, Smallest
 
 
@@ -258,7 +258,12 @@ class Berger(_UnderAnyDependence):
 
     name = "berger"
     takes_n_tests = False
-    speaks_of_every_row = True
 
     def score(self, sample: Sample) -> Score:
         return Score(-sample.to_log(sample.groups.max(sample.values)))
+
+    def test(self, sample: Sample, resampling: Resampling) -> Outcome:
+        outcome = super().test(sample, resampling)
+        if sample.incomplete is not None:  # a row that was left out might have refuted the result
+            outcome.note({notes.NOT_EVERY_ROW: sample.incomplete})
+        return outcome

@@ -47,8 +47,10 @@ class Sample:
     alternative: str = "two-sided"
     n_tests: Ints | None = None
     weights: Floats | None = None
-    signs: Floats | None = None  # of the effects; where P is one-sided, the z-scores themselves
+    signs: Floats | None = None  # of the effects, for two-sided P
+    known_z: Floats | None = None  # if P came from z, which is still exact where a one-sided P has rounded to 1
     linked: Bools | None = None  # the groups whose P-values are correlated, under the correlated null
+    incomplete: Bools | None = None  # the groups of which a row with a P-value was left out
 
     def __post_init__(self) -> None:
         self._shortlist: tuple[Ints, Ints | None, Groups, Floats] | None = None
@@ -65,8 +67,10 @@ class Sample:
     @cached_property
     def z(self) -> Floats:
         """Normal scores, signed where the directions are known."""
+        if self.known_z is not None:
+            return self.known_z
         if self.alternative != "two-sided":
-            return z_from_logp(self.without_ones[0].logp, self.alternative) if self.signs is None else self.signs
+            return z_from_logp(self.without_ones[0].logp, self.alternative)
         size = z_from_logp(self.logp, self.alternative)
         return size if self.signs is None else np.copysign(size, self.signs)
 

@@ -99,7 +99,7 @@ class Stouffer(Method):
         total = sample.groups.sum
         if self.signed:
             return Score(total(weights * sample.z) / np.sqrt(total(weights**2)), notes=_z_notes(sample))
-        if sample.alternative != "two-sided" and sample.signs is not None:  # P may have rounded to 1; z has not
+        if sample.alternative != "two-sided" and sample.known_z is not None:  # P may have rounded to 1; z has not
             z = sample.z if sample.alternative == "greater" else -sample.z
             return Score(total(weights * z) / np.sqrt(total(weights**2)))
         below_one, ones = sample.without_ones
@@ -236,5 +236,5 @@ class MudholkarGeorge(Method):
 
 def _z_notes(sample: Sample) -> dict[str, Bools]:
     """A one-sided P of 1 has no finite z-score, so it has been moved."""
-    from_p = sample.alternative != "two-sided" and sample.signs is None
+    from_p = sample.alternative != "two-sided" and sample.known_z is None
     return {notes.P_OF_ONE: sample.without_ones[1] > 0} if from_p else {}
