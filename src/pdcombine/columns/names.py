@@ -67,6 +67,30 @@ FURTHER_NAMES: Names = {
     "ref": ("ref",), "alt": ("alt",), "a1": ("a1",), "a2": ("a2",),
 }  # fmt: skip
 
+# In tables of genes
+FROM_ZERO = ("chromstart", "txstart")  # UCSC's names; like BED, it counts a start from 0
+_SYMBOL = ("symbol", "genesymbol", "hgncsymbol", "genename", "externalgenename", "name2")
+_FURTHER_IDS = ("ensgid", "ensemblid", "ensembl", "ensemblgene", "entrezgeneid", "entrezgene", "ncbigeneid")
+_IDS = ("gene", "geneid", "genestableid", "ensemblgeneid", "ensg", "entrez", "entrezid", "id")
+GENE_IDS = (*_IDS, *_FURTHER_IDS)
+GENE_TABLE_NAMES = {
+    "gene": (*_IDS, "name", *_SYMBOL, *_FURTHER_IDS),
+    "chrom": (*USUAL_NAMES["chrom"], "chromosomename", "chromosomescaffoldname", "seqname", "seqnames"),
+    "start": ("start", "genestart", "genestartbp", "startposition", "startpos", *FROM_ZERO),
+    "end": ("end", "stop", "geneend", "geneendbp", "endposition", "endpos", "stoppos", "chromend", "txend"),
+    "strand": ("strand",),
+    "symbol": _SYMBOL,
+}
+
+# In a table of scored genes, whose `id` or `name` may be anything
+SCORED_IDS = ("gene", "geneid", "ensemblgeneid", "entrez", "entrezid")
+SCORED_SYMBOLS = ("symbol", "genesymbol", "genename")
+SCORED_PROTEINS = ("protein", "proteinid")
+
+# In tables of gene sets
+SET_NAMES = ("pathway", "set", "geneset", "setname", "gsname", "term", "termid", "pathwayid", "pathwayname", "source")
+MEMBER_NAMES = ("gene", "genes", "geneid", "genesymbol", "symbol", "entrez", "entrezid", "entrezgene", "target")
+
 _ROLES = {name: role for role, names in USUAL_NAMES.items() for name in names}
 _ROLES |= dict.fromkeys(["ref", "allele0", "allele1", "allele2"], "other_allele")
 

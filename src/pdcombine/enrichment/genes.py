@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ..columns.names import USUAL_NAMES, named_like
+from ..columns.names import GENE_TABLE_NAMES, SCORED_IDS, SCORED_PROTEINS, SCORED_SYMBOLS, named_like
 from ..columns.values import column, numbers
 from ..competitive.genes import Genes, clipped, probits
 from ..errors import PdcombineError, is_much_lost, listing
@@ -15,14 +15,7 @@ from ..numerics import Floats, Ints
 from ..numerics.tails import log
 from .question import Question
 
-_ID_NAMES = ("gene", "geneid", "ensemblgeneid", "entrez", "entrezid")
-_PROTEIN_NAMES = ("protein", "proteinid")
-_SYMBOL_NAMES = ("symbol", "genesymbol", "genename")
-_PLACE_NAMES = {
-    "chrom": USUAL_NAMES["chrom"],
-    "start": ("start", "genestart", "startposition", "txstart"),
-    "end": ("end", "stop", "geneend", "endposition", "txend"),
-}
+_PLACES = ["chrom", "start", "end"]
 #: The remedy for ids of another kind.
 SYMBOLS = "give genes= a table that has both ids and symbols, as read_genes() gives"
 _FEWEST_GENES = 10
@@ -31,8 +24,8 @@ _FEWEST_GENES = 10
 def labels_of(frame: pd.DataFrame) -> pd.DataFrame:
     """``gene``, and ``symbol`` if the frame has one."""
     names = [*frame.columns, *filter(None, frame.index.names)]
-    ids, symbols = named_like(names, _ID_NAMES), named_like(names, _SYMBOL_NAMES)
-    if found := ids or symbols or named_like(names, _PROTEIN_NAMES):
+    ids, symbols = named_like(names, SCORED_IDS), named_like(names, SCORED_SYMBOLS)
+    if found := ids or symbols or named_like(names, SCORED_PROTEINS):
         gene = column(frame, found[0], "gene")
     elif frame.index.dtype.kind not in "iuf" and frame.index.nlevels == 1:
         gene = frame.index
@@ -155,7 +148,7 @@ def _refuse_repeats(ids: pd.Series) -> None:
 
 def _places(frame: pd.DataFrame, labels: pd.DataFrame, table: pd.DataFrame | None, warnings: list[str]) -> pd.DataFrame:
     """chrom, start and end for each gene, missing where unknown; and the table's own names for it."""
-    own = {role: named_like(frame.columns, names) for role, names in _PLACE_NAMES.items()}
+    own = {role: named_like(frame.columns, GENE_TABLE_NAMES[role]) for role in _PLACES}
     own["end"] = own["end"] or own["start"]
     if table is not None:
         places = _from_table(labels, table)
@@ -167,7 +160,7 @@ def _places(frame: pd.DataFrame, labels: pd.DataFrame, table: pd.DataFrame | Non
                 "The genes were taken to be independent, as their positions need chrom, start and end. "
                 "Rename those columns, or give genes=."
             )
-        return pd.DataFrame(np.nan, index=labels.index, columns=list(_PLACE_NAMES))
+        return pd.DataFrame(np.nan, index=labels.index, columns=_PLACES)
     placed = ~np.isnan(numbers(places["start"]) + numbers(places["end"])) & places["chrom"].notna()
     unplaced = int((~placed).sum())
     if is_much_lost(unplaced, len(places)):

@@ -1,44 +1,39 @@
 """Reading tables of genes."""
 
-import re
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
 
 import pandas as pd
 
-from ..columns.names import USUAL_NAMES, places_of, plain
+from ..columns.names import FROM_ZERO, GENE_IDS, GENE_TABLE_NAMES, places_of, plain
 from ..columns.values import numbers, refuse_rows, respelt
 from ..genomics.chromosomes import chromosomes, codes_in
 from ..genomics.tables import strands
 from .annotation import is_annotation, is_ucsc, read_annotation, read_ucsc
+from .formats import Format, read_as
 from .text.delimited import Delimited
 from .text.fields import positions
-from .text.lines import Layout, find_layout, is_data, rows_after
+from .text.lines import Layout, find_layout, is_data, is_whole, rows_after
 from .text.opening import FilePath, TextFile
 
-_FROM_ZERO = ("chromstart", "txstart")  # UCSC's names; like BED, it counts a start from 0
-_SYMBOL = ("symbol", "genesymbol", "hgncsymbol", "genename", "externalgenename", "name2")
-_FURTHER_IDS = ("ensgid", "ensemblid", "ensembl", "ensemblgene", "entrezgeneid", "entrezgene", "ncbigeneid")
-_IDS = ("gene", "geneid", "genestableid", "ensemblgeneid", "ensg", "entrez", "entrezid", "id")
-_NAMES = {
-    "gene": (*_IDS, "name", *_SYMBOL, *_FURTHER_IDS),
-    "chrom": (*USUAL_NAMES["chrom"], "chromosomename", "chromosomescaffoldname", "seqname", "seqnames"),
-    "start": ("start", "genestart", "genestartbp", "startposition", "startpos", *_FROM_ZERO),
-    "end": ("end", "stop", "geneend", "geneendbp", "endposition", "endpos", "stoppos", "chromend", "txend"),
-    "strand": ("strand",),
-    "symbol": _SYMBOL,
-}
 _REQUIRED = ("gene", "chrom", "start", "end")
 _BED = ("chrom", "start", "end", "gene", "", "strand")
 _STRAND_FIELDS = ("+", "-", "−", ".", "1", "-1", "", "NA")
-_WHOLE = re.compile(r"\d+|\d(\.\d+)?[eE]\+?\d\d?", re.ASCII)  # R writes 100000 as 1e+05
 _ENSEMBL_GENE = r"ENS[A-Z]*G\d+.*"
 _NOT_OF_A_GENE = ("transcript", "tx", "exon", "protein", "align", "probe")
 
 
-def read_genes(path: FilePath) -> pd.DataFrame:
+def read_genes(path: FilePath, *, format: str | None = None) -> pd.DataFrame:
     """Read gene positions from MAGMA's table, GTF, GFF3, BED, a UCSC gene table, or a table with a header.
 
     MAGMA's columns are gene, chromosome, start, end, and optionally strand and symbol. BED's are
     chromosome, start, end, name, and optionally score and strand.
+
+    Parameters
+    ----------
+    format : {"table", "gtf", "gff3", "ucsc", "bed", "magma"}, optional
+        By default the file's header, or else the layout of its rows, tells.
 
     Returns
     -------
@@ -47,9 +42,11 @@ def read_genes(path: FilePath) -> pd.DataFrame:
         them. Positions count from 1 and include both ends, so a start from BED or UCSC is raised by one.
     """
     file = TextFile(path)
-    columns, from_zero = _columns(file)
+    columns, from_zero = read_as(file, _FORMATS, format)
     readers = {"start": positions, "end": positions, "strand": strands}
-    genes = pd.DataFrame({role: readers.get(role, respelt)(columns[role]) for role in _NAMES if role in columns})
+    genes = pd.DataFrame(
+        {role: readers.get(role, respelt)(columns[role]) for role in GENE_TABLE_NAMES if role in columns}
+    )
     genes["chrom"] = chromosomes(genes["chrom"], codes_in(genes["chrom"], numbers(genes["end"])))
     for role in _REQUIRED:
         refuse_rows(columns[role], genes[role].isna().to_numpy(), "has gaps", f"Fill them in {file.path}.")
@@ -60,28 +57,55 @@ def read_genes(path: FilePath) -> pd.DataFrame:
     return genes.assign(start=genes["start"] + 1) if from_zero else genes
 
 
-def _columns(file: TextFile) -> tuple[pd.DataFrame, bool]:
-    """The file's columns under their roles, and whether its starts count from 0."""
-    named_bed = file.has_suffix(".bed")
-    if layout := find_layout(file, lambda fields: set(_REQUIRED) <= _by_name(fields).keys()):
-        source = Delimited(file, layout)
-        places = _by_name(source.header)
-        rows = source.rows(dict.fromkeys(range(len(source.header)), object))
-        places = _with_distinct_ids(places, source.header, rows)
-        return _by_role(rows, places), named_bed or plain(source.header[places["start"]]) in _FROM_ZERO
-    if layout := find_layout(file, is_annotation):
-        return read_annotation(file, layout), False
-    if layout := find_layout(file, is_ucsc):
-        return read_ucsc(file, layout), True
-    if layout := find_layout(file, lambda fields: _is_magma(fields) or _is_bed(fields)):
-        roles = _by_position(file, layout, named_bed)
-        places = {role: i for i, role in enumerate(roles[: len(layout.fields)]) if role}
-        rows = Delimited(file, layout, has_header=False).rows(dict.fromkeys(places.values(), object))
-        return _by_role(rows, places), roles == _BED
-    raise file.error(
-        "is not a table of genes. Give GTF, GFF3, a UCSC table, MAGMA's columns (gene, chromosome, start, end), "
-        "BED's (chromosome, start, end, name), or a header with gene, chrom, start and end"
-    )
+class _Columns(NamedTuple):
+    by_role: pd.DataFrame
+    from_zero: bool  # its starts count from 0
+
+
+def _layout(file: TextFile, starts_table: Callable[[list[str]], bool]) -> Layout:
+    layout = find_layout(file, starts_table)
+    if layout is None:
+        raise file.error(
+            "is not a table of genes, or not of that format=. Give GTF, GFF3, a UCSC table, MAGMA's columns (gene, "
+            "chromosome, start, end), BED's (chromosome, start, end, name), or a header with gene, chrom, start and end"
+        )
+    return layout
+
+
+def _is_header(fields: list[str]) -> bool:
+    return set(_REQUIRED) <= _by_name(fields).keys()
+
+
+def _read_table(file: TextFile) -> _Columns:
+    source = Delimited(file, _layout(file, _is_header))
+    rows = source.rows(dict.fromkeys(range(len(source.header)), object))
+    places = _with_distinct_ids(_by_name(source.header), source.header, rows)
+    from_zero = file.has_suffix(".bed") or plain(source.header[places["start"]]) in FROM_ZERO
+    return _Columns(_by_role(rows, places), from_zero)
+
+
+def _read_annotation(file: TextFile) -> _Columns:
+    return _Columns(read_annotation(file, _layout(file, is_annotation)), from_zero=False)
+
+
+def _read_ucsc(file: TextFile) -> _Columns:
+    return _Columns(read_ucsc(file, _layout(file, is_ucsc)), from_zero=True)
+
+
+def _read_bed(file: TextFile) -> _Columns:
+    return _Columns(_by_position(file, _layout(file, _is_bed), _BED), from_zero=True)
+
+
+def _read_magma(file: TextFile) -> _Columns:
+    layout = _layout(file, _is_magma)
+    fifth = [row[len(_REQUIRED)] for row in (layout.fields, *rows_after(file, layout)) if len(row) > len(_REQUIRED)]
+    further = ("strand", "symbol") if all(field in _STRAND_FIELDS for field in fifth) else ("symbol",)
+    return _Columns(_by_position(file, layout, _REQUIRED + further), from_zero=False)
+
+
+def _by_position(file: TextFile, layout: Layout, roles: tuple[str, ...]) -> pd.DataFrame:
+    places = {role: i for i, role in enumerate(roles[: len(layout.fields)]) if role}
+    return _by_role(Delimited(file, layout, has_header=False).rows(dict.fromkeys(places.values(), object)), places)
 
 
 def _by_role(rows: pd.DataFrame, places: dict[str, int]) -> pd.DataFrame:
@@ -89,7 +113,7 @@ def _by_role(rows: pd.DataFrame, places: dict[str, int]) -> pd.DataFrame:
 
 
 def _by_name(fields: list[str]) -> dict[str, int]:
-    found = {role: places_of(fields, names) for role, names in _NAMES.items()}
+    found = {role: places_of(fields, names) for role, names in GENE_TABLE_NAMES.items()}
     return {role: places[0] for role, places in found.items() if places}
 
 
@@ -102,7 +126,7 @@ def _with_distinct_ids(places: dict[str, int], header: list[str], rows: pd.DataF
         ids = rows[i]
         if i in places.values() or ids.hasnans or any(word in column for word in _NOT_OF_A_GENE):
             continue
-        holds_ids = column in (*_IDS, *_FURTHER_IDS) or column.endswith("id") or ids.str.fullmatch(_ENSEMBL_GENE).all()
+        holds_ids = column in GENE_IDS or column.endswith("id") or ids.str.fullmatch(_ENSEMBL_GENE).all()
         of_transcripts = ids.str.match(r"ENS[A-Z]*[TP]\d|[NX][MRP]_").any()
         if holds_ids and not of_transcripts and ids.nunique() > names.nunique(dropna=False):
             return {"symbol": places["gene"], **places, "gene": i}
@@ -113,28 +137,31 @@ def _is_magma(fields: list[str]) -> bool:
     if len(fields) < len(_REQUIRED) or not is_data(fields):
         return False
     _, chrom, start, end, *_ = fields
-    chrom_is_a_position = _is_whole(chrom) and len(chrom) > 2
-    return bool(chrom) and not chrom_is_a_position and _is_whole(start) and _is_whole(end)
+    chrom_is_a_position = is_whole(chrom) and len(chrom) > 2
+    return bool(chrom) and not chrom_is_a_position and is_whole(start) and is_whole(end)
 
 
 def _is_bed(fields: list[str]) -> bool:
     if len(fields) < len(_REQUIRED) or not is_data(fields):
         return False
     _, start, end, name, *_ = fields
-    return _is_whole(start) and _is_whole(end) and bool(name)
+    return is_whole(start) and is_whole(end) and bool(name)
 
 
-def _is_whole(field: str) -> bool:
-    return _WHOLE.fullmatch(field) is not None
-
-
-def _by_position(file: TextFile, layout: Layout, named_bed: bool) -> tuple[str, ...]:
-    """The role of each column in a file without a header."""
+def _shows_bed(file: TextFile) -> bool:
+    layout = find_layout(file, lambda fields: _is_magma(fields) or _is_bed(fields))
+    if layout is None:
+        return False
     rows = [layout.fields, *rows_after(file, layout)]
     # A row of MAGMA's with a numeric id also fits BED, as a feature within a chromosome's first 100 bases.
-    is_bed = all(map(_is_bed, rows)) if named_bed else 2 * sum(map(_is_magma, rows)) <= len(rows)
-    if is_bed:
-        return _BED
-    fifth = [row[len(_REQUIRED)] for row in rows if len(row) > len(_REQUIRED)]
-    has_strand = all(field in _STRAND_FIELDS for field in fifth)
-    return (*_REQUIRED, "strand", "symbol") if has_strand else (*_REQUIRED, "symbol")
+    return all(map(_is_bed, rows)) if file.has_suffix(".bed") else 2 * sum(map(_is_magma, rows)) <= len(rows)
+
+
+_FORMATS: tuple[Format[TextFile, _Columns], ...] = (
+    Format("table", partial(find_layout, merit=_is_header), _read_table),
+    Format("gtf", partial(find_layout, merit=is_annotation), _read_annotation),
+    Format("gff3", partial(find_layout, merit=is_annotation), _read_annotation),
+    Format("ucsc", partial(find_layout, merit=is_ucsc), _read_ucsc),
+    Format("bed", _shows_bed, _read_bed),
+    Format("magma", partial(find_layout, merit=_is_magma), _read_magma),
+)

@@ -1,7 +1,9 @@
 """Summary statistics as a header and rows, whether they are delimited text, GWAS-VCF or Parquet."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import pandas as pd
@@ -9,9 +11,10 @@ import pandas as pd
 from ...columns.names import may_be_p, plain
 from ...columns.tools import KNOWN
 from ...errors import import_extra, listing
+from ..formats import Format, read_as
 from ..text.delimited import Delimited
-from ..text.lines import find_layout
-from ..text.opening import File, FilePath, TextFile, path_of
+from ..text.lines import Layout, find_layout
+from ..text.opening import File, FilePath, TextFile
 
 _VCF_COLUMNS = ["chrom", "pos", "id", "ref", "alt", "qual", "filter", "info", "format"]
 #: The fields of GWAS-VCF, under names that are known here. All are for the ALT allele.
@@ -36,18 +39,28 @@ class RawTable(Protocol):
         """A column's text in these rows, whose numbers are too small for a double."""
 
 
-def open_table(path: FilePath, named: Iterable[str]) -> RawTable:
-    """``named`` are some names that the header is known to have."""
-    if _is_parquet(path_of(path)):
-        return _parquet(File(path))
-    file = TextFile(path)
-    known = KNOWN | set(map(plain, named))
+@dataclass(frozen=True)
+class _Request:
+    file: File
+    named: Collection[str]  # some names that the header is known to have
+
+    @cached_property
+    def text(self) -> TextFile:
+        return TextFile(self.file.path)
+
+
+def open_table(path: FilePath, named: Collection[str]) -> RawTable:
+    return read_as(_Request(File(path), named), _FORMATS)
+
+
+def _delimited(request: _Request) -> Delimited:
+    file = request.text
+    known = KNOWN | set(map(plain, request.named))
     layout = find_layout(file, lambda fields: len(known.intersection(map(plain, fields))))
     layout = layout or find_layout(file, lambda fields: any(map(may_be_p, fields)))
     if layout is None:
         raise file.error("has no header with a name that is known here. Add one, or name its columns, as in pvalue=")
-    table = Delimited(file, layout)
-    return _gwas_vcf(table) if list(map(plain, table.header[: len(_VCF_COLUMNS)])) == _VCF_COLUMNS else table
+    return Delimited(file, layout)
 
 
 class _InMemory:
@@ -73,14 +86,16 @@ def _text(value: object) -> str:
     return ",".join(map(str, value)) if is_list else str(value)  # type: ignore[call-overload]
 
 
-def _is_parquet(path: str) -> bool:
+def _is_parquet(request: _Request) -> bool:
+    path = request.file.path
     if os.path.isdir(path):
         return any(name.endswith(".parquet") for _, _, names in os.walk(path) for name in names)
     with open(path, "rb") as file:
         return file.read(4) == b"PAR1"
 
 
-def _parquet(file: File) -> _InMemory:
+def _parquet(request: _Request) -> _InMemory:
+    file = request.file
     arrow = import_extra("pyarrow", "parquet", "pyarrow")
     try:
         frame = pd.read_parquet(file.path)
@@ -90,9 +105,15 @@ def _parquet(file: File) -> _InMemory:
     return _InMemory(file, frame.reset_index(named_levels) if named_levels else frame)
 
 
-def _gwas_vcf(table: Delimited) -> _InMemory:
+def _vcf_layout(request: _Request) -> Layout | None:
+    return find_layout(request.text, lambda fields: list(map(plain, fields[: len(_VCF_COLUMNS)])) == _VCF_COLUMNS)
+
+
+def _gwas_vcf(request: _Request) -> _InMemory:
     """Its one study's fields become columns. Which fields a row has may differ from row to row."""
-    file = table.file
+    file, layout = request.text, _vcf_layout(request)
+    assert layout is not None
+    table = Delimited(file, layout)
     studies = [name for name in table.header[len(_VCF_COLUMNS) :] if name]
     if len(studies) != 1:
         raise file.error(f"has {len(studies)} studies or samples ({listing(studies)}). Keep one, with bcftools view -s")
@@ -122,3 +143,10 @@ def _numbers_if_all(text: pd.Series) -> pd.Series:
         return text if text.name == "ID" else text.astype(float)
     except ValueError:
         return text
+
+
+_FORMATS: tuple[Format[_Request, RawTable], ...] = (
+    Format("parquet", _is_parquet, _parquet),
+    Format("vcf", _vcf_layout, _gwas_vcf),
+    Format("text", lambda request: request.text, _delimited),
+)

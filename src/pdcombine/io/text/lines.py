@@ -13,6 +13,7 @@ BLANKS = " "  # as a delimiter, it stands for any run of blanks
 DELIMITERS = ("\t", ";", ",", "|", BLANKS)
 _SAMPLE_ROWS = 50
 _DECIMAL = re.compile(r"[-+−]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
+_WHOLE = re.compile(r"\d+|\d(\.\d+)?[eE]\+?\d\d?", re.ASCII)  # R writes 100000 as 1e+05
 
 
 @dataclass(frozen=True)
@@ -71,6 +72,10 @@ def is_row_behind_a_hash(fields: list[str], width: int) -> bool:
 
 def is_decimal(field: str) -> bool:
     return _DECIMAL.fullmatch(field) is not None
+
+
+def is_whole(field: str) -> bool:
+    return _WHOLE.fullmatch(field) is not None
 
 
 def decimal_mark(fields: list[str]) -> str:
