@@ -9,7 +9,7 @@ from .engine.gene_correlation import gene_correlation
 from .errors import PdcombineError, PdcombineWarning
 from .genomics.genes import assign_genes
 from .genomics.pathways import assign_pathways
-from .io.gene_sets import read_gene_sets, read_gmt
+from .io.gene_sets.read import read_gene_sets, read_gmt
 from .io.genes import read_genes
 from .io.magma import read_magma, read_magma_correlation
 from .io.sumstats.read import read_sumstats

@@ -232,7 +232,8 @@ SETS = [["UP", "TP53"], ["UP", "EGFR"], ["UP", "MYC"], ["DOWN", "KRAS"], ["DOWN"
     [
         ("x.gmt", "UP\tR-HSA-1\tTP53\tEGFR\tMYC\nDOWN\tR-HSA-22\tKRAS\tMYC\n"),
         ("x.gmt", "UP\t\tTP53,1.0\tEGFR,0.5\tMYC,1.0\t\nDOWN\t\tKRAS,1.0\tMYC,0.25\n"),
-        ("x.gmt", "UP\tTP53\tEGFR\tMYC\nDOWN\tKRAS\tMYC\n"),
+        ("x.gs", "TRAIT\tGENESET\nUP\tTP53:3.5,EGFR:2,MYC:-1e-3\nDOWN\tKRAS:8,MYC:7\n"),
+        ("x.gmx", "UP\tDOWN\n\t\nTP53\tKRAS\nEGFR\tMYC\nMYC\t\n"),
         ("x.sets", "# sets\nUP TP53 EGFR MYC\nDOWN  KRAS MYC\n"),
         ("x.gmx", "UP\tDOWN\nmore\tless\nTP53\tKRAS\nEGFR\tMYC\nMYC\t\n"),
         ("x.txt", "UP\tDOWN\nna\tna\nTP53\tKRAS\nEGFR\tMYC\nMYC\t\n"),

@@ -22,8 +22,9 @@ _FEWEST_NUMBERS = 2  # in a line that is taken for a row, and not for a title
 
 
 class Delimited:
-    def __init__(self, file: TextFile, layout: Layout, has_header: bool = True) -> None:
+    def __init__(self, file: TextFile, layout: Layout, has_header: bool = True, gaps: list[str] = _MISSING) -> None:
         self.file = file
+        self._gaps = gaps
         self.sample = rows_after(file, layout)
         self._has_header = has_header
         self._as_written = layout.fields
@@ -96,7 +97,7 @@ class Delimited:
                 sep=r"\s+" if layout.delimiter == BLANKS else layout.delimiter,
                 names=range(self._width + self._trailing),
                 dtype=dict(types),
-                na_values=_MISSING,
+                na_values=self._gaps,
                 keep_default_na=False,
                 skipinitialspace=True,
                 decimal=decimal,
