@@ -61,6 +61,51 @@ def test_refflat_has_a_row_for_each_place_of_a_gene(saved):
     assert genes[["gene", "start", "end"]].to_numpy().tolist() == [["A", 1001, 2000], ["B", 11, 20], ["A", 9001, 9500]]
 
 
+def gff(*features):
+    return "".join(f"c1\tx\t{kind}\t{start}\t{end}\t.\t+\t.\t{rest}\n" for kind, start, end, rest in features)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        (
+            gff(("miRNA_gene", 5, 9, "ID=A"), ("transposable_element_gene", 20, 40, "ID=B"),
+                ("mRNA", 20, 30, "Parent=B")),
+            "A 5 9, B 20 40",
+        ),
+        (
+            gff(("mRNA", 5, 8, "ID=t;Parent=gene:A"), ("gene", 5, 9, "ID=gene:A"), ("mRNA", 20, 30, "ID=u;Parent=B"),
+                ("mRNA", 25, 44, "ID=v;Parent=B"), ("exon", 25, 26, "Parent=v")),
+            "A 5 9, B 20 44",
+        ),
+        (
+            gff(("gene", 5, 9, 'gene_id "A";'), ("exon", 5, 6, 'gene_id "A";'), ("exon", 20, 22, 'gene_id "B";')),
+            "A 5 9, B 20 22",
+        ),
+        (
+            gff(*(("exon", at, at + 5, f'gene_id "A"; transcript_id "t{at // 1000}";') for at in (10, 90, 7000, 7050))),
+            "A 10 95, A 7000 7055",
+        ),
+        ("A title\n" + gff(("gene", "1e+05", "2e+05", "ID=A"), ("gene", 5, 9, "ID=B")), "A 100000 200000, B 5 9"),
+        (gff(("gene", "5.0", 9, "ID=A"), ("gene", 20, 40, "ID=B")), "A 5 9, B 20 40"),
+        ("##sequence-region c 1 9\n" * 6000 + gff(("gene", 5, 9, "ID=A")), "A 5 9"),
+    ],
+    ids=["other types", "no gene line", "only exons", "two places", "R's numbers", "odd first row", "long header"],
+)  # fmt: skip
+def test_no_gene_of_an_annotation_is_lost_or_stretched(saved, text, expected):
+    genes = read_genes(saved(text))
+    assert ", ".join(f"{row.gene} {row.start} {row.end}" for row in genes.itertuples()) == expected
+
+
+def test_the_format_of_genes_by_name(saved):
+    path = saved("7\t1\t20\t30\n")
+    assert read_genes(path, format="magma").iloc[0].tolist() == ["7", "1", 20, 30]
+    assert read_genes(path, format="bed").iloc[0].tolist() == ["30", "7", 2, 20]
+    for format, cause in ("gtf", "not of that format="), ("gff", "Did you mean 'gff3'"):
+        with pytest.raises(PdcombineError, match=cause):
+            read_genes(path, format=format)
+
+
 def test_symbols_and_contigs(saved):
     assert read_genes(saved("E1 GL000192.1 10 20 + A\nE2 1 10 20 + B\n"))["gene"].tolist() == ["E1", "E2"]
     assert read_genes(saved("7 1 10 20 + ABC\n"))["symbol"].tolist() == ["ABC"]
@@ -200,6 +245,7 @@ def test_genes_that_share_a_name_stay_apart(saved):
         ("23 24 25", 30_000_000, "23 24 25"),  # zebrafish
         ("23 24 25 26", 1500, "X Y X MT"),
         ("23 X 24 Y", 1500, "X X Y Y"),
+        ("23 24 PAR1 PAR2 26", 1500, "X Y X X MT"),
     ],
 )
 def test_chromosomes_of_other_species_stay_apart(saved, names, position, expected):

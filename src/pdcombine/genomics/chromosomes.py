@@ -29,7 +29,8 @@ def chromosomes(series: pd.Series, codes: Mapping[str, str] | None = None) -> pd
 
 def codes_in(chrom: pd.Series, pos: Floats | None = None, usual: Mapping[str, str] = HUMAN_CODES) -> Mapping[str, str]:
     """The usual codes, or none if the table shows that its higher numbers are autosomes."""
-    names = {_spelt(str(name).strip()) for name in chrom.dropna().unique()}
+    written = [str(name).strip() for name in chrom.dropna().unique()]
+    names = {_spelt(name) for name in written if _bare(name) not in _ALIASES}  # PLINK writes XY beside 23
     # Joined human tables may have both 23 and X, but not the further numbers too.
     further = {"25", "26"} if "Y" in names else {"24", "25", "26"}
     if names & _BEYOND_HUMAN or ({"23", "X"} <= names and names & further):
@@ -48,5 +49,9 @@ def _too_long_for_human(chrom: pd.Series, pos: Floats, usual: Mapping[str, str])
 
 
 def _spelt(text: str) -> str:
-    name = re.sub(r"^CHR_?|\.0$", "", text.upper()).lstrip("0") or "0"
+    name = _bare(text)
     return _REFSEQ.get(name.partition(".")[0]) or _ALIASES.get(name, name)
+
+
+def _bare(text: str) -> str:
+    return re.sub(r"^CHR_?|\.0$", "", text.upper()).lstrip("0") or "0"

@@ -2,8 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from itertools import islice
-from typing import IO
+from typing import IO, TypeAlias
 from urllib.parse import unquote
 
 import pandas as pd
@@ -11,13 +10,16 @@ import pandas as pd
 from ..errors import listing
 from .text.delimited import Delimited
 from .text.fields import positions
-from .text.lines import BLANKS, Layout, is_data, split
+from .text.lines import BLANKS, Layout, is_data, is_decimal, is_whole, split
 from .text.opening import TextFile
 
+_Row: TypeAlias = list[str | None]
+
 _GFF_WIDTH = 9
-_GENE_TYPES = ("gene", "ncRNA_gene", "pseudogene")
-_PART_TYPES = ("transcript", "mRNA", "exon", "CDS")  # whose span stands for the gene in a file without genes
+_TRANSCRIPT_TYPES = ("transcript", "mRNA")
+_PART_TYPES = (*_TRANSCRIPT_TYPES, "exon", "CDS")  # whose span stands for a gene that has no line of its own
 _ATTRIBUTE = re.compile(r'([\w.-]+)(?:=|\s+)("[^"]*"|[^;]*)')
+_GENE_ID = re.compile(r'(?:^|[; ])gene_id[= ]+"?([^";]+)')
 _COLUMNS = ["gene", "chrom", "start", "end", "strand", "symbol"]
 
 # After its strand, a UCSC row has five numbers and two lists; an extended one then has a score and the symbol.
@@ -30,38 +32,61 @@ def is_annotation(fields: list[str]) -> bool:
     if len(fields) < _GFF_WIDTH or not is_data(fields):
         return False
     _, _, kind, start, end, _, strand, phase, *_ = fields
-    placed = start.isdigit() and end.isdigit() and not kind.isdigit()
+    placed = is_whole(start) and is_whole(end) and not kind.isdigit()
     return placed and strand in ("+", "-", ".", "?") and phase in (".", "0", "1", "2")
 
 
 def read_annotation(file: TextFile, layout: Layout) -> pd.DataFrame:
-    """A row for each gene of a GTF or GFF3 file."""
-    genes = file.read(lambda stream: list(_features(file, stream, layout, _GENE_TYPES)))
-    rows = genes or file.read(lambda stream: list(_features(file, stream, layout, _PART_TYPES)))
-    if not rows:
-        raise file.error(f"has no features of the types {listing(_GENE_TYPES + _PART_TYPES, 9)}. Give one with genes")
-    table = pd.DataFrame(rows, columns=_COLUMNS)
-    if not genes:
-        table = table.assign(start=positions(table["start"]), end=positions(table["end"]))
-        spans = table.groupby(["gene", "chrom", "strand"], sort=False, as_index=False, dropna=False)
-        table = spans.agg({"start": "min", "end": "max", "symbol": "first"})
+    """A row for each gene of a GTF or GFF3 file: from its own line, or else for each place of its transcripts."""
+    genes, parts = file.read(lambda stream: _genes_and_parts(_features(file, stream, layout)))
+    if not genes and not parts:
+        raise file.error(f"has no genes, and no features of the types {listing(_PART_TYPES, 9)}. Give one with genes")
+    tables = [_with_positions(pd.DataFrame(genes, columns=_COLUMNS))] if genes else []
+    if parts:
+        table = _with_positions(pd.DataFrame(parts, columns=[*_COLUMNS, "transcript"]))
+        all_named = table["transcript"].notna().groupby(table["gene"]).transform("all")
+        table["transcript"] = table["transcript"].where(all_named)  # or its introns would pass for gaps between copies
+        tables.append(_by_place(_spans(table, "transcript")))
+    table = pd.concat(tables, ignore_index=True)
     return table if table["symbol"].notna().any() else table.drop(columns="symbol")
 
 
-def _features(file: TextFile, stream: IO[str], layout: Layout, types: tuple[str, ...]) -> Iterator[list[str | None]]:
-    for number, line in enumerate(islice(stream, layout.line, None), layout.line + 1):
+def _features(file: TextFile, stream: IO[str], layout: Layout) -> Iterator[list[str]]:
+    """A line above the first sound one is a title only if it has fewer fields."""
+    for number, line in enumerate(stream):
         if line.startswith("##FASTA"):
             return
         fields = _gff_fields(line, layout.delimiter)
-        if not is_data(fields):
+        if not is_data(fields) or (number < layout.line and (len(fields) < _GFF_WIDTH or not is_decimal(fields[4]))):
             continue
         if len(fields) < _GFF_WIDTH:
-            raise file.error(f"has {len(fields)} fields on line {number:,}, not 9. It may be cut short; fetch it again")
-        chrom, _, kind, start, end, _, strand, _, text = fields
-        if kind.strip() in types:
-            attributes = {key: unquote(value.strip().strip('"')) for key, value in _ATTRIBUTE.findall(text)}
-            symbol = attributes.get("gene_name") or attributes.get("Name") or attributes.get("gene")
-            yield [_gene_id(attributes, kind.strip() in _GENE_TYPES), chrom, start, end, strand, symbol]
+            problem = f"has {len(fields)} fields on line {number + 1:,}, not 9"
+            raise file.error(f"{problem}. It may be cut short; fetch it again")
+        yield fields
+
+
+def _genes_and_parts(features: Iterator[list[str]]) -> tuple[list[_Row], list[_Row]]:
+    """The parts are those of the genes that have no line."""
+    genes: list[_Row] = []
+    parts: list[_Row] = []
+    seen: set[str | None] = set()  # every id by which a part may name one of the genes
+    for chrom, _, written, start, end, _, strand, _, text in features:
+        kind = written.strip()
+        is_gene = kind.endswith("gene")  # as all of the Sequence Ontology's types of gene do
+        if not is_gene and (kind not in _PART_TYPES or ((own := _GENE_ID.search(text)) and own[1] in seen)):
+            continue
+        attributes = {key: unquote(value.strip().strip('"')) for key, value in _ATTRIBUTE.findall(text)}
+        named = attributes.get("gene_name") or (attributes.get("Name") if is_gene else None) or attributes.get("gene")
+        if is_gene:
+            genes.append([_gene_id(attributes, "ID"), chrom, start, end, strand, named])
+            seen |= {genes[-1][0], attributes.get("ID", "").removeprefix("gene:")}
+            continue
+        is_transcript = kind in _TRANSCRIPT_TYPES
+        gene = _gene_id(attributes, "Parent" if is_transcript else None)
+        if gene and gene not in seen:
+            transcript = attributes.get("transcript_id") or attributes.get("ID" if is_transcript else "Parent")
+            parts.append([gene, chrom, start, end, strand, named, transcript])
+    return genes, [part for part in parts if part[0] not in seen]
 
 
 def _gff_fields(line: str, delimiter: str) -> list[str]:
@@ -77,12 +102,13 @@ def _gff_fields(line: str, delimiter: str) -> list[str]:
     )
 
 
-def _gene_id(attributes: dict[str, str], is_gene: bool) -> str | None:
+def _gene_id(attributes: dict[str, str], otherwise: str | None) -> str | None:
+    """``otherwise`` is the attribute that has it in plain GFF3."""
     if "gene_id" in attributes:
         return attributes["gene_id"]
     if entrez := re.search(r"GeneID:(\d+)", attributes.get("Dbxref", "")):
         return entrez[1]
-    own = attributes.get("ID") if is_gene else None
+    own = otherwise and attributes.get(otherwise)
     return own and own.removeprefix("gene:")
 
 
@@ -101,16 +127,27 @@ def read_ucsc(file: TextFile, layout: Layout) -> pd.DataFrame:
     name = strand + _STRAND_TO_SYMBOL if extended else first_name
     places = {"gene": name, "chrom": strand - 1, "strand": strand, "start": strand + 1, "end": strand + 2}
     rows = Delimited(file, layout, has_header=False).rows(dict.fromkeys(range(len(layout.fields)), object))
-    table = pd.DataFrame({role: rows[i] for role, i in places.items()})
-    table = table.assign(start=positions(table["start"]), end=positions(table["end"])).sort_values(
-        "start", kind="stable"
-    )
-    keys = [table["gene"], table["chrom"], table["strand"]]
-    reached = table["end"].groupby(keys, dropna=False).cummax().groupby(keys, dropna=False).shift()
-    table["copy"] = (table["start"] > reached).groupby(keys, dropna=False).cumsum()
-    genes = table.sort_index().groupby(["gene", "chrom", "strand", "copy"], sort=False, as_index=False, dropna=False)
-    return genes.agg({"start": "min", "end": "max"}).drop(columns="copy")
+    return _by_place(_with_positions(pd.DataFrame({role: rows[i] for role, i in places.items()})))
 
 
 def _strand_place(fields: list[str]) -> int | None:
     return next((i for i in (2, 3) if _UCSC_TAIL.match("\t".join(fields[i : i + 8]))), None)
+
+
+def _with_positions(table: pd.DataFrame) -> pd.DataFrame:
+    return table.assign(start=positions(table["start"]), end=positions(table["end"]))
+
+
+def _by_place(transcripts: pd.DataFrame) -> pd.DataFrame:
+    """A row for each gene's transcripts that overlap. A gene may have copies far apart."""
+    table = transcripts.sort_values("start", kind="stable")
+    keys = [table["gene"], table["chrom"], table["strand"]]
+    reached = table["end"].groupby(keys, dropna=False).cummax().groupby(keys, dropna=False).shift()
+    copy = (table["start"] > reached).groupby(keys, dropna=False).cumsum()
+    return _spans(transcripts.assign(copy=copy), "copy")
+
+
+def _spans(table: pd.DataFrame, within: str) -> pd.DataFrame:
+    how = {"start": "min", "end": "max"} | ({"symbol": "first"} if "symbol" in table else {})
+    spans = table.groupby(["gene", "chrom", "strand", within], sort=False, as_index=False, dropna=False)
+    return spans.agg(how).drop(columns=within)

@@ -13,6 +13,7 @@ BLANKS = " "  # as a delimiter, it stands for any run of blanks
 DELIMITERS = ("\t", ";", ",", "|", BLANKS)
 _SAMPLE_ROWS = 50
 _DECIMAL = re.compile(r"[-+−]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
+_META = re.compile(r"##(\w+=|[a-z]+-[a-z]+ )")  # as VCF and GFF3 describe themselves
 _WHOLE = re.compile(r"\d+|\d(\.\d+)?[eE]\+?\d\d?", re.ASCII)  # R writes 100000 as 1e+05
 
 
@@ -30,7 +31,8 @@ def find_layout(file: TextFile, merit: Callable[[list[str]], int]) -> Layout | N
     best = None
     best_fits, best_merit = False, 0
     for number, line in enumerate(file.head):
-        for delimiter in DELIMITERS:
+        describes = _META.match(line)
+        for delimiter in () if describes else DELIMITERS:
             layout = Layout(number, delimiter, split(line, delimiter))
             own = merit(layout.fields) if any(layout.fields) else 0
             if own:

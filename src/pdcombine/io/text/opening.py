@@ -21,6 +21,8 @@ Result = TypeVar("Result")
 
 LONGEST_LINE = 1 << 21  # bytes; four times a row of the largest LD matrix, or a set of 100,000 genes
 _HEAD_LINES = 5000
+_DESCRIBING = "##"  # starts a line that describes the file
+_MOST_DESCRIBING = 1_000_000  # a draft genome has a line for each contig
 _PROBE = 1 << 12  # bytes
 _OPENERS: dict[bytes, Callable[[str], object]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _ZIP, _ZSTANDARD = b"PK\3\4", b"\x28\xb5\x2f\xfd"
@@ -56,8 +58,8 @@ class TextFile(File):
             self._encoding = _encoding_of(stream.read(_PROBE))
         if not self._compressed:
             self._refuse_long_lines()
-        #: Its first lines.
-        self.head = self.read(lambda stream: stream.readlines(LONGEST_LINE)[:_HEAD_LINES])
+        #: Its first lines, which go well beyond any that describe it, as those of a VCF do.
+        self.head = self.read(_head)
         if any("\0" in line for line in self.head):
             raise self.error("is not text. Save it as tab-separated text, plain or compressed by gzip, bzip2 or xz")
 
@@ -139,6 +141,13 @@ class _Watched(io.RawIOBase):
             raise self._too_long
         buffer[: len(data)] = data
         return len(data)
+
+
+def _head(stream: IO[str]) -> list[str]:
+    lines: list[str] = []
+    while (line := stream.readline()).startswith(_DESCRIBING) and len(lines) < _MOST_DESCRIBING:
+        lines.append(line)
+    return [*lines, *filter(None, [line]), *stream.readlines(LONGEST_LINE)[:_HEAD_LINES]]
 
 
 def _last_break(data: bytes) -> int:
