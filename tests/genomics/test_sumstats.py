@@ -389,3 +389,67 @@ def test_real_files(data, name):
     if "se" in snps and "bolt" not in name:  # BOLT-LMM's beta is from another test than its best P
         assert snps["mlog10p"].corr((snps["beta"] / snps["se"]).abs(), "spearman") > 0.9
     assert snps.pcomb.fisher(ld="independent")["n"].item() == len(raw)
+
+
+@pytest.mark.parametrize("names", [{}, {"snp": "MarkerName", "z": "Zscore"}])
+def test_metals_weight_is_the_sample_size_after_reading_too(read, names):
+    snps = read(
+        "MarkerName Allele1 Allele2 Weight Zscore P-value Direction\na t c 900 1 0.32 ++\nb t c 90 2 0.046 ?+\n",
+        **names,
+    )
+    assert snps.pcomb.chisq(ld=np.eye(2), ld_n=500)["n_eff"].item() == 1
+
+
+def test_the_sample_size_and_the_frequency_by_hand(read):
+    snps = read(
+        "SNP Z N people MAF share\na 1 5 900 .3 .3\nb 2 5 90 .3 .3\nc 1 5 900 .3 .001\n",
+        sample_size="people",
+        frequency="share",
+    )
+    assert " ".join(snps) == "snp z sample_size frequency N_file MAF_file"
+    assert snps.pcomb.chisq(ld=np.eye(3), ld_n=500)["statistic"].item() == 1
+
+
+def test_naming_one_column_puts_its_companions_in_doubt(read):
+    text = "SNP b se p bJ bJ_se pJ\na 0.2 0.1 0.0455 -0.21 0.1 0.0357\n"
+    for names, doubted in (
+        ({"pvalue": "pJ"}, "'b', 'se' may belong to 'p'"),
+        ({"beta": "bJ"}, "'p', 'se' may belong to 'b'"),
+    ):
+        with pytest.warns(PdcombineWarning, match=doubted):
+            read(text, **names)
+    assert read(text, pvalue="pJ", beta="bJ", se="bJ_se")["beta"].item() == -0.21
+    assert read("\n".join(FORMATS["BOLT-LMM"]), pvalue="P_BOLT_LMM_INF")["pvalue"].item() == 0.3
+
+
+def test_a_second_p_value_is_not_passed_over_in_silence(read):
+    with pytest.warns(PdcombineWarning, match="from 'P', though 'P_SPA' may"):
+        read("SNP P P_SPA\na 1e-9 1e-5\n")
+    assert read("SNP P P_SPA\na 1e-9 1e-5\n", pvalue="P").pcomb.fisher()["pvalue"].item() == pytest.approx(1e-9)
+
+
+def test_regenies_info_has_the_better_numbers(read):
+    header = "Name Chr Pos Ref Alt Model Effect LCI_Effect UCI_Effect Pval Info\n"
+    rows = "u 1 5 A C ADD 1.1 1.0 1.21 2.22507e-307 REGENIE_BETA=-0.45;REGENIE_SE=0.01;LOG10P=441.4\n"
+    rows += "w 1 9 A C ADD 2 1 4 0.05 MAC=12\n"
+    snps = read(header + rows)
+    assert snps["snp"].tolist() == ["u", "w"]
+    assert snps["beta"].tolist() == pytest.approx([-0.45, np.log(2)])
+    assert snps.pcomb.adjust("holm")["mlog10p_adj"].tolist() == pytest.approx([441.4 - np.log10(2), -np.log10(0.05)])
+
+
+def test_one_trait_of_a_vcf_with_a_long_header(read):
+    text = (
+        '##fileformat=VCFv4.2\n##FORMAT=<ID=ES,Description="beta or OR, with SE and P">\n' + "##contig=<ID=c>\n" * 6000
+    )
+    text += "#CHROM POS ID REF ALT QUAL FILTER INFO FORMAT a b\n1 9 rs1 A G . . . LP 1 2\n1 10 rs2 A G . . . LP 3 .\n"
+    assert read(text, trait="a")["mlog10p"].tolist() == [1, 3]
+    assert read(text, trait="b")["mlog10p"].fillna(0).tolist() == [2, 0]
+    for content, cause in (text, "'a', 'b'.*trait="), (TEXT, "no GWAS-VCF"):
+        with pytest.raises(PdcombineError, match=cause):
+            read(content, trait="c")
+
+
+def test_a_place_in_one_column(read):
+    row = read("RSID CHR:POS EA NEA Effect_Beta StdErr P\nrs1 chr8:1500 A G -3 1.5 0.0455\n").iloc[0]
+    assert row[["snp", "chrom", "pos", "beta"]].tolist() == ["rs1", "8", 1500, -3]

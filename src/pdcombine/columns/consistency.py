@@ -8,10 +8,12 @@ from collections.abc import Hashable, Iterator
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import scipy
 
 from ..numerics import LN10, Bools, Floats
 from ..numerics.tails import log, z_from_logp
+from .values import numbers
 
 _SAMPLE = 50_000  # rows that are compared, at most
 _CONTROL = 1.45  # the factor by which genomic control may change z; λ is rarely above 2
@@ -22,6 +24,7 @@ _MANY_SIZES = 0.2  # of the telling rows; saddlepoint tests of very rare variant
 _MANY_SIGNS = 0.02  # of the rows with a clear sign
 _CLEAR_SIGN = 0.5  # in z
 _NEAR_ONE = (2 / 3, 1.5)  # the median of odds ratios
+_SAME_P = 0.05  # relatively; what two digits leave
 _MOST_DECIMALS = 6
 
 
@@ -55,13 +58,7 @@ def disagreements(
         )
         return
     if z is not None and beta is not None:
-        clear = (np.abs(z.values) > _CLEAR_SIGN) & (np.abs(beta.values) > 0)
-        opposed = np.count_nonzero(clear & (np.sign(z.values) != np.sign(beta.values)))
-        if opposed > _MANY_SIGNS * np.count_nonzero(clear):
-            yield (
-                f"{z.name!r} and {beta.name!r} differ in sign in {opposed:,} of {np.count_nonzero(clear):,} rows "
-                f"compared. The signs of {z.name!r} are used; if it is unsigned, drop it or choose with sign=."
-            )
+        yield from opposite_signs(z, beta, used=z)
     if beta is not None and se is not None:
         sizes.append((f"{beta.name!r} over {se.name!r}", _from_effect(beta.values, se.values)))
     for name, size in sizes[1:]:
@@ -72,6 +69,29 @@ def disagreements(
                 "rounding, genomic control or another kind of test explains. They may be from different analyses, "
                 "or on another scale than their names say. Name the columns that belong together."
             )
+
+
+def opposite_signs(statistic: Named, effect: Named, used: Named) -> Iterator[str]:
+    clear = (np.abs(statistic.values) > _CLEAR_SIGN) & (np.abs(effect.values) > 0)
+    opposed = np.count_nonzero(clear & (np.sign(statistic.values) != np.sign(effect.values)))
+    if opposed > _MANY_SIGNS * np.count_nonzero(clear):
+        yield (
+            f"{statistic.name!r} and {effect.name!r} differ in sign in {opposed:,} of {np.count_nonzero(clear):,} rows "
+            f"compared. The signs of {used.name!r} are used; if they are not the direction, choose with sign=."
+        )
+
+
+def holds_other_p_values(series: pd.Series, logp: Floats) -> bool:
+    """Whether these are numbers that could be P-values on some scale, and are not merely the same ones."""
+    if series.ndim > 1 or not pd.api.types.is_any_real_numeric_dtype(series.dtype):
+        return False
+    step = len(logp) // _SAMPLE + 1
+    values, logp = numbers(series.iloc[::step]), logp[::step]
+    known = ~np.isnan(values + logp)
+    values, logp = values[known], logp[known]
+    one_sign = (values >= 0).all() or (values <= 0).all()
+    readings = np.exp(logp), logp / -LN10, logp
+    return bool(one_sign) and not any(np.allclose(values, each, rtol=_SAME_P, atol=0) for each in readings)
 
 
 def _sampled(column: Named | None) -> Named | None:

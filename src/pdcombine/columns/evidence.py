@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..numerics import LN10, Floats, Ints
 from ..numerics.tails import log, logp_from_z
-from .names import Role, role_of
+from .names import Role, is_odds_ratio, role_of
 from .trait import Scale, Trait
 from .values import SMALLEST_P, as_text, log_of_text, numbers, refuse_rows
 
@@ -82,9 +82,7 @@ def read_signs(trait: Trait, evidence: Evidence, for_a_direction: bool) -> Float
     series = trait.direction
     if series is None:
         return None
-    if not pd.api.types.is_numeric_dtype(series.dtype):
-        series = as_text(series).map(lambda text: _SIGNS_AS_TEXT.get(text, text)).rename(series.name)
-    signs = np.sign(effects(series))
+    signs = np.sign(signed(series))
     flat = np.flatnonzero(signs == 0)  # an effect rounded to 0 has lost its sign, unless z is about 0 too
     if not for_a_direction:
         signs[flat] = np.where(evidence.logp[flat] > _NO_EVIDENCE, 1.0, np.nan)
@@ -93,9 +91,20 @@ def read_signs(trait: Trait, evidence: Evidence, for_a_direction: bool) -> Float
     return signs
 
 
+def signed(series: pd.Series) -> Floats:
+    """Numbers whose signs are the directions that a column gives, as effects or as + and -."""
+    if not pd.api.types.is_numeric_dtype(series.dtype):
+        series = as_text(series).map(lambda text: _SIGNS_AS_TEXT.get(text, text)).rename(series.name)
+    return effects(series)
+
+
 def effects(series: pd.Series) -> Floats:
     """An effect size that is 0 under the null: the column itself, or the log of an odds ratio."""
-    return log_odds(series) if role_of(series.name) == "odds_ratio" else numbers(series)
+    if role_of(series.name) == "odds_ratio":
+        return log_odds(series)
+    values = numbers(series)
+    could_be_ratios = is_odds_ratio(series.name) and not (values < 0).any()
+    return log(values) if could_be_ratios else values
 
 
 def log_odds(series: pd.Series) -> Floats:

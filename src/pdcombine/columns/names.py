@@ -54,13 +54,18 @@ FURTHER_NAMES: Names = {
     # The effects and ids of DESeq2, edgeR, limma, scanpy, Seurat, sleuth and MAGeCK, and the like.
     "fold_change": (
         "log2foldchange", "logfc", "logfoldchanges", "avglog2fc", "avglogfc", "log2fc", "logfoldchange", "lfc",
+        re.compile(r"log2fold_.+"),
     ),
     "feature": (
         "peptide", "peptideid", "sgrna", "guide", "guideid", "transcript", "transcriptid", "targetid", "txid",
         "probeid", "feature", "featureid", "names", "rownames", "row", "gene", "geneid", "genes", "unnamed0",
     ),
     "pos": ("beg", "bpos", "basepair", "physpos"),
-    "beta": ("b",),
+    "locus": (re.compile(r"(?i)chr(om)?[\W_]?(bp|pos)([\W_].*)?"),),
+    "p": ("ptwosided",),
+    "beta": ("effectbeta", "b"),
+    "sample_size": (re.compile(r"(?i)nmiss"),),  # PLINK's counts those present; GEMMA's n_miss, those missing
+    "frequency": ("frequency",),
     "log_p": ("lnp",),
     "test": ("test",),
     # Either of a pair may be the effect allele of a row.
@@ -98,6 +103,8 @@ _P_WORD = re.compile(r"(?:neg|minus|m|n)?(?:log(?:10)?|ln)?p(?:v|vals?|values?)?
 _P_INSIDE = re.compile(r"pval|log10p|^p(?:wald|lrt|score|spa|firth|gc|meta|fixed|random|assoc|gwas|emp|perm)")
 #: A P-value with one of these in its name tests something else than association, or is already corrected.
 _OF_OTHER_TESTS = re.compile(r"het|hwe|hardy|miss|batch|cochran|adj|fdr|bonf|file$|^q|q$")
+#: Beside the main P-value, tools write these for the same test: before a correction, for one side, or of a lead row.
+_BESIDE_THE_MAIN = re.compile(r"^lead|^pvaluena|^p(low|high)$|withoutlead$|se$")
 _OTHER_STATISTIC = re.compile(r"log2?fc|foldchange|pct\d|padj|pval(ue)?s?adj|adjp")
 _WORD = re.compile(r"[A-Z]+(?![a-z])\d*|[A-Z]?[a-z]+\d*|\d+")
 
@@ -143,6 +150,18 @@ def may_be_p(name: Hashable) -> bool:
         return False
     words = [word.lower() for word in _WORD.findall(str(name))]
     return bool(_P_INSIDE.search(spelling)) or any(map(_P_WORD.fullmatch, words))
+
+
+def may_rival_p(name: Hashable) -> bool:
+    """Whether a column of this name may be the one that was meant, though another has a usual name of P."""
+    return may_be_p(name) and not _BESIDE_THE_MAIN.search(plain(name))
+
+
+def is_odds_ratio(name: Hashable) -> bool:
+    """By a usual name, or by one that is marked, as OR_EUR is, unless that speaks of its logarithm."""
+    words = [word.lower().rstrip("0123456789") for word in _WORD.findall(str(name))]
+    marked = "or" in words[:1] + words[-1:] or "oddsratio" in "".join(words)
+    return role_of(name) == "odds_ratio" or (marked and not {"log", "ln", "l"} & set(words))
 
 
 def is_other_statistic(name: Hashable) -> bool:

@@ -13,6 +13,7 @@ from .names import (
     USUAL_NAMES,
     Role,
     may_be_p,
+    may_rival_p,
     places_of,
     plain,
     siblings,
@@ -49,6 +50,12 @@ class Roles:
         taken = {i for places in self.places.values() for i in places}
         return [i for i, name in enumerate(self.header) if i not in taken and may_be_p(name)]
 
+    @property
+    def rivals_of_p(self) -> list[int]:
+        """Those of them that stand beside a P of a usual name. Beside mlog10p, someone has chosen already."""
+        chosen = self.chosen & set(P_ROLES) or self.places["mlog10p"]
+        return [i for i in self.other_p if may_rival_p(self.header[i])] if self.is_usual("p") and not chosen else []
+
 
 def find_roles(header: Sequence[str], named: Mapping[Role, int] = {}, usual_first: bool = False) -> Roles:
     """``named`` has the columns that the caller chose. ``usual_first`` puts the usual names before a tool's own."""
@@ -71,6 +78,11 @@ def find_roles(header: Sequence[str], named: Mapping[Role, int] = {}, usual_firs
     return Roles(
         header, tool, places, frozenset(chosen), passed_over, doubted, not numbered or "effect_allele" in named
     )
+
+
+def part_of(role: Role) -> tuple[Role, ...]:
+    """The roles that say the same of an analysis as this one."""
+    return next(part for part in _PARTS if role in part)
 
 
 def _candidates(header: Sequence[str], role: Role, tool: Tool, usual_first: bool) -> list[int]:

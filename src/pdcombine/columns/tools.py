@@ -2,8 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from .names import STUDY_ROLES, USUAL_NAMES, Names, Role
+
+
+class Packed(NamedTuple):
+    """A column of key=value pairs that has better numbers than the columns beside it."""
+
+    column: str
+    keys: Mapping[Role, str]
 
 
 @dataclass(frozen=True)
@@ -13,6 +21,7 @@ class Tool:
     names: Names = field(default_factory=dict)  # as the usual names, and after them; its alleles come first
     own: Names = field(default_factory=dict)  # tried before all others; a reader keeps these under their own names too
     further: Names = field(default_factory=dict)  # as the further names
+    packed: Packed | None = None
     unless: set[str] = field(default_factory=set)  # a header with any of these is not
     missing: Mapping[Role, tuple[str | float, ...]] = field(default_factory=dict)  # its marks for a gap
     chromosome_codes: Mapping[str, str] = field(default_factory=dict)  # where they are not PLINK's
@@ -58,6 +67,8 @@ TOOLS = (
         "REGENIE with --htp",
         {"name", "model", "effect", "lcieffect", "ucieffect"},
         own={"test": ("model",)},
+        further={"id": ("name",)},
+        packed=Packed("info", {"beta": "REGENIE_BETA", "se": "REGENIE_SE", "mlog10p": "LOG10P"}),
         interval=("lcieffect", "ucieffect"),
     ),
     Tool(
@@ -93,7 +104,8 @@ TOOLS = (
     _pan_ukb("meta", ()),
     *(_pan_ukb(each, _ANCESTRIES) for each in _ANCESTRIES),
     Tool("GWAS Catalog", {"basepairlocation"}, chromosome_codes={"25": "MT"}),
-    Tool("METAL, with other ids or alleles", {"weight", "direction", "zscore"}, further=_WEIGHT_IS_SAMPLE_SIZE),
+    *(Tool("METAL, renamed", {"weight", "direction", z}, further=_WEIGHT_IS_SAMPLE_SIZE) for z in ("zscore", "z")),
+    Tool("scanpy", {"scores", "logfoldchanges"}, further={"statistic": ("scores",)}),
     Tool("GCTA", {"b", "se"}, {"beta": ("b",)}),
 )
 PLAIN = Tool("a plain table", set())

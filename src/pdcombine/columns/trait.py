@@ -18,8 +18,9 @@ class Trait:
     found_sign: pd.Series | None = None  # z or an effect, found by its name
     effect: pd.Series | None = None  # beta or an odds ratio, likewise
     se: pd.Series | None = None
+    statistic: pd.Series | None = None  # a signed one, which is no z
     other_signs: tuple[Hashable, ...] = ()  # columns that have as good a claim as the found sign
-    passed_over: tuple[Hashable, ...] = ()  # columns that may hold P, where z or beta was taken unasked
+    passed_over: tuple[Hashable, ...] = ()  # columns that may hold P, where another was taken unasked
     rival: Hashable | None = None  # a usual column that was passed over, to which the found sign may belong
 
     @property
@@ -36,5 +37,5 @@ class Trait:
 
     @property
     def names(self) -> set[Hashable]:
-        used = *self.sizes.values(), self.sign, self.found_sign, self.effect, self.se
+        used = *self.sizes.values(), self.sign, self.found_sign, self.effect, self.se, self.statistic
         return {series.name for series in used if series is not None}

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from ...columns.names import EFFECT_ROLES, OTHER_ALLELES, P_ROLES, USUAL_NAMES, Role, plain
+from ...columns.names import EFFECT_ROLES, OTHER_ALLELES, P_ROLES, STUDY_ROLES, USUAL_NAMES, Role, plain
 from ...columns.roles import Roles, find_roles
 from ...errors import listing
 from ..text.opening import File
@@ -34,7 +34,7 @@ def renamed(roles: Roles, named: Mapping[Role, str]) -> set[int]:
 
     def is_renamed(role: Role, place: int) -> bool:
         usual = USUAL_NAMES[role] if role in RESULT_NAMES else ()
-        by_hand = role in named and role in (*RESULT_NAMES, "log_p")
+        by_hand = role in named and role in (*RESULT_NAMES, "log_p", *STUDY_ROLES)
         return by_hand or plain(roles.header[place]) in usual + roles.tool.names.get(role, ())
 
     return {places[0] for role, places in roles.places.items() if places and is_renamed(role, places[0])}

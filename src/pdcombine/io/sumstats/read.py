@@ -2,18 +2,19 @@
 
 from collections.abc import Collection
 
+import numpy as np
 import pandas as pd
 
-from ...columns.consistency import Named, disagreements
-from ...columns.names import EFFECT_ROLES, P_ROLES, PAIRED_ALLELES, Role, plain, role_of
-from ...columns.roles import Roles
-from ...columns.values import MISSING_MARKS
-from ...errors import listing, warn
+from ...columns.names import EFFECT_ROLES, P_ROLES, PAIRED_ALLELES, STUDY_ROLES, Role, places_of, plain, role_of
+from ...columns.roles import Roles, part_of
+from ...columns.values import MISSING_MARKS, as_text, numbers
+from ...errors import warn
 from ...numerics import Floats
 from ..text.fields import with_points
 from ..text.lines import decimal_mark
 from ..text.opening import FilePath
-from .header import RESULT_NAMES, find_columns, renamed, strange_alleles
+from .doubts import about_alleles, about_statistics
+from .header import RESULT_NAMES, find_columns, renamed
 from .row_choice import rows_of_test
 from .statistics import is_ratio, statistic_columns
 from .tables import RawTable, open_table
@@ -21,7 +22,6 @@ from .variants import variant_columns
 
 _NUMBERS: tuple[Role, ...] = (*EFFECT_ROLES, "se", "z", *P_ROLES)
 _TEXT: tuple[Role, ...] = ("id", "chrom", "effect_allele", "other_allele", *PAIRED_ALLELES, "test", "locus", "alleles")
-_NEALE_LAB = {"variant", "minorallele", "minoraf"}  # its effects are ALT's, whichever allele is the minor
 _SAMPLE = 100  # rows
 
 
@@ -41,6 +41,9 @@ def read_sumstats(
     mlog10p: str | None = None,
     log_p: str | None = None,
     test: str | None = None,
+    sample_size: str | None = None,
+    frequency: str | None = None,
+    trait: str | None = None,
 ) -> pd.DataFrame:
     """Read GWAS summary statistics, with one set of column names whichever tool wrote them.
 
@@ -57,6 +60,11 @@ def read_sumstats(
         A column of odds ratios, for ``beta``, or of ln P, for ``pvalue`` and ``mlog10p``.
     test : str, optional
         The value of the TEST column whose rows to keep. By default it is ADD.
+    sample_size, frequency : str, optional
+        The columns of each row's number of people and allele frequency, if they have no usual name. The result
+        has them under these names.
+    trait : str, optional
+        Which trait to read, of a GWAS-VCF that has several.
 
     Returns
     -------
@@ -70,8 +78,9 @@ def read_sumstats(
     keywords |= {"effect_allele": effect_allele, "other_allele": other_allele}
     keywords |= {"beta": beta, "odds_ratio": odds_ratio, "se": se, "z": z}
     keywords |= {"p": pvalue, "mlog10p": mlog10p, "log_p": log_p}
+    keywords |= {"sample_size": sample_size, "frequency": frequency}
     named = {role: name for role, name in keywords.items() if name is not None}
-    raw = open_table(path, named.values())
+    raw = open_table(path, list(named.values()), trait)
     roles = find_columns(raw.file, raw.header, named)
     rows, localised = _rows(raw, roles, test)
 
@@ -83,16 +92,20 @@ def read_sumstats(
     given = {role: columns(role)[0] for role, places in roles.places.items() if places}
     if "beta" not in named and _effects_are_ratios(roles, rows, given):
         given["odds_ratio"] = given.pop("beta")
+    given |= _unpacked(roles, rows, given)
     variants = variant_columns(given, columns("id"), roles.tool)
     statistics = statistic_columns(given, lambda lost: raw.underflowed(roles.places["p"][0], rows.index[lost].tolist()))
-    _warn_of_doubts(raw, given, variants, statistics)
+    doubts = [*about_statistics(roles, given, statistics, rows), *about_alleles(roles, given, variants, statistics)]
+    if doubts:
+        warn("\n".join([f"In {raw.file.path}:", *doubts]))
 
     ours = variants | statistics
     result = {name: ours[name] for name in RESULT_NAMES.values() if name in ours}
+    result |= {role: numbers(with_points(given[role])) for role in STUDY_ROLES if role in named}
     replaced = renamed(roles, named)
     for i, name in enumerate(raw.header):
         if i not in replaced and (name or rows[i].notna().any()):
-            result[_spare_name(name or f"column_{i + 1}", result)] = _as_it_was(rows[i])
+            result[_spare_name(name or f"column_{i + 1}", result, named)] = _as_it_was(rows[i])
     editable = {name: each if isinstance(each, pd.Series) else _editable(each) for name, each in result.items()}
     return pd.DataFrame(editable, index=rows.index, copy=False).set_axis(pd.RangeIndex(len(rows)))
 
@@ -124,31 +137,24 @@ def _effects_are_ratios(roles: Roles, rows: pd.DataFrame, given: dict[Role, pd.S
     return is_ratio(given["beta"], lower, upper)
 
 
-def _warn_of_doubts(
-    raw: RawTable, given: dict[Role, pd.Series], variants: dict[str, pd.Series], statistics: dict[str, Floats]
-) -> None:
-    def named(column: str, *roles: Role) -> Named | None:
-        source = next((given[role].name for role in roles if role in given), None)
-        return None if source is None else Named(source, statistics[column])
-
-    effect = named("beta", "beta", "odds_ratio")
-    doubts = list(
-        disagreements(named("mlog10p", *P_ROLES), named("z", "z"), effect, named("se", "se"), fewest_ratios=2)
-    )
-    from_ids = "effect_allele" in variants and not {"effect_allele", "alleles"} & given.keys()
-    strange = strange_alleles(raw.header)
-    if from_ids and strange and {"beta", "z"} & statistics.keys() and not set(map(plain, raw.header)) >= _NEALE_LAB:
-        doubts.append(
-            f"The last allele of each id was taken for the effect allele, and {listing(strange)} was not used. "
-            "If the effects are for that one, give effect_allele=."
-        )
-    if doubts:
-        warn("\n".join([f"In {raw.file.path}:", *doubts]))
+def _unpacked(roles: Roles, rows: pd.DataFrame, given: dict[Role, pd.Series]) -> dict[Role, pd.Series]:
+    """The numbers that a tool packs into one column, for the roles that the caller left open."""
+    packed = roles.tool.packed
+    places = [] if packed is None or roles.passed_over is not None else places_of(roles.header, [packed.column])
+    if packed is None or not places:
+        return {}
+    text = as_text(rows[places[0]])
+    found = {}
+    for role, key in packed.keys.items():
+        values = text.str.extract(rf"(?:^|;){key}=([^;]*)", expand=False).rename(key)
+        if values.notna().any() and not roles.chosen & set(part_of(role)):
+            found[role] = pd.Series(numbers(values), values.index, name=key).fillna(given.get(role, np.nan))
+    return found
 
 
-def _spare_name(name: str, taken: Collection[str]) -> str:
+def _spare_name(name: str, taken: Collection[str], named: Collection[Role]) -> str:
     """The file's name for a column, unless that would later be mistaken for one of ours."""
-    if role_of(name) in ("p", "mlog10p", "z"):
+    if role_of(name) in {"p", "mlog10p", "z", *set(named).intersection(STUDY_ROLES)}:
         name = f"{name}_file"
     while name in taken:
         name = f"{name}_file"

@@ -43,14 +43,20 @@ class RawTable(Protocol):
 class _Request:
     file: File
     named: Collection[str]  # some names that the header is known to have
+    trait: str | None
 
     @cached_property
     def text(self) -> TextFile:
         return TextFile(self.file.path)
 
 
-def open_table(path: FilePath, named: Collection[str]) -> RawTable:
-    return read_as(_Request(File(path), named), _FORMATS)
+def open_table(path: FilePath, named: Collection[str], trait: str | None) -> RawTable:
+    request = _Request(File(path), named, trait)
+    if trait is not None and (_is_parquet(request) or _vcf_layout(request) is None):
+        raise request.file.error(
+            "is no GWAS-VCF, so it has no trait= to choose. Read it whole, and then choose its rows"
+        )
+    return read_as(request, _FORMATS)
 
 
 def _delimited(request: _Request) -> Delimited:
@@ -110,15 +116,16 @@ def _vcf_layout(request: _Request) -> Layout | None:
 
 
 def _gwas_vcf(request: _Request) -> _InMemory:
-    """Its one study's fields become columns. Which fields a row has may differ from row to row."""
+    """One study's fields become columns. Which fields a row has may differ from row to row."""
     file, layout = request.text, _vcf_layout(request)
     assert layout is not None
     table = Delimited(file, layout)
     studies = [name for name in table.header[len(_VCF_COLUMNS) :] if name]
-    if len(studies) != 1:
-        raise file.error(f"has {len(studies)} studies or samples ({listing(studies)}). Keep one, with bcftools view -s")
-    rows = table.rows({i: str for i, name in enumerate([*_VCF_COLUMNS, "study"]) if name != "pos"})
-    *_, keys, values = (rows[i] for i in range(len(_VCF_COLUMNS) + 1))
+    chosen = [name for name in studies if request.trait in (None, name)]
+    if len(chosen) != 1:
+        raise file.error(f"has {len(studies)} studies or samples ({listing(studies, 12)}). Choose one with trait=")
+    rows = table.rows({i: str for i, name in enumerate(table.header) if name.upper() != "POS"})
+    keys, values = rows[len(_VCF_COLUMNS) - 1], rows[table.header.index(chosen[0], len(_VCF_COLUMNS))]
     if rows[_VCF_COLUMNS.index("alt")].astype(object).str.contains(",", na=False).any():
         raise file.error("has several ALT alleles in one row. Split them with bcftools norm -m -any")
     parts = [_split_fields(file, str(names).split(":"), each) for names, each in values.groupby(keys)]

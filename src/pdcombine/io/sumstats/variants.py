@@ -29,6 +29,8 @@ def variant_columns(given: dict[Role, pd.Series], ids: list[pd.Series], tool: To
         result["chrom"] = given["chrom"]
     if "locus" in given and "alleles" in given:
         result = _from_locus(given["locus"], given["alleles"]) | result
+    elif "locus" in given:
+        result = _from_ids(given["locus"], result) | result
     ids = [each.str.strip() for each in ids]
     for each in ids:
         result = _from_ids(each, result) | result
