@@ -14,9 +14,10 @@ from .columns.values import SMALLEST_P, column, group_numbers, positive_weights
 from .errors import OptionError, PdcombineError, check_choice, is_number, warn
 from .frames.grouping import as_series, grouping_of
 from .frames.inputs import Column, Columns, Inputs
-from .frames.misuse import SURELY_FILTERED, USUAL_FILTER
+from .frames.misuse import SURELY_FILTERED, USUAL_FILTER, passed_over
 from .frames.traits import find_traits
 from .numerics import LN10, Bools, Floats, Ints
+from .numerics.ragged import Groups
 from .numerics.stepwise import PROCEDURES, WEIGHTED, adjusted_p
 from .numerics.tails import log
 
@@ -24,6 +25,8 @@ ADDED_COLUMNS = ["pvalue_adj", "mlog10p_adj", "reject"]
 _R_NAMES = {"bh": "fdr_bh", "fdr": "fdr_bh", "by": "fdr_by", "hochberg": "simes-hochberg"}
 _OURS = {"b": "bonferroni", "h": "holm", "sh": "hochberg"}  # statsmodels' short names for some of PROCEDURES
 _SURELY_SOME_NULL = 20  # tests
+_HARMLESS_CUT = 0.95
+_NOT_BY_CHANCE = np.log(1e-5)
 _AT_ALPHA = 1 + 1e-14  # so that rounding cannot keep an adjusted P equal to alpha from being rejected
 
 
@@ -52,6 +55,8 @@ def adjust(data: object, adjustment: Adjustment) -> pd.DataFrame:
     if len(traits) > 1:
         raise PdcombineError("adjust() corrects one P column at a time. Choose it with p=.")
     p, logp = _p_values(traits[0])
+    for doubt in passed_over(traits[0], frame, logp, logged=True):
+        warn(doubt)
     tested = ~np.isnan(p) & (grouping.codes >= 0)
     weights = None
     if adjustment.inputs.weights is not None:
@@ -140,11 +145,20 @@ def fdrcorrection(pvals: Any, alpha: float = 0.05, method: str = "indep", is_sor
 
 def _doubt_a_filter(procedure: str, p: Floats, family: Ints) -> None:
     remedy = "so the table looks filtered and the correction too small. Adjust all the tests, and then filter."
-    none_above_half = np.bincount(family, p > 0.5) == 0
-    if procedure == "qvalue" and (none_above_half & (np.bincount(family) >= _SURELY_SOME_NULL)).any():
-        warn(f"A family has no P-value above 0.5, from which q-values learn the share of nulls, {remedy}")
+    if procedure == "qvalue" and len(p) and _are_cut(p, family).any():
+        warn(f"A family lacks the large P-values from which q-values learn the share of nulls, {remedy}")
     elif len(p) >= SURELY_FILTERED and p.max() <= USUAL_FILTER:
         warn(f"No P-value is above 0.05, {remedy}")
+
+
+def _are_cut(p: Floats, family: Ints) -> Bools:
+    """Each family whose P-values stop short: null ones that fill the upper half of its range would go on to 1."""
+    families = Groups.of(family, int(family.max()) + 1)
+    largest = families.max(p)
+    in_upper_half = np.bincount(family, p > largest[family] / 2)
+    log_chance = in_upper_half * log(largest / (2 - largest))
+    stops_short = (largest < _HARMLESS_CUT) & (log_chance < _NOT_BY_CHANCE)
+    return np.where(largest <= 0.5, families.sizes >= _SURELY_SOME_NULL, stops_short)
 
 
 def _procedure(method: str, alpha: float) -> str:

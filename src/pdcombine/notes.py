@@ -15,7 +15,10 @@ CANCELLED = (
     "fisher, simes and art are not cancelled so"
 )
 NOT_EVERY_ROW = "rows with a P-value were dropped, so berger speaks only of the rest; see n_dropped"
-TOO_FEW_ROWS = "fewer rows than the rank asked for, though n_tests has more; the rows present were used"
+TOO_FEW_ROWS = (
+    "fewer rows than the rank asked for, though n_tests has more; the rows present were used, so if the table was "
+    "cut at a P-value the result can be three times too small; lower k or r, or keep more rows"
+)
 TIES = "tied P-values among the k smallest; each tied step was scored as neutral, which is conservative"
 
 # Matching the rows to LD

@@ -5,15 +5,16 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ..columns.consistency import Named, disagreements
+from ..columns.consistency import Named, disagreements, holds_other_p_values, opposite_signs
 from ..columns.evidence import effects
 from ..columns.families import family_columns
 from ..columns.names import plain, role_of
 from ..columns.trait import Trait
 from ..columns.values import column, numbers
 from ..errors import PdcombineError, listing
-from ..numerics import LN10, Floats
+from ..numerics import LN2, LN10, Floats
 from ..numerics.ragged import Groups
+from ..numerics.tails import log
 from .grouping import Grouping
 
 USUAL_FILTER = 0.05
@@ -22,31 +23,22 @@ _GENOME_WIDE = 5e-8
 _SURELY_CUT = 100  # rows, of which the largest P is just below that
 _RATIOS = ("fc", "foldchange", "ratio", "hr", "rr")  # names of effects that are 1 under the null
 _SURELY_UNSIGNED = 100  # rows; fewer could all be positive effects
-_SAME_P = 0.05  # relatively; what two digits leave
+_FEWEST_OF_A_SIGN = 10  # rows; with two-sided P, 90% of as many lie above 0.5 once in a hundred tables
+_NEARLY_ALL, _MOST = 0.9, 0.75
 _FEWEST_RATIOS = 5  # rows; fewer could well be positive effects around 1
 _SURELY_NOT_EFFECTS = 8  # rows between 0 and 1; real effects are all positive once in 256 such tables
 _FOLLOWS_Z = 0.8  # the least correlation that the sizes of real effects would have with z, in so small a table
 
 
-def passed_over(trait: Trait, frame: pd.DataFrame, values: Floats) -> Iterator[str]:
-    """``values`` is ln P wherever a column was passed over, since it then comes from z."""
-    rivals = [name for name in trait.passed_over if _holds_other_p_values(frame[name], values)]
+def passed_over(trait: Trait, frame: pd.DataFrame, values: Floats, logged: bool) -> Iterator[str]:
+    rivals = [
+        name for name in trait.passed_over if holds_other_p_values(frame[name], values if logged else log(values))
+    ]
     if rivals:
         yield (
-            f"The P-values were computed from {trait.source.name!r}, though {listing(rivals)} may hold "
+            f"The P-values were taken from {trait.source.name!r}, though {listing(rivals)} may hold "
             "them. Choose with p=, mlog10p= or z=."
         )
-
-
-def _holds_other_p_values(series: pd.Series, logp: Floats) -> bool:
-    """Whether these are numbers that could be P-values on some scale, and are not merely the same ones."""
-    if series.ndim > 1 or not pd.api.types.is_any_real_numeric_dtype(series.dtype):
-        return False
-    known = ~np.isnan(numbers(series) + logp)
-    values, logp = numbers(series)[known], logp[known]
-    one_sign = (values >= 0).all() or (values <= 0).all()
-    readings = np.exp(logp), logp / -LN10, logp
-    return bool(one_sign) and not any(np.allclose(values, each, rtol=_SAME_P, atol=0) for each in readings)
 
 
 def filtered(trait: Trait, values: Floats, logged: bool) -> Iterator[str]:
@@ -64,6 +56,12 @@ def filtered(trait: Trait, values: Floats, logged: bool) -> Iterator[str]:
 
 def doubts_about_signs(trait: Trait, signs: Floats, logp: Floats) -> Iterator[str]:
     assert trait.direction is not None
+    if _signs_predict_the_side(signs, logp):
+        yield (
+            f"{trait.source.name!r} looks one-sided, as the sign of {trait.direction.name!r} tells on which side of "
+            "0.5 it is. It was taken to be two-sided. Give the two-sided P-values, or alternative= and no direction=."
+        )
+        return
     if trait.sign is None and not trait.rival and (doubts := list(_inconsistencies(trait, logp))):
         yield from doubts
         return
@@ -81,6 +79,16 @@ def doubts_about_signs(trait: Trait, signs: Floats, logp: Floats) -> Iterator[st
         )
 
 
+def _signs_predict_the_side(signs: Floats, logp: Floats) -> bool:
+    """Effects that all go one way also make one sign's P-values small, but they leave the other's uniform."""
+    above, below = logp > -LN2, logp <= -LN2
+    counts = [[np.count_nonzero(side & sign) for side in (above, below)] for sign in (signs > 0, signs < 0)]
+    if min(map(sum, counts)) < _FEWEST_OF_A_SIGN:
+        return False
+    low, high = sorted(each[0] / sum(each) for each in counts)
+    return bool(high > _NEARLY_ALL and 1 - low > _MOST)
+
+
 def _inconsistencies(trait: Trait, logp: Floats) -> Iterator[str]:
     """Among the columns that were found by their names."""
 
@@ -89,7 +97,10 @@ def _inconsistencies(trait: Trait, logp: Floats) -> Iterator[str]:
         return Named(series.name, effects(series)) if series is not None and numeric else None
 
     p = Named(trait.source.name, logp / -LN10) if trait.scale in ("p", "mlog10p") else None
-    return disagreements(p, named(trait.sizes.get("z")), named(trait.effect), named(trait.se), _FEWEST_RATIOS)
+    yield from disagreements(p, named(trait.sizes.get("z")), named(trait.effect), named(trait.se), _FEWEST_RATIOS)
+    statistic, effect = named(trait.statistic), named(trait.direction)
+    if statistic is not None and effect is not None:
+        yield from opposite_signs(statistic, effect, used=effect)
 
 
 def _are_shares(trait: Trait, logp: Floats) -> bool:

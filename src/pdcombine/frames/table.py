@@ -206,7 +206,7 @@ class Table:
     def _look_for_misuse(self, traits: list[Trait]) -> None:
         for i, trait in enumerate(traits):
             values = self._by_trait(self.values)[i]
-            self.warnings += passed_over(trait, self.grouping.frame, values)
+            self.warnings += passed_over(trait, self.grouping.frame, values, self.logged)
             if self.n_tests is None:
                 self.warnings += filtered(trait, values, self.logged)
             if self.signs is not None:

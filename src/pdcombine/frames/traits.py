@@ -8,7 +8,7 @@ import pandas as pd
 from ..columns.evidence import LOGARITHMS
 from ..columns.families import MARKS_OF_A_RESULT
 from ..columns.lookup import roles_of, usual_column
-from ..columns.names import EFFECT_ROLES, FURTHER_NAMES, USUAL_NAMES, Role, may_be_p, named_like, plain, role_of
+from ..columns.names import EFFECT_ROLES, FURTHER_NAMES, USUAL_NAMES, Role, named_like, plain, role_of
 from ..columns.roles import Roles
 from ..columns.tools import KNOWN
 from ..columns.trait import Scale, Trait
@@ -50,9 +50,11 @@ def find_traits(grouping: Grouping, inputs: Inputs) -> list[Trait]:
             f"Found no P-values among the columns {listing(frame.columns, MOST_LISTED)}. "
             "Name their column with p=, mlog10p= or z=."
         )
-    if guessed and not grouping.selected and traits[0].scale in ("z", "beta"):
-        suspects = [name for name in frame.columns if may_be_p(name) and name not in grouping.key_columns]
-        traits = [replace(traits[0], passed_over=tuple(name for name in suspects if name not in inputs.names()))]
+    if guessed and not grouping.selected:
+        roles = roles_of(frame.columns)
+        places = roles.other_p if traits[0].scale in ("z", "beta") else roles.rivals_of_p
+        taken = {*grouping.key_columns, *inputs.names()}
+        traits = [replace(traits[0], passed_over=tuple(name for name in frame.columns[places] if name not in taken))]
     return traits
 
 
@@ -100,7 +102,7 @@ def _with_companions(trait: Trait, frame: pd.DataFrame) -> Trait:
         found["beta"] = effect
     spare = {scale: series for scale, series in found.items() if series is not None and scale not in roles.doubted}
     sizes = trait.sizes | {scale: series for scale, series in spare.items() if scale not in trait.sizes}
-    trait = replace(trait, sizes=sizes, effect=effect, se=se)
+    trait = replace(trait, sizes=sizes, effect=effect, se=se, statistic=usual_column(frame, "statistic", roles))
     if not signed:
         return trait
     others = roles.places["fold_change"][1:] if signed[0] == "fold_change" else []

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from ..columns.evidence import signed
 from ..columns.names import is_other_statistic, may_be_p
 from ..columns.values import MOST_LISTED, column, numbers
 from ..errors import OptionError, PdcombineError, as_list, listing, warn
@@ -69,6 +70,8 @@ def _stack(data: pd.DataFrame, argument: str, each: list[Column], studies: list[
     if len(each) != len(studies):
         raise PdcombineError(f"{argument}= needs an entry for each of the columns {listing(studies, MOST_LISTED)}.")
     parts = [column(data, name, argument) for name in each]
+    if argument == "sign":  # each by its own name, which tells an odds ratio
+        return np.stack(list(map(signed, parts)), axis=1).ravel()
     if all(part.dtype.kind in "fiu" for part in parts):
         return np.stack([numbers(part) for part in parts], axis=1).ravel()
     return np.stack([part.to_numpy(dtype=object) for part in parts], axis=1).ravel()

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..columns.values import column, numbers, refuse_rows
-from ..errors import PdcombineError, is_number, listing, warn
+from ..errors import PdcombineError, is_much_lost, is_number, listing, warn
 from ..numerics import Floats, Ints
 from ..numerics.ragged import expand
 from .builds import build_of_genes, build_of_snps
@@ -107,6 +107,13 @@ def _chromosome_numbers(snps: Coordinates, genes: pd.DataFrame) -> tuple[Ints, I
         raise PdcombineError(
             f"The SNPs are on the chromosomes {listing(names)} and the genes on {listing(genes['chrom'].unique())}. "
             "Name them alike."
+        )
+    without_genes = np.setdiff1d(np.arange(len(names)), of_genes)
+    lost = int(np.bincount(of_snps[of_snps >= 0], minlength=len(names))[without_genes].sum())
+    if len(genes) and is_much_lost(lost, len(of_snps)):
+        warn(
+            f"{lost:,} of {len(of_snps):,} SNPs are on chromosomes that no gene has ({listing(names[without_genes])}), "
+            f"and were left out. The genes are on {listing(on.dropna().unique())}. Name them alike, or drop those SNPs."
         )
     for numbered, named in (set(on), set(names)), (set(names), set(on)):
         if not codes and "23" in numbered and "X" in named and not named & set(HUMAN_CODES):

@@ -7,13 +7,15 @@ import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
 from ..columns.lookup import usual_column
-from ..columns.values import refuse_rows
+from ..columns.values import refuse_rows, respelt
 from ..errors import PdcombineError, is_much_lost, is_number, listing, warn
 from ..numerics import Floats, Ints
 from ..numerics.ragged import Groups, expand
 from .chromosomes import chromosomes, codes_in
 from .gene_ids import dates_among, gene_labels, match_genes
 from .tables import SPAN, coordinates, joined, require
+
+_HARDLY_ANY = 0.1  # symbols such as C3 are the same in both cases
 
 
 def assign_pathways(snps: pd.DataFrame, pathways: pd.DataFrame, distance: float = 1_000_000) -> pd.DataFrame:
@@ -84,6 +86,7 @@ def members_of(
     wanted = sets["gene"].where(sets["pathway"].notna())
     pairs = match_genes(wanted, genes)
     place, row = pairs["place"].to_numpy(dtype=np.intp), pairs["row"].to_numpy(dtype=np.intp)
+    _doubt_the_case(wanted, genes, len(pairs), whose, tell)
     if len(genes) and wanted.notna().any() and pairs.empty:
         raise PdcombineError(
             f"No gene of the sets ({listing(wanted.dropna())}) is among {whose} "
@@ -96,6 +99,25 @@ def members_of(
         cause = dates or "That is to be expected of a part of the genome; otherwise check the kind of id."
         tell(f"{len(lost):,} of the sets' {len(distinct):,} genes ({listing(lost)}) are not among {whose}. {cause}")
     return place, row
+
+
+def _doubt_the_case(
+    wanted: pd.Series, genes: pd.DataFrame, matched: int, whose: str, tell: Callable[[str], None]
+) -> None:
+    """A mouse's Trp53 is not a human TP53, and nor is Egfr taken for EGFR: the user has to map them."""
+    if 2 * matched > len(wanted):
+        return
+    labels = genes[[name for name in ("gene", "symbol") if name in genes.columns]]
+    in_any_case = len(match_genes(respelt(wanted, str.upper), labels.apply(respelt, spell=str.upper)))
+    if in_any_case > 2 * matched:
+        message = (
+            f"The sets' genes ({listing(wanted.dropna().unique())}) differ from {whose} "
+            f"({listing(labels.iloc[:, -1].unique())}) in letter case, as human and mouse symbols do. Use sets of the "
+            "same species, or map the genes to their orthologues."
+        )
+        if matched < _HARDLY_ANY * in_any_case:
+            raise PdcombineError(message)
+        tell(message)
 
 
 def _loci(spans: pd.DataFrame, distance: float) -> ExtensionArray:
