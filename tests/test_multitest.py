@@ -84,6 +84,31 @@ def test_a_users_own_column_splits_no_family(name, values):
         assert frame.pcomb.adjust("bonferroni")["pvalue_adj"].tolist() == pytest.approx([0.16] * 4)
 
 
+@pytest.mark.parametrize("name", ["column", "k", "tau"])
+@pytest.mark.parametrize("methods", [["art"], ["art", "tpm"], ["fisher"]])
+def test_a_column_that_was_merged_in_splits_no_family(name, methods):
+    result = pd.DataFrame({"gene": np.arange(24) // 2, "p": P[:24] / 50}).groupby("gene").pcomb.combine(methods)
+    own = pd.DataFrame({name: np.arange(12) % 5, "gene": range(12), "symbol": list("abcdefghijkl")})
+    result = result.drop(columns=name, errors="ignore")
+    for merged in result.merge(own), own.merge(result), result.merge(own).reset_index().assign(rank=range(len(result))):
+        np.testing.assert_allclose(
+            merged.pcomb.adjust("bonferroni")["pvalue_adj"], np.minimum(12 * merged["pvalue"], 1)
+        )
+
+
+def test_a_users_own_tests_that_are_called_as_ours_are_one_family():
+    own = pd.DataFrame({"method": ["fisher", "chisq"] * 5, "pvalue": 0.01})
+    for frame in own, own.assign(gene=range(10)), own.assign(tissue="liver"), own.assign(gene=[0, *range(9)]):
+        assert frame.pcomb.adjust("bonferroni")["pvalue_adj"].tolist() == pytest.approx([0.1] * 10)
+
+
+def test_the_families_of_a_wide_table_or_of_one_group_outlast_their_mark():
+    wide = pd.DataFrame({"a": [0.01, 0.02, 0.03], "b": 0.04})
+    for result, size in (wide.pcomb.combine(["fisher", "simes"], axis=1), 3), (wide["a"].pcomb.art(k=[1, 2]), 1):
+        result.attrs.clear()
+        np.testing.assert_allclose(result.pcomb.adjust("bonferroni")["pvalue_adj"], size * result["pvalue"])
+
+
 def test_our_own_families_outlast_csv_and_a_choice_of_columns():
     snps = pd.DataFrame({"gene": np.arange(63) // 7, "p": P, "q": P[::-1]})
     long = snps.groupby("gene").pcomb.combine(["art", "tpm"], k=[2, 3], tau=[0.1, 0.5], p=["p", "q"])

@@ -16,7 +16,7 @@ import pandas as pd
 from . import multitest
 from .accessor import register
 from .call import Call
-from .columns.families import MARKS_OF_A_RESULT
+from .columns.families import columns_that_tell
 from .columns.names import named_like
 from .engine.driver import run
 from .errors import OptionError, PdcombineError, PdcombineWarning, import_extra, listing, warn
@@ -79,7 +79,7 @@ class _OnDask:
         grouping = grouping_of(keys.apply(frame._meta))
         meta = multitest.adjust(grouping, adjustment)
         (trait,) = find_traits(grouping, adjustment.inputs)
-        used = {*trait.names, *(grouping.selected or ()), *keys.columns, *MARKS_OF_A_RESULT}
+        used = {*trait.names, *(grouping.selected or ()), *keys.columns, *columns_that_tell(frame._meta)}
         used |= {*adjustment.keys, *adjustment.inputs.names()}
         levels = [name for name in frame._meta.index.names if name is not None and name in used - set(frame.columns)]
         if levels:

@@ -1,20 +1,28 @@
 """The columns that tell apart the analyses in a long result, each of which is corrected on its own.
 
-A user's table may have columns of the same names, and splitting by those would correct too little. So a column
-counts only if there is evidence that it is ours: a mark that the frame carries, or what its other columns hold.
+A user's table may have columns of the same names, and splitting by those would correct too little. A frame that
+comes straight from a call lists its own. In any other, such as one that was merged or saved, a column splits
+only if one of our methods would have written it, and the other keys repeat across its values.
 """
 
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable
 
+import numpy as np
 import pandas as pd
 
 from ..methods import METHODS
+from ..numerics import Ints
+from ..numerics.ragged import Groups
+from .names import role_of
+from .values import group_numbers
 
 _OWN = ("method", "k", "tau", "column")
 _AS_KEYS = tuple(f"{name}_group" for name in _OWN)  # those of an earlier result, by which this one was grouped
 _ONLY_OURS = ("n_dropped", "k_used")
-#: Every column that `family_columns` may look at.
-MARKS_OF_A_RESULT = (*_OWN, *_AS_KEYS, *_ONLY_OURS)
+_NO_KEYS = {  # what a result says of a test, and the row numbers that pandas adds
+    *("n", "n_eff", "k_best", "dependence", "direction", "statistic", "pvalue", "pvalue_se", "mlog10p", "lead", "note"),
+    *("pvalue_adj", "mlog10p_adj", "reject", "index", "level_0", "Unnamed: 0", *_ONLY_OURS),
+}
 _ATTRIBUTE = "pdcombine_families"
 
 
@@ -30,11 +38,62 @@ def mark_families(result: pd.DataFrame, keys: list[Hashable], data: pd.DataFrame
 def family_columns(frame: pd.DataFrame) -> list[str]:
     marked = frame.attrs.get(_ATTRIBUTE)
     found = set(marked) if marked is not None else _by_contents(frame)
-    return [name for name in (*_OWN, *_AS_KEYS) if name in found and name in frame.columns]
+    names = [name for name in (*_OWN, *_AS_KEYS) if name in found and list(frame.columns).count(name) == 1]
+    return names if marked is not None else _across_which_keys_repeat(frame, names)
+
+
+def columns_that_tell(frame: pd.DataFrame) -> list[Hashable]:
+    """Every column that `family_columns` may look at."""
+    names = [name for name in frame.columns if name in (*_OWN, *_AS_KEYS, *_ONLY_OURS)]
+    return [*names, *_possible_keys(frame, names)[0]] if names else []
+
+
+def _across_which_keys_repeat(frame: pd.DataFrame, names: list[str]) -> list[str]:
+    """The keys are the first columns that, with these, tell all the rows apart."""
+    codes = {name: _codes(frame[name]) for name in names}
+    varying = [name for name in names if codes[name].any()]
+    if not varying:
+        return names
+    possible, leading = _possible_keys(frame, names)
+    # A wide table's results repeat its index, and have no other key.
+    by_index = not frame.index.is_unique and (not possible or frame.index.dtype.kind != "i" or frame.index.name)
+    unit = _codes(frame.index.to_flat_index()) if by_index else np.zeros(len(frame), dtype=np.intp)
+
+    def told_apart() -> bool:
+        return group_numbers([unit, *codes.values()]).max() + 1 == len(frame)
+
+    for count, key in enumerate(possible):
+        if count >= leading and told_apart():
+            break
+        unit = group_numbers([unit, _codes(frame[key])])
+    believed = told_apart() or any(name in frame.columns for name in _ONLY_OURS)
+
+    def repeats(name: str) -> bool:
+        by_unit = Groups.of(unit, int(unit.max()) + 1)
+        values = codes[name].astype(float)
+        return 2 * by_unit.sizes[by_unit.min(values) < by_unit.max(values)].sum() >= len(frame)
+
+    return [name for name in names if name not in varying or (believed and repeats(name))]
+
+
+def _possible_keys(frame: pd.DataFrame, names: Collection[Hashable]) -> tuple[list[Hashable], int]:
+    """In their order, and how many surely are keys: those in front of ours, or else the first."""
+    first = min(i for i, name in enumerate(frame.columns) if name in names)
+    single = ~frame.columns.duplicated(keep=False)
+    others = [i for i, name in enumerate(frame.columns) if single[i] and name not in names and name not in _NO_KEYS]
+    labels = [i for i in others if frame.dtypes.iloc[i].kind != "f" or (i < first and not role_of(frame.columns[i]))]
+    return list(frame.columns[labels]), max(sum(i < first for i in labels), 1)
+
+
+def _codes(values: pd.Series | pd.Index) -> Ints:
+    try:
+        return pd.factorize(values, use_na_sentinel=False)[0]
+    except TypeError:  # lists, say
+        return pd.factorize(values.astype(str))[0]
 
 
 def _by_contents(frame: pd.DataFrame) -> set[str]:
-    """For a frame without the mark, such as one that was saved as CSV."""
+    """The columns that the methods named in the frame would have written."""
     has_our_columns = any(name in frame.columns for name in _ONLY_OURS)
     methods = _values(frame, "method")
     if not methods:  # it was left out, so position cannot tell a key from one of ours

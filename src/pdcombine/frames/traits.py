@@ -6,7 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from ..columns.evidence import LOGARITHMS
-from ..columns.families import MARKS_OF_A_RESULT
+from ..columns.families import columns_that_tell
 from ..columns.lookup import roles_of, usual_column
 from ..columns.names import EFFECT_ROLES, FURTHER_NAMES, USUAL_NAMES, Role, named_like, plain, role_of
 from ..columns.roles import Roles
@@ -77,9 +77,13 @@ def columns_read(grouping: Grouping, inputs: Inputs) -> set[Hashable]:
     columns = grouping.frame.columns
     roles = roles_of(columns)
     read = {columns[i] for places in (*roles.places.values(), roles.other_p) for i in places}
-    read.update(name for name in columns if plain(name) in KNOWN | roles.tool.marks or name in MARKS_OF_A_RESULT)
+    read.update(name for name in columns if plain(name) in KNOWN | roles.tool.marks)
     read.update(given for given in inputs.columns().values() if pd.api.types.is_hashable(given))
-    read.update(grouping.selected or (), inputs.lead_columns)
+    read.update(
+        grouping.selected or (),
+        inputs.lead_columns,
+        columns_that_tell(grouping.frame) if "n_dropped" in columns else (),
+    )
     return read.union(*(trait.names for trait in find_traits(grouping, inputs)))
 
 
