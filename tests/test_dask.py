@@ -279,6 +279,13 @@ def test_an_adjusted_result_is_aligned_with_its_source():
     assert_same(*(each[each.pcomb.adjust(alpha=0.7)["reject"]] for each in (lazy, eager)))
 
 
+def test_roles_and_a_tools_own_columns():
+    bolt = P[["gene", "p"]].rename(columns={"p": "P_BOLT_LMM"}).assign(ALLELE1="A", ALLELE0="G", spare=1)
+    lazy, eager = spread(bolt).groupby("gene"), bolt.groupby("gene")
+    assert lazy.pcomb.roles().equals(eager.pcomb.roles())
+    assert_same(lazy.pcomb.simes(), eager.pcomb.simes(), ["gene"])
+
+
 def test_a_gene_in_two_parquet_files(tmp_path):
     assert_same(indexed_parquet(SNPS, tmp_path).groupby(KEYS).pcomb.art(), SNPS.groupby(KEYS).pcomb.art())
 

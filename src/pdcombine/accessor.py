@@ -13,6 +13,7 @@ from .engine.driver import run
 from .enrichment.enrich import enrich
 from .enrichment.question import Question
 from .frames.inputs import Column, Columns, Inputs
+from .frames.shown_roles import shown_roles
 from .methods import METHODS
 from .methods.base import RankMethod
 from .options import (
@@ -102,6 +103,9 @@ class Backend(Protocol):
 
     def adjust(self, data: Any, adjustment: multitest.Adjustment) -> pd.DataFrame: ...
 
+    def layout(self, data: Any) -> object:
+        """Something of pandas' with the same columns and grouping."""
+
     def in_memory(self, data: Any, purpose: str) -> object:
         """The data as pandas holds it, for a purpose such as "Plots need", or else an error."""
 
@@ -109,6 +113,9 @@ class Backend(Protocol):
 class _InPandas:
     run = staticmethod(run)
     adjust = staticmethod(multitest.adjust)
+
+    def layout(self, data: Any) -> object:
+        return data
 
     def in_memory(self, data: Any, purpose: str) -> object:
         return data
@@ -168,6 +175,38 @@ class Accessor:
         1  1.581139  0.113846
         """
         return self._backend.run(self._data, call_to_decorrelate(options))
+
+    def roles(
+        self,
+        *,
+        p: Columns = None,
+        mlog10p: Columns = None,
+        z: Columns = None,
+        sign: Columns = None,
+        id: Column = None,
+        weights: Column = None,
+        n_tests: Column = None,
+    ) -> pd.Series:
+        """Which column a call would take for what: a Series from role to column name, or to None.
+
+        The P-values come from the first of ``p``, ``mlog10p``, ``z``, and ``beta`` over ``se``. The others stand in
+        where it underflows. ``sample_size`` may be two columns, of cases and controls. A sign such as a fold
+        change is used only by a call that asks for signs, and a feature's id only by the calls for features.
+
+        Parameters
+        ----------
+        p, mlog10p, z, sign, id, weights, n_tests : optional
+            Columns, as the methods take them.
+
+        Examples
+        --------
+        >>> import pandas as pd, pdcombine
+        >>> snps = pd.DataFrame(columns=["SNP", "BETA", "P_BOLT_LMM", "ALLELE1", "ALLELE0", "N"])
+        >>> snps.pcomb.roles()[["p", "sign", "id", "effect_allele", "sample_size", "frequency"]].tolist()
+        ['P_BOLT_LMM', 'BETA', 'SNP', 'ALLELE1', 'N', None]
+        """
+        inputs = Inputs(p=p, mlog10p=mlog10p, z=z, sign=sign, id=id, weights=weights, n_tests=n_tests)
+        return shown_roles(self._backend.layout(self._data), inputs)
 
     def adjust(
         self,

@@ -91,6 +91,10 @@ class _OnDask:
         )
         return frame.map_partitions(_look_up, table, list(meta.columns), meta=meta, align_dataframes=False)
 
+    def layout(self, data: Any) -> object:
+        frame, keys = _unpack(data)
+        return keys.apply(frame._meta)
+
     def in_memory(self, data: Any, purpose: str) -> NoReturn:
         raise PdcombineError(f"{purpose} the result in memory. Call .compute() first.")
 

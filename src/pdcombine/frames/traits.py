@@ -20,8 +20,8 @@ from .inputs import Column, Columns, Inputs
 _SIGNED: tuple[Role, ...] = ("z", *EFFECT_ROLES, "fold_change")  # in order of preference
 
 
-def find_traits(grouping: Grouping, inputs: Inputs) -> list[Trait]:
-    """One Trait for each P column of the call."""
+def find_traits(grouping: Grouping, inputs: Inputs, required: bool = True) -> list[Trait]:
+    """One Trait for each P column of the call. Unless they are ``required``, it may have no P-values."""
     frame = grouping.frame
     if not grouping.in_callers_order and inputs.by_row_order():
         raise PdcombineError(
@@ -45,6 +45,8 @@ def find_traits(grouping: Grouping, inputs: Inputs) -> list[Trait]:
         traits.append(Trait(own, sign=signs[i] if signs else own.get("z")))
     if len(traits) == 1:  # with several, there is no telling to which of them a `beta` belongs
         traits = [_with_companions(traits[0], frame)]
+    if not traits[0].sizes and not required:
+        return traits
     if not traits[0].sizes:
         raise PdcombineError(
             f"Found no P-values among the columns {listing(frame.columns, MOST_LISTED)}. "
