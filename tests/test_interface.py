@@ -13,6 +13,7 @@ import pdcombine
 from tests.test_examples import EXAMPLES
 
 PLAIN = ["fisher", "chisq", "pearson", "mudholkar_george", "simes", "sidak", "tippett", "bonferroni"]
+WEIGHTED = ["cauchy", "harmonic", "lancaster", "simes"]
 SIGNATURES = {
     "assign_genes": lambda snps, genes, window=0: ...,
     "assign_pathways": lambda snps, pathways, distance=1_000_000: ...,
@@ -20,16 +21,22 @@ SIGNATURES = {
     "fdrcorrection": lambda pvals, alpha=0.05, method="indep", is_sorted=False: ...,
     "ld_from_haplotypes": lambda haplotypes, frequencies: ...,
     "multipletests": lambda pvals, alpha=0.05, method="hs", maxiter=1, is_sorted=False, returnsorted=False: ...,
-    "read_genes": lambda path: ...,
-    "read_gmt": lambda path: ...,
+    "gene_correlation": lambda snps, ld, distance=5_000_000, *, workers=1, progress=None: ...,
+    **{f"read_{name}": lambda path: ... for name in ("genes", "gmt", "gene_sets", "magma", "magma_correlation")},
     "read_ld": lambda path, ids=None, *, align_to=None: ...,
     "read_sumstats": lambda path, *, snp=None, chrom=None, pos=None, effect_allele=None, other_allele=None, beta=None,
-        se=None, z=None, pvalue=None, mlog10p=None: ...,
-    "Panel.from_plink": lambda prefix, *, in_sample=False: ...,
+        se=None, z=None, pvalue=None, mlog10p=None, odds_ratio=None, log_p=None, test=None: ...,
+    "Panel.from_plink": lambda prefix, *, in_sample=False, keep=None: ...,
+    "Panel.from_data": lambda frame: ...,
+    "Panel.locate": lambda self, snps: ...,
     "Panel.from_genotypes": lambda frame, *, variants=None, in_sample=False: ...,
     "Panel.ld": lambda self, ids: ...,
     "Panel.align": lambda self, snps: ...,
-    "pcomb.adjust": lambda method="fdr_bh", alpha=0.05, by=None, *, p=None, mlog10p=None: ...,
+    "pcomb.adjust": lambda method="fdr_bh", alpha=0.05, by=None, *, p=None, mlog10p=None, weights=None: ...,
+    "pcomb.enrich": lambda sets=None, *, properties=None, genes=None, correlation=None, covariates=None,
+        size=(10, None), model="robust", alternative=None: ...,
+    "pcomb.holm_min": lambda *, r=1, **options: ...,
+    "pcomb.plot.enrichment": lambda *, top=15, ax=None: ...,
     "pcomb.combine": lambda method, k=None, **options: ...,
     "pcomb.arta": lambda k=0.5, *, rule="all", rank_weights=None, **options: ...,
     "pcomb.rank_gamma": lambda k=0.5, *, shape=1.0, **options: ...,
@@ -37,14 +44,14 @@ SIGNATURES = {
     "pcomb.tpm": lambda *, tau=0.05, adaptive=False, **options: ...,
     "pcomb.wilkinson": lambda *, r=1, **options: ...,
     **{f"pcomb.{name}": lambda k=0.5, **options: ... for name in ("art", "rtp", "artp", "omnibus")},
-    **{f"pcomb.{name}": lambda *, weights=None, **options: ... for name in ("cauchy", "harmonic")},
-    **{f"pcomb.{name}": lambda **options: ... for name in (*PLAIN, "decorrelate")},
+    **{f"pcomb.{name}": lambda *, weights=None, **options: ... for name in WEIGHTED},
+    **{f"pcomb.{name}": lambda **options: ... for name in (*PLAIN, "berger", "decorrelate") if name != "simes"},
     "pcomb.plot.qq": lambda *, ax=None: ...,
     "pcomb.plot.manhattan": lambda genes, *, threshold=None, top=10, ax=None: ...,
     "pcomb.plot.truncation": lambda *, top=5, ax=None: ...,
 }  # fmt: skip
 FLAGS = {
-    "gwas_to_pathways.py": ["sumstats panel genes pathways", "--out", "--window", "--k"],
+    "gwas_to_pathways.py": ["sumstats panel genes pathways", "--out", "--window", "--k", "--method"],
     "parquet_to_genes.py": ["--snps", "--panel", "--out"],
     "reproduce_paper.py": ["parts", "--replicates", "--out"],
 }
@@ -57,7 +64,7 @@ SIMULATED_TAIL = "statistic pvalue pvalue_se mlog10p lead note"
 COLUMNS = [
     *(
         (name, {}, f"gene method n n_dropped {TAIL}")
-        for name in (*PLAIN, "stouffer", "wilkinson", "cauchy", "harmonic")
+        for name in (*PLAIN, "stouffer", "wilkinson", "cauchy", "harmonic", "lancaster", "berger", "holm_min")
     ),
     *((name, {}, f"gene method k n n_dropped k_used {TAIL}") for name in ("art", "rtp", "rank_gamma", "omnibus")),
     ("arta", {}, f"gene method k n n_dropped k_used k_best {TAIL}"),
@@ -69,6 +76,11 @@ COLUMNS = [
     ("omnibus", {"ld": LD, "decorrelate": False}, f"gene method k n n_dropped n_eff k_used dependence {TAIL}"),
     ("chisq", {"ld": LD, "decorrelate": False}, f"gene method n n_dropped n_eff dependence {TAIL}"),
     ("fisher", {"ld": LD, "decorrelate": False}, f"gene method n n_dropped n_eff dependence {SIMULATED_TAIL}"),
+    ("fisher", {"direction": "up"}, f"gene method n n_dropped {TAIL}"),
+    ("fisher", {"direction": "either"}, f"gene method n n_dropped direction {TAIL}"),
+    ("art", {"direction": "up", "ld": LD}, f"gene method k n n_dropped n_eff k_used dependence {TAIL}"),
+    ("omnibus", {"direction": "up", "ld": LD}, f"gene method k n n_dropped n_eff k_used dependence {SIMULATED_TAIL}"),
+    ("fisher", {"lead_columns": ["pos"]}, "gene method n n_dropped statistic pvalue mlog10p lead lead_pos note"),
     ("decorrelate", {"ld": LD}, "gene snp z pvalue mlog10p note"),
 ]
 
@@ -129,6 +141,18 @@ def test_the_columns_of_the_other_functions(files):
     assert " ".join(pdcombine.assign_pathways(assigned, sets)) == f"pathway locus gene symbol {own}"
     assert " ".join(panel.align(snps)) == f"{own} panel_snp flipped fate"
     assert " ".join(snps.pcomb.adjust()) == f"{own} pvalue_adj mlog10p_adj reject"
+
+
+def test_the_columns_of_enrichment(files, read):
+    snps, genes, _, panel = files
+    scored = pd.DataFrame({"gene": range(300), "pvalue": np.linspace(0.01, 0.99, 300)})
+    rest = "n n_dropped n_loci beta se statistic pvalue mlog10p lead pvalue_without_lead note"
+    assert " ".join(scored.pcomb.enrich(pd.DataFrame({"pathway": "P", "gene": range(0, 300, 9)}))) == f"pathway {rest}"
+    assert " ".join(scored.pcomb.enrich(properties=scored["gene"] % 7)) == f"property {rest}"
+    assert " ".join(pdcombine.gene_correlation(pdcombine.assign_genes(snps, genes), panel)) == "gene neighbour r"
+    raw = "# VERSION = 110\n# COVAR = NSAMP MAC\n7 1 1 9 3 2 900 50 1.2\n8 1 20 29 3 2 900 50 0.2 0.4\n"
+    assert " ".join(read(pdcombine.read_magma, raw)) == "gene chrom start end n n_eff sample_size pvalue mlog10p mac"
+    assert " ".join(read(pdcombine.read_magma_correlation, raw)) == "gene neighbour r"
 
 
 def test_every_frame_can_be_edited(files, read):
