@@ -13,8 +13,8 @@ from pathlib import Path
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
-from bed_reader import to_bed
 from distributed import Client, LocalCluster
+from pgenlib import PgenWriter
 
 import pdcombine
 import pdcombine.dask
@@ -27,7 +27,11 @@ def simulate(folder: Path, traits: int = 8, genes: int = 200, size: int = 20, pe
     haplotypes = rng.standard_normal((2, 4 * people, genes, size)) @ np.linalg.cholesky(r).T > 0.5
     panel, study = np.split(haplotypes.sum(axis=0, dtype=np.int8).reshape(-1, count), [people])
     ids = [f"rs{i}" for i in range(count)]
-    to_bed(folder / "panel.bed", panel, properties={"sid": ids, "allele_1": ["A"] * count, "allele_2": ["G"] * count})
+    with PgenWriter(bytes(folder / "panel.pgen"), people, variant_ct=count, nonref_flags=False) as file:
+        file.append_biallelic_batch(np.ascontiguousarray(panel.T))
+    variants = pd.DataFrame({"#CHROM": 1, "POS": np.arange(count) + 1, "ID": ids, "REF": "G", "ALT": "A"})
+    variants.to_csv(folder / "panel.pvar", sep="\t", index=False)
+    pd.DataFrame({"#IID": range(people)}).to_csv(folder / "panel.psam", index=False)
 
     study = (study - study.mean(axis=0)) / study.std(axis=0)
     snps = pd.DataFrame({"gene": np.arange(count) // size, "snp": ids, "effect_allele": "A", "other_allele": "G"})
@@ -42,7 +46,7 @@ def simulate(folder: Path, traits: int = 8, genes: int = 200, size: int = 20, pe
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--snps", help="a Parquet file or folder")
-    parser.add_argument("--panel", help="the prefix of the panel's .bed, .bim and .fam files")
+    parser.add_argument("--panel", help="the prefix of the panel's PLINK files")
     parser.add_argument("--out", type=Path, default=Path("results"), help="the folder for genes.parquet")
     args = parser.parse_args()
     if bool(args.snps) != bool(args.panel):

@@ -23,13 +23,15 @@ VALUES = {
     "other_allele": ["G"] * 3, "p": P, "mlog10p": -np.log10(P), "z": Z, "beta": Z / 10, "se": [0.1] * 3,
     "sample_size": [900, 800, 700], "frequency": [0.2, 0.3, 0.4],
 }  # fmt: skip
+#: The readers of the others also choose rows, or parse places and effects out of text.
+PLAIN_TOOLS = [each for each in TOOLS if not (each.interval or each.snp_rows or "locus" in each.own)]
 SPELLINGS = [str.lower, str.upper, str.title, "{}_".format]
 
 
 @st.composite
 def tables(draw):
     """A tool's marks, or none, and a column of some name for each of some roles, in any order."""
-    tool = draw(st.none() | st.sampled_from([each for each in TOOLS if not each.interval and not each.snp_rows]))
+    tool = draw(st.none() | st.sampled_from(PLAIN_TOOLS))
     known = [USUAL_NAMES, FURTHER_NAMES, *((tool.names, tool.own, tool.further) if tool else ())]
     names = {role: [name for each in known for name in each.get(role, ()) if isinstance(name, str)] for role in VALUES}
     role_of = {name: role for role in VALUES for name in names[role]}
