@@ -70,7 +70,8 @@ def write_plink(prefix, counts, described):
         "allele_1": "effect_allele",
         "allele_2": "other_allele",
     }
-    to_bed(f"{prefix}.bed", counts, properties={name: described[ours].tolist() for name, ours in names.items()})
+    properties = {name: described[ours].tolist() for name, ours in names.items()}
+    to_bed(f"{prefix}.bed", np.ascontiguousarray(counts), properties=properties)
 
 
 def write_pgen(prefix, counts, described):
