@@ -33,7 +33,7 @@ from .plot import Plots
 MethodName = Literal[
     "art", "rtp", "arta", "artp", "rank_gamma", "tpm", "fisher", "stouffer", "chisq", "pearson", "mudholkar_george",
     "simes", "sidak", "tippett", "bonferroni", "wilkinson", "cauchy", "harmonic", "omnibus", "lancaster", "berger",
-    "holm_min",
+    "holm_min", "rra",
 ]  # fmt: skip
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -48,7 +48,7 @@ def _with_help(text: str, own: str, shared: str) -> str:
 
 def _method(function: Function) -> Function:
     kind = METHODS[function.__name__]
-    own = K_HELP if issubclass(kind, RankMethod) else ""
+    own = K_HELP.replace("0.5", str(kind.k), 1) if issubclass(kind, RankMethod) else ""
     if kind.takes_weights:
         own += WEIGHTS_HELP
     if kind.__doc__ and "Examples" in kind.__doc__:  # python -OO strips docstrings
@@ -80,7 +80,7 @@ def combine(
         Anything but a groupby is one group.
     method : str or list of str
         art, rtp, arta, artp, rank_gamma, tpm, fisher, stouffer, chisq, pearson, mudholkar_george, simes,
-        sidak, tippett, bonferroni, wilkinson, cauchy, harmonic, omnibus, lancaster, berger or holm_min.
+        sidak, tippett, bonferroni, wilkinson, cauchy, harmonic, omnibus, lancaster, berger, holm_min or rra.
     rule, rank_weights, shape, tau, adaptive, signed, r
         The methods' own arguments. Each goes to the methods that take it.
 
@@ -345,6 +345,10 @@ class Accessor:
     @_method
     def rank_gamma(self, k: K = 0.5, *, shape: float = 1.0, **options: Unpack[Options]) -> pd.DataFrame:
         return self._apply("rank_gamma", options, k=k, shape=shape)
+
+    @_method
+    def rra(self, k: K | None = None, *, tau: float = 1.0, **options: Unpack[Options]) -> pd.DataFrame:
+        return self._apply("rra", options, k=k, tau=tau)
 
     @_method
     def tpm(

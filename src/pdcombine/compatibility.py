@@ -11,7 +11,7 @@ from .columns.trait import Trait
 from .methods.base import Method
 
 _BEFORE_SIMES = {"stouffer", "cauchy", "harmonic"}
-_FOR_FEATURES = {"lancaster", "berger", "holm_min"}
+_FOR_FEATURES = {"lancaster", "berger", "holm_min", "rra"}
 
 
 def methods_of(call: Call) -> tuple[Method, ...]:

@@ -56,8 +56,8 @@ class CombineOptions(Options, total=False):
 K_HELP = """\
 k : int, float or list of these, default 0.5
     How many of the smallest P-values to use: a count, or a share of the group in (0, 1). A count above
-    the group's size uses the whole group. A share rounds half to even, to at least 1. For arta and artp a
-    share stops at 100, and a count at 1,000. A list gives a row for each.
+    the group's size uses the whole group. A share rounds half to even, to at least 1. For arta, artp and rra
+    a share stops at 100, and a count at 1,000. A list gives a row for each.
 """
 WEIGHTS_HELP = """\
 weights : column name or array, optional
@@ -103,7 +103,7 @@ decorrelate : bool, optional
     yourself adds ``pvalue_se``.
 n_tests : int or column name, optional
     How many tests each group had, when only its smallest P-values are present. Taken by art, rtp, arta,
-    artp, rank_gamma, tpm, simes, sidak, bonferroni, wilkinson and holm_min, without ``ld``.
+    artp, rank_gamma, rra, tpm, simes, sidak, bonferroni, wilkinson and holm_min, without ``ld``.
 n_resamples : int, default 50,000
     The most draws to spend on a simulated result. More than the default also tightens the aim in proportion.
 rng : int or numpy.random.Generator, default 0

@@ -13,6 +13,8 @@ CALLS = [(name, {}) for name in METHODS] + [
     ("rtp", {"k": 3}),
     ("arta", {"k": 4, "rule": "best", "rank_weights": "sparse"}),
     ("rank_gamma", {"k": 3, "shape": 0.3}),
+    ("rra", {"k": 3}),
+    ("rra", {"tau": 0.6}),
     ("tpm", {"tau": 0.5}),
     ("tpm", {"tau": [0.05, 0.2, 0.7], "adaptive": True, "n_resamples": 20_000}),
     ("stouffer", {"weights": "w", "signed": True}),

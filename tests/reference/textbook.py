@@ -260,3 +260,39 @@ def walk_of_three(t, weights, rule):
         {point for centre in [t, *(t * rho for rho in rhos)] for point in _around(centre, 1, t, abs(t) + 40)}
     )
     return mp.log(mp.ncdf(t) + scale * mp.quad(either, points))
+
+
+def rra(logp, n, tau):
+    """For the k smallest of n P-values, ascending: the chance of each count below each bound, from the first on."""
+
+    def below(j, x):
+        """The chance that the j-th smallest of n is below x."""
+        if n * x > j:
+            return 1 - mp.fsum(mp.binomial(n, i) * x**i * (1 - x) ** (n - i) for i in range(j))
+        return mp.fsum(mp.binomial(n, i) * x**i * (1 - x) ** (n - i) for i in range(j, min(n, j + 80) + 1))
+
+    def quantile(j, chance):
+        low, high = mp.log(chance / n) - 1, mp.mpf(0)
+        for _ in range(70):
+            middle = (low + high) / 2
+            low, high = (middle, high) if below(j, mp.exp(middle)) < chance else (low, middle)
+        return mp.exp(low)
+
+    with mp.workdps(40):
+        p = list(map(mp.exp, logp))
+        rho = min((below(j, each) for j, each in enumerate(p, 1) if each <= tau), default=None)
+        if rho is None:
+            return mp.mpf(0)
+        uncrossed, crossed, reached = {0: mp.mpf(1)}, 0, 0
+        for j in range(1, len(p) + 1):
+            bound = min(quantile(j, rho), tau)
+            step, after = (bound - reached) / (1 - reached), dict.fromkeys(range(j), 0)
+            for count, chance in uncrossed.items():
+                for more in range(min(n - count, j + 80) + 1):
+                    weight = chance * mp.binomial(n - count, more) * step**more * (1 - step) ** (n - count - more)
+                    if count + more < j:
+                        after[count + more] += weight
+                    else:
+                        crossed += weight
+            uncrossed, reached = after, bound
+        return mp.log(crossed)

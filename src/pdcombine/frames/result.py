@@ -10,8 +10,8 @@ from pandas.api.extensions import ExtensionArray
 
 from ..columns.families import mark_families
 from ..errors import warn
+from ..methods import METHODS
 from ..methods.base import LARGEST_COUNT, Method, Null, Outcome, RankMethod
-from ..methods.tpm import Tpm
 from ..numerics import LN2, LN10, Array, Floats, Ints
 from ..numerics.tails import logp_from_z
 from .grouping import Grouping
@@ -142,11 +142,11 @@ def _argument_columns(layout: _Layout, methods: Sequence[Method]) -> dict[str, V
     """``method``, and ``k`` and ``tau`` if any method has them."""
     columns = {"method": pd.Index([method.name for method in methods]).array}
     ks = [method.k if isinstance(method, RankMethod) else None for method in methods]
-    if any(k is not None for k in ks):
+    if any(isinstance(method, RankMethod) for method in methods):
         all_counts = all(k is None or 1 <= k < LARGEST_COUNT for k in ks)
         columns["k"] = pd.array(ks, dtype="Int64") if all_counts else np.array(ks, dtype=float)
-    if any(method.name == Tpm.name for method in methods):
-        columns["tau"] = np.array([method.tau if isinstance(method, Tpm) else np.nan for method in methods], float)
+    if any("tau" in METHODS[method.name].arguments() for method in methods):
+        columns["tau"] = np.array([getattr(method, "tau", np.nan) for method in methods], float)
     return {name: layout.of_methods(values) for name, values in columns.items()}
 
 

@@ -7,6 +7,7 @@ from .heavy_tailed import Cauchy, Harmonic
 from .lancaster import Lancaster
 from .omnibus import Omnibus
 from .order import Berger, Bonferroni, HolmMin, Sidak, Simes, Tippett, Wilkinson
+from .rra import Rra
 from .rtp import Rtp
 from .steps import Arta, RankGamma
 from .sums import Chisq, Fisher, MudholkarGeorge, Pearson, Stouffer
@@ -14,7 +15,7 @@ from .sums import Chisq, Fisher, MudholkarGeorge, Pearson, Stouffer
 METHODS: dict[str, type[Method]] = {
     method.name: method
     for family in (
-        (Art, Rtp, Arta, Artp, RankGamma, TpmOrAdaptive),
+        (Art, Rtp, Arta, Artp, RankGamma, Rra, TpmOrAdaptive),
         (Fisher, Lancaster, Stouffer, Chisq, Pearson, MudholkarGeorge),
         (Simes, Sidak, Tippett, Bonferroni, Wilkinson, HolmMin, Berger),
         (Cauchy, Harmonic, Omnibus),

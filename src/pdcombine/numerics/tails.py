@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from . import LN2, Floats
 
 _UNDERFLOW = 1e-250  # SciPy's beta tail loses digits some way above the smallest double
+_FAR_FOR_AN_INVERSE = -30.0  # ln of a tail beyond which SciPy's inverse of the beta may lose digits
 LOG_EPSILON = -37.0  # below exp of this, log1p(x) and expm1(x) are x
 
 
@@ -137,6 +138,24 @@ def log_beta_tails(first: ArrayLike, second: ArrayLike, log_value: ArrayLike) ->
     lost = upper < -7
     upper[lost] = log_beta_cdf(b[lost], a[lost], log1mexp(log_x[lost]))
     return lower, upper
+
+
+def log_beta_quantile(first: ArrayLike, second: ArrayLike, log_cdf: ArrayLike) -> Floats:
+    """ln of the point of Beta(first, second) with this lower tail."""
+    a, b, target = _arrays(first, second, log_cdf)
+    result = np.empty(target.shape)
+    far = target < _FAR_FOR_AN_INVERSE
+    result[~far] = log(scipy.special.betaincinv(a[~far], b[~far], np.exp(target[~far])))
+    a, b, target = a[far], b[far], target[far]
+    log_scale = log_beta(a, b)
+
+    def step(log_x: Floats) -> Floats:
+        tail = log_beta_cdf(a, b, log_x)
+        return (target - tail) * np.exp(tail + log_scale - a * log_x - (b - 1) * log1mexp(log_x))
+
+    # The tail's first term is too large, and its logarithm is concave, so the steps rise to the root.
+    result[far] = _newton((target + np.log(a) + log_scale) / a, step)
+    return result
 
 
 def _upper_quantile(a: Floats, target: Floats) -> Floats:

@@ -1,0 +1,93 @@
+"""Robust rank aggregation."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import PdcombineError, is_number
+from ..numerics import Floats, Ints
+from ..numerics.crossing import log_crossing
+from ..numerics.interpolate import by_rank_and_size
+from ..numerics.ragged import chunks
+from ..numerics.tails import log_beta_cdf, log_beta_quantile
+from .base import RankMethod, Score
+from .sample import Sample, Smallest
+
+_AT_TAU = 1e-12  # a P-value equal to tau counts, on any scale
+
+
+@dataclass(frozen=True)
+class Rra(RankMethod):
+    """Robust rank aggregation (RRA): the most surprising of a group's ordered P-values.
+
+    Assumes P-values that are independent, or whose dependence is given by ``ld``. Ranks will do, as
+    rank / (N + 1). With B_j the Beta(j, L - j + 1) distribution function, the statistic is
+
+        ρ = min B_j(p(j)),  over the j ≤ k with p(j) ≤ τ,
+
+    reached at j = ``k_best``. The result is the exact chance of as small a ρ, or 1 if no P-value reaches τ.
+    This is also the one-sided Berk-Jones test. By default k is None, which is every rank. The time for a group
+    grows as the square of k, and is a few seconds at 10,000.
+
+    Parameters
+    ----------
+    tau : float, default 1.0
+        Only P-values up to this count, in (0, 1].
+
+    Examples
+    --------
+    >>> import pandas as pd, pdcombine
+    >>> pd.Series([0.7, 0.07, 0.15, 0.12, 0.08, 0.09]).pcomb.rra()[["k_best", "statistic", "pvalue"]]
+       k_best  statistic    pvalue
+    0       5   0.000399  0.002117
+    """
+
+    name = "rra"
+    chooses_k = True
+    k: float | None = None  # type: ignore[assignment]
+    tau: float = 1.0
+
+    def __post_init__(self) -> None:
+        if self.k is not None:
+            super().__post_init__()
+        if not (is_number(self.tau) and 0 < self.tau <= 1):
+            raise PdcombineError(f"tau={self.tau!r} is not allowed for rra. Give one number in (0, 1].")
+
+    def ranks(self, n: Ints) -> Ints:
+        return n if self.k is None else super().ranks(n)
+
+    def score_smallest(self, sample: Sample, k: Ints) -> Score:
+        def best(top: Smallest) -> tuple[Floats, Ints]:
+            counts = top.present & (top.logp <= np.log(self.tau) + _AT_TAU)
+            group, column = np.nonzero(counts)
+            log_rho = np.zeros(top.logp.shape)
+            log_rho[counts] = log_beta_cdf(column + 1, top.n[group] - column, top.logp[counts])
+            return log_rho.min(axis=1), np.where(counts[:, 0], log_rho.argmin(axis=1) + 1, 0)
+
+        log_rho, k_best = sample.reduce_smallest(k, best)
+        return Score(0.0 - log_rho, k_best=k_best)
+
+    def log_tail_at(self, score: Floats, k: Ints, n: Ints) -> Floats:
+        if self.tau == 1:  # any other puts kinks in the tail, which a lattice would smooth over
+            return by_rank_and_size(_log_rra, score, k, n)
+        return _log_rra(score, k, n, self.tau)
+
+    def statistic(self, score: Floats) -> Floats:
+        return np.exp(-score)
+
+
+def _log_rra(score: Floats, k: Ints, n: Ints, tau: float = 1.0) -> Floats:
+    """The chance that some p(j) falls below min(τ, the ρ quantile of B_j), for groups of like k at once."""
+    result = np.zeros(len(score))
+    size_class = np.where(score > 0, np.ceil(4 * np.log(k)), -1)
+    for each in np.unique(size_class[size_class >= 0]):
+        alike = np.flatnonzero(size_class == each)
+        width = int(k[alike].max())
+        for part in chunks(len(alike), width):
+            rows = alike[part]
+            rank = np.minimum(np.arange(1, width + 1), k[rows, None])
+            log_bounds = np.minimum(log_beta_quantile(rank, n[rows, None] - rank + 1, -score[rows, None]), np.log(tau))
+            # Once a bound has reached τ, the later ranks add nothing.
+            needed = np.minimum(np.count_nonzero(log_bounds < np.log(tau), axis=1) + 1, k[rows])
+            result[rows] = log_crossing(log_bounds[:, : needed.max()], needed, n[rows])
+    return result
