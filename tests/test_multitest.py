@@ -166,5 +166,34 @@ def test_weights(method):
         np.testing.assert_allclose(rows["pvalue_adj"], np.minimum(expected, 1))
     with pytest.raises(PdcombineError, match="weights= is for"):
         frame.pcomb.adjust("qvalue", weights="w")
-    with pytest.raises(PdcombineError, match="not positive"):
-        frame.assign(w=0).pcomb.adjust(method, weights="w")
+    for weight, cause in (-1, "not positive"), (0, "All the weights"):
+        with pytest.raises(PdcombineError, match=cause):
+            frame.assign(w=weight).pcomb.adjust(method, weights="w")
+
+
+@pytest.mark.parametrize(("method", "factor"), [("bonferroni", [2, 2]), ("holm", [2, 1]), ("BH", [2, 1])])
+def test_a_weight_of_0_leaves_its_share_to_the_others(method, factor):
+    frame = pd.DataFrame({"p": [0.001, 0.02, 0, 1e-9], "w": [3, 3, 0, 0]})
+    expected = np.multiply([0.001, 0.02], factor).tolist()
+    assert frame.pcomb.adjust(method, weights="w")["pvalue_adj"].tolist() == pytest.approx([*expected, 1, 1])
+
+
+@pytest.mark.parametrize("method", ["bonferroni", "holm", "hochberg", "BH", "BY", "hommel", "sidak"])
+def test_n_tests_stands_for_the_rows_that_were_cut(method):
+    whole = pd.DataFrame({"arm": np.arange(63) % 2, "p": np.where(P > 0.03, 1, P / 3)})
+    expected = whole.pcomb.adjust(method, by="arm").query("p < 1")
+    cut = whole.assign(tests=32 - whole["arm"]).query("p < 1")
+    np.testing.assert_allclose(
+        cut.pcomb.adjust(method, by="arm", n_tests="tests")["pvalue_adj"], expected["pvalue_adj"]
+    )
+    for options in {"n_tests": 3}, {"n_tests": 100.5}, {"n_tests": "tests"}:
+        with pytest.raises(PdcombineError, match="one whole number"):
+            cut.pcomb.adjust(method, **options)
+
+
+def test_n_tests_answers_the_warning_on_a_filter_and_is_refused_where_it_cannot_hold():
+    hits = pd.DataFrame({"p": np.linspace(1e-9, 0.04, 1500), "w": 1})
+    assert hits.pcomb.adjust("bonferroni", n_tests=10**6)["pvalue_adj"][0] == pytest.approx(1e-3)
+    for options in {"method": "qvalue"}, {"weights": "w"}:
+        with pytest.raises(PdcombineError, match="cannot take n_tests"):
+            hits.pcomb.adjust(n_tests=10**6, **options)

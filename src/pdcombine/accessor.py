@@ -217,6 +217,7 @@ class Accessor:
         p: Column = None,
         mlog10p: Column = None,
         weights: Column = None,
+        n_tests: Column = None,
     ) -> pd.DataFrame:
         """Correct for multiple testing: the same rows, with ``pvalue_adj``, ``mlog10p_adj`` and ``reject``.
 
@@ -238,8 +239,10 @@ class Accessor:
         p, mlog10p : column name, optional
             The P-values, if they do not go by a usual name.
         weights : column name or array, optional
-            Positive weights, chosen without looking at the P-values, for Bonferroni, Holm, BH and BY. They are
-            scaled to a mean of 1 in each family, and the procedure runs on P / w.
+            Weights, chosen without looking at the P-values, for Bonferroni, Holm, BH and BY. They are scaled to a
+            mean of 1 in each family, and the procedure runs on P / w. A test of weight 0 is adjusted to 1.
+        n_tests : int or column name, optional
+            The size of each whole family, for a table that was cut, as ``n`` in R's ``p.adjust``.
 
         Examples
         --------
@@ -250,7 +253,7 @@ class Accessor:
         1         NaN   False
         2       0.040    True
         """
-        inputs = Inputs(p=p, mlog10p=mlog10p, weights=weights)
+        inputs = Inputs(p=p, mlog10p=mlog10p, weights=weights, n_tests=n_tests)
         return self._backend.adjust(self._data, multitest.Adjustment(method, alpha, by, inputs))
 
     def enrich(

@@ -10,7 +10,7 @@ import pandas as pd
 from .columns.evidence import read_evidence
 from .columns.families import family_columns
 from .columns.trait import Trait
-from .columns.values import SMALLEST_P, column, group_numbers, positive_weights
+from .columns.values import SMALLEST_P, column, group_numbers, numbers, positive_weights
 from .errors import OptionError, PdcombineError, check_choice, is_number, warn
 from .frames.grouping import as_series, grouping_of
 from .frames.inputs import Column, Columns, Inputs
@@ -27,6 +27,8 @@ _OURS = {"b": "bonferroni", "h": "holm", "sh": "hochberg"}  # statsmodels' short
 _SURELY_SOME_NULL = 20  # tests
 _HARMLESS_CUT = 0.95
 _NOT_BY_CHANCE = np.log(1e-5)
+_MOST_TESTS = 1e12
+_MOST_PADDED = 1e8  # statsmodels' procedures need a P-value in memory for each test
 _AT_ALPHA = 1 + 1e-14  # so that rounding cannot keep an adjusted P equal to alpha from being rejected
 
 
@@ -58,32 +60,64 @@ def adjust(data: object, adjustment: Adjustment) -> pd.DataFrame:
     for doubt in passed_over(traits[0], frame, logp, logged=True):
         warn(doubt)
     tested = ~np.isnan(p) & (grouping.codes >= 0)
-    weights = None
-    if adjustment.inputs.weights is not None:
-        if procedure not in WEIGHTED:
-            raise OptionError(
-                f"weights= is for 'bonferroni', 'holm', 'fdr_bh' and 'fdr_by', not {adjustment.method!r}."
-            )
-        weights = positive_weights(frame, adjustment.inputs.weights, tested)[tested]
-
     names: list[Hashable] = [*adjustment.keys, *family_columns(frame)]
     keys = [grouping.codes, *(pd.factorize(column(frame, name, "by"))[0] for name in names)]
     family = group_numbers([key[tested] for key in keys])
-    _doubt_a_filter(procedure, p[tested], family)
+    weights = _weights(frame, adjustment, procedure, tested, family)
+    n_tests = _n_tests(frame, adjustment, procedure, tested, family)
+    if n_tests is None:
+        _doubt_a_filter(procedure, p[tested], family)
     adjusted = np.full(len(p), np.nan)
     log_adjusted = np.full(len(p), np.nan)
     reject = np.zeros(len(p), dtype=bool)
     if procedure in PROCEDURES:
-        adjusted[tested], log_adjusted[tested] = adjusted_p(procedure, p[tested], logp[tested], family, weights)
+        adjusted[tested], log_adjusted[tested] = adjusted_p(
+            procedure, p[tested], logp[tested], family, weights, n_tests
+        )
         reject = adjusted <= adjustment.alpha * _AT_ALPHA
     elif tested.any():
         rows = np.flatnonzero(tested)[np.argsort(family, kind="stable")]
-        for members in np.split(rows, np.cumsum(np.bincount(family))[:-1]):
-            reject[members], adjusted[members] = _by_statsmodels(procedure, p[members], adjustment.alpha)
+        sizes = np.bincount(family)
+        for members, whole in zip(
+            np.split(rows, sizes.cumsum()[:-1]), sizes if n_tests is None else n_tests, strict=True
+        ):
+            padded = np.append(p[members], np.ones(whole - len(members)))  # as R takes the absent ones
+            found = _by_statsmodels(procedure, padded, adjustment.alpha)
+            reject[members], adjusted[members] = (each[: len(members)] for each in found)
         log_adjusted = log(adjusted)
         if (np.isfinite(logp) & (adjusted < SMALLEST_P)).any():
             warn(f"method={adjustment.method!r} cannot adjust P below 1e-308; {', '.join(map(repr, PROCEDURES))} can.")
     return frame.assign(pvalue_adj=adjusted, mlog10p_adj=0.0 - log_adjusted / LN10, reject=reject)
+
+
+def _weights(frame: pd.DataFrame, adjustment: Adjustment, procedure: str, tested: Bools, family: Ints) -> Floats | None:
+    if adjustment.inputs.weights is None:
+        return None
+    if procedure not in WEIGHTED:
+        raise OptionError(f"weights= is for 'bonferroni', 'holm', 'fdr_bh' and 'fdr_by', not {adjustment.method!r}.")
+    weights = positive_weights(frame, adjustment.inputs.weights, tested, or_zero=True)[tested]
+    if not np.bincount(family, weights).all():
+        raise PdcombineError("All the weights of a family are 0. Give at least one of its tests a positive weight.")
+    return weights
+
+
+def _n_tests(frame: pd.DataFrame, adjustment: Adjustment, procedure: str, tested: Bools, family: Ints) -> Ints | None:
+    """Each family's whole size."""
+    given = adjustment.inputs.n_tests
+    if given is None:
+        return None
+    if procedure == "qvalue" or adjustment.inputs.weights is not None:
+        raise OptionError("q-values and weights need every test, so they cannot take n_tests=. Give the whole table.")
+    counts = np.full(len(frame), float(given)) if is_number(given) else numbers(column(frame, given, "n_tests"))
+    families = Groups(family, np.bincount(family))
+    least, most = families.min(np.nan_to_num(counts[tested])), families.max(np.nan_to_num(counts[tested]))
+    limit = _MOST_TESTS if procedure in PROCEDURES else _MOST_PADDED
+    if (wrong := np.flatnonzero((least != most) | (least % 1 != 0) | (least < families.sizes) | (least > limit))).size:
+        raise PdcombineError(
+            f"n_tests must be one whole number for each family, from its count of P-values up to {limit:g}, but is "
+            f"{least[wrong[0]]:g} for a family of {families.sizes[wrong[0]]:,}. Count the tests before any filter."
+        )
+    return least.astype(np.int64)
 
 
 def multipletests(
@@ -148,7 +182,7 @@ def _doubt_a_filter(procedure: str, p: Floats, family: Ints) -> None:
     if procedure == "qvalue" and len(p) and _are_cut(p, family).any():
         warn(f"A family lacks the large P-values from which q-values learn the share of nulls, {remedy}")
     elif len(p) >= SURELY_FILTERED and p.max() <= USUAL_FILTER:
-        warn(f"No P-value is above 0.05, {remedy}")
+        warn(f"No P-value is above 0.05, {remedy} Or give their number as n_tests=.")
 
 
 def _are_cut(p: Floats, family: Ints) -> Bools:

@@ -67,11 +67,13 @@ def numbers(series: pd.Series) -> Floats:
     return values
 
 
-def positive_weights(frame: pd.DataFrame, given: object, needed: Bools | None) -> Floats:
+def positive_weights(frame: pd.DataFrame, given: object, needed: Bools | None, or_zero: bool = False) -> Floats:
     """The weights of the frame's rows. Those that are needed, or all, have to be positive numbers."""
     series = column(frame, given, "weights")
     weights = numbers(series)
     bad = ~((weights > 0) & (weights < np.inf))
+    if or_zero:
+        bad &= weights != 0
     if needed is not None:
         bad &= needed
     refuse_rows(series, bad, "holds weights that are not positive numbers", "Correct or drop those rows.")

@@ -7,28 +7,37 @@ from . import LN2, Floats, Ints
 
 WEIGHTED = ("bonferroni", "holm", "fdr_bh", "fdr_by")
 PROCEDURES = (*WEIGHTED, "hochberg", "qvalue")
+_NEXT_TO_NOTHING = 1e-200
 
 
 def adjusted_p(
-    procedure: str, p: Floats, logp: Floats, family: Ints, weights: Floats | None = None
+    procedure: str, p: Floats, logp: Floats, family: Ints, weights: Floats | None = None, n_tests: Ints | None = None
 ) -> tuple[Floats, Floats]:
-    """Adjusted P and its ln. With weights, scaled to a mean of 1 in each family, the procedure runs on P / w."""
+    """Adjusted P and its ln. With weights, scaled to a mean of 1 in each family, the procedure runs on P / w.
+
+    ``n_tests`` is each family's whole size, if its larger P-values are absent.
+    """
     sizes = np.bincount(family)
     w = np.ones(len(p))
     if weights is not None and len(p):
         w = weights / weights.max()
         w = w * (sizes / np.bincount(family, w))[family]
+    # A weight of 0 gives a test no chance, whatever its P. Any other weight then does no harm in the arithmetic.
+    excluded = w == 0
+    p, logp = np.where(excluded, 1.0, p), np.where(excluded, 0.0, logp)
+    w = np.where(excluded, _NEXT_TO_NOTHING, w)
     order = np.lexsort((logp - np.log(w), family))
     family, w = family[order], w[order]
     ends = np.cumsum(sizes)
-    m = sizes[family]
+    m = (sizes if n_tests is None else n_tests)[family]
     rank = np.arange(1, len(p) + 1) - (ends - sizes)[family]
+    after = sizes[family] - rank
 
     factor: Floats | Ints = m / rank
     if procedure == "bonferroni":
         factor = m
     elif procedure == "holm" and weights is not None:
-        factor = _from_the_end(np.add, w, m - rank)  # the weight that remains
+        factor = _from_the_end(np.add, w, after)  # the weight that remains
     elif procedure in ("holm", "hochberg"):
         factor = m - rank + 1
     elif procedure == "fdr_by":
@@ -43,7 +52,7 @@ def adjusted_p(
         if procedure == "holm":  # it steps down
             values = _running(np.maximum, values, rank - 1)
         elif procedure != "bonferroni":  # these step up
-            values = _from_the_end(np.minimum, values, m - rank)
+            values = _from_the_end(np.minimum, values, after)
         result[order] = values
     return results[0], results[1]
 
