@@ -104,6 +104,20 @@ def test_two_sets_of_one_name_stay_apart(read):
     assert read("x.gmt", "T\tna\tA\nT\tna\tB\n") == {"T": ["A", "B"]}
 
 
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [("x.gmt", "A na Q1 Q2\nB na Q3\n"), ("x.gmx", "A\tB\nQR\tQS\nQT\tQU\n"), ("x.txt", "Q1\tQ1\tQ2\nQ3\tQ3\tQ4\n")],
+)
+def test_a_field_that_may_be_a_gene_or_not_is_told(read, name, text):
+    with pytest.warns(PdcombineWarning, match="format="):
+        read(name, text)
+
+
+def test_a_table_of_markers(read):
+    assert read("x.csv", "source,cell_type,marker\nAtlas,T,Cd3e\nAtlas,B,Cd19\n") == {"T": ["Cd3e"], "B": ["Cd19"]}
+    assert read("x.gs", "TRAIT\tGENESET\nA\tQ1:0.5\nB\tQ1,Q2\n") == {"A": ["Q1"], "B": ["Q1", "Q2"]}
+
+
 def test_a_format_by_name(read):
     assert read("x.txt", "A\tb\tc\n", format="gmt") == {"A": ["c"]}
     with pytest.warns(PdcombineWarning, match="1 rows.*'NA' for a gene"):

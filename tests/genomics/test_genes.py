@@ -88,9 +88,20 @@ def gff(*features):
         ),
         ("A title\n" + gff(("gene", "1e+05", "2e+05", "ID=A"), ("gene", 5, 9, "ID=B")), "A 100000 200000, B 5 9"),
         (gff(("gene", "5.0", 9, "ID=A"), ("gene", 20, 40, "ID=B")), "A 5 9, B 20 40"),
+        (
+            gff(("gene", 5, 9, "ID=A;Dbxref=GeneID:1"), ("gene", 9, 20, "ID=B"), ("mRNA", 5, 20, "ID=t;Parent=A,B"),
+                ("primary_transcript", 5, 9, "ID=p;Parent=A"), ("mRNA", 5, 8, "ID=m;Parent=p"),
+                ("mRNA", 5, 9, "ID=u;Parent=A;gene_id=LOC1")),
+            "1 5 9, B 9 20",
+        ),
+        (
+            gff(*(("exon", at, at, 'gene_id "A"; transcript_id "t";') for at in (5, 9, 10**7))),
+            "A 5 9, A 10000000 10000000",
+        ),
         ("##sequence-region c 1 9\n" * 6000 + gff(("gene", 5, 9, "ID=A")), "A 5 9"),
     ],
-    ids=["other types", "no gene line", "only exons", "two places", "R's numbers", "odd first row", "long header"],
+    ids=["other types", "no gene line", "only exons", "two places", "R's numbers", "odd first row",
+         "parts of genes", "one transcript twice", "long header"],
 )  # fmt: skip
 def test_no_gene_of_an_annotation_is_lost_or_stretched(saved, text, expected):
     genes = read_genes(saved(text))

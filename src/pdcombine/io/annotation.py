@@ -16,10 +16,12 @@ from .text.opening import TextFile
 _Row: TypeAlias = list[str | None]
 
 _GFF_WIDTH = 9
-_TRANSCRIPT_TYPES = ("transcript", "mRNA")
-_PART_TYPES = (*_TRANSCRIPT_TYPES, "exon", "CDS")  # whose span stands for a gene that has no line of its own
+_LEAVES = ("exon", "CDS")
+_PART_TYPES = ("transcript", "mRNA", *_LEAVES)  # whose span stands for a gene that has no line of its own
+_LONGEST_INTRON = 3_000_000  # base pairs; exons further apart are of two copies that share an id
 _ATTRIBUTE = re.compile(r'([\w.-]+)(?:=|\s+)("[^"]*"|[^;]*)')
-_GENE_ID = re.compile(r'(?:^|[; ])gene_id[= ]+"?([^";]+)')
+_OWNER = re.compile(r'(?:^|[; ])(?:gene_id|Parent)[= ]+"?([^";\s]+)')
+_OWN_ID = re.compile(r"(?:^|;)ID=([^;\s]+)")
 _COLUMNS = ["gene", "chrom", "start", "end", "strand", "symbol"]
 
 # After its strand, a UCSC row has five numbers and two lists; an extended one then has a score and the symbol.
@@ -46,7 +48,7 @@ def read_annotation(file: TextFile, layout: Layout) -> pd.DataFrame:
         table = _with_positions(pd.DataFrame(parts, columns=[*_COLUMNS, "transcript"]))
         all_named = table["transcript"].notna().groupby(table["gene"]).transform("all")
         table["transcript"] = table["transcript"].where(all_named)  # or its introns would pass for gaps between copies
-        tables.append(_by_place(_spans(table, "transcript")))
+        tables.append(_by_place(_by_place(table, _LONGEST_INTRON, ("transcript",))))
     table = pd.concat(tables, ignore_index=True)
     return table if table["symbol"].notna().any() else table.drop(columns="symbol")
 
@@ -68,25 +70,26 @@ def _features(file: TextFile, stream: IO[str], layout: Layout) -> Iterator[list[
 def _genes_and_parts(features: Iterator[list[str]]) -> tuple[list[_Row], list[_Row]]:
     """The parts are those of the genes that have no line."""
     genes: list[_Row] = []
-    parts: list[_Row] = []
-    seen: set[str | None] = set()  # every id by which a part may name one of the genes
+    parts: list[tuple[list[str], _Row]] = []  # each with the ids by which it names what it belongs to
+    known: set[str | None] = set()  # the genes, and whatever belongs to one
     for chrom, _, written, start, end, _, strand, _, text in features:
         kind = written.strip()
         is_gene = kind.endswith("gene")  # as all of the Sequence Ontology's types of gene do
-        if not is_gene and (kind not in _PART_TYPES or ((own := _GENE_ID.search(text)) and own[1] in seen)):
-            continue
-        attributes = {key: unquote(value.strip().strip('"')) for key, value in _ATTRIBUTE.findall(text)}
-        named = attributes.get("gene_name") or (attributes.get("Name") if is_gene else None) or attributes.get("gene")
-        if is_gene:
-            genes.append([_gene_id(attributes, "ID"), chrom, start, end, strand, named])
-            seen |= {genes[-1][0], attributes.get("ID", "").removeprefix("gene:")}
-            continue
-        is_transcript = kind in _TRANSCRIPT_TYPES
-        gene = _gene_id(attributes, "Parent" if is_transcript else None)
-        if gene and gene not in seen:
-            transcript = attributes.get("transcript_id") or attributes.get("ID" if is_transcript else "Parent")
-            parts.append([gene, chrom, start, end, strand, named, transcript])
-    return genes, [part for part in parts if part[0] not in seen]
+        owners = [] if is_gene else [each for found in _OWNER.findall(text) for each in found.split(",")]
+        if not known.isdisjoint(owners):
+            known.update(_OWN_ID.findall(text) if kind not in _LEAVES else ())
+        elif is_gene or kind in _PART_TYPES:
+            attributes = {key: unquote(value.strip().strip('"')) for key, value in _ATTRIBUTE.findall(text)}
+            named = attributes.get("gene_name") or (is_gene and attributes.get("Name")) or attributes.get("gene")
+            gene = _gene_id(attributes, "ID" if is_gene else None if kind in _LEAVES else "Parent")
+            row: _Row = [gene, chrom, start, end, strand, named]
+            if is_gene:
+                genes.append(row)
+                known.update([gene, *_OWN_ID.findall(text)])
+            elif gene:
+                transcript = attributes.get("transcript_id") or attributes.get("Parent" if kind in _LEAVES else "ID")
+                parts.append(([gene, *owners], [*row, transcript]))
+    return genes, [row for owners, row in parts if known.isdisjoint(owners)]
 
 
 def _gff_fields(line: str, delimiter: str) -> list[str]:
@@ -138,16 +141,13 @@ def _with_positions(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(start=positions(table["start"]), end=positions(table["end"]))
 
 
-def _by_place(transcripts: pd.DataFrame) -> pd.DataFrame:
-    """A row for each gene's transcripts that overlap. A gene may have copies far apart."""
-    table = transcripts.sort_values("start", kind="stable")
-    keys = [table["gene"], table["chrom"], table["strand"]]
+def _by_place(parts: pd.DataFrame, gap: int = 0, within: tuple[str, ...] = ()) -> pd.DataFrame:
+    """A row for each gene's parts that come within the gap of each other. A gene may have copies far apart."""
+    names = ["gene", "chrom", "strand", *within]
+    table = parts.sort_values("start", kind="stable")
+    keys = [table[name] for name in names]
     reached = table["end"].groupby(keys, dropna=False).cummax().groupby(keys, dropna=False).shift()
-    copy = (table["start"] > reached).groupby(keys, dropna=False).cumsum()
-    return _spans(transcripts.assign(copy=copy), "copy")
-
-
-def _spans(table: pd.DataFrame, within: str) -> pd.DataFrame:
-    how = {"start": "min", "end": "max"} | ({"symbol": "first"} if "symbol" in table else {})
-    spans = table.groupby(["gene", "chrom", "strand", within], sort=False, as_index=False, dropna=False)
-    return spans.agg(how).drop(columns=within)
+    copy = (table["start"] > reached + gap).groupby(keys, dropna=False).cumsum()
+    spans = parts.assign(copy=copy).groupby([*names, "copy"], sort=False, as_index=False, dropna=False)
+    how = {"start": "min", "end": "max"} | ({"symbol": "first"} if "symbol" in parts else {})
+    return spans.agg(how).drop(columns=[*within, "copy"])

@@ -110,7 +110,7 @@ def _by_line(file: _SetFile, lines: list[list[str]], described: bool) -> pd.Data
     first_gene = 2 if described else 1
     below_titles = list(dropwhile(lambda fields: not any(fields[first_gene:]), lines))
     alone = [fields[0] for fields in below_titles if len(fields) == 1]
-    refuse_joined(file, [field for field in alone if " " in field or (described and "," in field)])
+    refuse_joined(file, [field for field in alone if len(field.split()) > 1 or (described and "," in field)])
     sets = [Listed(fields[0], fields[first_gene:], "".join(fields[1:first_gene])) for fields in below_titles]
     return members(file, kept_apart(file, sets))
 
@@ -124,8 +124,12 @@ def _read_magma(file: _SetFile) -> pd.DataFrame:
 
 
 def _read_gmx(file: _SetFile) -> pd.DataFrame:
+    return _by_line(file, _columns(file), described=True)
+
+
+def _columns(file: _SetFile) -> list[list[str]]:
     lines = file.lines if len(_second_line(file)) else [*file.lines[:1], [], *file.lines[1:]]
-    return _by_line(file, [list(column) for column in zip_longest(*lines, fillvalue="")], described=True)
+    return [list(column) for column in zip_longest(*lines, fillvalue="")]
 
 
 def _second_line(file: _SetFile) -> list[str]:
@@ -140,6 +144,13 @@ def _shows_gmx(file: _SetFile) -> bool:
     return file.has_suffix(".gmx") or (len(second) > 1 and all(map(is_placeholder, second)))
 
 
+def _doubt_gmx(file: _SetFile) -> str | None:
+    descriptions = _second_line(file)
+    if not descriptions or second_field(_columns(file)) in (Second.DESCRIPTION, Second.PROBABLY_DESCRIPTION):
+        return None
+    return f'The second row of {file.path} ({listing(descriptions)}) was taken for descriptions. Confirm format="gmx".'
+
+
 def _shows_gmt(file: _SetFile) -> bool:
     return file.second in (Second.DESCRIPTION, Second.PROBABLY_DESCRIPTION)
 
@@ -151,7 +162,8 @@ def _doubt_gmt(file: _SetFile) -> str | None:
 
 
 def _doubt_magma(file: _SetFile) -> str | None:
-    sure = file.delimiter == BLANKS or (file.second is Second.GENE and not file.called_gmt)
+    plainly_described = file.delimiter == BLANKS and second_field(file.lines) is Second.DESCRIPTION
+    sure = file.second is Second.GENE and not plainly_described and (file.delimiter == BLANKS or not file.called_gmt)
     return None if sure else _two_readings(file, "genes, as in MAGMA's layout")
 
 
@@ -168,16 +180,16 @@ def _shows_gs(file: _SetFile) -> bool:
 
 
 def _read_gs(file: _SetFile) -> pd.DataFrame:
-    """Each gene may have a weight behind a colon. So does an id such as HGNC:5, but its front is no gene's own."""
     sets = [Listed(name, ",".join(genes).split(",")) for name, *genes in file.lines[int(_shows_gs(file)) :]]
-    parts = [[gene.rpartition(":") for gene in each.genes] for each in sets]
-    numbered = all(front and is_decimal(back) for each in parts for front, _, back in each)
-    fronts = [[front for front, _, _ in each] for each in parts]
-    are_fractions = any(not back.isdigit() for each in parts for _, _, back in each)
-    differ = any(len(each) > 1 for each in fronts) and all(len(set(each)) == len(each) for each in fronts)
-    if numbered and (are_fractions or differ):
-        sets = [each._replace(genes=genes) for each, genes in zip(sets, fronts, strict=True)]
-    return members(file, kept_apart(file, sets))
+    return members(file, kept_apart(file, [each._replace(genes=_unweighted(each.genes)) for each in sets]))
+
+
+def _unweighted(genes: list[str]) -> list[str]:
+    """Each gene may have a weight behind a colon. So does an id such as HGNC:5, but its front is no gene's own."""
+    fronts, _, backs = zip(*(gene.rpartition(":") for gene in genes), strict=True)
+    numbered = all(fronts) and all(map(is_decimal, backs))
+    differ = len(set(fronts)) == len(fronts) > 1
+    return list(fronts) if numbered and (differ or not all(map(str.isdigit, backs))) else genes
 
 
 # A row for each set and gene
@@ -239,7 +251,7 @@ def _pairs(name: str, signature: Callable[[_SetFile], object]) -> Format[_SetFil
 _FORMATS: tuple[Format[_SetFile, pd.DataFrame], ...] = (
     Format("table", lambda file: file.table, _read_table),
     Format("gs", _shows_gs, _read_gs),
-    Format("gmx", _shows_gmx, _read_gmx),
+    Format("gmx", _shows_gmx, _read_gmx, _doubt_gmx),
     _pairs("gene_set", _shows_gene_first),
     _pairs("set_gene", lambda file: file.pairs),
     Format("gmt", _shows_gmt, _read_gmt, _doubt_gmt),

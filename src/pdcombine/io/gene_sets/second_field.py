@@ -30,18 +30,21 @@ def second_field(lines: list[list[str]]) -> Second:
     genes = {gene for fields in sets for gene in fields[2:] if gene}
 
     def most(truths: list[bool]) -> bool:
-        return 2 * sum(truths) >= len(truths)
+        return 2 * sum(truths) > len(truths)
 
-    if not genes or most([is_placeholder(second) or " " in second or second == name for name, second, *_ in sets]):
+    if not genes or most([is_placeholder(second) or " " in second for second in seconds]):
         return Second.DESCRIPTION
     counts = [str(sum(map(bool, fields[2:]))) for fields in sets], [str(i + 1) for i in range(len(sets))]
-    if len(sets) > 1 and seconds in counts:
+    repeats_names = most([second == name for name, second, *_ in sets])
+    if repeats_names or (len(sets) > 1 and seconds in counts):
         return Second.PROBABLY_DESCRIPTION
     if most([second in genes for second in seconds]):
         return Second.GENE
     shapes = Counter(map(_shape, genes))
     like_genes = most([shapes[_shape(second)] > _USUAL_SHAPE * len(genes) for second in seconds])
     accessions = len(sets) > 1 and len(stems := set(map(_stem, seconds))) == 1 and stems.isdisjoint(map(_stem, genes))
+    if len(set(map(_stem, [*seconds, *genes]))) == 1 and not seconds[0].isdigit():  # ids of one database
+        return Second.GENE
     return Second.PROBABLY_GENE if like_genes and not accessions else Second.PROBABLY_DESCRIPTION
 
 
