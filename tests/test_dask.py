@@ -279,6 +279,13 @@ def test_an_adjusted_result_is_aligned_with_its_source():
     assert_same(*(each[each.pcomb.adjust(alpha=0.7)["reject"]] for each in (lazy, eager)))
 
 
+def test_adjust_beside_a_column_of_lists():
+    result = SNPS.groupby(KEYS).pcomb.combine(["fisher", "simes"]).assign(terms=lambda rows: [["x", "y"]] * len(rows))
+    with pytest.importorskip("dask").config.set({"dataframe.convert-string": False}):
+        found = dd.from_pandas(result, npartitions=3).pcomb.adjust().compute()
+    assert_frame_equal(found, result.pcomb.adjust())
+
+
 def test_roles_and_a_tools_own_columns():
     bolt = P[["gene", "p"]].rename(columns={"p": "P_BOLT_LMM"}).assign(ALLELE1="A", ALLELE0="G", spare=1)
     lazy, eager = spread(bolt).groupby("gene"), bolt.groupby("gene")

@@ -30,6 +30,7 @@ _REQUIREMENT = "dask[dataframe,distributed]"
 _dask = import_extra("dask", "dask", _REQUIREMENT)
 _frames = import_extra("dask.dataframe", "dask", _REQUIREMENT)
 _api = import_extra("dask.dataframe.api", "dask", _REQUIREMENT)
+_FLAT = (pd.StringDtype, pd.CategoricalDtype)
 _SETS_OF_SNPS = ("gene", "geneid", "symbol", "locus")
 
 
@@ -209,15 +210,24 @@ def _whole(part: pd.DataFrame) -> pd.DataFrame:
 
 def _adjusted(rows: pd.DataFrame, keys: _Keys, adjustment: Adjustment) -> _Adjusted:
     adjusted = multitest.adjust(keys.apply(rows), adjustment)
-    table = rows.assign(**{name: adjusted[name].to_numpy() for name in ADDED_COLUMNS})
+    table = _hashable(rows).assign(**{name: adjusted[name].to_numpy() for name in ADDED_COLUMNS})
     return _Adjusted(table.drop_duplicates(list(rows.columns)))
+
+
+def _hashable(frame: pd.DataFrame) -> pd.DataFrame:
+    """Lists, as Parquet files have them, become text."""
+    nested = [name for name, dtype in frame.dtypes.items() if dtype.kind == "O" and not isinstance(dtype, _FLAT)]
+    frame = frame.copy(deep=False)
+    for name in nested:
+        frame[name] = pd.array([str(value) for value in frame[name].tolist()], dtype=object)
+    return frame
 
 
 def _look_up(part: pd.DataFrame, adjusted: _Adjusted, columns: list[Hashable]) -> pd.DataFrame:
     """By value, since a partition that has to be computed again may come back in another order."""
     table = adjusted.table
     on = [name for name in table.columns if name not in ADDED_COLUMNS]
-    found = part[on].reset_index(drop=True).merge(table.reset_index(drop=True), how="left", on=on)
+    found = _hashable(part[on]).reset_index(drop=True).merge(table.reset_index(drop=True), how="left", on=on)
     return part.assign(**{name: found[name].to_numpy() for name in ADDED_COLUMNS})[columns]
 
 
