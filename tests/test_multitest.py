@@ -102,6 +102,22 @@ def test_a_users_own_tests_that_are_called_as_ours_are_one_family():
         assert frame.pcomb.adjust("bonferroni")["pvalue_adj"].tolist() == pytest.approx([0.1] * 10)
 
 
+def test_one_row_for_each_gene_is_one_family_whether_or_not_it_was_saved():
+    long = (
+        pd.DataFrame({"gene": np.arange(24) // 2, "p": P[:24] / 50}).groupby("gene").pcomb.combine(["fisher", "simes"])
+    )
+    chosen = long.iloc[[0, 3, 4, 6, 8, 11]]
+    own = pd.DataFrame(
+        {"gene": [*"abcabc"], "method": ["fisher"] * 3 + ["chisq"] * 3, "tissue": [*"xxxyyy"], "pvalue": 0.01}
+    )
+    for frame in chosen, pd.read_csv(io.StringIO(chosen.to_csv())), own:
+        np.testing.assert_allclose(frame.pcomb.adjust("bonferroni")["pvalue_adj"], 6 * frame["pvalue"])
+    numbered = pd.read_csv(io.StringIO(long.to_csv(index_label="X")))
+    np.testing.assert_allclose(numbered.pcomb.adjust("bonferroni")["pvalue_adj"], 12 * long["pvalue"])
+    with pytest.raises(PdcombineError, match="mixes results"):
+        numbered.pcomb.fisher()
+
+
 def test_the_families_of_a_wide_table_or_of_one_group_outlast_their_mark():
     wide = pd.DataFrame({"a": [0.01, 0.02, 0.03], "b": 0.04})
     for result, size in (wide.pcomb.combine(["fisher", "simes"], axis=1), 3), (wide["a"].pcomb.art(k=[1, 2]), 1):

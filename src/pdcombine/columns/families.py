@@ -1,8 +1,8 @@
 """The columns that tell apart the analyses in a long result, each of which is corrected on its own.
 
-A user's table may have columns of the same names, and splitting by those would correct too little. A frame that
-comes straight from a call lists its own. In any other, such as one that was merged or saved, a column splits
-only if one of our methods would have written it, and the other keys repeat across its values.
+A user's table may have columns of the same names, and splitting by those would correct too little. So a column
+splits only if it is ours, and the other keys repeat across its values. A frame that comes straight from a call
+lists its own columns. In any other, such as one that was merged or saved, the methods that it names tell.
 """
 
 from collections.abc import Collection, Hashable
@@ -19,6 +19,8 @@ from .values import group_numbers
 _OWN = ("method", "k", "tau", "column")
 _AS_KEYS = tuple(f"{name}_group" for name in _OWN)  # those of an earlier result, by which this one was grouped
 _ONLY_OURS = ("n_dropped", "k_used")
+#: Every column that `own_columns` may look at.
+MARKS_OF_A_RESULT = (*_OWN, *_AS_KEYS, *_ONLY_OURS)
 _NO_KEYS = {  # what a result says of a test, and the row numbers that pandas adds
     *("n", "n_eff", "k_best", "dependence", "direction", "statistic", "pvalue", "pvalue_se", "mlog10p", "lead", "note"),
     *("pvalue_adj", "mlog10p_adj", "reject", "index", "level_0", "Unnamed: 0", *_ONLY_OURS),
@@ -30,59 +32,71 @@ def mark_families(result: pd.DataFrame, keys: list[Hashable], data: pd.DataFrame
     """Record a new result's families on it, so that they outlast a choice of columns."""
     own = [name for name in _OWN if name in result.columns and name not in keys]
     candidates = [key for key in keys if key in (*_OWN, *_AS_KEYS)]
-    inherited = family_columns(data) if candidates else []
+    inherited = own_columns(data) if candidates else []
     result.attrs[_ATTRIBUTE] = own + [key for key in candidates if str(key).removesuffix("_group") in inherited]
     return result
 
 
 def family_columns(frame: pd.DataFrame) -> list[str]:
+    return _across_which_keys_repeat(frame, own_columns(frame))
+
+
+def own_columns(frame: pd.DataFrame) -> list[str]:
     marked = frame.attrs.get(_ATTRIBUTE)
     found = set(marked) if marked is not None else _by_contents(frame)
-    names = [name for name in (*_OWN, *_AS_KEYS) if name in found and list(frame.columns).count(name) == 1]
-    return names if marked is not None else _across_which_keys_repeat(frame, names)
+    return [name for name in (*_OWN, *_AS_KEYS) if name in found and list(frame.columns).count(name) == 1]
 
 
 def columns_that_tell(frame: pd.DataFrame) -> list[Hashable]:
     """Every column that `family_columns` may look at."""
-    names = [name for name in frame.columns if name in (*_OWN, *_AS_KEYS, *_ONLY_OURS)]
+    names = [name for name in frame.columns if name in MARKS_OF_A_RESULT]
     return [*names, *_possible_keys(frame, names)[0]] if names else []
 
 
 def _across_which_keys_repeat(frame: pd.DataFrame, names: list[str]) -> list[str]:
-    """The keys are the first columns that, with these, tell all the rows apart."""
     codes = {name: _codes(frame[name]) for name in names}
     varying = [name for name in names if codes[name].any()]
     if not varying:
         return names
-    possible, leading = _possible_keys(frame, names)
-    # A wide table's results repeat its index, and have no other key.
-    by_index = not frame.index.is_unique and (not possible or frame.index.dtype.kind != "i" or frame.index.name)
-    unit = _codes(frame.index.to_flat_index()) if by_index else np.zeros(len(frame), dtype=np.intp)
+    ours = _ATTRIBUTE in frame.attrs or any(name in frame.columns for name in _ONLY_OURS)
+    units = _units(frame, list(codes.values()), names, ours)
+    by_unit = Groups.of(units, int(units.max()) + 1)
 
-    def told_apart() -> bool:
-        return group_numbers([unit, *codes.values()]).max() + 1 == len(frame)
+    def repeats(values: Ints) -> bool:
+        several = by_unit.min(values.astype(float)) < by_unit.max(values.astype(float))
+        return 2 * by_unit.sizes[several].sum() >= len(frame)
 
-    for count, key in enumerate(possible):
-        if count >= leading and told_apart():
+    believed = ours or _tell_apart([units, *codes.values()])
+    return [name for name in names if name not in varying or (believed and repeats(codes[name]))]
+
+
+def _units(frame: pd.DataFrame, families: list[Ints], names: list[str], ours: bool) -> Ints:
+    """A number for each row's keys: the columns that might be, or in our own results those in front of the families."""
+    possible, in_front = _possible_keys(frame, names)
+    units = np.zeros(len(frame), dtype=np.intp)
+    if not frame.index.is_unique and (not possible or frame.index.dtype.kind != "i" or frame.index.name):
+        units = _codes(frame.index.to_flat_index())  # a wide table's results have no other key
+    for count, name in enumerate(possible):
+        if ours and count >= in_front and _tell_apart([units, *families]):
             break
-        unit = group_numbers([unit, _codes(frame[key])])
-    believed = told_apart() or any(name in frame.columns for name in _ONLY_OURS)
+        numbers_the_rows = ours and count + 1 < in_front and frame[name].dtype.kind in "iuf" and frame[name].is_unique
+        if not numbers_the_rows:
+            units = group_numbers([units, _codes(frame[name])])
+    return units
 
-    def repeats(name: str) -> bool:
-        by_unit = Groups.of(unit, int(unit.max()) + 1)
-        values = codes[name].astype(float)
-        return 2 * by_unit.sizes[by_unit.min(values) < by_unit.max(values)].sum() >= len(frame)
 
-    return [name for name in names if name not in varying or (believed and repeats(name))]
+def _tell_apart(keys: list[Ints]) -> bool:
+    return bool(group_numbers(keys).max() + 1 == len(keys[0]))
 
 
 def _possible_keys(frame: pd.DataFrame, names: Collection[Hashable]) -> tuple[list[Hashable], int]:
     """In their order, and how many surely are keys: those in front of ours, or else the first."""
-    first = min(i for i, name in enumerate(frame.columns) if name in names)
+    ours = ["method"] if "method" in names else names  # a user's own k or column may come before the keys
+    front = min(i for i, name in enumerate(frame.columns) if name in ours)
     single = ~frame.columns.duplicated(keep=False)
     others = [i for i, name in enumerate(frame.columns) if single[i] and name not in names and name not in _NO_KEYS]
-    labels = [i for i in others if frame.dtypes.iloc[i].kind != "f" or (i < first and not role_of(frame.columns[i]))]
-    return list(frame.columns[labels]), max(sum(i < first for i in labels), 1)
+    labels = [i for i in others if frame.dtypes.iloc[i].kind != "f" or (i < front and not role_of(frame.columns[i]))]
+    return list(frame.columns[labels]), max(sum(i < front for i in labels), 1)
 
 
 def _codes(values: pd.Series | pd.Index) -> Ints:

@@ -22,7 +22,7 @@ from ..numerics.ragged import Groups
 from ..numerics.tails import log, log1mexp, logp_from_z, z_from_logp
 from .grouping import Grouping
 from .inputs import Column, Columns, Inputs
-from .misuse import doubts_about_signs, filtered, passed_over, refuse_mixed_results
+from .misuse import doubts_about_signs, filtered, packed_numbers, passed_over, refuse_mixed_results
 from .note_column import Notes
 
 _MOST_TESTS = 1e12  # the beta tails are checked this far
@@ -207,6 +207,7 @@ class Table:
         for i, trait in enumerate(traits):
             values = self._by_trait(self.values)[i]
             self.warnings += passed_over(trait, self.grouping.frame, values, self.logged)
+            self.warnings += packed_numbers(trait, self.grouping.frame)
             if self.n_tests is None:
                 self.warnings += filtered(trait, values, self.logged)
             if self.signs is not None:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from ..columns.evidence import LOGARITHMS
-from ..columns.families import columns_that_tell
+from ..columns.families import MARKS_OF_A_RESULT
 from ..columns.lookup import roles_of, usual_column
 from ..columns.names import EFFECT_ROLES, FURTHER_NAMES, USUAL_NAMES, Role, named_like, plain, role_of
 from ..columns.roles import Roles
@@ -80,12 +80,9 @@ def columns_read(grouping: Grouping, inputs: Inputs) -> set[Hashable]:
     roles = roles_of(columns)
     read = {columns[i] for places in (*roles.places.values(), roles.other_p) for i in places}
     read.update(name for name in columns if plain(name) in KNOWN | roles.tool.marks)
+    read.update(named_like(columns, [roles.tool.packed.column] if roles.tool.packed else []))
     read.update(given for given in inputs.columns().values() if pd.api.types.is_hashable(given))
-    read.update(
-        grouping.selected or (),
-        inputs.lead_columns,
-        columns_that_tell(grouping.frame) if "n_dropped" in columns else (),
-    )
+    read.update(grouping.selected or (), inputs.lead_columns, MARKS_OF_A_RESULT)
     return read.union(*(trait.names for trait in find_traits(grouping, inputs)))
 
 
@@ -96,7 +93,7 @@ def _with_companions(trait: Trait, frame: pd.DataFrame) -> Trait:
     roles = roles_of(names, named)
     signed = sorted(
         (role for role in _SIGNED if roles.places[role]),
-        key=lambda role: (role in roles.doubted, role != "fold_change" and not _is_plainly(roles, role)),
+        key=lambda role: (role in roles.doubted, role == "beta" and _has_a_further_name(roles, role)),
     )
     effect = next((usual_column(frame, role, roles) for role in signed if role in EFFECT_ROLES), None)
     se = usual_column(frame, "se", roles)
@@ -121,9 +118,8 @@ def _with_companions(trait: Trait, frame: pd.DataFrame) -> Trait:
     )
 
 
-def _is_plainly(roles: Roles, role: Role) -> bool:
-    """Whether a role's column has more to show for it than one of the further names, such as b."""
-    return plain(roles.header[roles.places[role][0]]) not in FURTHER_NAMES.get(role, ())
+def _has_a_further_name(roles: Roles, role: Role) -> bool:
+    return plain(roles.header[roles.places[role][0]]) in FURTHER_NAMES[role]
 
 
 def _columns(frame: pd.DataFrame, given: Columns, argument: str) -> list[pd.Series]:
