@@ -5,20 +5,22 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from pdcombine import PdcombineError, PdcombineWarning, assign_genes
+from pdcombine import PdcombineError, PdcombineWarning, assign_genes, read_sumstats
 
 Z = np.random.default_rng(0).standard_normal(300)
 TWO_SIDED = 2 * stats.norm.sf(np.abs(Z))
 
 
-@pytest.mark.parametrize("names", [["OR_1", "OR_2"], ["eur.or", "OddsRatio2"], ["OR", "odds_ratio"]])
+@pytest.mark.parametrize(
+    "names", [["OR_1", "OR_2"], ["eur.or", "OddsRatio2"], ["OR", "odds_ratio"], ["HR_1", "hazard_ratio_2"]]
+)
 def test_odds_ratios_below_1_point_down_in_any_form(names):
     wide = pd.DataFrame([[0.01, 0.02, 0.6, 0.7]], columns=["p1", "p2", *names])
     assert (
         wide.pcomb.fisher(axis="columns", p=["p1", "p2"], sign=names, direction="either")["direction"].item() == "down"
     )
     assert wide.pcomb.fisher(p=["p1", "p2"], sign=names, direction="either")["direction"].tolist() == ["down"] * 2
-    for name in "logOR_1", "score":
+    for name in "logOR_1", "score", "beta_OR":
         assert (
             wide.assign(**{name: 0.6}).pcomb.fisher(p="p1", sign=name, direction="either")["direction"].item() == "up"
         )
@@ -84,3 +86,26 @@ def test_symbols_of_another_species():
     genes = pd.DataFrame({"symbol": [f"Abc{i}" for i in range(299)] + ["C3"], "pvalue": TWO_SIDED})
     with pytest.raises(PdcombineError, match="letter case"):
         genes.pcomb.enrich(pd.DataFrame({"pathway": "P", "gene": genes["symbol"][-40:].str.upper()}))
+
+
+def test_a_ratio_that_may_be_one_or_not_is_told_in_a_wide_table_too():
+    wide = pd.DataFrame({"p1": [0.01], "p2": 0.02, "FC_1": 0.5, "FC_2": 0.4})
+    with pytest.warns(PdcombineWarning, match="'FC_1', 'FC_2' is negative"):
+        wide.pcomb.fisher(axis="columns", p=["p1", "p2"], sign=["FC_1", "FC_2"], direction="up")
+
+
+def test_limmas_b_is_no_effect(tmp_path):
+    table = pd.DataFrame({"logFC": Z, "SE": 1.0, "P.Value": TWO_SIDED, "B": Z**2 / 2 - 6})
+    table.to_csv(tmp_path / "limma.csv", index=False)
+    for frame in table, read_sumstats(tmp_path / "limma.csv"):
+        assert frame.pcomb.roles()[["sign", "beta"]].tolist() == ["logFC", None]
+    with pytest.raises(PdcombineError, match="none was found"):
+        table.rename(columns={"logFC": "change"}).pcomb.fisher(direction="up")
+
+
+@pytest.mark.parametrize(
+    "beside",
+    [{"P_noSPA": TWO_SIDED / 2}, {"p_holm": 1.0}, {"p_flag": 1 * (Z > 0)}, {"minus_ln_p": -np.log(TWO_SIDED).round(2)}],
+)
+def test_what_usually_stands_beside_a_p_value_is_no_rival(beside):
+    assert pd.DataFrame({"P": TWO_SIDED, **beside}).pcomb.fisher()["n"].item() == 300

@@ -433,6 +433,8 @@ def test_regenies_info_has_the_better_numbers(read):
     rows = "u 1 5 A C ADD 1.1 1.0 1.21 2.22507e-307 REGENIE_BETA=-0.45;REGENIE_SE=0.01;LOG10P=441.4\n"
     rows += "w 1 9 A C ADD 2 1 4 0.05 MAC=12\n"
     snps = read(header + rows)
+    with pytest.warns(PdcombineWarning, match="raw table of REGENIE"):
+        pd.read_csv(io.StringIO(header + rows), sep=" ").pcomb.fisher()
     assert snps["snp"].tolist() == ["u", "w"]
     assert snps["beta"].tolist() == pytest.approx([-0.45, np.log(2)])
     assert snps.pcomb.adjust("holm")["mlog10p_adj"].tolist() == pytest.approx([441.4 - np.log10(2), -np.log10(0.05)])

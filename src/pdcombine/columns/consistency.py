@@ -25,6 +25,7 @@ _MANY_SIGNS = 0.02  # of the rows with a clear sign
 _CLEAR_SIGN = 0.5  # in z
 _NEAR_ONE = (2 / 3, 1.5)  # the median of odds ratios
 _SAME_P = 0.05  # relatively; what two digits leave
+_TWO_DECIMALS = 0.005
 _MOST_DECIMALS = 6
 
 
@@ -90,8 +91,9 @@ def holds_other_p_values(series: pd.Series, logp: Floats) -> bool:
     known = ~np.isnan(values + logp)
     values, logp = values[known], logp[known]
     one_sign = (values >= 0).all() or (values <= 0).all()
-    readings = np.exp(logp), logp / -LN10, logp
-    return bool(one_sign) and not any(np.allclose(values, each, rtol=_SAME_P, atol=0) for each in readings)
+    same_p = np.allclose(values, np.exp(logp), rtol=_SAME_P, atol=0)
+    same_log = any(np.allclose(np.abs(values), -logp / base, rtol=_SAME_P, atol=_TWO_DECIMALS) for base in (1, LN10))
+    return bool(one_sign) and not (same_p or same_log or np.isin(values, (0, 1)).all())
 
 
 def _sampled(column: Named | None) -> Named | None:

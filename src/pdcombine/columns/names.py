@@ -64,6 +64,7 @@ FURTHER_NAMES: Names = {
     "locus": (re.compile(r"(?i)chr(om)?[\W_]?(bp|pos)([\W_].*)?"),),
     "p": ("ptwosided",),
     "beta": ("effectbeta", "b"),
+    "se": ("seb",),
     "sample_size": (re.compile(r"(?i)nmiss"),),  # PLINK's counts those present; GEMMA's n_miss, those missing
     "frequency": ("frequency",),
     "log_p": ("lnp",),
@@ -71,6 +72,7 @@ FURTHER_NAMES: Names = {
     # Either of a pair may be the effect allele of a row.
     "ref": ("ref",), "alt": ("alt",), "a1": ("a1",), "a2": ("a2",),
 }  # fmt: skip
+LIMMA_MARKS = ("aveexpr", "adjpval", re.compile(r"P\.Value"))
 
 # In tables of genes
 FROM_ZERO = ("chromstart", "txstart")  # UCSC's names; like BED, it counts a start from 0
@@ -93,8 +95,13 @@ SCORED_SYMBOLS = ("symbol", "genesymbol", "genename")
 SCORED_PROTEINS = ("protein", "proteinid")
 
 # In tables of gene sets
-SET_NAMES = ("pathway", "set", "geneset", "setname", "gsname", "term", "termid", "pathwayid", "pathwayname", "source")
-MEMBER_NAMES = ("gene", "genes", "geneid", "genesymbol", "symbol", "entrez", "entrezid", "entrezgene", "target")
+SET_NAMES = (
+    "pathway", "set", "geneset", "setname", "gsname", "term", "termid", "pathwayid", "pathwayname", "termname",
+    "celltype", "cluster", "module", "signature", "source",
+)  # fmt: skip
+MEMBER_NAMES = (
+    "gene", "genes", "geneid", "genesymbol", "symbol", "entrez", "entrezid", "entrezgene", "target", "marker",
+)  # fmt: skip
 
 _ROLES = {name: role for role, names in USUAL_NAMES.items() for name in names}
 _ROLES |= dict.fromkeys(["ref", "allele0", "allele1", "allele2"], "other_allele")
@@ -103,9 +110,12 @@ _P_WORD = re.compile(r"(?:neg|minus|m|n)?(?:log(?:10)?|ln)?p(?:v|vals?|values?)?
 _P_INSIDE = re.compile(r"pval|log10p|^p(?:wald|lrt|score|spa|firth|gc|meta|fixed|random|assoc|gwas|emp|perm)")
 #: A P-value with one of these in its name tests something else than association, or is already corrected.
 _OF_OTHER_TESTS = re.compile(r"het|hwe|hardy|miss|batch|cochran|adj|fdr|bonf|file$|^q|q$")
-#: Beside the main P-value, tools write these for the same test: before a correction, for one side, or of a lead row.
-_BESIDE_THE_MAIN = re.compile(r"^lead|^pvaluena|^p(low|high)$|withoutlead$|se$")
+#: These stand beside the main P-value: before or after a correction, for one side, of a lead row or of a model's fit.
+_BESIDE_THE_MAIN = re.compile(
+    r"^lead|withoutlead$|se$|^pvaluena|nospa|^p(low|high)$|predperf|holm|bh$|by$|corrected|sidak|^(sig|prob)"
+)
 _OTHER_STATISTIC = re.compile(r"log2?fc|foldchange|pct\d|padj|pval(ue)?s?adj|adjp")
+_OF_ANOTHER_SCALE = {"log", "ln", "l", "beta", "z", "se", "sign"}
 _WORD = re.compile(r"[A-Z]+(?![a-z])\d*|[A-Z]?[a-z]+\d*|\d+")
 
 
@@ -158,10 +168,21 @@ def may_rival_p(name: Hashable) -> bool:
 
 
 def is_odds_ratio(name: Hashable) -> bool:
-    """By a usual name, or by one that is marked, as OR_EUR is, unless that speaks of its logarithm."""
-    words = [word.lower().rstrip("0123456789") for word in _WORD.findall(str(name))]
-    marked = "or" in words[:1] + words[-1:] or "oddsratio" in "".join(words)
-    return role_of(name) == "odds_ratio" or (marked and not {"log", "ln", "l"} & set(words))
+    """By a usual name, or by one that is marked, as OR_EUR and HR_2 are, unless that speaks of another scale."""
+    words = _words_of(name)
+    marked = {"or", "hr", "rr"} & {*words[:1], *words[-1:]} or re.search("(odds|hazard|risk)ratio", "".join(words))
+    return role_of(name) == "odds_ratio" or (bool(marked) and _OF_ANOTHER_SCALE.isdisjoint(words))
+
+
+def may_be_ratio(name: Hashable) -> bool:
+    """Fold changes are written as ratios, but also as their logarithms, or with a sign."""
+    words = _words_of(name)
+    is_fold = bool({"fc", "foldchange", "fold", "ratio"} & set(words)) and _OF_ANOTHER_SCALE.isdisjoint(words)
+    return is_fold and not is_odds_ratio(name)
+
+
+def _words_of(name: Hashable) -> list[str]:
+    return [word.lower().rstrip("0123456789") for word in _WORD.findall(str(name))]
 
 
 def is_other_statistic(name: Hashable) -> bool:

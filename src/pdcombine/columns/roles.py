@@ -8,6 +8,7 @@ from .names import (
     EFFECT_ALLELES,
     EFFECT_ROLES,
     FURTHER_NAMES,
+    LIMMA_MARKS,
     P_ROLES,
     PAIRED_ALLELES,
     USUAL_NAMES,
@@ -61,6 +62,8 @@ def find_roles(header: Sequence[str], named: Mapping[Role, int] = {}, usual_firs
     """``named`` has the columns that the caller chose. ``usual_first`` puts the usual names before a tool's own."""
     tool = tool_of(set(map(plain, header)))
     found = {role: _candidates(header, role, tool, usual_first) for role in get_args(Role)}
+    if found["fold_change"] or places_of(header, LIMMA_MARKS):  # limma's B is the log odds of a change, of any sign
+        found["beta"] = [i for i in found["beta"] if plain(header[i]) != "b"]
     numbered = _numbered_alleles(header, found)
     if numbered and "effect_allele" not in named:
         found |= {"effect_allele": numbered[:1], "other_allele": numbered[1:]}

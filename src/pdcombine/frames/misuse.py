@@ -7,8 +7,9 @@ import pandas as pd
 
 from ..columns.consistency import Named, disagreements, holds_other_p_values, opposite_signs
 from ..columns.evidence import effects
-from ..columns.families import family_columns
-from ..columns.names import plain, role_of
+from ..columns.families import own_columns
+from ..columns.lookup import roles_of
+from ..columns.names import may_be_ratio, named_like, role_of
 from ..columns.trait import Trait
 from ..columns.values import column, numbers
 from ..errors import PdcombineError, listing
@@ -21,7 +22,6 @@ USUAL_FILTER = 0.05
 SURELY_FILTERED = 1000  # rows; fewer could all be real hits
 _GENOME_WIDE = 5e-8
 _SURELY_CUT = 100  # rows, of which the largest P is just below that
-_RATIOS = ("fc", "foldchange", "ratio", "hr", "rr")  # names of effects that are 1 under the null
 _SURELY_UNSIGNED = 100  # rows; fewer could all be positive effects
 _FEWEST_OF_A_SIGN = 10  # rows; with two-sided P, 90% of as many lie above 0.5 once in a hundred tables
 _NEARLY_ALL, _MOST = 0.9, 0.75
@@ -38,6 +38,15 @@ def passed_over(trait: Trait, frame: pd.DataFrame, values: Floats, logged: bool)
         yield (
             f"The P-values were taken from {trait.source.name!r}, though {listing(rivals)} may hold "
             "them. Choose with p=, mlog10p= or z=."
+        )
+
+
+def packed_numbers(trait: Trait, frame: pd.DataFrame) -> Iterator[str]:
+    tool = roles_of(frame.columns).tool
+    if tool.packed is not None and named_like(frame.columns, [tool.packed.column]) and "mlog10p" not in trait.sizes:
+        yield (
+            f"This is a raw table of {tool.name}, whose P-values are capped and whose effects may be crude odds "
+            "ratios. Read its file with read_sumstats(), which takes the better numbers from its Info column."
         )
 
 
@@ -70,7 +79,7 @@ def doubts_about_signs(trait: Trait, signs: Floats, logp: Floats) -> Iterator[st
             f"The signs for {trait.source.name!r} were taken from {trait.direction.name!r}, which may "
             f"belong to {trait.rival!r} instead. Name the right column with sign=."
         )
-    is_ratio = plain(trait.direction.name) in _RATIOS
+    is_ratio = may_be_ratio(trait.direction.name)
     positive = np.count_nonzero(signs > 0)
     if positive and not (signs < 0).any() and (is_ratio or positive >= _SURELY_UNSIGNED or _are_shares(trait, logp)):
         yield (
@@ -125,7 +134,7 @@ def refuse_mixed_results(grouping: Grouping) -> None:
         return
     grouped = grouping.codes >= 0
     groups = Groups(grouping.codes[grouped], grouping.sizes)
-    for name in family_columns(frame):
+    for name in own_columns(frame):
         kinds = pd.factorize(column(frame, name, name))[0][grouped].astype(float)
         mixed = np.flatnonzero(groups.min(kinds) != groups.max(kinds))
         if len(mixed) and not name.endswith("_group"):

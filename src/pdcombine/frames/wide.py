@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..columns.evidence import signed
-from ..columns.names import is_other_statistic, may_be_p
+from ..columns.names import is_other_statistic, may_be_p, may_be_ratio
 from ..columns.values import MOST_LISTED, column, numbers
 from ..errors import OptionError, PdcombineError, as_list, listing, warn
 from ..numerics import Array
@@ -71,7 +71,14 @@ def _stack(data: pd.DataFrame, argument: str, each: list[Column], studies: list[
         raise PdcombineError(f"{argument}= needs an entry for each of the columns {listing(studies, MOST_LISTED)}.")
     parts = [column(data, name, argument) for name in each]
     if argument == "sign":  # each by its own name, which tells an odds ratio
-        return np.stack(list(map(signed, parts)), axis=1).ravel()
+        signs = list(map(signed, parts))
+        if ratios := [
+            name
+            for name, values in zip(each, signs, strict=True)
+            if may_be_ratio(name) and len(values) and not (values < 0).any()
+        ]:
+            warn(f"No value in {listing(ratios)} is negative. If they are ratios, give their logs as sign=.")
+        return np.stack(signs, axis=1).ravel()
     if all(part.dtype.kind in "fiu" for part in parts):
         return np.stack([numbers(part) for part in parts], axis=1).ravel()
     return np.stack([part.to_numpy(dtype=object) for part in parts], axis=1).ravel()

@@ -121,7 +121,7 @@ def _gwas_vcf(request: _Request) -> _InMemory:
     assert layout is not None
     table = Delimited(file, layout)
     studies = [name for name in table.header[len(_VCF_COLUMNS) :] if name]
-    chosen = [name for name in studies if request.trait in (None, name)]
+    chosen = [name for name in studies if request.trait is None or str(request.trait) == name]
     if len(chosen) != 1:
         raise file.error(f"has {len(studies)} studies or samples ({listing(studies, 12)}). Choose one with trait=")
     rows = table.rows({i: str for i, name in enumerate(table.header) if name.upper() != "POS"})
