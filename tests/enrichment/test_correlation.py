@@ -7,7 +7,7 @@ from pandas.testing import assert_frame_equal
 from scipy import stats
 
 import pdcombine
-from pdcombine import PdcombineError
+from pdcombine import Panel, PdcombineError
 
 RAW = """\
 # VERSION = 110
@@ -80,3 +80,17 @@ def test_a_file_that_is_cut_short_is_refused(tmp_path):
     (tmp_path / "a.genes.raw").write_text(RAW[:-12])
     with pytest.raises(PdcombineError, match="line 6"):
         pdcombine.read_magma(tmp_path / "a.genes.raw")
+
+
+def test_a_large_panel_gives_what_a_part_of_it_does(genome):
+    snps, genotypes, panel = genome
+    doubled = Panel.from_genotypes(pd.concat([genotypes] * 2), variants=snps[["snp", "chrom", "pos"]].drop_duplicates())
+    assert_frame_equal(
+        pdcombine.gene_correlation(snps, ld=doubled), pdcombine.gene_correlation(snps, ld=panel), atol=0.06
+    )
+
+
+def test_covariances_are_refused(genome):
+    snps, genotypes, _ = genome
+    with pytest.raises(PdcombineError, match="not covariances"):
+        pdcombine.gene_correlation(snps, ld=1.03 * genotypes.corr())

@@ -308,3 +308,20 @@ def test_independent_chromosomes_are_simulated_as_one_null():
     draws = np.random.default_rng(0).multivariate_normal(np.zeros(6), np.corrcoef(COUNTS[:, :6].T) * same, 400_000)
     truth = np.mean(stats.norm.logsf(draws).sum(axis=1) <= stats.norm.logsf(rows["z"]).sum())
     assert abs(found["pvalue"] - truth) < 4 * np.hypot(found["pvalue_se"], np.sqrt(truth / len(draws)))
+
+
+def test_a_contradiction_in_any_block_is_told():
+    counts = simulate.genotypes(500, 12, np.random.default_rng(0), switch=0.01)
+    counts = np.hstack([counts, simulate.genotypes(500, 12, np.random.default_rng(1), switch=0.01)])
+    panel = Panel.from_genotypes(pd.DataFrame(counts).add_prefix("rs"))
+    for contradicted in slice(12), slice(12, None):
+        z = np.zeros(24)
+        z[contradicted] = 9 * (-1) ** np.arange(12)
+        snps = pd.DataFrame({"snp": [f"rs{i}" for i in range(24)], "z": z})
+        assert "z contradicts" in told(snps.pcomb.chisq, ld=panel)
+
+
+def test_snps_that_count_opposite_alleles_of_one_variant_are_copies():
+    counts = simulate.genotypes(60, 1, np.random.default_rng(0))[:, 0]
+    _, correlation = correlation_of(np.array([counts, 2 - counts]))
+    assert (correlation.kind.tolist(), correlation.signs.tolist()) == ([0, 0], [1, -1])
