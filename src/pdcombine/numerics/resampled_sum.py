@@ -12,7 +12,7 @@ near the mean and r* is no guide. So no tail is ever taken to be smaller than th
 import numpy as np
 import scipy
 
-from . import Bools, Floats
+from . import Bools, Floats, Ints
 
 _TILTS = np.sinh(np.arange(0.005, 4.5, 0.01))  # values of |θ|, finest near 0, where large sums lie
 _FEWEST_VALUES = 3  # that share the tilted distribution; with fewer, it is too lumpy for a saddlepoint
@@ -24,7 +24,7 @@ class ResampledSum:
         below, above = _one_side(-standard), _one_side(standard)
         self._x, self._a, self._b = np.hstack([-below[:, ::-1], above])
 
-    def log_tails(self, t: Floats, m: Floats) -> tuple[Floats, Floats, Bools]:
+    def log_tails(self, t: Floats, m: Floats | Ints) -> tuple[Floats, Floats, Bools]:
         """ln of the upper and lower tails of the standardised sum at t, and where t is beyond the table's end.
 
         There the tails are those of the end, so that the smaller is an upper bound.
@@ -32,8 +32,9 @@ class ResampledSum:
         root = np.sqrt(m)
         x = t / root
         r = np.interp(x, self._x, self._a) * root + np.interp(x, self._x, self._b) / root
-        r = np.clip(r, np.minimum(t, 0), np.maximum(t, 0))
-        return scipy.special.log_ndtr(-r), scipy.special.log_ndtr(r), (x < self._x[0]) | (x > self._x[-1])
+        upper = scipy.special.log_ndtr(-np.minimum(np.maximum(r, 0), t))
+        lower = scipy.special.log_ndtr(np.maximum(np.minimum(r, 0), t))
+        return upper, lower, (x < self._x[0]) | (x > self._x[-1])
 
 
 def _one_side(values: Floats) -> Floats:
