@@ -147,8 +147,11 @@ def test_the_columns_of_enrichment(files, read):
     snps, genes, _, panel = files
     scored = pd.DataFrame({"gene": range(300), "pvalue": np.linspace(0.01, 0.99, 300)})
     rest = "n n_dropped n_loci beta se statistic pvalue mlog10p lead pvalue_without_lead note"
-    assert " ".join(scored.pcomb.enrich(pd.DataFrame({"pathway": "P", "gene": range(0, 300, 9)}))) == f"pathway {rest}"
-    assert " ".join(scored.pcomb.enrich(properties=scored["gene"] % 7)) == f"property {rest}"
+    assert (
+        " ".join(scored.pcomb.enrich(pd.DataFrame({"pathway": "P", "gene": range(0, 300, 9)}), correlation=0))
+        == f"pathway {rest}"
+    )
+    assert " ".join(scored.pcomb.enrich(properties=scored["gene"] % 7, correlation=0)) == f"property {rest}"
     assert " ".join(pdcombine.gene_correlation(pdcombine.assign_genes(snps, genes), panel)) == "gene neighbour r"
     raw = "# VERSION = 110\n# COVAR = NSAMP MAC\n7 1 1 9 3 2 900 50 1.2\n8 1 20 29 3 2 900 50 0.2 0.4\n"
     assert " ".join(read(pdcombine.read_magma, raw)) == "gene chrom start end n n_eff sample_size pvalue mlog10p mac"

@@ -1,19 +1,20 @@
 """``.pcomb`` and ``combine``: signatures and help. Each method's own text is on its class."""
 
 import inspect
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any, Literal, Protocol, TypeVar, Unpack
 
 import pandas as pd
 from pandas.api.typing import DataFrameGroupBy, SeriesGroupBy
 
 from . import multitest
-from .call import Call, call_to_combine, call_to_decorrelate
+from .call import Call, call_to_combine, call_to_decorrelate, lead_names
 from .engine.driver import run
 from .enrichment.enrich import enrich
 from .enrichment.question import Question
 from .frames.inputs import Column, Columns, Inputs
 from .frames.shown_roles import shown_roles
+from .ld.panel import Panel
 from .methods import METHODS
 from .methods.base import RankMethod
 from .options import (
@@ -262,19 +263,23 @@ class Accessor:
         *,
         properties: pd.DataFrame | pd.Series | None = None,
         genes: pd.DataFrame | None = None,
-        correlation: pd.DataFrame | None = None,
+        correlation: pd.DataFrame | Panel | float | None = None,
         covariates: pd.DataFrame | pd.Series | None = None,
         size: tuple[int | None, int | None] = (10, None),
         model: Literal["robust", "gls"] = "robust",
         alternative: Literal["greater", "less", "two-sided"] | None = None,
+        direction: Literal["up", "down", "either"] | None = None,
+        p: Column = None,
+        sign: Column = None,
+        lead_columns: Hashable | Sequence[Hashable] = None,
     ) -> pd.DataFrame:
         """A competitive test: are a set's genes, or those with more of a property, more associated than the rest?
 
         Assumes a P-value for every gene of the genome, not only for the significant ones. Each gene's
         z = Φ⁻¹(1 - P) is regressed on the set or the property, given the genes' sizes and any covariates.
-        Without positions and without ``correlation``, the genes are taken to be independent, which
-        neighbouring genes of a GWAS are not. A groupby, or a long result, is analysed once for each group,
-        method, ``k`` and ``column``.
+        Without positions and without ``correlation``, the genes are taken to be independent, with a warning:
+        neighbouring genes of a GWAS are not, and nor are co-expressed ones. A groupby, or a long result, is
+        analysed once for each group, method, ``k`` and ``column``.
 
         Parameters
         ----------
@@ -285,8 +290,11 @@ class Accessor:
         genes : DataFrame, optional
             Positions, as ``read_genes`` gives, if the result has no ``chrom``, ``start`` and ``end``. If it has
             symbols, the sets may name the genes by those.
-        correlation : DataFrame, optional
-            ``gene``, ``neighbour`` and ``r``, from ``gene_correlation`` or ``read_magma_correlation``.
+        correlation : DataFrame, Panel or float, optional
+            For a GWAS, ``gene``, ``neighbour`` and ``r``, from ``gene_correlation`` or ``read_magma_correlation``.
+            For expression, ``Panel.from_data(residuals)``, with a row for each sample and a column for each gene;
+            P is then two-sided, and genes without residuals are left out. Or the mean correlation within a set,
+            where 0 says that the genes are independent. The test for co-expression is ours, after limma's camera.
         covariates : DataFrame or Series, optional
             Numbers to condition on, indexed by gene. Genes that lack one are left out. To condition on sets, give
             their rows, with ``pathway`` and ``gene``.
@@ -297,6 +305,13 @@ class Accessor:
             are more alike than LD explains, and for the heavy tail of a few loci.
         alternative : {"greater", "less", "two-sided"}, optional
             By default "greater" for sets, and "two-sided" for properties.
+        direction : {"up", "down", "either"}, optional
+            Test for genes that go this way. Each two-sided P is made one-sided by its sign. "either" tests both,
+            doubles the smaller result, and adds a ``direction`` column.
+        p, sign : column name, optional
+            The genes' P-values and the direction of their effects, if these do not go by a usual name.
+        lead_columns : column name or list of names, optional
+            Columns to copy from the lead gene's row, as ``lead_<name>``.
 
         Returns
         -------
@@ -310,11 +325,13 @@ class Accessor:
         >>> import numpy as np, pandas as pd, pdcombine
         >>> genes = pd.DataFrame({"gene": range(1000), "pvalue": np.linspace(0.001, 0.999, 1000)})
         >>> sets = pd.DataFrame({"pathway": "early", "gene": range(0, 400, 20)})
-        >>> genes.pcomb.enrich(sets)[["pathway", "n", "beta", "lead"]].round(2)
+        >>> genes.pcomb.enrich(sets, correlation=0)[["pathway", "n", "beta", "lead"]].round(2)
           pathway   n  beta  lead
         0   early  20  1.06     0
         """
-        question = Question.of(sets, properties, genes, correlation, covariates, size, model, alternative)
+        leads = () if lead_columns is None else lead_names(lead_columns)
+        inputs = Inputs(p=p, sign=sign, direction=direction, lead_columns=leads)
+        question = Question.of(sets, properties, genes, correlation, covariates, size, model, alternative, inputs)
         return enrich(self._backend.in_memory(self._data, "enrich() needs"), question)
 
     @property

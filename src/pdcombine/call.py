@@ -64,7 +64,9 @@ def call_to_combine(names: object, given: Mapping[str, Any]) -> Call:
     if "direction" in options and options.get("alternative", "two-sided") != "two-sided":
         raise OptionError("direction= makes two-sided P one-sided, and alternative= says that it already is. Give one.")
     if "lead_columns" in options:
-        options["lead_columns"] = _lead_columns(options)
+        if options.get("axis") == "columns":
+            raise OptionError('With axis="columns" the lead is a column, so it has no lead_columns=. Leave them out.')
+        options["lead_columns"] = lead_names(options["lead_columns"])
     methods = []
     for kind in kinds:
         methods += kind.instances(**{name: options[name] for name in kind.arguments() if name in options})
@@ -164,13 +166,10 @@ def check_values(options: Mapping[str, Any]) -> None:
                 raise PdcombineError(f"{name}={value!r} is not allowed. Give {remedy}.")
 
 
-def _lead_columns(options: Mapping[str, Any]) -> tuple[Hashable, ...]:
-    given = options["lead_columns"]
+def lead_names(given: Any) -> tuple[Hashable, ...]:
     names = list(given) if isinstance(given, list | tuple | pd.Index) else [given]
     if not all(map(pd.api.types.is_hashable, names)):
         raise OptionError('lead_columns= takes the names of columns, as in lead_columns=["pvalue", "pos"].')
-    if options.get("axis") == "columns":
-        raise OptionError('With axis="columns" the lead is a column, so it has no lead_columns=. Leave them out.')
     return tuple(dict.fromkeys(names))
 
 

@@ -98,7 +98,7 @@ def test_robust_holds_its_level_where_scores_are_skewed_and_neighbours_alike():
     genes = genes.assign(end=genes["start"] + 10_000, pvalue=stats.norm.sf(z))
     members = rng.integers(count - 3, size=(20_000, 4, 1)) + np.arange(3)
     sets = pd.DataFrame({"pathway": np.repeat(np.arange(20_000), 12), "gene": members.ravel()})
-    p = {model: genes.pcomb.enrich(sets, model=model)["pvalue"] for model in ("robust", "gls")}
+    p = {model: genes.pcomb.enrich(sets, model=model, correlation=0)["pvalue"] for model in ("robust", "gls")}
     assert 0.04 < (p["robust"] <= 0.05).mean() < 0.06
     assert (p["robust"] <= 0.001).mean() < 0.002
     assert (p["gls"] <= 0.001).mean() > 0.01
@@ -117,12 +117,43 @@ def test_an_enriched_set_is_found_and_conditioning_on_it_clears_its_twin(study):
 def test_a_clump_of_extreme_genes_neither_hides_a_set_nor_makes_one():
     genes = pd.DataFrame({"gene": range(4000), "pvalue": np.random.default_rng(0).random(4000)})
     sets = pd.DataFrame({"pathway": np.repeat(["top", "null"], 20), "gene": [*range(20), *range(3000, 3020)]})
+    clumped = genes.assign(pvalue=genes["pvalue"].mask(genes["gene"] < 90, 1e-40))
     with pytest.warns(PdcombineWarning, match="upper bound"):
-        top, null = genes.assign(pvalue=genes["pvalue"].mask(genes["gene"] < 90, 1e-40)).pcomb.enrich(sets)["pvalue"]
+        top, null = clumped.pcomb.enrich(sets, correlation=0)["pvalue"]
     assert top < 1e-25 < 0.2 < null
     with pytest.warns(PdcombineWarning, match="Most genes have P = 1"):
-        found = genes.assign(pvalue=np.where(genes["gene"] < 2, 1e-3, 1)).pcomb.enrich(sets)
+        found = genes.assign(pvalue=np.where(genes["gene"] < 2, 1e-3, 1)).pcomb.enrich(sets, correlation=0)
     assert found["pvalue"][1] >= 0.5
+
+
+def independent_genes(z):
+    return pd.DataFrame({"gene": range(len(z)), "mlog10p": -stats.norm.logsf(z) / np.log(10)})
+
+
+def test_a_skewed_covariate_that_explains_a_set_clears_it():
+    rng = np.random.default_rng(0)
+    covariate = pd.Series(rng.exponential(0.1, 4000) + np.where(np.arange(4000) < 20, 4, 0), index=np.arange(4000))
+    genes = independent_genes(rng.standard_normal(4000) + covariate)
+    sets = pd.DataFrame({"pathway": "p", "gene": range(20)})
+    assert genes.pcomb.enrich(sets, covariates=covariate, correlation=0)["pvalue"].item() > 0.01
+
+
+@pytest.mark.filterwarnings("ignore:.* rows have a note")
+def test_huge_scores_are_told_and_p_is_never_below_the_normal_one():
+    rng = np.random.default_rng(0)
+    genes = independent_genes(np.where(np.arange(2000) < 30, 38, rng.standard_normal(2000)))
+    sets = pd.DataFrame({"pathway": np.repeat(range(200), 15), "gene": rng.integers(2000, size=3000)})
+    with pytest.warns(PdcombineWarning, match="Give ranks"):
+        found = genes.pcomb.enrich(sets, correlation=0)
+    assert (found["statistic"] < -0.5).any()
+    assert (found["pvalue"] >= stats.norm.sf(found["statistic"]) * (1 - 1e-9)).all()
+
+
+def test_a_symbol_that_many_genes_share_is_told(study):
+    genes = study.genes.assign(symbol=["Y_RNA"] * 25 + [f"S{i}" for i in range(COUNT - 25)])
+    sets = pd.DataFrame({"pathway": "p", "gene": ["Y_RNA", *genes["symbol"][100:400:20]]})
+    with pytest.warns(PdcombineWarning, match="'Y_RNA', which up to 25 genes share"):
+        genes.pcomb.enrich(sets)
 
 
 @pytest.mark.filterwarnings("ignore:.* rows have a note")
@@ -141,6 +172,9 @@ def test_a_property_of_one_locus_is_no_more_significant_than_its_set():
         (lambda s: s.genes.pcomb.enrich(s.sets, covariates=s.indicator("absent")), "condition on nothing"),
         (lambda s: s.genes.drop(columns="start").pcomb.enrich(s.sets), "taken to be independent"),
         (lambda s: s.genes[["gene", "pvalue"]].pcomb.enrich(s.sets, correlation=s.correlation), "no positions"),
+        (lambda s: s.genes.pcomb.enrich(s.sets, model="gls"), "unless it has correlation="),
+        (lambda s: s.genes.pcomb.enrich(s.sets, correlation=s.correlation[:0]), "no correlated pair"),
+        (lambda s: s.genes.pcomb.enrich(s.sets, correlation=s.correlation.assign(neighbour="x")), "no correlated pair"),
     ],
 )
 def test_an_adjustment_that_cannot_be_made_is_told(study, call, message):
@@ -168,8 +202,8 @@ def test_order_scale_versions_and_the_source_of_positions_change_nothing(study):
 def test_a_long_result_is_analysed_and_adjusted_by_method(study):
     snps = pd.DataFrame({"gene": study.genes["gene"].repeat(4), "p": study.rng.random(4 * COUNT)})
     result = snps.groupby("gene").pcomb.combine(["fisher", "art"], k=[1, 2])
-    found = result.pcomb.enrich(study.sets).pcomb.adjust("bonferroni")
-    alone = result[result["k"] == 2].pcomb.enrich(study.sets).pcomb.adjust("bonferroni")
+    found = result.pcomb.enrich(study.sets, correlation=0).pcomb.adjust("bonferroni")
+    alone = result[result["k"] == 2].pcomb.enrich(study.sets, correlation=0).pcomb.adjust("bonferroni")
     assert len(found) == 12
     assert_frame_equal(found[-4:].drop(columns=["method", "k"]).reset_index(drop=True), alone)
 

@@ -85,7 +85,7 @@ def test_q_values_of_a_table_that_was_cut(cut):
 def test_symbols_of_another_species():
     genes = pd.DataFrame({"symbol": [f"Abc{i}" for i in range(299)] + ["C3"], "pvalue": TWO_SIDED})
     with pytest.raises(PdcombineError, match="letter case"):
-        genes.pcomb.enrich(pd.DataFrame({"pathway": "P", "gene": genes["symbol"][-40:].str.upper()}))
+        genes.pcomb.enrich(pd.DataFrame({"pathway": "P", "gene": genes["symbol"][-40:].str.upper()}), correlation=0)
 
 
 def test_a_ratio_that_may_be_one_or_not_is_told_in_a_wide_table_too():

@@ -23,7 +23,7 @@ _CLEARLY_SMALLER = np.log(2)  # more than a P written with one digit can be off
 _STAND_INS: tuple[Scale, ...] = ("mlog10p", "z", "beta")  # in order of preference
 _NO_EVIDENCE = np.log(0.9)  # above this P, z is so near 0 that its sign does not matter
 _UNREMARKABLE = np.log(0.05)
-_SIGNS_AS_TEXT = {"+": "1", "-": "-1", "?": ""}
+_SIGNS_AS_TEXT = {"+": "1", "-": "-1", "?": "", "up": "1", "down": "-1"}
 #: For the roles that hold a logarithm of P: what it is called, and by what it is divided to give log10 P.
 LOGARITHMS: dict[Role, tuple[str, float]] = {"log10_of_p": ("log10 P", 1.0), "log_p": ("ln P", LN10)}
 _ALL = slice(None)

@@ -7,10 +7,11 @@ import numpy as np
 from ..dependence.correlation import Pairs
 from ..numerics import LN2, Bools, Floats, Ints
 from ..numerics.ragged import Groups
+from .coexpression import Coexpression, Residuals
 from .genes import Genes, clipped
 from .members import LOCUS_GAP, Members
-from .regression import Fit, Regression
-from .robust import Robust, Tails
+from .regression import Fit, Regression, Tails
+from .robust import Robust
 from .weights import Weights
 
 _ROUNDING = 1e-12  # of a property's size; a smaller range is no variation
@@ -30,11 +31,17 @@ class Findings(NamedTuple):
 
 
 class CompetitiveTest:
-    def __init__(self, genes: Genes, pairs: Pairs, robust: bool, alternative: str) -> None:
+    def __init__(self, genes: Genes, correlation: Pairs | Residuals | float, robust: bool, alternative: str) -> None:
+        """``correlation`` is that of pairs of neighbours, the genes' residuals, or the mean within a set."""
         self._genes = genes
         self._alternative = alternative
+        pairs = correlation if isinstance(correlation, Pairs) else Pairs.none()
         self._regression = Regression(genes, Weights.of(len(genes), pairs, robust), robust)
-        self._robust = Robust(genes, self._regression) if robust else None
+        self._model: Robust | Coexpression | None = None
+        if not isinstance(correlation, Pairs):
+            self._model = Coexpression(self._regression, correlation)
+        elif robust:
+            self._model = Robust(genes, self._regression)
 
     def of_sets(self, members: Members) -> Findings:
         fit, tails = self._test_sets(members)
@@ -68,11 +75,11 @@ class CompetitiveTest:
 
     def _test_sets(self, members: Members) -> tuple[Fit, Tails]:
         fit = self._regression.fit_sets(members.indicators())
-        return fit, self._student(fit) if self._robust is None else self._robust.of_sets(members, fit)
+        return fit, self._student(fit) if self._model is None else self._model.of_sets(members, fit)
 
     def _test_properties(self, residuals: Floats) -> tuple[Fit, Tails]:
         fit = self._regression.fit_properties(residuals)
-        return fit, self._student(fit) if self._robust is None else self._robust.of_properties(residuals, fit)
+        return fit, self._student(fit) if self._model is None else self._model.of_properties(residuals, fit)
 
     def _student(self, fit: Fit) -> Tails:
         return Tails(*self._regression.student(fit), bounded=np.zeros(len(fit.d), dtype=bool))

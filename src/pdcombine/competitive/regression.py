@@ -11,9 +11,9 @@ import numpy as np
 import scipy
 
 from ..errors import PdcombineError
-from ..numerics import LN2, Floats
-from ..numerics.tails import log, log1mexp, log_beta_cdf
-from .genes import Genes
+from ..numerics import Bools, Floats
+from ..numerics.tails import log_t_tails
+from .genes import Genes, clipped
 from .weights import Weights
 
 _COLLINEAR = 1e-9  # a column with less than this share of its variance to itself adds nothing to the others
@@ -27,16 +27,24 @@ class Fit(NamedTuple):
     d: Floats
 
 
+class Tails(NamedTuple):
+    t: Floats
+    upper: Floats  # ln P
+    lower: Floats
+    bounded: Bools  # the smaller tail is only an upper bound
+
+
 class Regression:
     def __init__(self, genes: Genes, weights: Weights, robust: bool) -> None:
         self.weights = weights
         y = genes.z
         if robust:  # a set of long genes is then compared with other long genes
-            self.design = _design(np.hstack([genes.sizes, genes.covariates]), weights)
+            # A skewed covariate explains the most where it would be clipped. A property is compared as clipped.
+            self.design = _design(np.hstack([genes.sizes, genes.covariates, clipped(genes.covariates)]), weights)
         else:  # MAGMA takes the sizes out of z beforehand
             sizes = _design(genes.sizes, weights)
             y = y - sizes @ (sizes.T @ weights.times(y))
-            self.design = _design(genes.covariates, weights)
+            self.design = _design(clipped(genes.covariates), weights)
         self._weighted_design = weights.times(self.design)
         #: Py
         self.residuals = weights.times(y) - self._weighted_design @ (self._weighted_design.T @ y)
@@ -63,11 +71,7 @@ class Regression:
         """t, and ln of its upper and lower tails."""
         variance = np.maximum(self.total - fit.beta**2 * fit.d, _COLLINEAR * self.total) / self.degrees
         t = fit.beta * np.sqrt(fit.d / variance)
-        size = np.nan_to_num(np.abs(t))
-        outer = log_beta_cdf(self.degrees / 2, 0.5, -np.log1p(size**2 / self.degrees)) - LN2
-        outer = np.where(size < 1, log(scipy.special.stdtr(self.degrees, -size)), outer)  # the more exact there
-        inner = log1mexp(outer)
-        return t, np.where(t > 0, outer, inner), np.where(t > 0, inner, outer)
+        return t, *log_t_tails(t, self.degrees)
 
     def _fit(self, columns: Floats, forms: Floats) -> Fit:
         d = forms - ((columns.T @ self._weighted_design) ** 2).sum(axis=1)

@@ -5,26 +5,17 @@ is taken from how alike the residuals are at each distance in the gene order. An
 have a normal tail. So it is referred to sums of as many draws from the residuals themselves.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
-from ..numerics import Bools, Floats, Ints
+from ..numerics import Floats, Ints
 from ..numerics.resampled_sum import ResampledSum
 from .genes import Genes
 from .members import LOCUS_GAP, Members
-from .regression import Fit, Regression
+from .regression import Fit, Regression, Tails
 
 _LAGS = 60  # genes; further apart, real traits show no likeness
 _COUNTLESS = 1e9  # draws, for a sum without skew
 _LEAST_INFLATION = 0.25  # in a short list of genes, the lags' noise could otherwise cancel the variance
-
-
-class Tails(NamedTuple):
-    t: Floats
-    upper: Floats  # ln P
-    lower: Floats
-    bounded: Bools  # the smaller tail is only an upper bound
 
 
 class Robust:

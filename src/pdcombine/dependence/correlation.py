@@ -177,3 +177,7 @@ class Pairs(NamedTuple):
     one: Ints
     other: Ints
     r: Floats
+
+    @classmethod
+    def none(cls) -> "Pairs":
+        return cls(np.empty(0, dtype=np.intp), np.empty(0, dtype=np.intp), np.empty(0))

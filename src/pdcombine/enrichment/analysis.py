@@ -1,33 +1,45 @@
 """One analysis: sets or properties are matched to the scored genes and tested, and the findings become a frame."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
 from .. import notes
+from ..columns.values import column
 from ..competitive.analysis import CompetitiveTest, Findings
-from ..competitive.genes import Genes
+from ..competitive.coexpression import Residuals
 from ..competitive.members import Members
 from ..dependence.correlation import Pairs
 from ..errors import PdcombineError, is_much_lost, listing
 from ..frames.lead import values_at
 from ..frames.note_column import Notes
 from ..frames.result import pvalue_columns
-from ..genomics.gene_ids import gene_labels
 from ..genomics.pathways import members_of
 from ..numerics import Ints
-from .genes import SYMBOLS, values_for
-from .question import Question
+from .dependence import correlated_pairs
+from .genes import SYMBOLS, Scored, values_for
+from .question import Measured, Question
 
 _FEW_GENES = 200  # with fewer, the residuals show too little of their own tail
+_MOST_OF_ONE_NAME = 2  # as a gene on X and Y has
 
 
 class Analysis:
-    def __init__(self, genes: Genes, labels: pd.DataFrame, question: Question, warnings: list[str]) -> None:
-        self._genes = genes
-        self._labels = labels
+    def __init__(self, scored: Scored, question: Question, powers: tuple[int, ...], warnings: list[str]) -> None:
+        """``powers`` are as `Residuals` has them."""
+        self._genes, self._labels, self._rows, residual_rows = scored
         self._question = question
         self._warnings = warnings
-        self._test = CompetitiveTest(genes, self._correlated_pairs(), question.robust, question.alternative)
+        given = question.correlation
+        correlation: Pairs | Residuals | float
+        if isinstance(given, pd.DataFrame):
+            correlation = correlated_pairs(self._labels, given, warnings)
+        elif isinstance(given, Measured):
+            correlation = Residuals(np.nan_to_num(given.units[residual_rows], copy=False), powers)
+        else:
+            correlation = given or Pairs.none()
+        self._test = CompetitiveTest(self._genes, correlation, question.robust, question.alternative)
 
     def of_sets(self, sets: pd.DataFrame) -> pd.DataFrame:
         names, members, n_dropped = self._members(sets)
@@ -50,12 +62,16 @@ class Analysis:
         noted.add(notes.BEYOND_THE_GENES, np.flatnonzero(found.bounded))
         if self._question.robust and len(self._genes) < _FEW_GENES:
             noted.add(notes.FEW_GENES, np.arange(len(first)))
+        leads = {
+            f"lead_{name}": column(self._rows, name, "lead_columns") for name in self._question.inputs.lead_columns
+        }
         return first.assign(
             beta=found.beta,
             se=found.se,
             statistic=found.t,
             **pvalue_columns(found.logp),
             lead=values_at(self._labels["gene"], found.lead),
+            **{name: values_at(values, found.lead) for name, values in leads.items()},
             pvalue_without_lead=np.exp(found.logp_without_lead),
             note=noted.column(len(first)).array,
         )
@@ -64,6 +80,7 @@ class Analysis:
         """The sets of an allowed size, their scored genes, and how many of their genes have no score."""
         count = len(self._genes)
         place, gene = members_of(sets, self._labels, "those scored", self._warnings.append, SYMBOLS)
+        self._warnings += _shared_names(sets["gene"], place)
         owner, names = pd.factorize(sets["pathway"])
         set_of_member, gene = np.divmod(np.unique(owner[place] * count + gene), count)
         sizes = np.bincount(set_of_member, minlength=len(names))
@@ -84,17 +101,13 @@ class Analysis:
         n_dropped = np.bincount(owner[unmatched][~repeated], minlength=len(names))
         return names[allowed], members, n_dropped[allowed]
 
-    def _correlated_pairs(self) -> Pairs:
-        correlation = self._question.correlation
-        if correlation is None:
-            return Pairs(np.empty(0, dtype=np.intp), np.empty(0, dtype=np.intp), np.empty(0))
-        labels = pd.Index(gene_labels(self._labels["gene"]))
-        one, other = (labels.get_indexer(correlation[name]) for name in ("gene", "neighbour"))
-        if len(correlation) and (one < 0).all() and (other < 0).all():
-            raise PdcombineError(
-                f"No gene of correlation= ({listing(correlation['gene'])}) is among those scored ({listing(labels)}). "
-                "Use the same kind of id in both."
-            )
-        r = correlation["r"].to_numpy()
-        kept = (one >= 0) & (other >= 0) & (one != other) & (r != 0)
-        return Pairs(one[kept], other[kept], r[kept])
+
+def _shared_names(members: pd.Series, matched: Ints) -> Iterator[str]:
+    """``matched`` has a member's place once for each gene that goes by its name."""
+    counts = np.bincount(matched, minlength=len(members))
+    if counts.max(initial=0) > _MOST_OF_ONE_NAME:
+        shared = listing(members[counts > _MOST_OF_ONE_NAME].unique())
+        yield (
+            f"The sets name {shared}, which up to {counts.max():,} genes share, and all of those count as members. "
+            "Use sets of ids, or drop those genes."
+        )

@@ -6,31 +6,26 @@ import numpy as np
 import pandas as pd
 
 from .. import notes
-from ..columns.evidence import read_evidence
 from ..columns.families import family_columns, mark_families
 from ..columns.values import column, group_numbers
 from ..errors import PdcombineError, warn
 from ..frames.grouping import grouping_of
-from ..frames.inputs import Inputs
 from ..frames.note_column import summarise
-from ..frames.result import key_columns
-from ..frames.traits import find_traits
+from ..frames.result import key_columns, stronger_direction
 from ..numerics import Floats
 from .analysis import Analysis
 from .genes import labels_of, scored_genes
 from .question import Question
-
-_RESULTS = ("n_loci", "beta", "se", "statistic", "pvalue", "mlog10p", "lead", "pvalue_without_lead")
+from .scores import log_p_values, powers_of
 
 
 def enrich(data: object, question: Question) -> pd.DataFrame:
     grouping = grouping_of(data)
     frame = grouping.frame
     labels_of(frame)  # for its check, which is the same for every analysis
-    traits = find_traits(grouping, Inputs())
-    if len(traits) > 1 or traits[0].scale in ("z", "beta"):
-        raise PdcombineError("enrich() takes one P-value for each gene, in a column called pvalue or mlog10p.")
-    logp = read_evidence(traits[0]).logp
+    warnings: list[str] = []
+    sides = log_p_values(grouping, question.inputs, warnings)
+    powers = powers_of(grouping, question.inputs)
     rows = np.flatnonzero(grouping.codes >= 0)
     if not len(rows):
         raise PdcombineError("enrich() was given no genes. Give the results for all genes.")
@@ -41,8 +36,9 @@ def enrich(data: object, question: Question) -> pd.DataFrame:
     analysis = group_numbers([grouping.codes[rows], *(pd.factorize(frame[name])[0][rows] for name in families)])
     members = np.split(rows[np.argsort(analysis, kind="stable")], np.cumsum(np.bincount(analysis))[:-1])
 
-    warnings: list[str] = []
-    outcomes = [_attempt(frame.take(each), logp[each], question, warnings) for each in members]
+    outcomes = [
+        _attempt(frame.take(each), [logp[each] for logp in sides], question, powers, warnings) for each in members
+    ]
     tables = _with_failures_noted(outcomes)
     result = pd.concat(tables, ignore_index=True)
     first_rows = np.repeat([each[0] for each in members], list(map(len, tables)))
@@ -56,15 +52,22 @@ def enrich(data: object, question: Question) -> pd.DataFrame:
 
 
 def _attempt(
-    frame: pd.DataFrame, logp: Floats, question: Question, warnings: list[str]
+    frame: pd.DataFrame, sides: list[Floats], question: Question, powers: tuple[int, ...], warnings: list[str]
 ) -> pd.DataFrame | PdcombineError:
+    def analyse(logp: Floats) -> pd.DataFrame:
+        analysis = Analysis(scored_genes(frame, logp, question, warnings), question, powers, warnings)
+        return analysis.of_properties(question.properties) if question.sets is None else analysis.of_sets(question.sets)
+
     try:
-        analysis = Analysis(*scored_genes(frame, logp, question, warnings), question, warnings)
-        if question.sets is not None:
-            return analysis.of_sets(question.sets)
-        return analysis.of_properties(question.properties)
+        tables = list(map(analyse, sides))
     except PdcombineError as error:
         return error
+    if len(tables) == 1:
+        return tables[0]
+    for table, direction in zip(tables, ("up", "down"), strict=True):
+        table.insert(table.columns.get_loc("beta"), "direction", direction)
+    result = stronger_direction(pd.concat(tables, ignore_index=True), methods=len(tables[0]))
+    return result.assign(pvalue_without_lead=np.minimum(2 * result["pvalue_without_lead"], 1))
 
 
 def _with_failures_noted(outcomes: list[pd.DataFrame | PdcombineError]) -> list[pd.DataFrame]:
@@ -72,7 +75,8 @@ def _with_failures_noted(outcomes: list[pd.DataFrame | PdcombineError]) -> list[
     done = [each for each in outcomes if isinstance(each, pd.DataFrame)]
     if not done:
         raise outcomes[0]
-    blank = done[0].assign(**{name: done[0][name].mask(np.ones(len(done[0]), bool)) for name in _RESULTS})
+    results = [name for name in done[0].columns[1:] if name not in ("n", "n_dropped", "note")]
+    blank = done[0].assign(**{name: done[0][name].mask(np.ones(len(done[0]), bool)) for name in results})
     blank = blank.assign(n=0, n_dropped=done[0]["n"] + done[0]["n_dropped"])
     return [
         blank.assign(note=notes.NOT_ANALYSED.format(reason=each)) if isinstance(each, PdcombineError) else each

@@ -1,5 +1,8 @@
 """From a result and the tables that go with it, to the scored genes of one analysis."""
 
+from collections.abc import Iterator
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
@@ -13,12 +16,15 @@ from ..genomics.gene_ids import gene_labels, match_genes
 from ..genomics.pathways import members_of
 from ..numerics import Floats, Ints
 from ..numerics.tails import log
-from .question import Question
+from .dependence import doubts_about_dependence, rows_of_residuals
+from .question import Measured, Question
 
 _PLACES = ["chrom", "start", "end"]
 #: The remedy for ids of another kind.
 SYMBOLS = "give genes= a table that has both ids and symbols, as read_genes() gives"
 _FEWEST_GENES = 10
+_NORMAL_DECILES = 2.563  # standard deviations from the first decile to the last
+_SWAMPED = 2  # times the spread that the deciles show; polygenic traits stay under 1.3
 
 
 def labels_of(frame: pd.DataFrame) -> pd.DataFrame:
@@ -37,37 +43,35 @@ def labels_of(frame: pd.DataFrame) -> pd.DataFrame:
     return labels.assign(symbol=column(frame, symbols[0], "symbol").array) if symbols else labels
 
 
-def scored_genes(
-    frame: pd.DataFrame, logp: Floats, question: Question, warnings: list[str]
-) -> tuple[Genes, pd.DataFrame]:
-    """The genes, and their labels in the same order."""
+class Scored(NamedTuple):
+    """Each has an entry for each gene of the analysis, in its order."""
+
+    genes: Genes
+    labels: pd.DataFrame
+    frame: pd.DataFrame  # the rows that they came from
+    residual_rows: Ints
+
+
+def scored_genes(frame: pd.DataFrame, logp: Floats, question: Question, warnings: list[str]) -> Scored:
     labels = labels_of(frame)
     scored = ~np.isnan(logp) & labels["gene"].notna().to_numpy()
     frame, logp, labels = frame[scored], logp[scored], labels[scored].reset_index(drop=True)
     _refuse_repeats(labels["gene"])
     places = _places(frame, labels, question.genes, warnings)
     labels = _with_other_names(labels, places)
-    if question.robust and question.correlation is not None and places["chrom"].isna().all():
-        warnings.append(
-            "The genes have no positions, so the results may be too small despite correlation=. Give genes=."
-        )
+    warnings += doubts_about_dependence(question, frame.columns, placed=bool(places["chrom"].notna().any()))
 
     covariates = _covariates(labels, question, warnings)
-    kept = np.flatnonzero(~np.isnan(covariates).any(axis=1))
+    residual_rows = np.zeros(len(labels), dtype=np.intp)
+    if isinstance(question.correlation, Measured):
+        residual_rows = rows_of_residuals(labels, question.correlation, warnings)
+    kept = np.flatnonzero(~np.isnan(covariates).any(axis=1) & (residual_rows >= 0))
     if len(kept) < _FEWEST_GENES or np.ptp(logp[kept]) == 0:
         raise PdcombineError(
             f"{len(kept)} genes with {len(np.unique(logp[kept]))} distinct P-values are too few to compare a set with. "
             "Give the results for all genes."
         )
-    if logp[kept].max() <= np.log(USUAL_FILTER):
-        warnings.append(
-            "No gene has a P-value above 0.05, so the table looks filtered. Give the results for all genes."
-        )
-
-    if np.median(logp[kept]) == 0:
-        warnings.append(
-            "Most genes have P = 1, which leaves little to compare. If these are adjusted, give the raw ones."
-        )
+    warnings += _doubts_about_scores(logp[kept])
 
     chromosome = pd.factorize(places["chrom"], sort=True)[0]
     by_id = pd.factorize(gene_labels(labels["gene"]), sort=True)[0]
@@ -80,9 +84,23 @@ def scored_genes(
         start=start[order],
         end=end[order],
         sizes=clipped(_sizes(frame.take(order))),
-        covariates=clipped(covariates[order]),
+        covariates=covariates[order],
     )
-    return genes, labels.take(order).reset_index(drop=True)
+    return Scored(genes, labels.take(order).reset_index(drop=True), frame.take(order), residual_rows[order])
+
+
+def _doubts_about_scores(logp: Floats) -> Iterator[str]:
+    z = probits(logp)
+    typical_spread = np.subtract(*np.percentile(z, [90, 10])) / _NORMAL_DECILES
+    if logp.max() <= np.log(USUAL_FILTER):
+        yield "No gene has a P-value above 0.05, so the table looks filtered. Give the results for all genes."
+    elif np.median(logp) == 0:
+        yield "Most genes have P = 1, which leaves little to compare. If these are adjusted, give the raw ones."
+    elif z.std() > _SWAMPED * typical_spread:
+        yield (
+            "A few huge scores make up most of the genes' variance. The results are valid, but have little power. "
+            "Give ranks instead, as P = rank / (genes + 1)."
+        )
 
 
 def _with_other_names(labels: pd.DataFrame, places: pd.DataFrame) -> pd.DataFrame:
@@ -156,10 +174,7 @@ def _places(frame: pd.DataFrame, labels: pd.DataFrame, table: pd.DataFrame | Non
         places = pd.DataFrame({role: column(frame, found[0], role).array for role, found in own.items()})
     else:
         if any(own.values()):
-            warnings.append(
-                "The genes were taken to be independent, as their positions need chrom, start and end. "
-                "Rename those columns, or give genes=."
-            )
+            warnings.append("The genes' positions need chrom, start and end. Rename those columns, or give genes=.")
         return pd.DataFrame(np.nan, index=labels.index, columns=_PLACES)
     placed = ~np.isnan(numbers(places["start"]) + numbers(places["end"])) & places["chrom"].notna()
     unplaced = int((~placed).sum())

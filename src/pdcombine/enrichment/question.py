@@ -1,16 +1,28 @@
 """The door of ``enrich``: its arguments, checked and turned into a typed record."""
 
 from dataclasses import dataclass
+from typing import NamedTuple, cast
 
 import numpy as np
 import pandas as pd
 
 from ..columns.values import numbers, refuse_rows
 from ..errors import OptionError, PdcombineError, check_choice, is_number, listing
+from ..frames.inputs import Inputs
 from ..genomics.gene_ids import gene_labels
 from ..genomics.tables import GENE_COLUMNS, require
+from ..ld.features import FeatureSource
+from ..ld.panel import Panel, source_of_panel
+from ..numerics import Floats
 
 _LARGEST_R = 1 + 1e-4  # with room for the digits that a file keeps
+
+
+class Measured(NamedTuple):
+    """The residuals of co-expressed genes."""
+
+    genes: pd.Series
+    units: Floats  # a row for each
 
 
 @dataclass(frozen=True)
@@ -18,12 +30,13 @@ class Question:
     sets: pd.DataFrame | None
     properties: pd.DataFrame | None  # this and the covariates hold doubles, and are indexed by gene
     genes: pd.DataFrame | None
-    correlation: pd.DataFrame | None  # its genes as `gene_labels` spells them
+    correlation: pd.DataFrame | Measured | float | None  # a frame's genes are as `gene_labels` spells them
     covariates: pd.DataFrame | None
     covariate_sets: pd.DataFrame | None
     size: tuple[float, float]
     robust: bool
     alternative: str
+    inputs: Inputs
 
     @classmethod
     def of(
@@ -31,11 +44,12 @@ class Question:
         sets: pd.DataFrame | None,
         properties: pd.DataFrame | pd.Series | None,
         genes: pd.DataFrame | None,
-        correlation: pd.DataFrame | None,
+        correlation: pd.DataFrame | Panel | float | None,
         covariates: pd.DataFrame | pd.Series | None,
         size: tuple[int | None, int | None],
         model: str,
         alternative: str | None,
+        inputs: Inputs,
     ) -> "Question":
         if (sets is None) == (properties is None):
             raise OptionError("Give either sets, as read_gene_sets() returns them, or properties=.")
@@ -43,8 +57,14 @@ class Question:
             require(sets, "sets", ["pathway", "gene"], "read_gene_sets")
         if genes is not None:
             require(genes, "genes", GENE_COLUMNS, "read_genes")
+        if inputs.direction is not None:
+            check_choice("direction", inputs.direction, ["up", "down", "either"])
+            if alternative not in (None, "greater"):
+                raise OptionError("direction= already says which way the test goes. Leave out alternative=.")
+        elif inputs.sign is not None:
+            raise OptionError("sign= would have no effect here: it applies only with direction=. Leave it out.")
         if alternative is None:
-            alternative = "two-sided" if sets is None else "greater"
+            alternative = "two-sided" if sets is None and inputs.direction is None else "greater"
         check_choice("alternative", alternative, ["greater", "less", "two-sided"])
         check_choice("model", model, ["robust", "gls"])
         as_sets = isinstance(covariates, pd.DataFrame) and {"pathway", "gene"} <= set(covariates.columns)
@@ -55,12 +75,13 @@ class Question:
             sets=sets,
             properties=None if properties is None else _by_gene(properties, "properties"),
             genes=genes,
-            correlation=None if correlation is None else _pairs(correlation),
+            correlation=None if correlation is None else _correlation(correlation, model),
             covariates=None if covariates is None or as_sets else _by_gene(covariates, "covariates"),
             covariate_sets=covariates if as_sets else None,
             size=_size(size),
             robust=model == "robust",
             alternative=alternative,
+            inputs=inputs,
         )
 
 
@@ -83,6 +104,23 @@ def _by_gene(given: pd.DataFrame | pd.Series, argument: str) -> pd.DataFrame:
         refuse_rows(series, np.isinf(values), "holds infinite values", "Mark them as missing, or add 1 before a log.")
         columns.append(values)
     return pd.DataFrame(np.column_stack(columns), index=frame.index, columns=frame.columns)
+
+
+def _correlation(given: object, model: str) -> pd.DataFrame | Measured | float:
+    if isinstance(given, pd.DataFrame) and {"gene", "neighbour", "r"} & set(given.columns):
+        return _pairs(given)
+    source = source_of_panel(given) if isinstance(given, Panel) else None
+    if not (isinstance(source, FeatureSource) or (is_number(given) and 0 <= given < 1)):
+        raise PdcombineError(
+            "correlation= takes a table of neighbours, as gene_correlation() gives; Panel.from_data(residuals), for "
+            "co-expressed genes; or their mean correlation within a set, from 0 up to 1."
+        )
+    if model == "gls" and given != 0:
+        raise OptionError('model="gls" is for a table of neighbours. Leave it out for co-expressed genes.')
+    if not isinstance(source, FeatureSource):
+        return float(cast(float, given))
+    ids, units = source.units()
+    return Measured(pd.Series(ids), units)
 
 
 def _pairs(correlation: pd.DataFrame) -> pd.DataFrame:

@@ -17,9 +17,9 @@ from ..columns.trait import Trait
 from ..columns.values import column, numbers, positive_weights, refuse_rows
 from ..errors import PdcombineError, is_number
 from ..methods.sample import Sample
-from ..numerics import LN2, Array, Bools, Floats, Ints
+from ..numerics import Array, Bools, Floats, Ints
 from ..numerics.ragged import Groups
-from ..numerics.tails import log, log1mexp, logp_from_z, z_from_logp
+from ..numerics.tails import log, logp_from_z, one_sided, z_from_logp
 from .grouping import Grouping
 from .inputs import Column, Columns, Inputs
 from .misuse import doubts_about_signs, filtered, packed_numbers, passed_over, refuse_mixed_results
@@ -110,7 +110,7 @@ class Table:
         table.zeros = np.flatnonzero(for_each_side(np.isin(np.arange(len(self.cells)), self.zeros)))
         table.valid = None if self.valid is None else for_each_side(self.valid)
         table.weights = None if self.weights is None else for_each_side(self.weights)
-        table.values = np.where(agrees, logp - LN2, log1mexp(logp - LN2))
+        table.values = one_sided(logp, agrees)
         table.logged = True
         table.alternative = "greater"
         table.signs, table.known_z = None, np.where(agrees, size, -size)

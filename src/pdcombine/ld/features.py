@@ -60,6 +60,14 @@ class FeatureSource(Source):
         store = _Store(self._standard, self._varies, signs_matter and self.shape[1] < _SAMPLES_TO_TRUST_SIGNS)
         yield Located(np.arange(len(positions)), positions, store)
 
+    def units(self) -> tuple[pd.Index, Floats]:
+        """The features that vary, and a row for each: centred and of unit length, with NaN for a gap."""
+        return (
+            (self._ids, self._standard)
+            if self._varies.all()
+            else (self._ids[self._varies], self._standard[self._varies])
+        )
+
     def matrix(self, ids: pd.Index) -> pd.DataFrame:
         check_size(len(ids))
         positions = self._find(ids)

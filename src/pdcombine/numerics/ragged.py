@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from . import Floats, Ints
+from . import Array, Floats, Ints
 from .caching import cached_property
 
 _BLOCK = 1 << 16  # values handled at once, so that temporaries stay in the processor's cache
@@ -83,7 +83,7 @@ class Groups:
             block.sort(axis=1)
             yield members, block
 
-    def blocks(self, values: Floats, padding: float) -> Iterator[tuple[Ints, Floats]]:
+    def blocks(self, values: Array, padding: float) -> Iterator[tuple[Ints, Array]]:
         """The same, with each row in the order of the input."""
         starts, order = self._layout
         values = values if order is None else values[order]
@@ -125,5 +125,5 @@ class MatrixRows(Groups):
     def spread(self, per_group: Floats) -> Floats:
         return per_group[:, None]
 
-    def blocks(self, values: Floats, padding: float) -> Iterator[tuple[Ints, Floats]]:
+    def blocks(self, values: Array, padding: float) -> Iterator[tuple[Ints, Array]]:
         yield np.arange(len(self)), np.array(np.broadcast_to(values, (len(self), self.sizes[0])), order="C")

@@ -10,7 +10,7 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from . import LN2, Floats
+from . import LN2, Bools, Floats
 
 _UNDERFLOW = 1e-250  # SciPy's beta tail loses digits some way above the smallest double
 _FAR_FOR_AN_INVERSE = -30.0  # ln of a tail beyond which SciPy's inverse of the beta may lose digits
@@ -52,6 +52,20 @@ def z_from_logp(logp: Floats, alternative: str) -> Floats:
         return np.abs(scipy.special.ndtri_exp(logp - LN2))
     z = scipy.special.ndtri_exp(logp)
     return -z if alternative == "greater" else z
+
+
+def one_sided(logp: Floats, agrees: Bools) -> Floats:
+    """ln of a two-sided P made one-sided: p / 2 where the effect agrees with the side, and otherwise 1 - p / 2."""
+    return np.where(agrees, logp - LN2, log1mexp(logp - LN2))
+
+
+def log_t_tails(t: Floats, degrees: Floats | float) -> tuple[Floats, Floats]:
+    """ln of the upper and of the lower tail of Student's t."""
+    size = np.nan_to_num(np.abs(t))
+    outer = log_beta_cdf(degrees / 2, 0.5, -np.log1p(size**2 / degrees)) - LN2
+    outer = np.where(size < 1, log(scipy.special.stdtr(degrees, -size)), outer)  # the more exact there
+    inner = log1mexp(outer)
+    return np.where(t > 0, outer, inner), np.where(t > 0, inner, outer)
 
 
 def log_beta(a: ArrayLike, b: ArrayLike) -> Floats:

@@ -1,0 +1,129 @@
+"""The test for co-expressed genes, against a dense version of its formula and its own null."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from pandas.testing import assert_frame_equal
+from scipy import stats
+
+from pdcombine import Panel, PdcombineError, PdcombineWarning
+from tests.calibration.expression import differential, null_rates, simulated
+
+SAMPLES, GENES = 12, 1500
+
+
+class Study:
+    """The genes of "up" and "down" go that way, and those of each set are co-expressed."""
+
+    def __init__(self, gaps=0.0):
+        rng = np.random.default_rng(0)
+        values, self.treated = rng.standard_normal((SAMPLES, GENES)), np.arange(SAMPLES) >= SAMPLES // 2
+        self.owner = np.repeat(np.arange(4), [60, 40, 100, 8 + SAMPLES])
+        values[:, : len(self.owner)] += 0.6 * rng.standard_normal((SAMPLES, 4))[:, self.owner]
+        values[self.treated, :100] += np.repeat([3, -3], [60, 40])
+        expression = pd.DataFrame(values).add_prefix("g").mask(rng.random(values.shape) < gaps)
+        self.genes, self.residuals = differential(expression, self.treated)
+        names = np.array(["up", "down", "large", "small"])[self.owner]
+        self.sets = pd.DataFrame({"pathway": names, "gene": self.genes["gene"][: len(names)]})
+        self.panel = Panel.from_data(self.residuals)
+
+    def enrich(self, genes=None, **options):
+        options = {"sets": None if "properties" in options else self.sets, "correlation": self.panel, **options}
+        return (self.genes if genes is None else genes).pcomb.enrich(**options)
+
+    def dense(self, s, power, covariates):
+        """t and its degrees of freedom, with the whole matrix of correlations."""
+        p = self.genes["pvalue"]
+        z = stats.norm.isf(p) if power == 2 else stats.norm.isf(p / 2) * np.sign(self.genes["logFC"])
+        z = np.maximum(z, -3)
+        design = np.column_stack([np.ones(GENES), *covariates])
+        rest = np.eye(GENES) - design @ np.linalg.pinv(design)
+        units = (self.residuals / np.sqrt((self.residuals**2).sum())).fillna(0).to_numpy()
+        k, c = (units.T @ units) ** power, rest @ s
+        factor = max(1, c @ k @ c / (c @ c) / np.mean(np.diag(rest @ k)))
+        variance = z @ rest @ z / (GENES - design.shape[1]) + factor - 1
+        rho = (factor - 1) / (np.count_nonzero(s) - 1)
+        return c @ z / np.sqrt(variance * (c @ c)), (SAMPLES - 2) / ((1 - rho) * factor / variance) ** 2
+
+
+@pytest.fixture(scope="module")
+def study():
+    return Study()
+
+
+@pytest.mark.parametrize("gaps", [0, 0.03])
+@pytest.mark.parametrize(("direction", "power"), [("up", 1), (None, 2)])
+def test_the_statistic_is_that_of_the_dense_formula(gaps, direction, power):
+    study = Study(gaps)
+    indicators = pd.get_dummies(study.sets.set_index("gene")["pathway"], dtype=float)[study.sets["pathway"].unique()]
+    indicators = indicators.reindex(study.genes["gene"], fill_value=0)
+    covariate = pd.Series(np.linspace(0, 1, GENES), index=study.genes["gene"])
+    for covariates in [], [covariate]:
+        t, degrees = np.transpose([study.dense(s, power, covariates) for s in indicators.T.to_numpy()])
+        options = {"direction": direction, "covariates": covariates[0] if covariates else None}
+        found = study.enrich(**options)
+        np.testing.assert_allclose(found["statistic"], t, rtol=2e-3)
+        assert (found["pvalue"] >= 0.95 * np.minimum(stats.t.sf(t, degrees), 0.5)).all()
+        larger = indicators[["large"]]  # a smaller one would be clipped
+        as_property = study.enrich(properties=larger, alternative="greater", **options)
+        assert as_property["statistic"].item() == pytest.approx(t[2], rel=2e-3)
+
+
+def test_a_mean_correlation_is_cameras_variance_factor(study):
+    alike = study.enrich(correlation=0.05, direction="up")
+    apart = study.enrich(correlation=1e-12, direction="up")
+    np.testing.assert_allclose((apart["statistic"] / alike["statistic"]) ** 2, 1 + 0.05 * (alike["n"] - 1))
+
+
+def test_either_is_twice_the_better_direction(study):
+    up, down, either = (study.enrich(direction=each, lead_columns="logFC") for each in ("up", "down", "either"))
+    np.testing.assert_allclose(either["pvalue"], np.minimum(2 * np.minimum(up["pvalue"], down["pvalue"]), 1))
+    assert either["direction"][:2].tolist() == ["up", "down"]
+    assert either.pcomb.adjust()["reject"].tolist() == [True, True, False, False]
+    assert either["lead_logFC"].tolist() == study.genes.set_index("gene")["logFC"][either["lead"]].tolist()
+
+
+def test_names_and_order_change_nothing(study):
+    renamed = study.genes.rename(columns={"pvalue": "mine", "logFC": "change"})[::-1]
+    panel = Panel.from_data(study.residuals.iloc[::-1, ::-1])
+    found = study.enrich(renamed, p="mine", sign="change", direction="down", correlation=panel)
+    assert_frame_equal(found, study.enrich(direction="down"), rtol=1e-4)
+
+
+def test_shuffled_labels_hold_the_level():
+    expression, sets = simulated(20, 1500, 150)
+    assert (null_rates(expression, sets, 20, 12)[:, :2] <= [0.07, 0.003]).all()
+
+
+def test_genes_without_residuals_are_left_out(study):
+    with pytest.warns(PdcombineWarning, match="500 of 1,500 genes have no residuals"):
+        found = study.enrich(correlation=Panel.from_data(study.residuals.iloc[:, :1000]))
+    assert_frame_equal(found, study.enrich(study.genes[:1000]))
+
+
+@pytest.mark.parametrize("placed", [False, True])
+def test_expression_without_correlations_is_warned_of_unless_it_is_said_to_be_independent(study, placed):
+    genes = study.genes.assign(chrom=1, start=10**7 * np.arange(GENES), end=10**7 * np.arange(GENES) + 1)
+    genes = genes if placed else study.genes
+    with pytest.warns(PdcombineWarning, match="taken to be independent"):
+        found = study.enrich(genes, correlation=None)
+    assert_frame_equal(found, study.enrich(genes, correlation=0))
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (lambda s: {"correlation": s.residuals}, r"Panel.from_data\(residuals\)"),
+        (lambda s: {"correlation": 1.0}, "from 0 up to 1"),
+        (lambda s: {"correlation": -0.1}, "from 0 up to 1"),
+        (lambda s: {"correlation": Panel.from_data(s.residuals.add_prefix("x"))}, "a column for each gene"),
+        (lambda s: {"model": "gls"}, "table of neighbours"),
+        (lambda s: {"direction": "up", "alternative": "less"}, "already says"),
+        (lambda s: {"sign": "logFC"}, "only with direction="),
+        (lambda s: {"genes": s.genes.drop(columns="logFC"), "direction": "up"}, "sign="),
+        (lambda s: {"lead_columns": ["absent"]}, "absent"),
+    ],
+)
+def test_bad_input_is_refused(study, options, message):
+    with pytest.raises(PdcombineError, match=message):
+        study.enrich(**options(study))
