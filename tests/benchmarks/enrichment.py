@@ -1,6 +1,7 @@
 """The competitive test, simulated. Run with: python -m tests.benchmarks.enrichment [name ...]"""
 
 import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,11 @@ from threadpoolctl import threadpool_limits
 import pdcombine
 from tests.benchmarks.dense import FOLDER, WINDOW, genome, in_a_process, rows_of, scan
 from tests.benchmarks.measure import main, report, seconds
+
+
+def random_sets(count, genes, rng):
+    owner = np.repeat(np.arange(count), np.clip(rng.lognormal(3.8, 1.1, count), 10, 2000).astype(int))
+    return pd.DataFrame({"pathway": owner, "gene": rng.integers(genes, size=len(owner))}).astype(str)
 
 
 def sets(count=10_000, genes=18_000):
@@ -27,8 +33,7 @@ def sets(count=10_000, genes=18_000):
         pairs.append(pd.DataFrame({"gene": first + one, "neighbour": first + other, "r": block[one, other]}))
     correlation = pd.concat(pairs).astype({"gene": str, "neighbour": str})
     table = table.assign(n=rng.integers(5, 900, genes)).astype({"gene": str})
-    owner = np.repeat(np.arange(count), np.clip(rng.lognormal(3.8, 1.1, count), 10, 2000).astype(int))
-    members = pd.DataFrame({"pathway": owner, "gene": rng.integers(genes, size=len(owner))}).astype(str)
+    members = random_sets(count, genes, rng)
 
     def enrich(model):
         return lambda: table.pcomb.enrich(members, correlation=correlation, model=model)
@@ -39,6 +44,28 @@ def sets(count=10_000, genes=18_000):
     pd.to_pickle((table, members, correlation), path := f"{FOLDER.name}/sets.pickle")
     _, memory = in_a_process(f"t, m, c = pd.read_pickle(r'{path}'); t.pcomb.enrich(m, correlation=c)")
     report("peak memory of the process", memory, 1, " GB")
+
+
+def coexpression(count=10_000, genes=20_000, samples=500):
+    """10,000 sets on 20,000 genes with the residuals of 500 samples, over the same call with positions"""
+    rng = np.random.default_rng(0)
+    residuals = pd.DataFrame(rng.standard_normal((samples, genes)) + 0.3 * rng.standard_normal((samples, 1)))
+    table = pd.DataFrame({"gene": range(genes), "chrom": 1, "start": 150_000 * np.arange(genes)})
+    table = table.assign(end=table["start"] + 30_000, pvalue=rng.random(genes), logFC=rng.standard_normal(genes))
+    table, residuals, members = (
+        table.astype({"gene": str}),
+        residuals.rename(columns=str),
+        random_sets(count, genes, rng),
+    )
+    pd.to_pickle((table, members, residuals), path := f"{FOLDER.name}/coexpression.pickle")
+
+    for direction in "up", None:
+        call = partial(table.pcomb.enrich, members, direction=direction)
+        base, taken = seconds(call, lambda call=call: call(correlation=pdcombine.Panel.from_data(residuals)))
+        report(f"direction={direction!r}", taken / base, detail=f"{taken:.1f} s")
+        options = f"direction={direction!r}, correlation=pdcombine.Panel.from_data(r)"
+        _, memory = in_a_process(f"t, m, r = pd.read_pickle(r'{path}'); t.pcomb.enrich(m, {options})")
+        report("peak memory of the process", memory, 1, " GB")
 
 
 def correlation():
@@ -52,4 +79,4 @@ def correlation():
 if __name__ == "__main__":
     warnings.simplefilter("ignore", pdcombine.PdcombineWarning)
     with threadpool_limits(1):
-        main(sets, correlation)
+        main(sets, coexpression, correlation)

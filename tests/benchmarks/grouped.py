@@ -93,6 +93,14 @@ def features():
     report("5,000 proteins by fisher, over pandas' corr() of each", taken / base, detail=f"{taken:.1f} s")
 
 
+def guides():
+    """rra over art(k=2), on the ranks of 20,000 groups of four"""
+    ranks = (np.random.default_rng(0).permutation(80_000) + 1) / 80_001
+    frame = pd.DataFrame({"gene": np.repeat(np.arange(20_000), 4).astype(str), "p": ranks})
+    base, taken = seconds(lambda: frame.groupby("gene").pcomb.art(k=2), lambda: frame.groupby("gene").pcomb.rra())
+    report("time", taken / base, 5, detail=f"{taken:.3f} s")
+
+
 def memory():
     """extra peak memory, 10 million rows, shuffled"""
     lopsided = np.append(ROWS // 2, lognormal_sizes(rows=ROWS // 2))
@@ -119,4 +127,4 @@ def growth():
 
 
 if __name__ == "__main__":
-    main(speed, others, features, memory, growth)
+    main(speed, others, features, guides, memory, growth)
