@@ -83,11 +83,46 @@ def as_properties(table, sets):
     }
 
 
-def coexpression(shuffles=100):
+def by_cameras_formula(table, residuals, sets):
+    """One-sided P-values of sets, with camera's variance and degrees of freedom, and estimated correlations."""
+    z = pd.Series(stats.norm.isf(table["pvalue"] / 2) * np.sign(table["logFC"]).to_numpy(), index=table["gene"])
+    members = pd.crosstab(sets["pathway"], sets["gene"]).reindex(columns=z.index, fill_value=0)
+    members = members[members.sum(axis=1) >= 10]
+    inside, outside = members.sum(axis=1), len(z) - members.sum(axis=1)
+    factor = np.maximum(((members @ (residuals / np.sqrt((residuals**2).sum())).T) ** 2).sum(axis=1) / inside, 1)
+    difference = (members @ z / inside - z.mean()) * len(z) / outside
+    pooled = ((len(z) - 1) * z.var() - difference**2 * inside * outside / len(z)) / (len(z) - 2)
+    t = difference / np.sqrt(pooled * (factor / inside + 1 / outside))
+    return pd.Series(stats.t.sf(t, len(residuals) - 2), index=members.index)
+
+
+def beside_camera(shuffles=100):
+    """ "up" on 17 samples: shuffled, the rates at 0.05 and 0.001; then P of interferon α/β in the ill"""
+
+    def p_values(table, residuals, sets):
+        ways = {"independent": 0, "correlation=0.01": 0.01, "residuals": pdcombine.Panel.from_data(residuals)}
+        found = {way: quietly(table.pcomb.enrich, sets, direction="up", correlation=each) for way, each in ways.items()}
+        ours = {way: each.set_index("pathway")["pvalue"] for way, each in found.items()}
+        return pd.DataFrame(ours | {"camera's formula": by_cameras_formula(table, residuals, sets)})
+
+    if not os.environ.get("PDCOMBINE_DATA"):
+        return
+    rng, (expression, sets) = np.random.default_rng(0), real("flu_hour0")
+    null = pd.concat([p_values(*shuffled(expression, 17, rng), sets) for _ in range(shuffles)])
+    expression, sets = real("flu_hour77")
+    ill = p_values(*differential(expression, expression.index.str.startswith("ill")), sets)
+    interferon = ill["independent"].filter(regex="(?i)interferon.alpha").idxmin()
+    for way, p in null.items():
+        calls = np.sum(stats.false_discovery_control(ill[way]) <= 0.05)
+        rates = f"{(p <= 0.05).mean():.4f} / {(p <= 0.001).mean():.5f}"
+        print(f"{way:<20}{rates}   interferon {ill[way][interferon]:.1e}, and {calls} calls in the ill")
+
+
+def coexpression(shuffles=100, of_blood=(6, 10, 17)):
     """rates at 0.05 (limit 0.065) and 0.001 (limit 0.002), and shuffles with a call (limit 0.1): "up" | two-sided"""
     studies = {"simulated, 200": (*simulated(), 200)}
     if os.environ.get("PDCOMBINE_DATA"):
-        studies = {f"blood, {samples}": (*real("flu_hour0"), samples) for samples in (6, 10, 17)} | studies
+        studies = {f"blood, {samples}": (*real("flu_hour0"), samples) for samples in of_blood} | studies
     cases = {"shuffled": {}, "real effects": {"effects": 0.2}, "15% gaps": {"gaps": 0.15}}
     further = {"covariates": {"ask": with_covariates}, "properties": {"ask": as_properties}}
     for study, (expression, sets, samples) in studies.items():

@@ -127,3 +127,12 @@ def test_expression_without_correlations_is_warned_of_unless_it_is_said_to_be_in
 def test_bad_input_is_refused(study, options, message):
     with pytest.raises(PdcombineError, match=message):
         study.enrich(**options(study))
+
+
+def test_a_set_that_follows_one_factor_holds_its_level_when_two_sided():
+    """Each of 1,500 sets has a factor of its own, whose square then drives the set's mean score."""
+    rng = np.random.default_rng(0)
+    values = np.repeat(rng.standard_normal((100, 1500)), 12, axis=1) + 0.7 * rng.standard_normal((100, 18_000))
+    expression = pd.DataFrame(values).add_prefix("g")
+    sets = pd.DataFrame({"pathway": np.arange(18_000) // 12, "gene": expression.columns})
+    assert null_rates(expression, sets, 100, 4)[1, 1] <= 0.001

@@ -18,6 +18,7 @@ from pdcombine.dependence.correlation import Spectrum
 from pdcombine.dependence.estimate import correlation_of
 from pdcombine.dependence.mismatch import contradicts
 from pdcombine.ld import ancestry
+from pdcombine.ld.lookup import fingerprints
 from tests import simulate
 from tests.ld.test_panel import COUNTS, VARIANTS, panel_of, study
 
@@ -325,3 +326,8 @@ def test_snps_that_count_opposite_alleles_of_one_variant_are_copies():
     counts = simulate.genotypes(60, 1, np.random.default_rng(0))[:, 0]
     _, correlation = correlation_of(np.array([counts, 2 - counts]))
     assert (correlation.kind.tolist(), correlation.signs.tolist()) == ([0, 0], [1, -1])
+
+
+def test_an_id_that_holds_a_null_byte_does_not_disturb_the_others():
+    ids = pd.Series(["a\0b", "rs1", "rs2"], dtype=object)
+    assert fingerprints(ids)[1:].tolist() == fingerprints(ids[1:]).tolist()

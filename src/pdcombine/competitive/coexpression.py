@@ -7,6 +7,9 @@ With c a set's indicator or a property, less what the covariates explain, and K 
 where v is the variance of all the scores. F is the variance factor of limma's camera. camera takes V = v F, which
 also inflates the part of v that is real effects, and gives t the d degrees of freedom of the residuals. Here only
 the part F - 1 is estimated from those, so t has d / ((1 - ρ) F / V)², with ρ the mean correlation that F implies.
+
+Two-sided scores are like squares. At worst one factor gives all of the share s = (F - 1) / V, and t is then as
+skewed as a χ² with 1 / s³ degrees of freedom. Its tail is never taken to be lighter than that.
 """
 
 from collections.abc import Callable, Iterator
@@ -18,12 +21,12 @@ from ..numerics import Floats, Ints
 from ..numerics.caching import cached_property
 from ..numerics.ragged import Groups, chunks
 from ..numerics.resampled_sum import ResampledSum
-from ..numerics.tails import log_t_tails
+from ..numerics.tails import log_gamma_sf, log_t_tails
 from .members import Members
 from .regression import Fit, Regression, Tails
 
 _HIGHEST_RHO = 0.9
-_LEAST_SHARE = 0.05  # of V, that is taken to be estimated from the residuals
+_LEAST_SHARE = 0.05  # of V, that is taken to come from co-expression
 _NO_DIMENSION = 0.01  # of the median eigenvalue; the design's directions hold only rounding
 _AT_ONCE = 1 << 22  # values
 
@@ -99,9 +102,11 @@ class Coexpression:
     def _tails(self, fit: Fit, genes: Floats | Ints, form: Callable[[Residuals, int], Floats]) -> Tails:
         """``form`` gives cᵀKc."""
         given, degrees = self._correlation, np.full(len(genes), float(self._regression.degrees))
+        factors: dict[int, Floats] = {}
         if isinstance(given, Residuals):
-            factors = [form(given, power) / self._mean_of_diagonal(power) / fit.d for power in given.powers]
-            factor = np.fmax(np.max(factors, axis=0), 1)
+            for power in given.powers:
+                factors[power] = np.fmax(form(given, power) / self._mean_of_diagonal(power) / fit.d, 1)
+            factor = np.max(list(factors.values()), axis=0)
             variance = self._v + factor - 1
             rho = np.minimum((factor - 1) / np.maximum(genes - 1, 1), _HIGHEST_RHO)
             degrees = np.minimum(given.degrees / np.maximum((1 - rho) * factor / variance, _LEAST_SHARE) ** 2, degrees)
@@ -110,15 +115,23 @@ class Coexpression:
         t = fit.beta * np.sqrt(fit.d / variance)
         # A few genes' sum does not have a normal tail either, if some scores lie far from the rest.
         upper, lower, bounded = self._sums.log_tails(t, genes)
-        by_student = log_t_tails(t, degrees)
-        larger = np.where(t > 0, upper > by_student[0], lower > by_student[1])
-        return Tails(t, np.maximum(upper, by_student[0]), np.maximum(lower, by_student[1]), bounded & larger)
+        least_upper, least_lower = log_t_tails(t, degrees)
+        if 2 in factors:
+            least_upper = np.maximum(least_upper, _log_skewed_tail(t, (factors[2] - 1) / variance))
+        larger = np.where(t > 0, upper > least_upper, lower > least_lower)
+        return Tails(t, np.maximum(upper, least_upper), np.maximum(lower, least_lower), bounded & larger)
 
     def _mean_of_diagonal(self, power: int) -> float:
         """That of K, once the covariates are taken out."""
         design = self._regression.design
         explained = np.einsum("ij,ij->", design, self._k_times_design[power])
         return max(1 - float(explained) / len(design), np.finfo(float).eps)
+
+
+def _log_skewed_tail(t: Floats, share: Floats) -> Floats:
+    """ln of the upper tail at t of a standardised χ² with 1 / share³ degrees of freedom."""
+    shape = 0.5 / np.maximum(share, _LEAST_SHARE) ** 3
+    return log_gamma_sf(shape, np.maximum(shape + np.nan_to_num(t) * np.sqrt(shape), 0))
 
 
 def _alike_sets(members: Members, padding: int, samples: int) -> Iterator[tuple[Ints, Ints]]:
