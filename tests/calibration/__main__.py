@@ -7,7 +7,7 @@ With PDCOMBINE_DATA set, real LD from chromosome 22 is used too.
 from tests.calibration.alarms import related, spikes, weak_directions
 from tests.calibration.dense import genome_wide, misfits, mismatch
 from tests.calibration.enrichment import competitive, competitive_gwas, competitive_power
-from tests.calibration.expression import coexpression
+from tests.calibration.expression import beside_camera, coexpression
 from tests.calibration.features import either, false_discoveries, one_direction, proteins
 from tests.calibration.limits import main
 from tests.calibration.panels import correlated, decorrelated, pathways, power
@@ -36,6 +36,7 @@ main(
     competitive_gwas,
     competitive_power,
     coexpression,
+    beside_camera,
     either,
     one_direction,
     proteins,
