@@ -10,6 +10,7 @@ from pandas.api.typing import DataFrameGroupBy, SeriesGroupBy
 from . import multitest
 from .call import Call, call_to_combine, call_to_decorrelate, lead_names
 from .engine.driver import run
+from .engine.signals import find_signals
 from .enrichment.enrich import enrich
 from .enrichment.question import Question
 from .frames.inputs import Column, Columns, Inputs
@@ -176,6 +177,51 @@ class Accessor:
         1  1.581139  0.113846
         """
         return self._backend.run(self._data, call_to_decorrelate(options))
+
+    def signals(
+        self,
+        method: MethodName = "omnibus",
+        *,
+        threshold: float = 2.5e-6,
+        by: Hashable | list[Hashable] = None,
+        k: float | None = None,
+        **options: Unpack[CombineOptions],
+    ) -> pd.DataFrame:
+        """A method's result for each gene, and the independent signals to which the significant ones belong.
+
+        Assumes signed z-scores and their LD. The strongest gene heads a signal, and its lead SNP is given to the
+        other significant genes. Those that stop being significant belong to that signal, and the rest go on by
+        their conditional results. The gene that heads a signal need not be the causal one.
+
+        Parameters
+        ----------
+        method : str, default "omnibus"
+            One method. ``k``, ``ld`` and the other options are as it takes them.
+        threshold : float, default 2.5e-6
+            The P-value up to which a gene is significant.
+        by : name or list of names, optional
+            Group keys, such as a trait, whose values are analysed apart.
+
+        Returns
+        -------
+        DataFrame
+            The method's columns, and then ``signal`` (the SNP that explains the gene), ``independent`` (whether it
+            heads that signal), ``pvalue_given`` and ``mlog10p_given``. For an independent gene those two are given
+            the stronger signals, and for any other also its own. A gene that is not significant has none of them.
+
+        Examples
+        --------
+        >>> import pandas as pd, pdcombine
+        >>> snps = pd.DataFrame({"gene": ["A", "B", "C"], "snp": ["rs1", "rs2", "rs3"], "z": [9.0, 6.5, -6.0]})
+        >>> ld = pd.DataFrame([[1, 0.7, 0], [0.7, 1, 0], [0, 0, 1]], index=snps["snp"], columns=snps["snp"])
+        >>> snps.groupby("gene").pcomb.signals(ld=ld, ld_n=5000)[["gene", "signal", "independent"]]
+          gene signal  independent
+        0    A    rs1         True
+        1    B    rs1        False
+        2    C    rs3         True
+        """
+        call = call_to_combine(method, {**options, "k": k})
+        return find_signals(self._backend.in_memory(self._data, "signals() needs"), call, threshold, by)
 
     def roles(
         self,

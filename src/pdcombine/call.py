@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -35,6 +35,13 @@ _RANGES: dict[str, tuple[Callable[[float], bool], str]] = {
 }
 
 
+class Given(NamedTuple):
+    """Rows of SNPs to condition on."""
+
+    frames: tuple[pd.DataFrame, ...]
+    by: tuple[Hashable, ...] | None = None  # the group keys by which they are matched, if not to be found
+
+
 @dataclass(frozen=True)
 class Call:
     """A call's methods and options. An option that was not given is None."""
@@ -51,6 +58,13 @@ class Call:
     seed: int | None
     workers: int
     progress: bool | None
+    given: Given | None
+
+    def check_that_it_can_be_given(self, what: str) -> None:
+        if self.ld is None or not self.ld.of_genotypes or self.across_columns:
+            raise OptionError(f"{what} is for rows of SNPs, and needs their LD. Give a Panel of genotypes as ld=.")
+        if by_order := self.inputs.by_row_order():
+            raise OptionError(f"With {what}, give {by_order[0]}= as the name of a column.")
 
 
 def call_to_combine(names: object, given: Mapping[str, Any]) -> Call:
@@ -96,7 +110,7 @@ def thread_count(workers: int) -> int:
 def _record(methods: list[Method], options: Mapping[str, Any], said_independent: bool = False) -> Call:
     inputs = Inputs(**{name: value for name, value in options.items() if name in Inputs.__dataclass_fields__})
     ld = source_of(options["ld"]) if "ld" in options else None
-    return Call(
+    call = Call(
         methods=tuple(methods),
         inputs=inputs,
         across_columns=options.get("axis") == "columns",
@@ -109,7 +123,19 @@ def _record(methods: list[Method], options: Mapping[str, Any], said_independent:
         seed=options.get("rng"),
         workers=thread_count(options.get("workers", 1)),
         progress=options.get("progress"),
+        given=Given((_rows(options["given"]),)) if "given" in options else None,
     )
+    if call.given is not None:
+        call.check_that_it_can_be_given("given=")
+    return call
+
+
+def _rows(given: object) -> pd.DataFrame:
+    if not isinstance(given, pd.DataFrame) or not len(given):
+        raise PdcombineError(
+            'given= takes one or more rows of summary statistics, as in given=sumstats[sumstats["snp"] == "rs429358"].'
+        )
+    return given.copy()  # on Dask it is read later
 
 
 def _normalised(given: Mapping[str, Any]) -> dict[str, Any]:

@@ -24,6 +24,7 @@ def methods_of(call: Call) -> tuple[Method, ...]:
 def signs_of(call: Call, trait: Trait, columns: Iterable[Hashable]) -> Trait:
     """A sign of another than the usual names is used only if one is asked for, as it would turn decorrelation on."""
     asked = call.decorrelate or call.inputs.direction is not None or any(each.needs_signs for each in call.methods)
+    asked = asked or call.given is not None
     has_usual = any(role_of(name) in ("z", *EFFECT_ROLES) for name in columns)
     return trait if asked or has_usual or trait.scale == "beta" else replace(trait, found_sign=None, other_signs=())
 

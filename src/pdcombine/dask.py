@@ -17,7 +17,7 @@ from . import multitest
 from .accessor import register
 from .call import Call
 from .columns.families import columns_that_tell
-from .columns.names import named_like
+from .columns.names import SETS_OF_SNPS, named_like
 from .engine.driver import run
 from .errors import OptionError, PdcombineError, PdcombineWarning, import_extra, listing, warn
 from .frames.grouping import grouping_of
@@ -31,7 +31,6 @@ _dask = import_extra("dask", "dask", _REQUIREMENT)
 _frames = import_extra("dask.dataframe", "dask", _REQUIREMENT)
 _api = import_extra("dask.dataframe.api", "dask", _REQUIREMENT)
 _FLAT = (pd.StringDtype, pd.CategoricalDtype)
-_SETS_OF_SNPS = ("gene", "geneid", "symbol", "locus")
 
 
 @dataclass(frozen=True)
@@ -157,7 +156,7 @@ def _with_whole_groups(frame: pd.DataFrame, keys: _Keys, call: Call) -> pd.DataF
     if not keys.columns:
         return frame.repartition(npartitions=1)
     # With all of a gene's traits in one partition, its LD is decomposed once.
-    genes = named_like(keys.columns, _SETS_OF_SNPS)[:1] if call.ld is not None else []
+    genes = named_like(keys.columns, SETS_OF_SNPS)[:1] if call.ld is not None else []
     return frame.shuffle(genes or list(keys.columns), force=True)
 
 

@@ -96,6 +96,16 @@ FEW_SAMPLES = (
     "use decorrelate=False, which is the default with Panel.from_data"
 )
 
+# Given other SNPs
+ALL_EXPLAINED = "the given SNPs explain every SNP of the group, so P is 1"
+GIVEN_COLLINEAR = "a given SNP was left out, as stronger ones explain it"
+GIVEN_DEFIED = (
+    "a SNP in tight LD with the given ones has another z than they predict, so the result may be far off; "
+    "check that they are of the same study, and their signs and alleles"
+)
+NOTHING_GIVEN = "no given SNP has this group's keys, so nothing was given; add its rows, or drop that column from given"
+GIVEN_NOT_IN_MATRIX = "none of the given SNPs is in this group's matrix, so nothing was given"
+
 # Simulation
 UPPER_BOUND = "no simulated draw was as extreme, so the P-value is only an upper bound"
 IMPRECISE = "the simulated P-value is imprecise (see pvalue_se); raise n_resamples"

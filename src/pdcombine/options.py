@@ -33,6 +33,7 @@ class DecorrelateOptions(TypedDict, total=False):
 class Options(DecorrelateOptions, total=False):
     direction: Literal["up", "down", "either"] | None
     lead_columns: Hashable | Sequence[Hashable]
+    given: pd.DataFrame | None
     n_tests: Column
     decorrelate: bool | None
     n_resamples: int | None
@@ -96,6 +97,9 @@ direction : {"up", "down", "either"}, optional
     be a log fold change. "either" tests both, doubles the smaller result, and adds a ``direction`` column.
 lead_columns : column name or list of names, optional
     Columns to copy from the lead row, as ``lead_<name>``.
+given : DataFrame, optional
+    Rows of SNPs from the same study, with signs, to condition on. They need not be among the grouped rows.
+    It needs ``ld``, and a group whose SNPs they all explain has P = 1.
 decorrelate : bool, optional
     True decorrelates the scores and uses the independent null. False keeps the observed P-values and uses
     their null under ``ld``. By default True if directions are known or P is one-sided, else False.

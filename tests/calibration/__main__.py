@@ -5,6 +5,7 @@ With PDCOMBINE_DATA set, real LD from chromosome 22 is used too.
 """
 
 from tests.calibration.alarms import related, spikes, weak_directions
+from tests.calibration.conditioning import given_snps, independent_signals
 from tests.calibration.dense import genome_wide, misfits, mismatch
 from tests.calibration.enrichment import competitive, competitive_gwas, competitive_power
 from tests.calibration.expression import beside_camera, coexpression
@@ -37,6 +38,8 @@ main(
     competitive_power,
     coexpression,
     beside_camera,
+    given_snps,
+    independent_signals,
     either,
     one_direction,
     proteins,

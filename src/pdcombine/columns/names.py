@@ -117,6 +117,8 @@ _BESIDE_THE_MAIN = re.compile(
 _OTHER_STATISTIC = re.compile(r"log2?fc|foldchange|pct\d|padj|pval(ue)?s?adj|adjp")
 _OF_ANOTHER_SCALE = {"log", "ln", "l", "beta", "z", "se", "sign"}
 _WORD = re.compile(r"[A-Z]+(?![a-z])\d*|[A-Z]?[a-z]+\d*|\d+")
+#: The usual names of a group key whose groups are sets of SNPs.
+SETS_OF_SNPS = ("gene", "geneid", "symbol", "locus")
 
 
 def plain(name: Hashable) -> str:

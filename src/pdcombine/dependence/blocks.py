@@ -13,7 +13,7 @@ _FEWEST_ROWS = 128  # of the matrix at once; a thinner product waits on memory
 
 def linked_blocks(correlation: Correlation, people: float) -> list[Ints]:
     """The sets of two or more SNPs joined by correlations that a sample of this size can tell from 0."""
-    least = _least_link(len(correlation), people)
+    least = least_link(len(correlation) * (len(correlation) - 1) // 2, people)
     label = _block_of_each_kind(correlation.kinds, least)
     if not label.any():
         return [np.arange(len(correlation))]
@@ -39,9 +39,9 @@ def _block_of_each_kind(kinds: Kinds, least: float) -> Ints:
     return label
 
 
-def _least_link(count: int, people: float) -> float:
+def least_link(pairs: int, people: float) -> float:
     """The smallest |r| that passes Fisher's z test, with Bonferroni's correction over the pairs."""
-    tails = max(count * (count - 1), 1)
+    tails = max(2 * pairs, 1)
     return np.tanh(-scipy.special.ndtri(_LEVEL / tails) / np.sqrt(people - 3))
 
 

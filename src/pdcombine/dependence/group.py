@@ -37,6 +37,7 @@ class Record:
     used: Ints = field(default_factory=lambda: np.empty(0, dtype=np.intp))  # the places of the SNPs that have LD
     n_eff: Ints | int = 0  # by cell, if they differ
     linked: bool = False  # as a Sample has it, under the correlated null
+    conditional: Floats | None = None  # z given other SNPs, if any were, with NaN for a SNP that they explain
     decorrelated: Floats | None = None  # cells × SNPs, with NaN for a SNP without a score
     from_weak: Floats | None = None  # the part of those that comes from the LD's weakest directions, if it kept any
     weak: Ints | int = 0  # how many it kept

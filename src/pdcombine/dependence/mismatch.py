@@ -58,3 +58,9 @@ def contradicts(kept: Spectrum, z: Floats, along: Floats, sampling_variance: flo
         variance_left = np.maximum(1 - kept.vectors**2 @ kept.values, 0)
         contradicted |= excess(z - kept.vectors @ along, variance_left).max(axis=0) > _OUTLIER
     return contradicted
+
+
+def defies_prediction(rest: Floats, variance: Floats, strength: Floats, sampling_variance: float) -> Bools:
+    """Whether z is far from what other SNPs, whose squared scores sum to ``strength``, predict for it."""
+    slack = _NO_VARIANCE + (_ROUNDING_OF_Z + _PANEL_ERROR * sampling_variance) * strength
+    return rest * rest > _OUTLIER * (variance + slack)

@@ -17,7 +17,6 @@ from ..frames.traits import find_ids, find_traits
 from ..frames.wide import by_row
 from ..ld.neighbours import unheeded_ld
 from ..methods.base import Null
-from .gather import Gathered
 from .ld_loop import run_ld
 from .losses import note_lost_leads
 from .plan import Plan
@@ -63,14 +62,8 @@ def run(data: pd.DataFrame, call: Call, tell: Callable[[str], None] | None = Non
     return result
 
 
-def _gather(table: Table, plan: Plan, whole: bool) -> Gathered:
-    call = plan.call
-    assert call.ld is not None
-    return run_ld(table, call.ld, plan.task, call.workers, call.progress if whole else bool(call.progress), whole)
-
-
 def _decorrelate(table: Table, plan: Plan, whole: bool) -> pd.DataFrame:
-    ld = _gather(table, plan, whole)
+    ld = run_ld(table, plan.call, plan.task, whole)
     table.note_zeros(ld.used)
     with_ld = np.unique(table.cells[ld.used])
     table.notes.add(notes.NO_SCORES, with_ld[ld.n_eff[with_ld] == 0])
@@ -79,7 +72,8 @@ def _decorrelate(table: Table, plan: Plan, whole: bool) -> pd.DataFrame:
 
 def _combine(table: Table, plan: Plan, whole: bool) -> pd.DataFrame:
     call = plan.call
-    ld = None if call.ld is None else _gather(table, plan, whole)
+    ld = None if call.ld is None else run_ld(table, call, plan.task, whole)
+    table = table if ld is None else ld.conditional_table()
     used = table.valid if ld is None else ld.used
     table.note_zeros(used)
     rows = None if used is None else np.flatnonzero(used)
@@ -93,6 +87,8 @@ def _combine(table: Table, plan: Plan, whole: bool) -> pd.DataFrame:
 
     n = np.zeros(len(table), dtype=np.int64)
     n[cells] = observed.groups.sizes
+    explained = np.empty(0, dtype=np.intp) if ld is None else np.flatnonzero(ld.wholly_explained)
+    table.notes.add(notes.ALL_EXPLAINED, explained)
     table.notes.add_if_unexplained(notes.NO_P_VALUE, np.flatnonzero(n == 0))
     lead = lead_rows(table, observed, rows, cells)
     shared: dict[str, Values] = {"n": n, "n_dropped": table.sizes - n, "lead": values_at(table.ids, lead)}
@@ -105,4 +101,4 @@ def _combine(table: Table, plan: Plan, whole: bool) -> pd.DataFrame:
         shared["n_eff"] = ld.n_eff
     shown = nulls if call.ld is not None or call.said_independent else None
     with_errors = (Plan(call, Null.DECORRELATED) if compatibility.hides_errors(call) else plan).simulates
-    return result_frame(table, call.methods, outcomes, cells, shared, shown, with_errors)
+    return result_frame(table, call.methods, outcomes, cells, shared, shown, with_errors, explained)

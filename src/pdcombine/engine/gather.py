@@ -6,7 +6,7 @@ from .. import notes
 from ..dependence.group import Record, Task
 from ..frames.table import Table
 from ..methods.base import Method, Outcome, Score
-from ..numerics import Ints
+from ..numerics import Bools, Floats, Ints
 from .jobs import Job
 
 
@@ -20,6 +20,9 @@ class Gathered:
         self.n_eff = np.zeros(len(table), dtype=np.int64)
         self.linked = np.zeros(len(table), dtype=bool)
         self.contradicted = np.zeros(len(table), dtype=bool)
+        #: Each row's z given other SNPs, if the call has any, and whether those explain it.
+        self._conditional: list[tuple[Ints, Floats]] = []
+        self.explained = np.zeros(len(table.cells), dtype=bool)
         #: Each row's decorrelated z, or NaN.
         self.decorrelated = np.full(len(table.cells) if task.decorrelate else 0, np.nan)
         #: The part of that which comes from the weakest directions, and each cell's count of those.
@@ -37,6 +40,9 @@ class Gathered:
         for text, which in record.notes:
             self._table.notes.add(text, job.cells[which])
             self.contradicted[job.cells[which]] |= text in (notes.MISMATCH, notes.MISMATCH_WITH_REFERENCE)
+        if record.conditional is not None:
+            self._conditional.append((job.rows[0], record.conditional[0]))
+            self.explained[job.rows] = np.isnan(record.conditional)
         if record.decorrelated is not None:
             self.decorrelated[job.rows] = record.decorrelated
         if record.from_weak is not None:
@@ -48,6 +54,21 @@ class Gathered:
                 self._relative_se[method, cell] = estimate.relative_se
                 if estimate.note:
                     self._noted[method].setdefault(estimate.note, []).append(cell)
+
+    @property
+    def wholly_explained(self) -> Bools:
+        """The cells of which the given SNPs leave nothing to test."""
+        cells = np.zeros(len(self._table), dtype=bool)
+        if self._conditional:
+            cells[self._table.cells[self.explained]] = True
+            cells[self._table.cells[self.used]] = False
+        return cells
+
+    def conditional_table(self) -> Table:
+        if not self._conditional:
+            return self._table
+        rows, z = map(np.concatenate, zip(*self._conditional, strict=True))
+        return self._table.with_scores(rows, z)
 
     def under_correlated_null(self, method: Method, score: Score, cells: Ints) -> Outcome:
         """A method's result for these cells, whose observed score this is."""

@@ -8,12 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import notes
+from ..dependence.conditioning import Known
 from ..dependence.scores import Scores
 from ..dependence.trust import Cohort
 from ..frames.table import Table
 from ..ld.source import Located, Store
 from ..numerics import Bools, Floats, Ints
 from ..numerics.ragged import stable_order
+from .conditions import Conditions
 
 _SAME_Z = 1e-9  # two rows of one SNP agree if their z are this close, relatively
 
@@ -28,6 +30,11 @@ class Job:
     store: Store
     positions: Ints
     cohort: Cohort | None
+    known: Known | None  # the SNPs to condition on; the job then has one cell
+
+    @property
+    def to_load(self) -> Ints:
+        return self.positions if self.known is None else np.union1d(self.positions, self.known.positions)
 
 
 class _Entries(NamedTuple):
@@ -49,13 +56,14 @@ class Observed(NamedTuple):
     frequencies: Floats | None
 
 
-def jobs_of(located: Located, table: Table, observed: Observed) -> Iterator[Job]:
+def jobs_of(located: Located, table: Table, observed: Observed, conditions: Conditions | None) -> Iterator[Job]:
     z = observed.z
     entries = _usable(located, table, z)
     if not len(entries.rows):
         return
     entries = _in_canonical_order(entries, table, z)
-    for places in _alike_cells(table.cells[entries.rows], entries.positions):
+    cells = table.cells[entries.rows]
+    for places, known in _by_what_is_given(_alike_cells(cells, entries.positions), cells, entries, located, conditions):
         rows = entries.rows[places]
         in_frame = rows % len(table.ids)
         scores = Scores(
@@ -69,7 +77,23 @@ def jobs_of(located: Located, table: Table, observed: Observed) -> Iterator[Job]
             sample_sizes=None if observed.sample_sizes is None else observed.sample_sizes[in_frame],
             frequencies=None if observed.frequencies is None else observed.frequencies[in_frame],
         )
-        yield Job(table.cells[rows[:, 0]], rows, scores, located.store, entries.positions[places[0]], located.cohort)
+        yield Job(
+            table.cells[rows[:, 0]], rows, scores, located.store, entries.positions[places[0]], located.cohort, known
+        )
+
+
+def _by_what_is_given(
+    alike: Iterator[Ints], cells: Ints, entries: _Entries, located: Located, conditions: Conditions | None
+) -> Iterator[tuple[Ints, Known | None]]:
+    """A cell that is given some SNPs has LD of its own."""
+    for places in alike:
+        if conditions is None:
+            yield places, None
+            continue
+        known = [conditions.known_to(cell, entries.positions[places[0]], located) for cell in cells[places[:, 0]]]
+        yield from ((own[None], each) for own, each in zip(places, known, strict=True) if each is not None)
+        if any(each is None for each in known):
+            yield places[[each is None for each in known]], None
 
 
 def _usable(located: Located, table: Table, z: Floats) -> _Entries:

@@ -9,12 +9,15 @@ from threading import Event
 import numpy as np
 
 from .. import notes
+from ..call import Call
 from ..columns.lookup import frequencies, sample_sizes
+from ..dependence.conditioning import condition
 from ..dependence.group import Record, Task, analyse
 from ..errors import LdError, PdcombineError, listing
 from ..frames.table import Table
-from ..ld.source import Findings, Loader, Rows, Source, Wording
+from ..ld.source import Findings, Loader, Rows, Wording
 from ..numerics import Bools, Floats
+from .conditions import Conditions
 from .gather import Gathered
 from .jobs import Job, Observed, jobs_of
 from .losses import lost_rows
@@ -26,14 +29,22 @@ _BATCH_JOBS_SIMULATED = 4  # these take longer, and more would leave a thread id
 _BATCH_ENTRIES = 1 << 19  # in the jobs' matrices
 _SEVERAL_CONTRADICTED = 3
 _MANY_CONTRADICTED = 0.05  # of the results; real signals draw the note in a few of a thousand
+_TAKEN_AS_EXACT = (
+    "Without ld_n, conditioning takes the LD to be exactly the study's. If it is from a reference panel, the results "
+    "near a strong SNP are far too small: give the panel's size as ld_n."
+)
 
 
-def run_ld(table: Table, source: Source, task: Task, workers: int, progress: bool | None, whole: bool) -> Gathered:
+def run_ld(table: Table, call: Call, task: Task, whole: bool) -> Gathered:
     """All that the task asks, for every cell. ``whole`` is false for one partition of a larger table."""
+    source = call.ld
+    assert source is not None
+    conditions = None if call.given is None else Conditions.of(call, table)
+    given = None if conditions is None else conditions.variants
     z = _observed_z(table, task)
     observed = Observed(z, sample_sizes(table.grouping.frame), frequencies(table.grouping.frame))
     guarded = task.safeguard.guarded is not None
-    rows = Rows(table.grouping, table.ids, table.directed, whole, z[: len(table.ids)], task.decorrelate, guarded)
+    rows = Rows(table.grouping, table.ids, table.directed, whole, z[: len(table.ids)], task.decorrelate, guarded, given)
     findings = Findings()
     gathered = Gathered(table, task)
     matched = False
@@ -42,13 +53,15 @@ def run_ld(table: Table, source: Source, task: Task, workers: int, progress: boo
         nonlocal matched
         for located in source.locate(rows, findings):
             matched = matched or bool((located.positions >= 0).any())
-            yield from jobs_of(located, table, observed)
+            if conditions is not None and located.cohort is None and call.ld_n is None:
+                findings.warnings.append(_TAKEN_AS_EXACT)
+            yield from jobs_of(located, table, observed, conditions)
 
     stop = Event()
     work = partial(_work_through, task=task, stop=stop)
     with (
-        progress_bar(len(table), progress) as advance,
-        in_threads(work, _batches(jobs(), task), workers, stop, len(table)) as done,
+        progress_bar(len(table), call.progress if whole else bool(call.progress)) as advance,
+        in_threads(work, _batches(jobs(), task), call.workers, stop, len(table)) as done,
     ):
         for batch in done:
             for job, record in batch:
@@ -57,14 +70,16 @@ def run_ld(table: Table, source: Source, task: Task, workers: int, progress: boo
 
     if whole and not matched and len(table):
         raise _no_match(table, findings, source.wording)
-    usable = ~np.isnan(z)
+    usable = ~np.isnan(z) & ~gathered.explained
     table.warnings += [*lost_rows(table, usable, gathered.used, findings, source.wording), *findings.warnings]
     for text, groups in findings.notes:
         table.notes.add(text, table.cells_of(groups))
     has_rows = np.bincount(table.cells[usable], minlength=len(table)) > 0
     has_ld = np.bincount(table.cells[gathered.used], minlength=len(table)) > 0
     table.warnings += _widely_contradicted(gathered.contradicted[has_ld][:: len(table.sides)])
-    table.notes.add_if_unexplained(source.wording.none_found, np.flatnonzero(has_rows & ~has_ld))
+    table.notes.add_if_unexplained(
+        source.wording.none_found, np.flatnonzero(has_rows & ~has_ld & ~gathered.wholly_explained)
+    )
     return gathered
 
 
@@ -113,7 +128,7 @@ def _work_through(batch: list[Job], task: Task, stop: Event) -> list[tuple[Job, 
     done = []
     for store, alike in groupby(batch, lambda job: job.store):
         jobs = list(alike)
-        load = store.loader([job.positions for job in jobs])
+        load = store.loader([job.to_load for job in jobs])
         done += [(job, _record(job, load, task, stop)) for job in jobs if not stop.is_set()]
     return done
 
@@ -122,7 +137,12 @@ def _record(job: Job, load: Loader, task: Task, stop: Event) -> Record:
     """Trouble in one group becomes its note, and stops no other."""
     task = replace(task, safeguard=task.safeguard.knowing(job.cohort))
     try:
-        return analyse(job.scores, load(job.positions), task, stop)
+        if job.known is None:
+            return analyse(job.scores, load(job.positions), task, stop)
+        given = condition(job.scores, job.positions, job.known, load(job.to_load), task.safeguard.cohort)
+        record = analyse(given.scores, given.pieces, task, stop)
+        noted = [(text, np.arange(1)) for text in given.notes]
+        return replace(record, conditional=given.scores.z, notes=record.notes + noted)
     except LdError as fault:
         note = str(fault)
     except (np.linalg.LinAlgError, MemoryError) as error:

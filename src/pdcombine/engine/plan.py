@@ -50,7 +50,7 @@ class Plan:
         methods = self.call.methods
         one_sided_z = not self.call.inputs.two_sided and any(method.needs_z for method in methods)
         asked = self.call.inputs.direction is not None or any(method.needs_signs for method in methods)
-        return self.null is Null.DECORRELATED or one_sided_z or asked
+        return self.null is Null.DECORRELATED or one_sided_z or asked or self.call.given is not None
 
     @property
     def simulates(self) -> bool:
@@ -70,6 +70,8 @@ class Plan:
                 "direction= needs the sign of each effect, and none was found. Name a signed column, such as a log "
                 "fold change, with sign= (one for each P column)."
             )
+        if self.call.given is not None:
+            raise PdcombineError(f"given= {problem}.")
         if self.null is Null.DECORRELATED:
             raise PdcombineError(f"Decorrelation {problem}, or use decorrelate=False.")
         if any(method.needs_signs for method in self.call.methods):

@@ -10,6 +10,7 @@ from .. import notes
 from ..numerics import Bools, Ints
 
 _SEPARATOR = " | "
+_HARMLESS = {"", notes.P_OF_ONE, notes.ALL_EXPLAINED, notes.GIVEN_COLLINEAR}  # clean data has these too
 _MOST_SUMMARISED = 8  # kinds of note in the warning
 
 
@@ -55,8 +56,17 @@ class Notes:
 
 
 def calls_for_a_warning(column: pd.Series) -> Bools:
-    """Clean data has P-values that were rounded to 1, and nothing needs doing about them."""
-    return ((column != "") & (column != notes.P_OF_ONE)).to_numpy(dtype=bool)
+    harmless = [text for text in column.unique() if _HARMLESS.issuperset(text.split(_SEPARATOR))]
+    return ~column.isin(harmless).to_numpy(dtype=bool)
+
+
+def joined_notes(one: pd.Series, other: pd.Series) -> pd.Series:
+    """Each row's notes from both columns, once."""
+    differs = one != other
+    both = (one[differs] + _SEPARATOR + other[differs]).tolist()
+    joined = one.copy()
+    joined[differs] = [_SEPARATOR.join(sorted(set(each.split(_SEPARATOR)) - {""})) for each in both]
+    return joined
 
 
 def summarise(column: pd.Series) -> list[str]:

@@ -90,10 +90,12 @@ def result_frame(
     shared: dict[str, Values],
     nulls: list[Null] | None,
     simulated: bool,
+    void: Ints,
 ) -> pd.DataFrame:
     """A row for each cell and method. ``shared`` holds the columns that are the same for all methods.
 
     There are no outcomes if no cell was tested, and no nulls, one for each method, without LD.
+    The cells in ``void`` have nothing left to test, and P = 1.
     """
     layout = _Layout(len(table), len(methods), tested)
     columns = {name: layout.of_cells(values) for name, values in shared.items()}
@@ -102,7 +104,9 @@ def result_frame(
         columns["dependence"] = layout.of_methods(pd.Index([null.value for null in nulls]).array)
     statistics = [method.statistic(outcome.score.value) for method, outcome in zip(methods, outcomes, strict=False)]
     columns["statistic"] = layout.floats(statistics)
-    columns |= pvalue_columns(layout.floats([outcome.logp for outcome in outcomes]))
+    logp = layout.floats([outcome.logp for outcome in outcomes])
+    logp.reshape(-1, len(methods))[void] = 0
+    columns |= pvalue_columns(logp)
     if "k" in columns:
         columns["k_used"] = layout.integers([outcome.score.k_used for outcome in outcomes])
     if any(method.chooses_k for method in methods):

@@ -116,6 +116,20 @@ class Table:
         table.signs, table.known_z = None, np.where(agrees, size, -size)
         return table
 
+    def with_scores(self, rows: Ints, z: Floats) -> "Table":
+        """The table with other z-scores in these rows. NaN takes a row out."""
+        table = copy(self)
+        table.values, table.logged = self.values.copy() if self.logged else log(self.values), True
+        table.values[rows] = logp_from_z(z, self.alternative)
+        table.valid = ~np.isnan(table.values) & (True if self.valid is None else self.valid)
+        if self.signs is not None:
+            table.signs = self.signs.copy()
+            table.signs[rows] = np.copysign(1, z)
+        if self.known_z is not None:
+            table.known_z = self.known_z.copy()
+            table.known_z[rows] = z
+        return table
+
     def sample(self, rows: Ints | None) -> tuple[Sample, Ints]:
         """A sample of these rows, or of all, and the cells that it covers."""
         pick = slice(None) if rows is None else rows

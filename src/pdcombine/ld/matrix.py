@@ -12,7 +12,7 @@ from .. import notes
 from ..dependence.correlation import Piece, check_size
 from ..dependence.given import checked
 from ..errors import LdError
-from ..numerics import Floats, Ints
+from ..numerics import Bools, Floats, Ints
 from .source import Loader
 
 
@@ -46,6 +46,10 @@ class Matrix:
     def rows_of(self, ids: list[object]) -> Ints:
         """Each id's row of ``values``, or -1."""
         return np.append(self._order, -1)[self.find(ids)]
+
+    def is_blank(self, positions: Ints) -> Bools:
+        """Whether each of these SNPs has no correlation with any other, as one without variation."""
+        return np.count_nonzero(~np.isnan(self.values[self._order[positions]]), axis=1) < min(2, len(self))
 
     def loader(self, sets: list[Ints]) -> Loader:
         return self._load

@@ -13,7 +13,7 @@ from ..dependence.mismatch import looks_few_sampled
 from ..errors import LdError, PdcombineError
 from ..numerics import Array, Floats, Ints
 from .matrix import Matrix
-from .source import Findings, Located, Rows, Source
+from .source import Findings, Located, Placed, Rows, Source
 
 _EXAMPLES = 4  # one more than a message shows, so that it can end in "..."
 _MESSAGE_LENGTH = 200  # of another's exception, in a note
@@ -51,7 +51,10 @@ class SharedMatrix(Source):
             findings.warnings.append(UNSIGNED)
         if rows.decorrelates and not rows.guarded and _from_few_samples(matrix, positions, rows.z):
             findings.notes.append((notes.FEW_SAMPLES, np.flatnonzero(grouping.sizes > 1)))
-        yield Located(np.arange(len(positions)), positions, matrix)
+        given = _place(rows, matrix)
+        if rows.given is not None and given is not None:
+            findings.given_but_absent(rows.given["snp"][given.positions < 0])
+        yield Located(np.arange(len(positions)), positions, matrix, given=given)
 
 
 class _MatrixForEachGroup(Source):
@@ -67,7 +70,7 @@ class _MatrixForEachGroup(Source):
         for group, (key, start, size) in enumerate(zip(keys, grouping.starts, grouping.sizes, strict=True)):
             members = order[start : start + size]
             try:
-                matrix = self._matrix(key, ids[members])
+                matrix = self._matrix(key, _with_given(ids[members], rows))
                 positions = matrix.find(ids[members].tolist())
                 if _goes_by_row_order(matrix, positions, rows, findings):
                     if len(matrix) != size:
@@ -78,7 +81,10 @@ class _MatrixForEachGroup(Source):
                 continue
             signed = signed or has_negative(matrix.values)
             doubted = not signed and (doubted or looks_unsigned(matrix.values))
-            yield Located(members, positions, matrix)
+            given = _place(rows, matrix)
+            if given is not None and (given.positions < 0).all():
+                findings.notes.append((notes.GIVEN_NOT_IN_MATRIX, np.array([group])))
+            yield Located(members, positions, matrix, given=given)
         if doubted:
             findings.warnings.append(UNSIGNED)
 
@@ -128,6 +134,22 @@ class MatrixFunction(_MatrixForEachGroup):
         return self.function(key, pd.Index(ids, dtype=object, tupleize_cols=False))
 
 
+def _with_given(ids: Array, rows: Rows) -> Array:
+    if rows.given is None:
+        return ids
+    given = pd.Index(rows.given["snp"].unique(), dtype=object)
+    return np.append(ids, given[~given.isin(ids)])
+
+
+def _place(rows: Rows, matrix: Matrix) -> Placed | None:
+    if rows.given is None:
+        return None
+    positions = matrix.find(rows.given["snp"].tolist())
+    found = np.flatnonzero(positions >= 0)
+    positions[found[matrix.is_blank(positions[found])]] = -1
+    return Placed(positions, np.ones(len(positions)))
+
+
 def _is_named(given: object) -> bool:
     return isinstance(given, pd.DataFrame) and given.index.inferred_type == "string"
 
@@ -145,6 +167,10 @@ def _goes_by_row_order(matrix: Matrix, positions: Ints, rows: Rows, findings: Fi
     if matrix.labels is not None and not (matrix.numbered and (positions < 0).any()):
         findings.id_examples = findings.id_examples or matrix.labels[:_EXAMPLES]
         return False
+    if rows.given is not None:
+        raise PdcombineError(
+            "To be given other SNPs, the LD needs their ids. Give a DataFrame labelled by id, or a Panel."
+        )
     if not rows.in_order:
         raise PdcombineError(_BY_ROW_ORDER)
     return True

@@ -5,18 +5,20 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from .. import notes
 from ..dependence.correlation import MAX_MATRIX, Piece, check_size
 from ..dependence.estimate import correlation_of
 from ..dependence.trust import Cohort
+from ..genomics.tables import SPAN
 from ..numerics import Array, Floats, Ints
 from .agreement import disagreements
 from .alleles import FLIPPED, Fate, has_fate, of_doubtful_strand
 from .ancestry import other_ancestry
 from .genotypes import Genotypes
 from .reference import UNPLACED, describe_variants
-from .source import Findings, Loader, Located, Rows, Source
+from .source import Findings, Loader, Located, Placed, Rows, Source
 
 _MOST_SNPS = 100_000  # in one group, when the panel has fewer people than a matrix may have rows
 _SHARED_READ = 1 << 22  # genotypes; each read of a file has a fixed cost, so small sets of SNPs share one
@@ -54,8 +56,24 @@ class PanelSource(Source):
             findings.notes.append((notes.DOUBTFUL_STRAND, codes[doubtful]))
             if "effect_allele" not in variants or "effect_allele" not in reference.variants:
                 findings.warnings.append(_NO_ALLELES)
-        flips = np.where(has_fate(fate, *FLIPPED), np.float32(-1), np.float32(1))
-        yield Located(np.arange(len(codes)), positions, self, flips, Cohort(self.genotypes.people, self.in_sample))
+        given = None if rows.given is None else self._place(rows.given, findings)
+        cohort = Cohort(self.genotypes.people, self.in_sample)
+        yield Located(np.arange(len(codes)), positions, self, _flips(fate), cohort, given)
+
+    def _place(self, given: pd.DataFrame, findings: Findings) -> Placed:
+        positions, fate = self.genotypes.reference.match(given)
+        found = np.unique(positions[positions >= 0])
+        varying = found[correlation_of(self.genotypes.read(found))[0]] if len(found) else found
+        positions[~np.isin(positions, varying)] = -1
+        findings.given_but_absent(given["snp"][positions < 0])
+        if "effect_allele" not in given or "effect_allele" not in self.genotypes.reference.variants:
+            findings.warnings.append(_NO_ALLELES)
+        return Placed(positions, _flips(fate), self._on_the_genome)
+
+    def _on_the_genome(self, positions: Ints) -> Floats:
+        reference = self.genotypes.reference
+        chromosome, place = reference.chromosome[positions], reference.positions[positions]
+        return np.where((chromosome == UNPLACED) | (place <= 0), np.nan, chromosome * SPAN + place)
 
     def loader(self, sets: list[Ints]) -> Loader:
         if len(sets) == 1 or sum(map(len, sets)) * self.genotypes.people > _SHARED_READ:
@@ -97,3 +115,7 @@ class PanelSource(Source):
     def _most_snps(self) -> int:
         """A group's genotypes may take as much memory as the largest matrix."""
         return min(_MOST_SNPS, max(MAX_MATRIX, MAX_MATRIX**2 // self.genotypes.people))
+
+
+def _flips(fate: Ints) -> Floats:
+    return np.where(has_fate(fate, *FLIPPED), np.float32(-1), np.float32(1))

@@ -5,7 +5,7 @@ A *source* says where each row of a table is in its LD. A *store* gives the corr
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from typing import Protocol, TypeAlias
+from typing import NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ import pandas as pd
 from .. import notes
 from ..dependence.correlation import Piece
 from ..dependence.trust import Cohort
-from ..errors import LdError
+from ..errors import LdError, listing
 from ..frames.grouping import Grouping
 from ..numerics import Floats, Ints
 
@@ -37,6 +37,7 @@ class Rows:
     z: Floats  # of the first P column
     decorrelates: bool
     guarded: bool  # the call itself has turned the safeguard on
+    given: pd.DataFrame | None  # the variants to condition on
 
     def take(self, rows: Ints) -> "Rows":
         """These rows, which are whole groups. The groups keep their numbers."""
@@ -44,6 +45,14 @@ class Rows:
         sizes = np.bincount(codes, minlength=len(self.grouping))
         grouping = replace(self.grouping, frame=self.grouping.frame.take(rows), codes=codes, sizes=sizes)
         return replace(self, grouping=grouping, ids=self.ids.take(rows), z=self.z[rows])
+
+
+class Placed(NamedTuple):
+    """Where the given variants are in a store."""
+
+    positions: Ints  # -1 where absent
+    flips: Floats
+    on_the_genome: Callable[[Ints], Floats] | None = None  # from any positions to base pairs, or NaN
 
 
 @dataclass
@@ -55,6 +64,7 @@ class Located:
     store: Store
     flips: Floats | None = None  # -1 where the store counts the other allele
     cohort: Cohort | None = None  # if the source knows it
+    given: Placed | None = None
 
 
 @dataclass
@@ -67,6 +77,13 @@ class Findings:
     first_fault: tuple[int, LdError] | None = None  # the first group that got no LD at all, and why
     id_examples: list[object] = field(default_factory=list)  # from the LD's side, to show if nothing matches
     key_examples: list[object] = field(default_factory=list)  # likewise, of a mapping's keys
+
+    def given_but_absent(self, ids: pd.Series) -> None:
+        if len(ids):
+            self.warnings.append(
+                f"The results are not conditional on {listing(ids.unique())}, which the LD lacks, has with other "
+                "alleles, or has without variation. Give a SNP in tight LD instead."
+            )
 
     def fault(self, groups: Ints, fault: LdError) -> None:
         if len(groups):
