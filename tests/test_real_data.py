@@ -134,3 +134,15 @@ def test_dense_meta_analyses(data):
     giant = pdcombine.read_sumstats(data / "dense/height_giant_18Mb.tsv.gz", **alleles)
     panel = pdcombine.Panel.from_plink(data / "dense/1000G_eur_18Mb")
     assert pdcombine.assign_genes(giant, genes, 10_000).groupby("gene").pcomb.art(k=5, ld=panel)["n"].sum() > 1000
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.* groups .* have a note")
+def test_the_signals_of_height(height):
+    snps, panel = height
+    found = snps.groupby("symbol").pcomb.signals(k=5, ld=panel).set_index("symbol")
+    assert 19 <= found["independent"].sum() <= 30
+    assert found["independent"][["SCARF2", "KLHL22"]].tolist() == [True, False]
+    assert found["signal"]["KLHL22"] == found["signal"]["SCARF2"]
+    shuffled = snps.sample(frac=1, random_state=0).groupby("symbol").pcomb.signals(k=5, ld=panel, workers=2)
+    pd.testing.assert_frame_equal(shuffled.set_index("symbol"), found)

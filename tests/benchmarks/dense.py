@@ -144,6 +144,15 @@ def threads():
         report(f"{label} {options or ''}", one / two, 1.7, at_least=True, detail=f"one thread {one:.1f} s")
 
 
+def signals():
+    """signals over omnibus, on 400 genes"""
+    prefix = genome(5, 400, WINDOW)
+    by_gene, panel = rows_of(prefix).groupby("gene").pcomb, pdcombine.Panel.from_plink(prefix)
+    base, taken = seconds(lambda: by_gene.omnibus(k=5, ld=panel), lambda: by_gene.signals(k=5, ld=panel))
+    found = by_gene.signals(k=5, ld=panel)
+    report("time", taken / base, 1.5, detail=f"{found['signal'].count()} genes, {found['independent'].sum()} signals")
+
+
 def accuracy():
     """the largest relative difference in ln P from the slow twin, on those genes"""
     prefix = genome(5, 400, WINDOW)
@@ -218,4 +227,4 @@ def large():
 if __name__ == "__main__":
     warnings.simplefilter("ignore", pdcombine.PdcombineWarning)
     with threadpool_limits(1):
-        main(genes, no_window, threads, accuracy, growth, large, opening, whole_genome)
+        main(genes, no_window, threads, signals, accuracy, growth, large, opening, whole_genome)

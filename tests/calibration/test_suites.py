@@ -4,7 +4,7 @@ from functools import partial
 
 import pytest
 
-from tests.calibration import alarms, expression, features, limits, routes
+from tests.calibration import alarms, conditioning, expression, features, limits, routes
 
 SMALL = [
     partial(
@@ -16,6 +16,7 @@ SMALL = [
     partial(alarms.spikes, 8, 100),
     partial(alarms.related, 1),
     partial(features.one_direction, 200),
+    partial(conditioning.independent_signals, 6, 6),
     partial(expression.coexpression, 30, []),
 ]
 

@@ -24,6 +24,7 @@ MARKS_OF_A_RESULT = (*_OWN, *_AS_KEYS, *_ONLY_OURS)
 _NO_KEYS = {  # what a result says of a test, and the row numbers that pandas adds
     *("n", "n_eff", "k_best", "dependence", "direction", "statistic", "pvalue", "pvalue_se", "mlog10p", "lead", "note"),
     *("pvalue_adj", "mlog10p_adj", "reject", "index", "level_0", "Unnamed: 0", *_ONLY_OURS),
+    *("signal", "independent"),
 }
 _ATTRIBUTE = "pdcombine_families"
 

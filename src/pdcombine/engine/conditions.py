@@ -9,10 +9,10 @@ import pandas as pd
 from .. import notes
 from ..call import Call
 from ..columns.lookup import sample_sizes
-from ..columns.names import SETS_OF_SNPS, named_like
+from ..columns.names import SETS_OF_SNPS, named_like, role_of
 from ..dependence.conditioning import Known
 from ..errors import PdcombineError, listing
-from ..frames.grouping import grouping_of
+from ..frames.grouping import Grouping, grouping_of
 from ..frames.inputs import Inputs
 from ..frames.table import Table
 from ..frames.traits import find_ids, find_traits
@@ -39,12 +39,12 @@ class Conditions:
     @classmethod
     def of(cls, call: Call, table: Table) -> "Conditions":
         assert call.given is not None
-        keys = pd.DataFrame(index=range(len(table.grouping)))
-        if table.grouping.keys is not None:
-            keys = table.grouping.keys.to_frame(index=False, allow_duplicates=True)
+        keys = table.grouping.named_keys()
         variants, z, sizes, labels = [], [], [], []
         for frame in call.given.frames:
             by = _keys_apart(keys, frame) if call.given.by is None else list(call.given.by)
+            if not set(by) <= set(frame.columns):
+                raise PdcombineError(f"given= needs the columns {listing(by)}, to say which rows are for which groups.")
             try:
                 read = _read(frame, call.inputs, table)
             except PdcombineError as error:
@@ -53,9 +53,9 @@ class Conditions:
             z.append(read.sample(None)[0].z.reshape(read.width, -1))
             sizes.append(np.full(len(frame), np.nan) if (found := sample_sizes(frame)) is None else found)
             labels.append(frame[by])
-        numbers = _numbered(pd.concat([keys[by], *labels], ignore_index=True))
+        numbers = numbered(pd.concat([keys[by], *labels], ignore_index=True))
         of_groups, of_rows = np.split(numbers, [len(keys)])
-        _refuse_several_studies(table, of_groups)
+        refuse_several_studies(table.grouping, table.ids, table.values, of_groups)
         if by:
             table.notes.add(notes.NOTHING_GIVEN, table.cells_of(np.flatnonzero(~np.isin(of_groups, of_rows))))
         described, scores = pd.concat(variants, ignore_index=True), np.hstack(z)
@@ -87,7 +87,7 @@ class Conditions:
 def _keys_apart(keys: pd.DataFrame, given: pd.DataFrame) -> list[Hashable]:
     """The group keys that the given rows have too, such as a trait. A SNP is given to other genes than its own."""
     of_snps = named_like(keys.columns, (*SETS_OF_SNPS, "pathway"))
-    return [name for name in keys.columns if name in given.columns and name not in of_snps]
+    return [name for name in keys.columns if name in given.columns and name not in of_snps and not role_of(name)]
 
 
 def _read(frame: pd.DataFrame, inputs: Inputs, like: Table) -> Table:
@@ -105,20 +105,18 @@ def _read(frame: pd.DataFrame, inputs: Inputs, like: Table) -> Table:
     return table if like.sides == (None,) else table.towards(tuple(map(str, like.sides)))
 
 
-def _numbered(frame: pd.DataFrame) -> Ints:
+def numbered(frame: pd.DataFrame) -> Ints:
     if not frame.shape[1]:
         return np.zeros(len(frame), dtype=np.intp)
     return frame.groupby(list(frame.columns), sort=False, dropna=False, observed=True).ngroup().to_numpy()
 
 
-def _refuse_several_studies(table: Table, analysis_of_group: Ints) -> None:
-    """One study's z must never be taken out of another's."""
-    rows = np.flatnonzero(table.grouping.codes >= 0)
-    rows = rows[~np.isnan(table.values[rows])]
-    ids = pd.factorize(table.ids.take(rows))[0]
-    rows, ids = rows[ids >= 0], ids[ids >= 0]
-    snp = pd.factorize(analysis_of_group[table.grouping.codes[rows]] * len(ids) + ids)[0]
-    values, last = table.values[rows], np.empty(len(rows))
+def refuse_several_studies(grouping: Grouping, ids: pd.Index | pd.Series, values: Floats, analysis: Ints) -> None:
+    """One study's z must never be taken out of another's. ``values`` are by row, and ``analysis`` by group."""
+    number = pd.factorize(ids)[0]
+    rows = np.flatnonzero((grouping.codes >= 0) & (number >= 0) & ~np.isnan(values[: len(ids)]))
+    snp = pd.factorize(analysis[grouping.codes[rows]] * len(ids) + number[rows])[0]
+    values, last = values[rows], np.empty(len(rows))
     last[snp] = values
     if np.count_nonzero(values != last[snp]) > _SEVERAL_STUDIES * len(rows):
         raise PdcombineError(
@@ -130,7 +128,7 @@ def _refuse_several_studies(table: Table, analysis_of_group: Ints) -> None:
 
 def _each_once(variants: pd.DataFrame, z: Floats, analysis: Ints) -> Ints:
     """The first row of each SNP in each analysis."""
-    snp = _numbered(variants.assign(analysis=analysis))
+    snp = numbered(variants.assign(analysis=analysis))
     _, first = np.unique(snp, return_index=True)
     differs = ~np.isclose(z, z[:, first[snp]], rtol=_SAME_Z, atol=0).all(axis=0)
     if differs.any():

@@ -13,18 +13,19 @@ import pandas as pd
 
 from .. import notes
 from ..call import Call, Given
+from ..columns.evidence import read_evidence
 from ..columns.lookup import usual_column
 from ..columns.values import numbers
 from ..errors import OptionError, PdcombineError, as_list, is_number, listing, warn
 from ..frames.grouping import Grouping, grouping_of
 from ..frames.lead import values_at
 from ..frames.note_column import calls_for_a_warning, joined_notes, summarise
-from ..frames.traits import find_traits
+from ..frames.traits import find_ids, find_traits
 from ..genomics.chromosomes import chromosomes
 from ..genomics.tables import SPAN
 from ..numerics import Bools, Floats, Ints
 from ..numerics.ragged import Groups
-from .conditions import REACH
+from .conditions import REACH, numbered, refuse_several_studies
 from .driver import run
 
 _ROW = "pdcombine_row"
@@ -36,7 +37,9 @@ def find_signals(data: object, call: Call, threshold: float, by: object) -> pd.D
     keys = _checked(grouping, call, threshold, by)
     grouping = replace(grouping, frame=grouping.frame.assign(**{_ROW: np.arange(len(grouping.frame))}))
     call = replace(call, inputs=replace(call.inputs, lead_columns=(*call.inputs.lead_columns, _ROW)))
-    _refuse_without_signs(grouping, call)
+    if call.given is not None:
+        call = replace(call, given=Given(call.given.frames, tuple(keys.columns)))
+    _check_the_rows(grouping, call, numbered(keys))
     result = run(grouping, call)
     if len(result) != len(grouping):
         raise OptionError("signals() takes one method, one k and one column of P-values. Put traits in rows, with by=.")
@@ -68,15 +71,20 @@ def _checked(grouping: Grouping, call: Call, threshold: float, by: object) -> pd
         raise PdcombineError('signals() compares groups. Group the SNPs first, as in groupby("gene").')
     call.check_that_it_can_be_given("signals()")
     names: list[Hashable] = [] if by is None else as_list("by", by)
-    if not set(names) <= set(grouping.keys.names):
-        raise OptionError(f"by= takes names of the group keys, which are {listing(grouping.keys.names)}.")
-    return pd.DataFrame({name: grouping.keys.get_level_values(name) for name in names}, index=range(len(grouping)))
+    keys = grouping.named_keys()
+    if not all(pd.api.types.is_hashable(name) and name in keys.columns for name in names):
+        raise OptionError(f"by= takes names of the group keys, which are {listing(keys.columns)}.")
+    return keys[list(dict.fromkeys(names))]
 
 
-def _refuse_without_signs(grouping: Grouping, call: Call) -> None:
-    traits = find_traits(grouping, call.inputs)
-    if traits[0].direction is None and call.inputs.two_sided:
+def _check_the_rows(grouping: Grouping, call: Call, analysis: Ints) -> None:
+    """What conditioning would refuse, whichever groups are significant."""
+    trait = find_traits(grouping, call.inputs)[0]
+    if trait.direction is None and call.inputs.two_sided:
         raise PdcombineError("signals() needs the direction of each effect. Name a signed column with sign=.")
+    ids = find_ids(grouping, call.inputs)
+    values = read_evidence(trait, call.inputs.alternative).values
+    refuse_several_studies(grouping, grouping.frame.index if ids is None else ids, values, analysis)
 
 
 class _Search:
@@ -95,9 +103,7 @@ class _Search:
         self._rows = _subset(grouping, self._significant)
         self._spans = np.full((2, len(result)), np.nan)
         self._spans[:, self._significant] = _spans(self._rows)
-        self._analysis = np.zeros(len(result), dtype=np.intp)
-        if keys.shape[1]:
-            self._analysis = keys.groupby(list(keys.columns), dropna=False, observed=True).ngroup().to_numpy()
+        self._analysis = numbered(keys)
 
     def take_a_round(self) -> None:
         groups = np.flatnonzero(self.open)

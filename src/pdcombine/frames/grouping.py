@@ -36,6 +36,12 @@ class Grouping:
         without_group = len(self.codes) - self.sizes.sum()
         return stable_order(self.codes + 1)[without_group:]
 
+    def named_keys(self) -> pd.DataFrame:
+        """A row for each group, with those of its keys that have a name."""
+        keys = pd.Index([]) if self.keys is None else self.keys
+        levels = {name: keys.get_level_values(i) for i, name in enumerate(keys.names) if name is not None}
+        return pd.DataFrame(levels, index=range(len(self)))
+
     def name_groups(self, groups: Ints) -> str:
         return "all rows" if self.keys is None else listing(self.keys[groups[:4]])
 

@@ -1,0 +1,224 @@
+"""given= against regressions on the people themselves, and signals() against a plain loop."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from pandas.testing import assert_frame_equal
+from scipy import stats
+
+from pdcombine import Panel, PdcombineError, PdcombineWarning
+from tests import simulate
+from tests.ld.test_panel import panel_of, swapped
+
+PEOPLE, SNPS = 3000, 48
+COUNTS = simulate.genotypes(PEOPLE, SNPS, np.random.default_rng(0), switch=0.08)
+VARIANTS = simulate.variants(SNPS)
+OWN = panel_of(COUNTS, VARIANTS, in_sample=True)
+CAUSE, SECOND = 17, 40
+
+
+def less(values, covariates):
+    design = np.column_stack([np.ones(len(values)), covariates])
+    return values - design @ np.linalg.lstsq(design, values, rcond=None)[0]
+
+
+def study(effects, seed=0, counts=COUNTS):
+    """Score tests, in genes of six SNPs; and the phenotype."""
+    units = less(counts.astype(float), np.empty((len(counts), 0)))
+    units /= np.linalg.norm(units, axis=0)
+    y = np.random.default_rng(seed).standard_normal(len(counts)) + units[:, list(effects)] @ list(effects.values())
+    variants = simulate.variants(counts.shape[1])
+    return variants.assign(gene=np.arange(counts.shape[1]) // 6, z=y @ units), y
+
+
+def combined(snps, given, method="omnibus", ld=OWN, **options):
+    return snps.groupby("gene").pcomb.combine(method, ld=ld, given=given, **options)
+
+
+def test_one_snp_given_others_is_their_multiple_regression():
+    snps, y = study({CAUSE: 8, SECOND: 5})
+    found = snps.groupby("pos").pcomb.simes(ld=OWN, given=snps.iloc[[CAUSE, 3]])
+    x, rest = less(COUNTS.astype(float), COUNTS[:, [CAUSE, 3]]), less(y, COUNTS[:, [CAUSE, 3]])
+    left = x.var(axis=0) / COUNTS.var(axis=0) >= 0.1
+    r = rest @ x[:, left] / np.linalg.norm(x[:, left], axis=0) / np.linalg.norm(rest)
+    t = r * np.sqrt((PEOPLE - 4) / (1 - r**2))
+    np.testing.assert_allclose(stats.norm.isf(found["pvalue"][left] / 2), np.abs(t), rtol=0.02, atol=1e-6)
+    assert (found["pvalue"][~left] == 1).all()
+    assert found["note"][~left].str.contains("explain every SNP").all()
+
+
+@pytest.mark.parametrize("people", [PEOPLE, 40])  # with fewer people than SNPs, the LD is held as a factor
+@pytest.mark.parametrize("options", [{"keep_variance": 1}, {"decorrelate": False}])
+def test_a_gene_is_tested_as_its_residuals_would_be(people, options):
+    counts = simulate.genotypes(people, 120, np.random.default_rng(1), switch=0.3)
+    counts = counts[:, np.ptp(counts, axis=0) > 0]
+    snps, y = study({5: 6}, counts=counts)
+    x = less(counts.astype(float), counts[:, [5, 9]])
+    left = x.var(axis=0) / counts.var(axis=0) >= 0.1
+    residuals = snps[left].assign(z=y @ x[:, left] / np.linalg.norm(x[:, left], axis=0))
+    matrix = pd.DataFrame(np.corrcoef(x[:, left].T), index=residuals["snp"], columns=residuals["snp"])
+    panel = panel_of(counts, simulate.variants(counts.shape[1]), in_sample=True)
+    found = snps.pcomb.chisq(ld=panel, given=snps.iloc[[5, 9]], **options)
+    expected = residuals.pcomb.chisq(ld=matrix, **options)
+    assert_frame_equal(
+        found[["n", "lead", "statistic", "pvalue"]], expected[["n", "lead", "statistic", "pvalue"]], rtol=1e-4
+    )
+
+
+@pytest.mark.parametrize(("own_n", "given_n"), [(900, 900), (450, 900), (900, 600)])
+def test_a_reference_panel_and_differing_samples_are_allowed_for(own_n, given_n):
+    snps = pd.DataFrame({"snp": ["a", "b"], "z": [9.0, 12.0], "N": [own_n, given_n]})
+    ld = pd.DataFrame([[1, 0.6], [0.6, 1]], index=snps["snp"], columns=snps["snp"])
+    slope = 0.6 * np.sqrt(own_n / given_n)
+    covariance = 0.6 * np.sqrt(min(own_n, given_n) / max(own_n, given_n))
+    z = (9 - slope * 12) / np.sqrt(1 + slope**2 - 2 * slope * covariance) / np.sqrt(1 + 144 * own_n / given_n / 500)
+    found = snps[:1].pcomb.fisher(ld=ld, ld_n=500, given=snps[1:])
+    assert found["pvalue"].item() == pytest.approx(2 * stats.norm.sf(abs(z)))
+
+
+@pytest.mark.parametrize("options", [{}, {"decorrelate": False}, {"direction": "either"}])
+def test_order_alleles_repeats_and_threads_change_nothing(options):
+    snps, _ = study({CAUSE: 9})
+    given = snps.iloc[[CAUSE, 30]]
+    expected = combined(snps, given, ["chisq", "simes"], **options)
+    other = pd.concat([swapped(given, np.array([True, False]))[::-1]] * 2)
+    assert_frame_equal(combined(snps[::-1], other, ["chisq", "simes"], workers=2, **options), expected)
+
+
+def test_every_way_of_giving_ld_agrees():
+    snps, _ = study({CAUSE: 9})
+    matrix = OWN.ld(snps["snp"])
+    expected = combined(snps, snps.iloc[[CAUSE]], ld=panel_of(COUNTS, VARIANTS))
+    for ld in matrix, dict.fromkeys(range(8), matrix), lambda key, ids: matrix.loc[ids, ids]:
+        assert_frame_equal(combined(snps, snps.iloc[[CAUSE]], ld=ld, ld_n=PEOPLE), expected, rtol=1e-5)
+
+
+def test_a_distant_snp_is_given_only_if_it_is_linked():
+    snps, _ = study({CAUSE: 9})
+    unlinked = np.random.default_rng(0).permutation(COUNTS[:, CAUSE])
+    gene = snps[snps["gene"] == 2]
+
+    def changes(counts, distance):
+        far = VARIANTS[:1].assign(snp="far", pos=VARIANTS["pos"].max() + distance)
+        panel = panel_of(np.column_stack([COUNTS, counts]), pd.concat([VARIANTS, far], ignore_index=True))
+        found = [combined(gene, given, ld=panel)["mlog10p"] for given in (far.assign(z=snps["z"][CAUSE]), None)]
+        return not np.allclose(*found, rtol=1e-9)
+
+    assert [changes(unlinked, distance) for distance in (500_000, 2_000_000)] == [True, False]
+    assert [changes(COUNTS[:, CAUSE], distance) for distance in (2_000_000, 6_000_000)] == [True, False]
+
+
+def test_each_trait_is_given_its_own_z():
+    traits = {name: study({CAUSE: size}, seed)[0] for seed, (name, size) in enumerate({"a": 9, "b": -7}.items())}
+    expected = np.transpose([combined(each, each.iloc[[CAUSE]])["pvalue"] for each in traits.values()]).ravel()
+    long = pd.concat([each.assign(trait=name) for name, each in traits.items()])
+    by_trait = long.groupby(["gene", "trait"]).pcomb
+    np.testing.assert_allclose(by_trait.omnibus(ld=OWN, given=long.loc[CAUSE])["pvalue"], expected)
+    wide = traits["a"].assign(other=traits["b"]["z"])
+    np.testing.assert_allclose(combined(wide, wide.iloc[[CAUSE]], z=["z", "other"])["pvalue"], expected)
+    with pytest.raises(PdcombineError, match="each needs its own given SNPs"):
+        by_trait.omnibus(ld=OWN, given=traits["a"].iloc[[CAUSE]])
+    with pytest.warns(PdcombineWarning, match="8 × no given SNP has this group's keys"):
+        by_trait.omnibus(ld=OWN, given=long.loc[CAUSE][:1])
+
+
+def test_dask_gives_the_same():
+    frames = pytest.importorskip("dask.dataframe")
+    pytest.importorskip("pdcombine.dask")
+    snps, _ = study({CAUSE: 9})
+    found = combined(frames.from_pandas(snps, npartitions=3), snps.iloc[[CAUSE]]).compute().sort_values("gene")
+    np.testing.assert_allclose(found["pvalue"], combined(snps, snps.iloc[[CAUSE]])["pvalue"])
+
+
+def test_a_collinear_snp_is_left_out_without_a_warning():
+    counts = np.column_stack([COUNTS, COUNTS[:, CAUSE]])
+    snps, _ = study({CAUSE: 9}, counts=counts)
+    panel = panel_of(counts, simulate.variants(SNPS + 1))
+    found, expected = (combined(snps, snps.iloc[rows], ld=panel) for rows in ([CAUSE, SNPS], [CAUSE]))
+    np.testing.assert_allclose(found["pvalue"], expected["pvalue"])
+    assert found["note"].str.contains("stronger ones explain it").all()
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda given: {"given": given.assign(z=-given["z"])}, "another z than they predict"),
+        (lambda given: {"given": given.assign(snp="rs_other", pos=7)}, "not conditional on 'rs_other'"),
+        (lambda given: {"given": given[["snp", "z"]]}, "no allele columns"),
+        (lambda given: {"ld": OWN.ld(VARIANTS["snp"])}, "Without ld_n"),
+        (lambda given: {"ld": {0: OWN.ld(VARIANTS["snp"][:6])}, "ld_n": PEOPLE}, "none of the given SNPs is in"),
+    ],
+)
+def test_doubtful_conditioning_is_told(change, message):
+    snps, _ = study({CAUSE: 9})
+    with pytest.warns(PdcombineWarning, match=message):
+        combined(snps, **{"given": snps.iloc[[CAUSE]], **change(snps.iloc[[CAUSE]])})
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda given: {"given": "rs17"}, "rows of summary statistics"),
+        (lambda given: {"given": given[:0]}, "one or more rows"),
+        (lambda given: {"given": simulate.unsigned(given)}, "In given=: .* no direction"),
+        (lambda given: {"given": given.assign(z=np.nan)}, "In given=: .* missing"),
+        (lambda given: {"given": given.drop(columns="z").assign(p=0.0, beta=1.0)}, "P = 0"),
+        (lambda given: {"given": pd.concat([given, given.assign(z=1.0)])}, "more than once"),
+        (lambda given: {"ld": None}, "needs their LD"),
+        (lambda given: {"ld": Panel.from_data(pd.DataFrame(COUNTS))}, "Panel of genotypes"),
+        (lambda given: {"ld": np.eye(6)}, "labelled by id"),
+    ],
+)
+def test_bad_conditioning_is_refused(change, message):
+    snps, _ = study({CAUSE: 9})
+    with pytest.raises(PdcombineError, match=message):
+        combined(snps, **{"given": snps.iloc[[CAUSE]], **change(snps.iloc[[CAUSE]])})
+
+
+def plain_signals(snps):
+    """Each significant gene's signal, and its P when it was settled."""
+    left, leads, found = combined(snps, None).query("pvalue <= 2.5e-6"), [], {}
+    while len(left):
+        head = left.loc[left["mlog10p"].idxmax()]
+        leads.append(head["lead"])
+        found[head["gene"]] = head["lead"], head["pvalue"]
+        others = snps[snps["gene"].isin(left["gene"]) & (snps["gene"] != head["gene"])]
+        left = combined(others, snps[snps["snp"].isin(leads)]) if len(others) else left[:0]
+        found |= {row.gene: (head["lead"], row.pvalue) for row in left.query("pvalue > 2.5e-6").itertuples()}
+        left = left.query("pvalue <= 2.5e-6")
+    return pd.DataFrame(found, index=["signal", "pvalue_given"]).T.sort_index()
+
+
+def test_signals_are_those_of_a_plain_loop():
+    snps, _ = study({CAUSE: 20, SECOND: 14})
+    found = snps[::-1].groupby("gene").pcomb.signals(ld=OWN, workers=2)
+    assert_frame_equal(found[combined(snps, None).columns], combined(snps, None))
+    assert found["signal"][found["independent"]].tolist() == snps["snp"][[CAUSE, SECOND]].tolist()
+    expected, significant = plain_signals(snps), found.dropna(subset="signal")
+    assert len(expected) > 2
+    assert significant["signal"].tolist() == expected["signal"].tolist()
+    np.testing.assert_allclose(significant["pvalue_given"], expected["pvalue_given"].astype(float))
+
+
+def test_signals_by_trait_given_a_known_snp_and_without_any():
+    traits = [study({CAUSE: 20, SECOND: 14})[0], study({SECOND: -16}, 1)[0], study({0: 0}, 2)[0]]
+    by_trait = pd.concat(each.assign(trait=i) for i, each in enumerate(traits)).groupby(["trait", "gene"]).pcomb
+    assert by_trait.signals(ld=OWN, by="trait").groupby("trait")["independent"].sum().tolist() == [2, 1, 0]
+    with pytest.raises(PdcombineError, match=r"signals\(by=\)"):
+        by_trait.signals(ld=OWN)
+    found = traits[0].groupby("gene").pcomb.signals(ld=OWN, given=traits[0].iloc[[CAUSE]])
+    assert set(found["signal"].dropna()) == {VARIANTS["snp"][SECOND]}
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"k": [1, 2]}, "one k"),
+        ({"threshold": 7.3}, "threshold"),
+        ({"by": "trait"}, "group keys"),
+        ({"ld": None}, "LD"),
+    ],
+)
+def test_bad_signals_are_refused(options, message):
+    with pytest.raises(PdcombineError, match=message):
+        study({CAUSE: 9})[0].groupby("gene").pcomb.signals(**{"ld": OWN, **options})
