@@ -12,6 +12,8 @@ from .genomics.pathways import assign_pathways
 from .io.gene_sets.read import read_gene_sets, read_gmt
 from .io.genes import read_genes
 from .io.magma import read_magma, read_magma_correlation
+from .io.magma_annotation import read_annotation
+from .io.magma_writer import write_magma
 from .io.sumstats.read import read_sumstats
 from .ld.from_file import read_ld
 from .ld.haplotypes import ld_from_haplotypes
@@ -30,6 +32,7 @@ __all__ = [
     "gene_correlation",
     "ld_from_haplotypes",
     "multipletests",
+    "read_annotation",
     "read_gene_sets",
     "read_genes",
     "read_gmt",
@@ -37,4 +40,5 @@ __all__ = [
     "read_magma",
     "read_magma_correlation",
     "read_sumstats",
+    "write_magma",
 ]

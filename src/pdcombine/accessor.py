@@ -1,7 +1,7 @@
 """``.pcomb`` and ``combine``: signatures and help. Each method's own text is on its class."""
 
 import inspect
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import Any, Literal, Protocol, TypeVar, Unpack
 
 import pandas as pd
@@ -318,6 +318,7 @@ class Accessor:
         p: Column = None,
         sign: Column = None,
         lead_columns: Hashable | Sequence[Hashable] = None,
+        exclude: Literal["mhc"] | pd.DataFrame | Iterable[Hashable] | None = None,
     ) -> pd.DataFrame:
         """A competitive test: are a set's genes, or those with more of a property, more associated than the rest?
 
@@ -358,6 +359,9 @@ class Accessor:
             The genes' P-values and the direction of their effects, if these do not go by a usual name.
         lead_columns : column name or list of names, optional
             Columns to copy from the lead gene's row, as ``lead_<name>``.
+        exclude : "mhc", DataFrame or list, optional
+            Genes to leave out: those in the human MHC, those that reach into the regions of a table with ``chrom``,
+            ``start`` and ``end``, or those in a list of ids or symbols.
 
         Returns
         -------
@@ -377,7 +381,9 @@ class Accessor:
         """
         leads = () if lead_columns is None else lead_names(lead_columns)
         inputs = Inputs(p=p, sign=sign, direction=direction, lead_columns=leads)
-        question = Question.of(sets, properties, genes, correlation, covariates, size, model, alternative, inputs)
+        question = Question.of(
+            sets, properties, genes, correlation, covariates, size, model, alternative, inputs, exclude
+        )
         return enrich(self._backend.in_memory(self._data, "enrich() needs"), question)
 
     @property

@@ -149,6 +149,24 @@ def test_huge_scores_are_told_and_p_is_never_below_the_normal_one():
     assert (found["pvalue"] >= stats.norm.sf(found["statistic"]) * (1 - 1e-9)).all()
 
 
+def test_the_mhc_is_warned_of_and_can_be_left_out_in_three_ways():
+    start = 100_000 * np.arange(2000) + 50_000
+    inside = (start > 25e6) & (start < 34e6)
+    genes = independent_genes(np.random.default_rng(0).standard_normal(2000) + 2 * inside)
+    genes = genes.assign(chrom="chr6", start=start, end=start + 1000)
+    sets = pd.DataFrame({"pathway": "p", "gene": range(0, 2000, 20)})
+    with pytest.warns(PdcombineWarning, match="90 genes of the MHC"):
+        genes.pcomb.enrich(sets)
+    for exclude in "mhc", pd.DataFrame({"chrom": [6], "start": 25e6, "end": 34e6}), genes["gene"][inside]:
+        assert_frame_equal(genes.pcomb.enrich(sets, exclude=exclude), genes[~inside].pcomb.enrich(sets))
+    with pytest.warns(PdcombineWarning, match="No gene of exclude="):
+        genes.pcomb.enrich(sets, exclude=["HLA-A"])
+    with pytest.raises(PdcombineError, match="need positions"):
+        genes[["gene", "mlog10p"]].pcomb.enrich(sets, exclude="mhc")
+    with pytest.raises(PdcombineError, match="or a list of genes"):
+        genes.pcomb.enrich(sets, exclude="HLA-A")
+
+
 def test_a_symbol_that_many_genes_share_is_told(study):
     genes = study.genes.assign(symbol=["Y_RNA"] * 25 + [f"S{i}" for i in range(COUNT - 25)])
     sets = pd.DataFrame({"pathway": "p", "gene": ["Y_RNA", *genes["symbol"][100:400:20]]})

@@ -12,9 +12,10 @@ from ..errors import PdcombineError, warn
 from ..frames.grouping import grouping_of
 from ..frames.note_column import summarise
 from ..frames.result import key_columns, stronger_direction
+from ..genomics.places import labels_of
 from ..numerics import Floats
 from .analysis import Analysis
-from .genes import labels_of, scored_genes
+from .genes import scored_genes
 from .question import Question
 from .scores import log_p_values, powers_of
 

@@ -6,41 +6,25 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..columns.names import GENE_TABLE_NAMES, SCORED_IDS, SCORED_PROTEINS, SCORED_SYMBOLS, named_like
+from ..columns.names import GENE_TABLE_NAMES, named_like
 from ..columns.values import column, numbers
 from ..competitive.genes import Genes, clipped, probits
 from ..errors import PdcombineError, is_much_lost, listing
 from ..frames.misuse import USUAL_FILTER
-from ..genomics.chromosomes import chromosomes, codes_in
 from ..genomics.gene_ids import gene_labels, match_genes
 from ..genomics.pathways import members_of
+from ..genomics.places import PLACES, labels_of, places_of, refuse_repeats
 from ..numerics import Floats, Ints
 from ..numerics.tails import log
 from .dependence import doubts_about_dependence, rows_of_residuals
+from .exclusion import doubts_about_the_mhc, excluded
 from .question import Measured, Question
 
-_PLACES = ["chrom", "start", "end"]
 #: The remedy for ids of another kind.
 SYMBOLS = "give genes= a table that has both ids and symbols, as read_genes() gives"
 _FEWEST_GENES = 10
 _NORMAL_DECILES = 2.563  # standard deviations from the first decile to the last
 _SWAMPED = 2  # times the spread that the deciles show; polygenic traits stay under 1.3
-
-
-def labels_of(frame: pd.DataFrame) -> pd.DataFrame:
-    """``gene``, and ``symbol`` if the frame has one."""
-    names = [*frame.columns, *filter(None, frame.index.names)]
-    ids, symbols = named_like(names, SCORED_IDS), named_like(names, SCORED_SYMBOLS)
-    if found := ids or symbols or named_like(names, SCORED_PROTEINS):
-        gene = column(frame, found[0], "gene")
-    elif frame.index.dtype.kind not in "iuf" and frame.index.nlevels == 1:
-        gene = frame.index
-    else:
-        raise PdcombineError(
-            f"enrich() needs a 'gene' or 'symbol' column. Rename the one with the ids: {listing(frame.columns, 12)}."
-        )
-    labels = pd.DataFrame({"gene": gene.array})
-    return labels.assign(symbol=column(frame, symbols[0], "symbol").array) if symbols else labels
 
 
 class Scored(NamedTuple):
@@ -56,8 +40,9 @@ def scored_genes(frame: pd.DataFrame, logp: Floats, question: Question, warnings
     labels = labels_of(frame)
     scored = ~np.isnan(logp) & labels["gene"].notna().to_numpy()
     frame, logp, labels = frame[scored], logp[scored], labels[scored].reset_index(drop=True)
-    _refuse_repeats(labels["gene"])
-    places = _places(frame, labels, question.genes, warnings)
+    refuse_repeats(labels["gene"], 'group by what tells the rows apart, as in .groupby("trait").pcomb.enrich(...)')
+    places = places_of(frame, labels, question.genes)
+    warnings += _doubts_about_places(frame, places)
     labels = _with_other_names(labels, places)
     warnings += doubts_about_dependence(question, frame.columns, placed=bool(places["chrom"].notna().any()))
 
@@ -65,13 +50,14 @@ def scored_genes(frame: pd.DataFrame, logp: Floats, question: Question, warnings
     residual_rows = np.zeros(len(labels), dtype=np.intp)
     if isinstance(question.correlation, Measured):
         residual_rows = rows_of_residuals(labels, question.correlation, warnings)
-    kept = np.flatnonzero(~np.isnan(covariates).any(axis=1) & (residual_rows >= 0))
+    left_out = excluded(question.exclude, labels, places, warnings)
+    kept = np.flatnonzero(~np.isnan(covariates).any(axis=1) & (residual_rows >= 0) & ~left_out)
     if len(kept) < _FEWEST_GENES or np.ptp(logp[kept]) == 0:
         raise PdcombineError(
             f"{len(kept)} genes with {len(np.unique(logp[kept]))} distinct P-values are too few to compare a set with. "
             "Give the results for all genes."
         )
-    warnings += _doubts_about_scores(logp[kept])
+    warnings += [*_doubts_about_scores(logp[kept]), *doubts_about_the_mhc(probits(logp[kept]), places.take(kept))]
 
     chromosome = pd.factorize(places["chrom"], sort=True)[0]
     by_id = pd.factorize(gene_labels(labels["gene"]), sort=True)[0]
@@ -155,51 +141,13 @@ def values_for(labels: pd.DataFrame, table: pd.DataFrame, argument: str) -> tupl
     return values, np.isnan(values[pairs["row"]]).sum(axis=0)
 
 
-def _refuse_repeats(ids: pd.Series) -> None:
-    repeated = gene_labels(ids).duplicated().to_numpy()
-    if repeated.any():
-        raise PdcombineError(
-            f"The genes {listing(ids[repeated].unique())} have more than one P-value. Keep one row for each gene, or "
-            'group by what tells the rows apart, as in .groupby("trait").pcomb.enrich(...).'
-        )
-
-
-def _places(frame: pd.DataFrame, labels: pd.DataFrame, table: pd.DataFrame | None, warnings: list[str]) -> pd.DataFrame:
-    """chrom, start and end for each gene, missing where unknown; and the table's own names for it."""
-    own = {role: named_like(frame.columns, GENE_TABLE_NAMES[role]) for role in _PLACES}
-    own["end"] = own["end"] or own["start"]
-    if table is not None:
-        places = _from_table(labels, table)
-    elif all(own.values()):
-        places = pd.DataFrame({role: column(frame, found[0], role).array for role, found in own.items()})
-    else:
-        if any(own.values()):
-            warnings.append("The genes' positions need chrom, start and end. Rename those columns, or give genes=.")
-        return pd.DataFrame(np.nan, index=labels.index, columns=_PLACES)
-    placed = ~np.isnan(numbers(places["start"]) + numbers(places["end"])) & places["chrom"].notna()
-    unplaced = int((~placed).sum())
-    if is_much_lost(unplaced, len(places)):
-        warnings.append(f"{unplaced:,} of {len(places):,} genes have no position, and were taken to be independent.")
-    return places.assign(
-        chrom=chromosomes(places["chrom"], codes_in(places["chrom"], numbers(places["end"]))).where(placed)
-    )
-
-
-def _from_table(labels: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
-    pairs = match_genes(labels["gene"], table)
-    if pairs.empty and len(labels):
-        raise PdcombineError(
-            f"No scored gene ({listing(labels['gene'])}) is in genes= ({listing(table['gene'])}). "
-            "Use the same kind of id in both."
-        )
-    rows = table.take(pairs["row"]).set_axis(pairs["place"])
-    rows = rows.assign(start=numbers(rows["start"]), end=numbers(rows["end"]))
-    # A gene with several rows spans those on its first chromosome.
-    rows = rows[
-        (rows["chrom"] == rows["chrom"].groupby(level=0).transform("first")).to_numpy(dtype=bool, na_value=False)
-    ]
-    how = {name: "first" for name in ("gene", "symbol", "chrom") if name in rows} | {"start": "min", "end": "max"}
-    return rows.groupby(level=0).agg(how).reindex(labels.index)
+def _doubts_about_places(frame: pd.DataFrame, places: pd.DataFrame) -> Iterator[str]:
+    unplaced = int(places["chrom"].isna().sum())
+    if unplaced < len(places):
+        if is_much_lost(unplaced, len(places)):
+            yield f"{unplaced:,} of {len(places):,} genes have no position, and were taken to be independent."
+    elif any(named_like(frame.columns, GENE_TABLE_NAMES[role]) for role in PLACES):
+        yield "The genes' positions need chrom, start and end. Rename those columns, or give genes=."
 
 
 def _sizes(frame: pd.DataFrame) -> Floats:

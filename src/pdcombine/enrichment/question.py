@@ -14,6 +14,7 @@ from ..genomics.tables import GENE_COLUMNS, require
 from ..ld.features import FeatureSource
 from ..ld.panel import Panel, source_of_panel
 from ..numerics import Floats
+from .exclusion import to_exclude
 
 _LARGEST_R = 1 + 1e-4  # with room for the digits that a file keeps
 
@@ -37,6 +38,7 @@ class Question:
     robust: bool
     alternative: str
     inputs: Inputs
+    exclude: pd.DataFrame | pd.Series | None  # regions, or genes
 
     @classmethod
     def of(
@@ -50,6 +52,7 @@ class Question:
         model: str,
         alternative: str | None,
         inputs: Inputs,
+        exclude: object,
     ) -> "Question":
         if (sets is None) == (properties is None):
             raise OptionError("Give either sets, as read_gene_sets() returns them, or properties=.")
@@ -82,6 +85,7 @@ class Question:
             robust=model == "robust",
             alternative=alternative,
             inputs=inputs,
+            exclude=None if exclude is None else to_exclude(exclude),
         )
 
 

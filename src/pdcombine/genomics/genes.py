@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from ..columns.values import column, numbers, refuse_rows
-from ..errors import PdcombineError, is_much_lost, is_number, listing, warn
+from ..errors import OptionError, PdcombineError, is_much_lost, is_number, listing, warn
 from ..numerics import Floats, Ints
 from ..numerics.ragged import expand
+from .annotated import assign_by_id
 from .builds import build_of_genes, build_of_snps
 from .chromosomes import HUMAN_CODES, chromosomes, codes_in
 from .tables import GENE_COLUMNS, SPAN, Coordinates, coordinates, joined, require, strands
@@ -38,6 +39,7 @@ def assign_genes(snps: pd.DataFrame, genes: pd.DataFrame, window: float | tuple[
         With ``chrom`` and ``pos``, or their usual other names.
     genes : DataFrame
         With ``gene``, ``chrom``, ``start`` and ``end``, as ``read_genes`` gives. Both ends are included.
+        Or with ``gene`` and ``snp``, as ``read_annotation`` gives: the SNPs are then matched by id.
     window : int or (int, int), default 0
         Base pairs to add on each side, or upstream and downstream by the gene's ``strand``. At most 10 Mb.
 
@@ -52,6 +54,10 @@ def assign_genes(snps: pd.DataFrame, genes: pd.DataFrame, window: float | tuple[
     1    A  rs2
     2    B  rs2
     """
+    if isinstance(genes, pd.DataFrame) and "snp" in genes.columns and not set(GENE_COLUMNS) <= set(genes.columns):
+        if window != 0:
+            raise OptionError("window= would have no effect here: genes with a 'snp' column are matched by id.")
+        return assign_by_id(snps, genes)
     require(genes, "genes", GENE_COLUMNS, "read_genes")
     labels = [name for name in ("gene", "symbol") if name in genes.columns]
     places = coordinates(snps, labels)

@@ -31,11 +31,15 @@ def coordinates(snps: pd.DataFrame, added: list[str]) -> Coordinates:
         raise PdcombineError(
             "snps must be a DataFrame with 'chrom' and 'pos'. Without positions, use panel.locate(snps) first."
         )
-    if clash := [name for name in added if name in snps.columns]:
-        raise PdcombineError(f"snps already has {listing(clash)}, which would be overwritten. Rename or drop it.")
+    refuse_to_overwrite(snps, added)
     values = numbers(pos)
     refuse_rows(pos, (values < 0) | (values >= SPAN), "holds impossible positions", "Correct or drop those rows.")
     return Coordinates(chrom, values)
+
+
+def refuse_to_overwrite(snps: pd.DataFrame, added: list[str]) -> None:
+    if clash := [name for name in added if name in snps.columns]:
+        raise PdcombineError(f"snps already has {listing(clash)}, which would be overwritten. Rename or drop it.")
 
 
 def joined(labels: dict[str, ExtensionArray], snps: pd.DataFrame, rows: Ints) -> pd.DataFrame:
