@@ -90,7 +90,8 @@ def test_signatures(name):
     now = inspect.signature(operator.attrgetter(name)(SNPS if name.startswith("pcomb") else pdcombine)).parameters
     released = inspect.signature(SIGNATURES[name]).parameters
     for place, old in enumerate(released.values()):
-        assert (now[old.name].kind, now[old.name].default) == (old.kind, old.default)
+        assert now[old.name].kind == old.kind
+        assert old.default is old.empty or now[old.name].default == old.default
         assert old.kind != old.POSITIONAL_OR_KEYWORD or list(now)[place] == old.name
     assert all(new.default is not new.empty for new in now.values() if new.name not in released)
 

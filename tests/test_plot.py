@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from pdcombine import PdcombineError, PdcombineWarning
+from tests.ld.test_panel import COUNTS, panel_of, study
 
 figure = pytest.importorskip("matplotlib.figure")
 
@@ -106,3 +107,27 @@ def test_truncation(ax):
 def test_mistakes(draw, cause):
     with pytest.raises(PdcombineError, match=cause):
         draw(SNPS.groupby("gene").pcomb.art(k=2).pcomb.plot)
+
+
+def test_manhattan_takes_a_results_own_places_and_names_its_independent_genes(ax):
+    result = pd.DataFrame({"gene": list("ABCD"), "mlog10p": [900, 30, 8, 1], "independent": [True, False, True, False]})
+    result.assign(lead_CHR=1, lead_BP=[1e6, 2e6, 3e6, 9e6]).pcomb.plot.manhattan(ax=ax)
+    assert [text.get_text() for text in ax.texts] == ["A", "C"]
+    assert ax.transAxes.inverted().transform(ax.transData.transform((3, 8)))[1] > 0.15
+    with pytest.raises(PdcombineError, match="no positions"):
+        result.pcomb.plot.manhattan(ax=ax)
+
+
+def test_a_crowded_region_has_its_r2_and_no_name_covers_another(ax):
+    snps = study().assign(z=lambda frame: frame["z"].mask(frame.index == 20, 9))
+    start = np.linspace(snps["pos"].min(), snps["pos"].max(), 30)
+    genes = pd.DataFrame({"gene": [f"LINC{i:05}" for i in range(30)], "chrom": 1, "start": start, "end": start + 900})
+    genes.assign(pvalue=1e-3, lead="rs20").pcomb.plot.region("LINC00010", snps=snps, ld=panel_of(), ax=ax)
+    r2 = np.corrcoef(COUNTS.T)[20] ** 2
+    assert [len(line.get_xdata()) for line in ax.lines[1:6]] == np.histogram(r2, [0, 0.2, 0.4, 0.6, 0.8, 2])[0].tolist()
+    ax.figure.draw_without_rendering()
+    boxes = [text.get_window_extent() for text in ax.texts]
+    assert len(boxes) == 31
+    assert all(box.count_overlaps(boxes) == 1 for box in boxes)
+    with pytest.raises(PdcombineError, match="has no position"):
+        genes[["gene"]].assign(pvalue=0.1).pcomb.plot.region("LINC00010", snps=snps, ax=ax)

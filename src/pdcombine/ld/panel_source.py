@@ -94,6 +94,16 @@ class PanelSource(Source):
         matrix[:, constant] = np.nan
         return matrix
 
+    def beside(self, variants: pd.DataFrame, lead: int) -> Floats:
+        """Each variant's r with the one in row ``lead``, up to its sign, or NaN."""
+        rows, _ = self.genotypes.reference.match(variants)
+        found = np.unique(rows[rows >= 0])
+        r = np.full(len(found) + 1, np.nan)
+        for places, correlation in self._load(self.genotypes.read, found) if rows[lead] >= 0 else []:
+            if len(own := np.flatnonzero(found[places] == rows[lead])):
+                r[places] = correlation.rows(own)[0]
+        return r[np.where(rows < 0, -1, found.searchsorted(rows))]
+
     def _load(self, read: Callable[[Ints], Array], positions: Ints) -> list[Piece]:
         check_size(len(positions), self._most_snps)
         pieces = []

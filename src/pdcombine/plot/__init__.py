@@ -1,14 +1,18 @@
 """Pictures of a result, drawn from ``mlog10p`` so that nothing underflows."""
 
+from collections.abc import Hashable
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from ..errors import PdcombineError, is_number
+from ..ld.panel import Panel
 from .enrichment import draw_enrichment
+from .locus import Locus
 from .manhattan import draw_manhattan
 from .points import Points
 from .qq import draw_qq
+from .region import draw_region
 from .truncation import draw_truncation
 
 if TYPE_CHECKING:
@@ -37,15 +41,23 @@ class Plots:
         return draw_qq(Points.of(self._data), ax)
 
     def manhattan(
-        self, genes: pd.DataFrame, *, threshold: float | None = None, top: int = 10, ax: "Axes | None" = None
+        self,
+        genes: pd.DataFrame | None = None,
+        *,
+        threshold: float | None = None,
+        top: int = 10,
+        ax: "Axes | None" = None,
     ) -> "Axes":
         """Each gene's -log10 P at its place on the genome. For a single chromosome the axis is in Mb.
 
+        If some values are huge, the axis is logarithmic above a grey line. Of a result of ``signals``, only the
+        independent genes are named.
+
         Parameters
         ----------
-        genes : DataFrame
+        genes : DataFrame, optional
             With ``gene``, ``chrom``, ``start`` and ``end``, as ``read_genes`` gives. The result is matched to
-            it by ``gene``, or else by ``symbol``.
+            it by ``gene``, or else by ``symbol``. By default the result's own positions are used, or its leads'.
         threshold : float, optional
             The P-value at which to draw the line. By default 0.05 over the number of genes.
         top : int, default 10
@@ -63,6 +75,45 @@ class Plots:
         if not (threshold is None or (is_number(threshold) and 0 < threshold <= 1)):
             raise PdcombineError(f"threshold={threshold!r} is not allowed. Give a P-value, such as 2.5e-6.")
         return draw_manhattan(Points.of(self._data), genes, threshold, _count(top, least=0), ax)
+
+    def region(
+        self,
+        gene: Hashable,
+        *,
+        snps: pd.DataFrame,
+        ld: Panel | pd.DataFrame | None = None,
+        genes: pd.DataFrame | None = None,
+        window: float = 250_000,
+        ax: "Axes | None" = None,
+    ) -> "Axes":
+        """The SNPs around a gene, coloured by r² with its lead, above the genes and their -log10 P.
+
+        Genes below 2.5e-6 are coloured. In a result of ``signals``, the independent ones are darker.
+
+        Parameters
+        ----------
+        gene : id or symbol
+            A gene of the result.
+        snps : DataFrame
+            Summary statistics with positions, on the genes' genome build.
+        ld : Panel or labelled DataFrame, optional
+            Without it, and where it lacks a SNP, the points are grey.
+        genes : DataFrame, optional
+            Positions, as ``read_genes`` gives, if the result has no ``chrom``, ``start`` and ``end``.
+        window : int, default 250,000
+            Base pairs to show on each side of the gene.
+
+        Examples
+        --------
+        >>> import pandas as pd, pdcombine
+        >>> snps = pd.DataFrame({"snp": ["rs1", "rs2"], "chrom": 1, "pos": [200, 5000], "pvalue": [1e-9, 0.3]})
+        >>> result = pd.DataFrame({"gene": ["A"], "chrom": 1, "start": 100, "end": 900, "pvalue": 2e-9})
+        >>> [text.get_text() for text in result.pcomb.plot.region("A", snps=snps).texts]
+        ['rs1', 'A 8.7']
+        """
+        if not (is_number(window) and 0 <= window <= 10_000_000):
+            raise PdcombineError(f"window={window!r} is not allowed. Give up to 10,000,000 base pairs.")
+        return draw_region(Locus.of(Points.of(self._data), gene, snps, ld, genes, window), ax)
 
     def truncation(self, *, top: int = 5, ax: "Axes | None" = None) -> "Axes":
         """-log10 P against k, for a result with a list of k: a line for each method in the ``top`` best groups.

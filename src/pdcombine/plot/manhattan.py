@@ -5,10 +5,12 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..columns.lookup import usual_column
 from ..columns.values import numbers
 from ..errors import PdcombineError, listing, warn
 from ..genomics.chromosomes import chromosomes
-from ..numerics import Floats, Ints
+from ..genomics.places import labels_of, places_of
+from ..numerics import Bools, Floats, Ints
 from .canvas import P_LABEL, axes, finish, marker
 from .labels import Labeller
 from .points import Points, thinned
@@ -20,6 +22,10 @@ if TYPE_CHECKING:
 _BETWEEN_TICKS = 0.022  # closer names of chromosomes would overlap
 _ONE_PEAK = 0.01
 
+_LOWEST_KNEE = 20  # in -log10 P; up to the knee the axis is linear
+_FLATTENING = 3  # times the knee
+_BELOW_THE_KNEE = 1.5  # times the room above it
+
 
 class _Genome(NamedTuple):
     x: Floats  # of each gene
@@ -27,8 +33,16 @@ class _Genome(NamedTuple):
     ticks: dict[str, float]  # the middle of each chromosome that has room for its name
 
 
-def draw_manhattan(points: Points, table: pd.DataFrame, threshold: float | None, top: int, ax: "Axes | None") -> "Axes":
-    gene = _match_genes(points.frame, table)
+def draw_manhattan(
+    points: Points, table: pd.DataFrame | None, threshold: float | None, top: int, ax: "Axes | None"
+) -> "Axes":
+    if table is None:
+        table = _own_places(points.frame)
+        gene = np.where(table["chrom"].notna(), np.arange(len(table)), -1)
+    else:
+        gene = _match_genes(points.frame, table)
+    if (gene < 0).any():
+        warn(f"{(gene < 0).sum():,} of {len(gene):,} rows are not in the table of genes, and are not drawn.")
     points = points.where(gene >= 0)
     genes = table.iloc[gene[gene >= 0]]
     x, chromosome, ticks = _along_the_genome(genes)
@@ -54,24 +68,60 @@ def draw_manhattan(points: Points, table: pd.DataFrame, threshold: float | None,
     else:
         ax.ticklabel_format(axis="x", useOffset=False)
         x_label = f"position on chromosome {next(iter(ticks))} (Mb)"
+    _squeeze_the_top(ax, height, level)
     ax.margins(x=0.03, y=0.1)
     ax.set_ylim(bottom=0)
     finish(ax, x_label, P_LABEL, lines)
 
     names = genes["symbol"].fillna(genes["gene"]) if "symbol" in genes else genes["gene"]
-    _name_the_peaks(ax, x, height, names, level, top)
+    if "independent" in points.frame:
+        worth_a_name, peak = points.frame["independent"].to_numpy(dtype=bool, na_value=False, copy=True), 0.0
+    else:
+        worth_a_name, peak = height > level, _ONE_PEAK * float(np.ptp(x))
+    _name_the_peaks(ax, x, height, names, worth_a_name, peak, top)
     return ax
 
 
-def _name_the_peaks(ax: "Axes", x: Floats, height: Floats, names: pd.Series, level: float, top: int) -> None:
-    unnamed = height > level
+def _squeeze_the_top(ax: "Axes", height: Floats, level: float) -> None:
+    """If the highest point would flatten the rest, the upper part of the axis is logarithmic."""
+    knee = max(_LOWEST_KNEE, 10 * np.ceil(level / 5))
+    if height.max() > _FLATTENING * knee:
+        decades = np.log10(height.max() / knee)
+        ax.set_yscale("symlog", linthresh=knee, linscale=_BELOW_THE_KNEE * decades)
+        above = knee * np.unique(np.round(np.logspace(0, decades, 4)))
+        ticks = [*np.linspace(0, knee, 4, endpoint=False), *above]
+        ax.set_yticks(ticks, [f"{each:g}" for each in ticks])
+        ax.set_yticks([], minor=True)
+        ax.hlines(knee, 0, 1, transform=ax.get_yaxis_transform(), color="0.85", linewidth=0.6, zorder=0)
+
+
+def _own_places(frame: pd.DataFrame) -> pd.DataFrame:
+    """The result's genes, at their own positions or else at their leads'."""
+    labels = labels_of(frame)
+    places = places_of(frame, labels, None)
+    if places["chrom"].isna().all():
+        leads = frame.filter(regex="^lead_").rename(columns=lambda name: name.removeprefix("lead_"))
+        chrom, pos = usual_column(leads, "chrom"), usual_column(leads, "pos")
+        if chrom is None or pos is None:
+            raise PdcombineError(
+                "The result has no positions. Give genes=, as read_genes() gives, or combine with "
+                'lead_columns=["chrom", "pos"].'
+            )
+        places = places_of(pd.DataFrame({"chrom": chrom.array, "start": pos.array}), labels, None)
+    return pd.concat([labels, places], axis=1)
+
+
+def _name_the_peaks(
+    ax: "Axes", x: Floats, height: Floats, names: pd.Series, unnamed: Bools, peak: float, top: int
+) -> None:
+    """Within ``peak`` of a point that has been named, no other is."""
     if not (top and unnamed.any()):
         return
     labeller = Labeller(ax, x, height)
     for _ in range(top):
         row = int(np.argmax(np.where(unnamed, height, -1)))
         labeller.add(str(names.iloc[row]), row)
-        unnamed &= np.abs(x - x[row]) > _ONE_PEAK * np.ptp(x)
+        unnamed &= np.abs(x - x[row]) > peak
         if not unnamed.any():
             return
 
@@ -92,8 +142,6 @@ def _match_genes(frame: pd.DataFrame, genes: pd.DataFrame) -> Ints:
             f"The result needs a 'gene' or 'symbol' column with ids like {listing(genes['gene'])}. "
             f"Its columns are {listing(frame.columns, 6)}."
         )
-    if (best < 0).any():
-        warn(f"{(best < 0).sum():,} of {len(best):,} rows are not in the table of genes, and are not drawn.")
     return best
 
 
