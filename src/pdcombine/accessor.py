@@ -340,7 +340,8 @@ class Accessor:
         correlation : DataFrame, Panel or float, optional
             For a GWAS, ``gene``, ``neighbour`` and ``r``, from ``gene_correlation`` or ``read_magma_correlation``.
             For expression, ``Panel.from_data(residuals)``, with a row for each sample and a column for each gene;
-            P is then two-sided, and genes without residuals are left out. Or the mean correlation within a set,
+            P should be two-sided, beside its sign. Genes without residuals are left out.
+            Or the mean correlation within a set,
             where 0 says that the genes are independent. The test for co-expression is ours, after limma's camera.
         covariates : DataFrame or Series, optional
             Numbers to condition on, indexed by gene. Genes that lack one are left out. To condition on sets, give

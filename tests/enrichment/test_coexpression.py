@@ -83,6 +83,21 @@ def test_either_is_twice_the_better_direction(study):
     assert either["lead_logFC"].tolist() == study.genes.set_index("gene")["logFC"][either["lead"]].tolist()
 
 
+def test_a_property_and_its_negative_have_one_p_value(study):
+    inside = study.genes["gene"].isin(study.sets["gene"][:100]).set_axis(study.genes["gene"])
+    one, other = study.enrich(properties=pd.DataFrame({"x": 1.0 * inside, "minus": -1.0 * inside}))["mlog10p"]
+    assert one == pytest.approx(other, rel=0.02)
+
+
+def test_p_values_that_may_be_one_sided_are_allowed_for(study):
+    one_sided = study.genes.assign(
+        pvalue=np.where(study.genes["logFC"] > 0, 0, 1) + np.sign(study.genes["logFC"]) * study.genes["pvalue"] / 2
+    )
+    expected = study.enrich(direction="up")["statistic"]
+    for genes in one_sided, one_sided[["gene", "pvalue"]]:
+        assert (study.enrich(genes)["statistic"].abs() <= 1.001 * expected.abs()).all()
+
+
 def test_names_and_order_change_nothing(study):
     renamed = study.genes.rename(columns={"pvalue": "mine", "logFC": "change"})[::-1]
     panel = Panel.from_data(study.residuals.iloc[::-1, ::-1])
@@ -104,7 +119,7 @@ def test_genes_without_residuals_are_left_out(study):
 @pytest.mark.parametrize("placed", [False, True])
 def test_expression_without_correlations_is_warned_of_unless_it_is_said_to_be_independent(study, placed):
     genes = study.genes.assign(chrom=1, start=10**7 * np.arange(GENES), end=10**7 * np.arange(GENES) + 1)
-    genes = genes if placed else study.genes
+    genes = genes.rename(columns={"logFC": "t"}) if placed else study.genes
     with pytest.warns(PdcombineWarning, match="taken to be independent"):
         found = study.enrich(genes, correlation=None)
     assert_frame_equal(found, study.enrich(genes, correlation=0))
@@ -117,6 +132,7 @@ def test_expression_without_correlations_is_warned_of_unless_it_is_said_to_be_in
         (lambda s: {"correlation": 1.0}, "from 0 up to 1"),
         (lambda s: {"correlation": -0.1}, "from 0 up to 1"),
         (lambda s: {"correlation": Panel.from_data(s.residuals.add_prefix("x"))}, "a column for each gene"),
+        (lambda s: {"correlation": Panel.from_data(pd.DataFrame(s.residuals.to_numpy()))}, "only numbered"),
         (lambda s: {"model": "gls"}, "table of neighbours"),
         (lambda s: {"direction": "up", "alternative": "less"}, "already says"),
         (lambda s: {"sign": "logFC"}, "only with direction="),

@@ -117,6 +117,9 @@ _BESIDE_THE_MAIN = re.compile(
 _OTHER_STATISTIC = re.compile(r"log2?fc|foldchange|pct\d|padj|pval(ue)?s?adj|adjp")
 _OF_ANOTHER_SCALE = {"log", "ln", "l", "beta", "z", "se", "sign"}
 _WORD = re.compile(r"[A-Z]+(?![a-z])\d*|[A-Z]?[a-z]+\d*|\d+")
+#: Columns that only a table of differential expression has, beside its fold changes.
+SIGNED_STATISTICS = ("t", "stat")
+OF_EXPRESSION = (*SIGNED_STATISTICS, "basemean", "aveexpr", "logcpm")
 #: The usual names of a group key whose groups are sets of SNPs.
 SETS_OF_SNPS = ("gene", "geneid", "symbol", "locus")
 

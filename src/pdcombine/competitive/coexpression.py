@@ -9,7 +9,7 @@ also inflates the part of v that is real effects, and gives t the d degrees of f
 the part F - 1 is estimated from those, so t has d / ((1 - ρ) F / V)², with ρ the mean correlation that F implies.
 
 Two-sided scores are like squares. At worst one factor gives all of the share s = (F - 1) / V, and t is then as
-skewed as a χ² with 1 / s³ degrees of freedom. Its tail is never taken to be lighter than that.
+skewed as a χ² with 1 / s³ degrees of freedom. Neither tail is taken to be lighter than that.
 """
 
 from collections.abc import Callable, Iterator
@@ -117,7 +117,9 @@ class Coexpression:
         upper, lower, bounded = self._sums.log_tails(t, genes)
         least_upper, least_lower = log_t_tails(t, degrees)
         if 2 in factors:
-            least_upper = np.maximum(least_upper, _log_skewed_tail(t, (factors[2] - 1) / variance))
+            share = (factors[2] - 1) / variance  # the skew is to the left if co-expressed genes have low values
+            least_upper = np.maximum(least_upper, _log_skewed_tail(t, share))
+            least_lower = np.maximum(least_lower, _log_skewed_tail(-t, share))
         larger = np.where(t > 0, upper > least_upper, lower > least_lower)
         return Tails(t, np.maximum(upper, least_upper), np.maximum(lower, least_lower), bounded & larger)
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..columns.lookup import roles_of
+from ..columns.names import OF_EXPRESSION, named_like
 from ..dependence.correlation import Pairs
 from ..errors import PdcombineError, is_much_lost, listing
 from ..genomics.gene_ids import gene_labels, match_genes
@@ -15,7 +16,8 @@ from .question import Measured, Question
 
 def doubts_about_dependence(question: Question, columns: pd.Index, placed: bool) -> Iterator[str]:
     correlation = question.correlation
-    is_expression = question.inputs.direction is not None or bool(roles_of(columns).places["fold_change"])
+    marks = roles_of(columns).places["fold_change"] or named_like(columns, OF_EXPRESSION)
+    is_expression = question.inputs.direction is not None or bool(marks)
     if correlation is None and (is_expression or not placed):
         yield (
             "The genes were taken to be independent, so the results may be far too small. For expression, give "
@@ -38,6 +40,8 @@ def rows_of_residuals(labels: pd.DataFrame, measured: Measured, warnings: list[s
         pairs = match_genes(measured.genes, labels[[name]])
         rows[pairs["row"]] = pairs["place"]
     lacking = int(np.count_nonzero(rows < 0))
+    if lacking and measured.numbered:  # some would match Entrez ids by chance
+        raise PdcombineError("The residuals' columns are only numbered. Name them by the same kind of id as the genes.")
     if lacking == len(labels):
         raise PdcombineError(
             f"No column of the residuals ({listing(measured.genes)}) is among the scored genes "

@@ -26,7 +26,7 @@ def enrich(data: object, question: Question) -> pd.DataFrame:
     labels_of(frame)  # for its check, which is the same for every analysis
     warnings: list[str] = []
     sides = log_p_values(grouping, question.inputs, warnings)
-    powers = powers_of(grouping, question.inputs)
+    powers = powers_of(grouping, question.inputs, sides[0])
     rows = np.flatnonzero(grouping.codes >= 0)
     if not len(rows):
         raise PdcombineError("enrich() was given no genes. Give the results for all genes.")

@@ -85,7 +85,7 @@ def _doubts_about_scores(logp: Floats) -> Iterator[str]:
     elif z.std() > _SWAMPED * typical_spread:
         yield (
             "A few huge scores make up most of the genes' variance. The results are valid, but have little power. "
-            "Give ranks instead, as P = rank / (genes + 1)."
+            "Give ranks of the P-values instead, as P = rank / (genes + 1)."
         )
 
 

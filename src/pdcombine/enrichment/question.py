@@ -24,6 +24,7 @@ class Measured(NamedTuple):
 
     genes: pd.Series
     units: Floats  # a row for each
+    numbered: bool  # the columns had pandas' default names
 
 
 @dataclass(frozen=True)
@@ -124,7 +125,7 @@ def _correlation(given: object, model: str) -> pd.DataFrame | Measured | float:
     if not isinstance(source, FeatureSource):
         return float(cast(float, given))
     ids, units = source.units()
-    return Measured(pd.Series(ids), units)
+    return Measured(pd.Series(ids), units, numbered={"0", "1", "2"} <= set(map(str, ids)))
 
 
 def _pairs(correlation: pd.DataFrame) -> pd.DataFrame:

@@ -1,14 +1,16 @@
 """The genes' P-values as ``enrich`` takes them: as they are, or made one-sided for each direction."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from ..columns.evidence import read_evidence, read_signs
+from ..columns.evidence import read_evidence, read_signs, signed
+from ..columns.names import SIGNED_STATISTICS, named_like
 from ..errors import PdcombineError, listing
 from ..frames.grouping import Grouping
 from ..frames.inputs import Inputs
-from ..frames.misuse import doubts_about_signs, passed_over
+from ..frames.misuse import doubts_about_signs, passed_over, signs_predict_the_side
 from ..frames.traits import find_traits
 from ..numerics import Floats
 from ..numerics.tails import one_sided
@@ -40,12 +42,19 @@ def log_p_values(grouping: Grouping, inputs: Inputs, warnings: list[str]) -> lis
     return [one_sided(logp, side * signs > 0) for side in _SIDES[inputs.direction]]
 
 
-def powers_of(grouping: Grouping, inputs: Inputs) -> tuple[int, ...]:
+def powers_of(grouping: Grouping, inputs: Inputs, logp: Floats) -> tuple[int, ...]:
     """Signed scores are correlated as their genes are, and two-sided ones as the square of that.
 
-    One of our own results may be either, since it does not say that it was combined for one direction.
+    P-values are known to be two-sided only beside signs that do not predict them. Any others may be either.
     """
     if inputs.direction is not None:
         return (1,)
-    columns = grouping.frame.columns
-    return (1, 2) if "n_dropped" in columns and "direction" not in columns else (2,)
+    frame = grouping.frame
+    found = [find_traits(grouping, inputs)[0].direction]
+    found += [frame[name] for name in named_like(frame.columns, ("direction", *SIGNED_STATISTICS))]
+    for series in found:
+        with suppress(PdcombineError):  # a column of this name may hold anything
+            signs = np.zeros(0) if series is None else np.sign(signed(series))
+            if (signs > 0).any() and (signs < 0).any():
+                return (1, 2) if signs_predict_the_side(signs, logp) else (2,)
+    return (1, 2)

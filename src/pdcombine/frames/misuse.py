@@ -65,7 +65,7 @@ def filtered(trait: Trait, values: Floats, logged: bool) -> Iterator[str]:
 
 def doubts_about_signs(trait: Trait, signs: Floats, logp: Floats) -> Iterator[str]:
     assert trait.direction is not None
-    if _signs_predict_the_side(signs, logp):
+    if signs_predict_the_side(signs, logp):
         yield (
             f"{trait.source.name!r} looks one-sided, as the sign of {trait.direction.name!r} tells on which side of "
             "0.5 it is. It was taken to be two-sided. Give the two-sided P-values, or alternative= and no direction=."
@@ -88,7 +88,7 @@ def doubts_about_signs(trait: Trait, signs: Floats, logp: Floats) -> Iterator[st
         )
 
 
-def _signs_predict_the_side(signs: Floats, logp: Floats) -> bool:
+def signs_predict_the_side(signs: Floats, logp: Floats) -> bool:
     """Effects that all go one way also make one sign's P-values small, but they leave the other's uniform."""
     above, below = logp > -LN2, logp <= -LN2
     counts = [[np.count_nonzero(side & sign) for side in (above, below)] for sign in (signs > 0, signs < 0)]

@@ -26,6 +26,7 @@ class Rra(RankMethod):
         ρ = min B_j(p(j)),  over the j ≤ k with p(j) ≤ τ,
 
     reached at j = ``k_best``. The result is the exact chance of as small a ρ, or 1 if no P-value reaches τ.
+    A group of one keeps its P-value.
     This is also the one-sided Berk-Jones test. By default k is None, which is every rank. The time for a group
     grows as the square of k, and is a few seconds at 10,000.
 
