@@ -104,7 +104,8 @@ GIVEN_DEFIED = (
     "check that they are of the same study, and their signs and alleles"
 )
 NOTHING_GIVEN = "no given SNP has this group's keys, so nothing was given; add its rows, or drop that column from given"
-GIVEN_NOT_IN_MATRIX = "none of the given SNPs is in this group's matrix, so nothing was given"
+GIVEN_NOT_IN_MATRIX = "some given SNPs are not in this group's matrix, so the result is not conditional on those"
+GIVEN_OF_DOUBTFUL_STRAND = "a given A/T or C/G SNP was left out, as SNPs here are on the panel's other strand"
 
 # Simulation
 UPPER_BOUND = "no simulated draw was as extreme, so the P-value is only an upper bound"

@@ -161,6 +161,9 @@ def test_the_mhc_is_warned_of_and_can_be_left_out_in_three_ways():
         assert_frame_equal(genes.pcomb.enrich(sets, exclude=exclude), genes[~inside].pcomb.enrich(sets))
     with pytest.warns(PdcombineWarning, match="No gene of exclude="):
         genes.pcomb.enrich(sets, exclude=["HLA-A"])
+    for nothing in [], pd.DataFrame({"chrom": [6], "start": 25, "end": 34}):
+        with pytest.warns(PdcombineWarning, match="No gene .*exclude="):
+            genes.pcomb.enrich(sets, exclude=nothing)
     with pytest.raises(PdcombineError, match="need positions"):
         genes[["gene", "mlog10p"]].pcomb.enrich(sets, exclude="mhc")
     with pytest.raises(PdcombineError, match="or a list of genes"):

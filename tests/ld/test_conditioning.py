@@ -65,7 +65,7 @@ def test_a_gene_is_tested_as_its_residuals_would_be(people, options):
     )
 
 
-@pytest.mark.parametrize(("own_n", "given_n"), [(900, 900), (450, 900), (900, 600)])
+@pytest.mark.parametrize(("own_n", "given_n"), [(9e6, 9e6), (4e6, 9e6), (9e6, 6e6)])
 def test_a_reference_panel_and_differing_samples_are_allowed_for(own_n, given_n):
     snps = pd.DataFrame({"snp": ["a", "b"], "z": [9.0, 12.0], "N": [own_n, given_n]})
     ld = pd.DataFrame([[1, 0.6], [0.6, 1]], index=snps["snp"], columns=snps["snp"])
@@ -74,6 +74,39 @@ def test_a_reference_panel_and_differing_samples_are_allowed_for(own_n, given_n)
     z = (9 - slope * 12) / np.sqrt(1 + slope**2 - 2 * slope * covariance) / np.sqrt(1 + 144 * own_n / given_n / 500)
     found = snps[:1].pcomb.fisher(ld=ld, ld_n=500, given=snps[1:])
     assert found["pvalue"].item() == pytest.approx(2 * stats.norm.sf(abs(z)))
+
+
+def test_t_statistics_of_a_huge_effect_leave_no_signal():
+    snps, y = study({CAUSE: 70})
+    r = snps["z"] / np.sqrt(PEOPLE) / y.std()
+    snps = snps.assign(z=r * np.sqrt(PEOPLE / (1 - r**2)), N=PEOPLE)
+    assert combined(snps, snps.iloc[[CAUSE]])["pvalue"].min() > 0.01
+
+
+def test_an_unlinked_given_snp_of_a_small_sample_costs_little():
+    counts = np.column_stack([COUNTS, np.random.default_rng(0).permutation(COUNTS[:, 0])])
+    snps = study({CAUSE: 9, SECOND: 7}, counts=counts)[0].assign(N=[PEOPLE] * SNPS + [100])
+    panel = panel_of(counts, simulate.variants(SNPS + 1), in_sample=True)
+    one, both = (combined(snps[:-1], snps.iloc[rows], ld=panel)["mlog10p"].max() for rows in ([CAUSE], [CAUSE, SNPS]))
+    assert both > 0.9 * one > 5
+
+
+def test_a_given_snp_of_doubtful_strand_is_left_out():
+    variants = VARIANTS.assign(other_allele=np.where(VARIANTS.index == CAUSE, "T", "G"))
+    snps = study({CAUSE: 9})[0].assign(effect_allele="T", other_allele=np.where(VARIANTS.index == CAUSE, "A", "C"))
+    panel, others = panel_of(COUNTS, variants), snps.drop(CAUSE)
+    with pytest.warns(PdcombineWarning, match="8 × a given A/T or C/G SNP"):
+        found = combined(others, snps.iloc[[CAUSE]], ld=panel)
+    np.testing.assert_allclose(found["pvalue"], combined(others, None, ld=panel)["pvalue"])
+
+
+def test_a_sparse_second_study_is_refused_and_ids_that_are_placeholders_are_not():
+    snps, _ = study({CAUSE: 20})
+    both = pd.concat([snps.assign(trait="a"), study({0: 0}, 1)[0][::8].assign(trait="b")])
+    with pytest.raises(PdcombineError, match="several traits"):
+        both.groupby(["trait", "gene"]).pcomb.signals(ld=OWN)
+    unnamed = snps.assign(snp=snps["snp"].where(snps.index % 2 == 1, "."))
+    assert unnamed.groupby("gene").pcomb.signals(ld=OWN)["independent"].sum() == 1
 
 
 @pytest.mark.parametrize("options", [{}, {"decorrelate": False}, {"direction": "either"}])
@@ -146,7 +179,8 @@ def test_a_collinear_snp_is_left_out_without_a_warning():
         (lambda given: {"given": given.assign(snp="rs_other", pos=7)}, "not conditional on 'rs_other'"),
         (lambda given: {"given": given[["snp", "z"]]}, "no allele columns"),
         (lambda given: {"ld": OWN.ld(VARIANTS["snp"])}, "Without ld_n"),
-        (lambda given: {"ld": {0: OWN.ld(VARIANTS["snp"][:6])}, "ld_n": PEOPLE}, "none of the given SNPs is in"),
+        (lambda given: {"ld": {0: OWN.ld(VARIANTS["snp"][:6])}, "ld_n": PEOPLE}, "some given SNPs are not in"),
+        (lambda given: {"given": given.assign(N=100)}, "sample size"),
     ],
 )
 def test_doubtful_conditioning_is_told(change, message):

@@ -91,46 +91,63 @@ class _Fit:
 
     def __init__(self, correlation: Correlation, given: Known) -> None:
         self._correlation = correlation
-        sizes = np.where(given.sample_sizes > 0, given.sample_sizes, np.nan)
-        self._sample_size = np.fmin.reduce(sizes)
-        z = given.z * np.sqrt(np.nan_to_num(self._sample_size / sizes, nan=1))  # as if all had the smallest sample
         self._b = np.empty((0, len(correlation)))
-        self._w = np.empty(0)
-        self._taken: list[int] = []
-        for snp, score, r in zip(given.positions, z, correlation.rows(given.positions), strict=True):
+        taken = np.zeros(len(given.z), dtype=bool)
+        for i, (snp, r) in enumerate(zip(given.positions, correlation.rows(given.positions), strict=True)):
             before = self._b[:, snp]
             if before @ before < _COLLINEAR:
-                spread = np.sqrt(1 - before @ before)
-                self._w = np.append(self._w, (score - before @ self._w) / spread)
-                self._b = np.vstack([self._b, (r - before @ self._b) / spread])
-                self._taken.append(snp)
-        self.dropped_some = len(self._taken) < len(z)
+                self._b = np.vstack([self._b, (r - before @ self._b) / np.sqrt(1 - before @ before)])
+                taken[i] = True
+        self._given = given.where(taken)
+        self._root = self._b[:, self._given.positions]  # Tᵀ
+        self.dropped_some = not taken.all()
 
     def scores(self, snps: Ints, z: Floats, sizes: Floats, sampling_variance: float) -> tuple[Floats, bool]:
-        """The conditional z, which is NaN for an explained SNP, and whether one of those is not as predicted.
-
-        An effect's z grows as the root of the sample size. Of two samples, the smaller is taken to be a part of
-        the larger, so the people that they do not share add noise that no SNP explains.
-        """
-        b = self._b[:, snps]
-        ratio = np.nan_to_num(np.where(sizes > 0, sizes, np.nan) / self._sample_size, nan=1)
+        """The conditional z, which is NaN for an explained SNP, and whether one of those is not as predicted."""
+        given, root, b = self._given, self._root, self._b[:, snps]
         share = np.einsum("ij,ij->j", b, b)
-        rest = z - np.sqrt(ratio) * (self._w @ b)
-        variance = np.maximum(1 - share, 0) + share * np.abs(1 - ratio)
-        strength = ratio * (self._w @ self._w)
+        growth = _root_of_ratio(sizes, given.sample_sizes[:, None])  # an effect's z grows as the root of its sample
+        slopes = np.linalg.solve(root, b) * growth
+        rest = z - given.z @ slopes
+
+        between = root.T @ root * _overlap(_root_of_ratio(given.sample_sizes, given.sample_sizes[:, None]))
+        across = root.T @ b * _overlap(growth)
+        variance = np.maximum(1 + np.einsum("ij,ij->j", slopes, between @ slopes - 2 * across), 1 - share)
+        strength = (np.linalg.solve(root.T, growth * given.z[:, None]) ** 2).sum(axis=0)
+        variance += _bend(strength, share, sizes) ** 2
+
         explained = share > _EXPLAINED
-        defied = defies_prediction(rest, variance, strength, sampling_variance)[explained].any()
+        defied = defies_prediction(rest, np.maximum(variance, 0), strength, sampling_variance)[explained].any()
         return rest / np.sqrt(np.where(explained, np.nan, variance) * (1 + strength * sampling_variance)), bool(defied)
 
     def residuals(self, snps: Ints) -> Correlation:
         whole, part = self._correlation, self._correlation.subset(snps)
-        b = np.zeros((len(part.kinds), len(self._w)))
+        b = np.zeros((len(part.kinds), len(self._b)))
         b[part.kind] = (self._b[:, snps] * part.signs).T
         factor = whole.kinds.factor
         if factor is None or part.kinds.factor is None:
             return replace(part, kinds=_Residuals(part.kinds, b, None))
-        given = factor[whole.kind[self._taken]] * whole.signs[self._taken, None]
-        return replace(part, kinds=_Residuals(part.kinds, b, np.linalg.solve(self._b[:, self._taken].T, given)))
+        given = factor[whole.kind[self._given.positions]] * whole.signs[self._given.positions, None]
+        return replace(part, kinds=_Residuals(part.kinds, b, np.linalg.solve(self._root.T, given)))
+
+
+def _root_of_ratio(sizes: Floats, others: Floats) -> Floats:
+    """1 where either sample size is unknown."""
+    return np.sqrt(np.nan_to_num(np.where(sizes > 0, sizes, np.nan) / np.where(others > 0, others, np.nan), nan=1))
+
+
+def _overlap(root_of_ratio: Floats) -> Floats:
+    """By how much two SNPs' z are less correlated than the SNPs, if the smaller sample is a part of the larger."""
+    return np.minimum(root_of_ratio, 1 / root_of_ratio)
+
+
+def _bend(strength: Floats, share: Floats, sizes: Floats) -> Floats:
+    """How far a t statistic falls short of its prediction, when the given SNPs explain much of the trait.
+
+    t is r sqrt(N / (1 - r²)), which is not linear in r. A score test is, and nothing says which z is.
+    """
+    of_the_trait = np.nan_to_num(strength / np.where(sizes > 0, sizes, np.nan))
+    return np.sqrt(strength * share) * (1 - 1 / np.sqrt(1 + of_the_trait * np.maximum(1 - share, 0)))
 
 
 class _Residuals(Kinds):

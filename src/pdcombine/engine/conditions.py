@@ -9,11 +9,12 @@ import pandas as pd
 from .. import notes
 from ..call import Call
 from ..columns.lookup import sample_sizes
-from ..columns.names import SETS_OF_SNPS, named_like, role_of
+from ..columns.names import SCORED_IDS, SCORED_SYMBOLS, SETS_OF_SNPS, named_like, role_of
 from ..dependence.conditioning import Known
 from ..errors import PdcombineError, listing
 from ..frames.grouping import Grouping, grouping_of
 from ..frames.inputs import Inputs
+from ..frames.note_column import Notes
 from ..frames.table import Table
 from ..frames.traits import find_ids, find_traits
 from ..ld.reference import describe_variants
@@ -22,8 +23,13 @@ from ..numerics import Floats, Ints
 
 NEAR = 1e6  # base pairs; within this a SNP is always given, as a strong one leaks through LD too weak to see
 REACH = 5e6
-_SEVERAL_STUDIES = 0.25  # of the rows; two studies make half of them disagree with another row of their SNP
+_SEVERAL_STUDIES = 0.25  # of the times that a SNP is in a further group
 _SAME_Z = 1e-6
+_OTHER_SETS = ("pathway", "region", "block", "window", "transcript", "feature")
+_SIZES_ON_ONE_SIDE = (
+    "Only the given SNPs, or only the grouped ones, have a sample size. All were taken to have the same, and if they "
+    "do not, the results may be far too small. Give both with that column."
+)
 
 
 @dataclass(frozen=True)
@@ -35,6 +41,7 @@ class Conditions:
     sample_sizes: Floats
     analysis: Ints  # of each SNP. This and the next number the values of the keys that are analysed apart
     analysis_of_cell: Ints
+    noted: Notes  # the table's
 
     @classmethod
     def of(cls, call: Call, table: Table) -> "Conditions":
@@ -58,6 +65,8 @@ class Conditions:
         refuse_several_studies(table.grouping, table.ids, table.values, of_groups)
         if by:
             table.notes.add(notes.NOTHING_GIVEN, table.cells_of(np.flatnonzero(~np.isin(of_groups, of_rows))))
+        if any(np.isnan(each).all() != (sample_sizes(table.grouping.frame) is None) for each in sizes):
+            table.warnings.append(_SIZES_ON_ONE_SIDE)
         described, scores = pd.concat(variants, ignore_index=True), np.hstack(z)
         rows = _each_once(described, scores, of_rows)
         return cls(
@@ -66,6 +75,7 @@ class Conditions:
             np.concatenate(sizes)[rows],
             of_rows[rows],
             of_groups.repeat(table.width),
+            table.notes,
         )
 
     def known_to(self, cell: int, positions: Ints, located: Located) -> Known | None:
@@ -79,6 +89,10 @@ class Conditions:
         z = self.z[cell % len(self.z), snps] * placed.flips[snps]
         order = np.lexsort((placed.positions[snps], -np.abs(z)))
         order = order[distance[order] <= REACH]
+        if placed.palindromic is not None and cell // len(self.z) in placed.on_other_strand:
+            doubtful = placed.palindromic[snps[order]]
+            self.noted.add(notes.GIVEN_OF_DOUBTFUL_STRAND, np.full(int(doubtful.any()), cell))
+            order = order[~doubtful]
         if not len(order):
             return None
         return Known(placed.positions[snps[order]], z[order], self.sample_sizes[snps[order]], distance[order] <= NEAR)
@@ -86,7 +100,7 @@ class Conditions:
 
 def _keys_apart(keys: pd.DataFrame, given: pd.DataFrame) -> list[Hashable]:
     """The group keys that the given rows have too, such as a trait. A SNP is given to other genes than its own."""
-    of_snps = named_like(keys.columns, (*SETS_OF_SNPS, "pathway"))
+    of_snps = named_like(keys.columns, (*SETS_OF_SNPS, *SCORED_IDS, *SCORED_SYMBOLS, *_OTHER_SETS))
     return [name for name in keys.columns if name in given.columns and name not in of_snps and not role_of(name)]
 
 
@@ -113,17 +127,31 @@ def numbered(frame: pd.DataFrame) -> Ints:
 
 def refuse_several_studies(grouping: Grouping, ids: pd.Index | pd.Series, values: Floats, analysis: Ints) -> None:
     """One study's z must never be taken out of another's. ``values`` are by row, and ``analysis`` by group."""
-    number = pd.factorize(ids)[0]
+    number = _snp_numbers(grouping.frame, ids)
     rows = np.flatnonzero((grouping.codes >= 0) & (number >= 0) & ~np.isnan(values[: len(ids)]))
-    snp = pd.factorize(analysis[grouping.codes[rows]] * len(ids) + number[rows])[0]
-    values, last = values[rows], np.empty(len(rows))
-    last[snp] = values
-    if np.count_nonzero(values != last[snp]) > _SEVERAL_STUDIES * len(rows):
+    # The smallest, as one id may stand for several alleles.
+    in_groups = pd.Series(values[rows]).groupby(grouping.codes[rows] * 2 * len(ids) + number[rows], sort=False).min()
+    group, number = np.divmod(in_groups.index.to_numpy(), 2 * max(len(ids), 1))
+    snp, distinct = pd.factorize(analysis[group] * 2 * len(ids) + number)
+    last = np.empty(len(distinct))
+    last[snp] = in_groups
+    if np.count_nonzero(in_groups != last[snp]) > _SEVERAL_STUDIES * (len(snp) - len(distinct)):
         raise PdcombineError(
             "The groups have different P-values for the same SNPs, as several traits or studies do, and each needs "
             "its own given SNPs. Group by the column that tells them apart, and have that column in given= too, or "
             "name it in signals(by=)."
         )
+
+
+def _snp_numbers(frame: pd.DataFrame, ids: pd.Index | pd.Series) -> Ints:
+    """By id, or by place for a row without a real one. They are below twice the rows, and -1 if there is neither."""
+    number, distinct = pd.factorize(ids)
+    unnamed = np.append([each == "." for each in distinct.tolist()], True).astype(bool)[number]
+    unnamed |= isinstance(ids, pd.Index) and ids.dtype.kind == "i" and ids.name is None
+    places = describe_variants(frame).filter(["chrom", "pos"]) if unnamed.any() else pd.DataFrame()
+    if "pos" in places:
+        number[unnamed] = len(ids) + numbered(places[unnamed])
+    return number
 
 
 def _each_once(variants: pd.DataFrame, z: Floats, analysis: Ints) -> Ints:

@@ -35,11 +35,11 @@ _LEAD_ROW = f"lead_{_ROW}"
 def find_signals(data: object, call: Call, threshold: float, by: object) -> pd.DataFrame:
     grouping = grouping_of(data)
     keys = _checked(grouping, call, threshold, by)
+    _check_the_rows(grouping, call, numbered(keys))
     grouping = replace(grouping, frame=grouping.frame.assign(**{_ROW: np.arange(len(grouping.frame))}))
     call = replace(call, inputs=replace(call.inputs, lead_columns=(*call.inputs.lead_columns, _ROW)))
     if call.given is not None:
         call = replace(call, given=Given(call.given.frames, tuple(keys.columns)))
-    _check_the_rows(grouping, call, numbered(keys))
     result = run(grouping, call)
     if len(result) != len(grouping):
         raise OptionError("signals() takes one method, one k and one column of P-values. Put traits in rows, with by=.")

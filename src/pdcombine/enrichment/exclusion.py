@@ -36,7 +36,7 @@ def excluded(
     found = np.zeros(len(labels), dtype=bool)
     if isinstance(exclude, pd.Series):
         found[match_genes(exclude, labels)["row"]] = True
-        if len(exclude) and not found.any():
+        if not found.any():
             warnings.append(
                 f"No gene of exclude= ({listing(exclude)}) is among those scored ({listing(labels['gene'])}). "
                 "Use the same kind of id in both."
@@ -46,6 +46,8 @@ def excluded(
             raise PdcombineError("To exclude a region, the genes need positions. Give genes=, as read_genes() gives.")
         for region in exclude.itertuples(index=False):
             found |= overlap(places, *region)
+        if not found.any() and list(exclude.itertuples(index=False)) != [_MHC]:
+            warnings.append("No gene lies in the regions of exclude=. Give them in base pairs, on the genes' build.")
     return found
 
 

@@ -43,8 +43,15 @@ def has_fate(fate: Ints, *wanted: Fate) -> Bools:
 
 def of_doubtful_strand(fate: Ints, groups: Ints) -> Bools:
     """The A/T and C/G SNPs of the groups in which some other SNP is on the other strand."""
-    turned = np.unique(groups[has_fate(fate, Fate.other_strand, Fate.other_strand_swapped)])
-    return np.isin(groups, turned) & has_fate(fate, Fate.palindromic, Fate.palindromic_swapped)
+    return np.isin(groups, turned_groups(fate, groups)) & are_palindromic(fate)
+
+
+def turned_groups(fate: Ints, groups: Ints) -> Ints:
+    return np.unique(groups[has_fate(fate, Fate.other_strand, Fate.other_strand_swapped)])
+
+
+def are_palindromic(fate: Ints) -> Bools:
+    return has_fate(fate, Fate.palindromic, Fate.palindromic_swapped)
 
 
 class Pairs(NamedTuple):

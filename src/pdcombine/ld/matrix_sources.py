@@ -82,7 +82,7 @@ class _MatrixForEachGroup(Source):
             signed = signed or has_negative(matrix.values)
             doubted = not signed and (doubted or looks_unsigned(matrix.values))
             given = _place(rows, matrix)
-            if given is not None and (given.positions < 0).all():
+            if given is not None and (given.positions < 0).any():
                 findings.notes.append((notes.GIVEN_NOT_IN_MATRIX, np.array([group])))
             yield Located(members, positions, matrix, given=given)
         if doubted:

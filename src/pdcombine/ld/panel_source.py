@@ -14,7 +14,7 @@ from ..dependence.trust import Cohort
 from ..genomics.tables import SPAN
 from ..numerics import Array, Floats, Ints
 from .agreement import disagreements
-from .alleles import FLIPPED, Fate, has_fate, of_doubtful_strand
+from .alleles import FLIPPED, Fate, are_palindromic, has_fate, of_doubtful_strand, turned_groups
 from .ancestry import other_ancestry
 from .genotypes import Genotypes
 from .reference import UNPLACED, describe_variants
@@ -56,11 +56,11 @@ class PanelSource(Source):
             findings.notes.append((notes.DOUBTFUL_STRAND, codes[doubtful]))
             if "effect_allele" not in variants or "effect_allele" not in reference.variants:
                 findings.warnings.append(_NO_ALLELES)
-        given = None if rows.given is None else self._place(rows.given, findings)
+        given = None if rows.given is None else self._place(rows.given, turned_groups(fate, codes), findings)
         cohort = Cohort(self.genotypes.people, self.in_sample)
         yield Located(np.arange(len(codes)), positions, self, _flips(fate), cohort, given)
 
-    def _place(self, given: pd.DataFrame, findings: Findings) -> Placed:
+    def _place(self, given: pd.DataFrame, turned: Ints, findings: Findings) -> Placed:
         positions, fate = self.genotypes.reference.match(given)
         found = np.unique(positions[positions >= 0])
         varying = found[correlation_of(self.genotypes.read(found))[0]] if len(found) else found
@@ -68,7 +68,7 @@ class PanelSource(Source):
         findings.given_but_absent(given["snp"][positions < 0])
         if "effect_allele" not in given or "effect_allele" not in self.genotypes.reference.variants:
             findings.warnings.append(_NO_ALLELES)
-        return Placed(positions, _flips(fate), self._on_the_genome)
+        return Placed(positions, _flips(fate), self._on_the_genome, are_palindromic(fate), set(turned.tolist()))
 
     def _on_the_genome(self, positions: Ints) -> Floats:
         reference = self.genotypes.reference

@@ -3,7 +3,7 @@
 A *source* says where each row of a table is in its LD. A *store* gives the correlations at those positions.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Protocol, TypeAlias
 
@@ -15,7 +15,7 @@ from ..dependence.correlation import Piece
 from ..dependence.trust import Cohort
 from ..errors import LdError, listing
 from ..frames.grouping import Grouping
-from ..numerics import Floats, Ints
+from ..numerics import Bools, Floats, Ints
 
 #: From some positions in a store, ascending, to the LD of those that have any. It may raise LdError.
 Loader: TypeAlias = Callable[[Ints], list[Piece]]
@@ -53,6 +53,8 @@ class Placed(NamedTuple):
     positions: Ints  # -1 where absent
     flips: Floats
     on_the_genome: Callable[[Ints], Floats] | None = None  # from any positions to base pairs, or NaN
+    palindromic: Bools | None = None
+    on_other_strand: Container[int] = ()  # the groups in which a palindromic SNP cannot be trusted
 
 
 @dataclass
