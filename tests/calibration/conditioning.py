@@ -99,7 +99,7 @@ def independent_signals(count=30, studies=8):
     for sizes in [8], [15], [30], [10, 8]:
         found = []
         for locus in loci:
-            rows, _ = locus.studies(np.array(sizes), studies)
+            rows, _ = locus.studies(np.array(sizes), studies * len(sizes) ** 2)  # the share for two is less certain
             result = quietly(rows.groupby(["study", "gene"]).pcomb.signals, k=5, ld=locus.region.as_panel(), by="study")
             found.append(result.groupby("study").agg({"signal": "count", "independent": "sum"}))
         genes, signals = pd.concat(found).to_numpy().T

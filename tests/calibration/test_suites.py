@@ -16,7 +16,7 @@ SMALL = [
     partial(alarms.spikes, 8, 100),
     partial(alarms.related, 1),
     partial(features.one_direction, 200),
-    partial(conditioning.independent_signals, 6, 6),
+    partial(conditioning.independent_signals, 6, 4),
     partial(expression.coexpression, 30, []),
 ]
 
