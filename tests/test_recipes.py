@@ -10,6 +10,7 @@ from scipy import stats
 import pdcombine
 from tests.calibration.expression import real
 
+pytestmark = pytest.mark.slow
 PAGE = Path(__file__).parents[1] / "docs/features.md"
 
 

@@ -105,6 +105,7 @@ def test_names_and_order_change_nothing(study):
     assert_frame_equal(found, study.enrich(direction="down"), rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_shuffled_labels_hold_the_level():
     expression, sets = simulated(20, 1500, 150)
     assert (null_rates(expression, sets, 20, 12)[:, :2] <= [0.07, 0.003]).all()
@@ -145,6 +146,7 @@ def test_bad_input_is_refused(study, options, message):
         study.enrich(**options(study))
 
 
+@pytest.mark.slow
 def test_a_set_that_follows_one_factor_holds_its_level_when_two_sided():
     """Each of 1,500 sets has a factor of its own, whose square then drives the set's mean score."""
     rng = np.random.default_rng(0)
