@@ -215,6 +215,7 @@ GROUPINGS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::pdcombine.PdcombineWarning", "ignore::UserWarning:dask")
 @settings(max_examples=60)
 @given(

@@ -27,6 +27,7 @@ def test_quickstart():
     assert "with LD" in output
 
 
+@pytest.mark.slow
 def test_gwas_to_pathways_writes_three_tables_that_hold_no_formula(tmp_path):
     rng, variants = np.random.default_rng(0), simulate.variants(500).assign(pos=2_000_000 * np.arange(1, 501))
     simulate.write_plink(tmp_path / "panel", rng.binomial(2, 0.4, (100, 500)), variants)

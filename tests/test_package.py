@@ -95,6 +95,7 @@ def test_help_is_complete(method):
     assert own | Options.__optional_keys__ <= set(headings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("module", "call"),
     [

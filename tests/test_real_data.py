@@ -50,6 +50,7 @@ def height(data):
     return snps, pdcombine.Panel.from_plink(data / "height_chr22/1000G_eur_chr22")
 
 
+@pytest.mark.slow
 def test_the_example_ranks_genes_much_as_magma_does(data, tmp_path):
     files = ["height_chr22/ukb_height_chr22.fastGWA.gz", "height_chr22/1000G_eur_chr22", "genes/NCBI37.3.gene.loc"]
     files.append("pathways/wikipathways_entrez.gmt")
@@ -73,6 +74,7 @@ def test_swapping_alleles_and_shuffling_rows_change_nothing(height):
     pd.testing.assert_frame_equal(one, two, rtol=1e-9, atol=0)
 
 
+@pytest.mark.slow
 def test_panel_matrices_without_ld_n_draw_the_warning(height):
     snps, panel = height
     aligned = snps.assign(beta=snps["beta"].mask(panel.align(snps)["flipped"], -snps["beta"])).groupby("gene")
@@ -96,6 +98,7 @@ def test_height_keeps_its_genes_and_says_which_lost_their_lead(height):
     assert len(str(caught[0].message).splitlines()) == 2
 
 
+@pytest.mark.slow
 def test_height_on_another_build(data, height):
     _, panel = height
     places = pd.read_csv(data / "height_chr22/positions_grch37_grch38.tsv.gz", sep="\t", index_col="rsid")

@@ -312,6 +312,7 @@ def test_not_quite_gmt(saved):
             read_gmt(saved(text, name))
 
 
+@pytest.mark.slow
 def test_real_annotation(data):
     gtf, gff = (read_genes(data / "formats/genes" / name) for name in ("gencode_human.gtf.gz", "gencode.gff3"))
     assert (len(gtf), len(gff)) == (119, 10)

@@ -48,6 +48,7 @@ def test_identity_ld_gives_the_independent_null(method, alternative):
     assert_close(result if "pvalue_se" in result else result.assign(pvalue_se=0.0), truth)
 
 
+@pytest.mark.slow
 def test_two_standard_errors_cover_the_truth():
     (_, z, ld, truth), _ = simulator.exact_cases(8, 7)
     runs = pd.concat(pd.DataFrame({"z": z}).pcomb.art(k=5, ld=ld, decorrelate=False, rng=seed) for seed in range(150))

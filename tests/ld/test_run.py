@@ -119,6 +119,7 @@ def test_the_safeguard_holds_the_level(kind, snps):
     assert 0.03 <= (genes.pcomb.art(k=5, ld=panel)["pvalue"] <= 0.05).mean() <= 0.065
 
 
+@pytest.mark.slow
 def test_pathways_by_loci_hold_the_level():
     by_loci, by_genes = pathway_rates("simulated", 2, 2000)
     assert by_loci <= 0.065 < by_genes

@@ -148,6 +148,7 @@ def test_arta(k, n, sparse, signal, check):
             check(ours(logp, "arta", **options), walk.log_null(t, weights, rule), 1e-4)
 
 
+@pytest.mark.slow
 def test_the_walk_stays_negative_as_often_as_sparre_andersen_says(check):
     k = np.array([1, 2, 10, 100, 1000])
     expected = np.array([comb(2 * j, j) / 4**j for j in k.tolist()])

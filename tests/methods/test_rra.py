@@ -23,6 +23,7 @@ def test_no_p_value_reaches_tau():
     assert (row["pvalue"], row["statistic"], row["k_best"]) == (1, 1, pd.NA)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("depth", [0, 2, 40, 5000])
 @pytest.mark.parametrize(
     ("rows", "n", "k", "tau"), [(2, 2, None, 1), (7, 7, None, 1), (12, 12, None, 0.2), (9, 30, 6, 1), (5, 10**9, 5, 1)]
