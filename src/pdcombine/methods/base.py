@@ -84,6 +84,7 @@ class Method:
     listed: ClassVar[str | None] = None  # the argument for which a list gives a row for each value
     takes_n_tests: ClassVar[bool] = False
     takes_weights: ClassVar[bool] = False
+    truncates: ClassVar[bool] = False  # its score needs only the `ranks_that_count` smallest P-values, and L
     chooses_k: ClassVar[bool] = False
     uses_gaps: ClassVar[bool] = False  # between ordered P-values, so that it has to know of `Sample.linked`
     simulated: ClassVar[bool] = False  # even for independent P-values
@@ -173,6 +174,7 @@ class RankMethod(Method):
 
     k: float = 0.5
     listed = "k"
+    truncates = True
     takes_n_tests = True
 
     def __post_init__(self) -> None:

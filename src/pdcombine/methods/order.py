@@ -45,6 +45,7 @@ class Sidak(_OrderMethod):
     """
 
     name = "sidak"
+    truncates = True
     tolerates_ld = True
 
     def log_tail(self, score: Score, sample: Sample) -> Floats:
@@ -74,6 +75,7 @@ class Bonferroni(_OrderMethod):
     """
 
     name = "bonferroni"
+    truncates = True
     tolerates_ld = True
 
     def log_tail(self, score: Score, sample: Sample) -> Floats:
@@ -190,6 +192,7 @@ class Wilkinson(_OfRank):
     """
 
     name = "wilkinson"
+    truncates = True
 
     def log_statistic(self, top: Smallest) -> Floats:
         return top.last

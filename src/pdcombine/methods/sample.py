@@ -8,8 +8,9 @@ import numpy as np
 
 from ..numerics import LN2, Array, Bools, Floats, Ints
 from ..numerics.caching import cached_property
-from ..numerics.ragged import Groups, MatrixRows
-from ..numerics.tails import log, log1mexp, logp_from_z, z_from_logp
+from ..numerics.normals import log_cdf
+from ..numerics.ragged import Groups, MatrixRows, smallest_in_rows
+from ..numerics.tails import log, log1mexp, z_from_logp
 
 _LOWEST_NEIGHBOUR = 0.99  # a P of 1 was above this before it was rounded to two decimals
 _WORTH_A_SHORTLIST = 3  # it pays if it is this many times shorter than the sample
@@ -153,9 +154,10 @@ class Sample:
 class Draws(Sample):
     """Normal scores as a sample, with a group in each row of the matrix. Only those that are used become P-values."""
 
-    def __init__(self, z: Floats, alternative: str, weights: Floats | None) -> None:
+    def __init__(self, z: Floats, alternative: str, weights: Floats | None, n_tests: int | None = None) -> None:
         values = -np.abs(z) if alternative == "two-sided" else -z  # they sort as their P-values do
         super().__init__(values, MatrixRows(*z.shape), alternative=alternative, weights=weights)
+        self.n_tests = None if n_tests is None else np.full(len(z), n_tests)
         self.linked = np.ones(len(z), dtype=bool)
         self.__dict__["z"] = z
 
@@ -166,4 +168,10 @@ class Draws(Sample):
         return Sample(self.logp, self.groups, weights=self.weights, linked=self.linked).without_ones
 
     def to_log(self, values: Floats) -> Floats:
-        return logp_from_z(values.astype(float), "two-sided" if self.alternative == "two-sided" else "less")
+        logp = log_cdf(values)
+        if self.alternative == "two-sided":
+            logp += LN2
+        return logp
+
+    def reduce_smallest(self, k: Ints, reduce: Callable[[Smallest], tuple[Array, ...]]) -> list[Array]:
+        return list(reduce(Smallest(self.to_log(smallest_in_rows(self.values, int(k[0]))), k, self.n, self.linked)))

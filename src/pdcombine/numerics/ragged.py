@@ -1,20 +1,32 @@
 """Reductions over groups of unequal size, without a Python loop over the groups."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterable, Iterator
+from typing import TypeVar
 
 import numpy as np
 
 from . import Array, Floats, Ints
 from .caching import cached_property
 
+Item = TypeVar("Item")
+
 _BLOCK = 1 << 16  # values handled at once, so that temporaries stay in the processor's cache
 _FEW = 500  # values, for which the number of steps costs more than the sort
+_FEW_PASSES, _WIDE = 8, 100  # a search for the least of so wide a row takes a tenth of the time of its sort
 
 
 def chunks(length: int, width: int = 1, budget: int = _BLOCK) -> Iterator[slice]:
     """Slices that cover ``length`` items, each item standing for ``width`` values."""
     step = max(1, budget // max(1, width))
     return (slice(start, min(start + step, length)) for start in range(0, length, step))
+
+
+def by_kind(pairs: Iterable[tuple[Hashable, Item]]) -> list[list[Item]]:
+    """From (kind, item) pairs, the items of each kind."""
+    kinds: dict[Hashable, list[Item]] = {}
+    for kind, item in pairs:
+        kinds.setdefault(kind, []).append(item)
+    return list(kinds.values())
 
 
 def expand(starts: Ints, sizes: Ints) -> tuple[Ints, Ints]:
@@ -33,6 +45,21 @@ def stable_order(codes: Ints) -> Ints:
     packed.sort()
     packed &= (1 << bits) - 1
     return packed
+
+
+def smallest_in_rows(values: Floats, count: int) -> Floats:
+    """The ``count`` smallest of each row, ascending."""
+    if count > _FEW_PASSES or values.shape[1] < _WIDE:
+        return np.sort(values, axis=1)[:, :count]
+    left = np.array(values, order="C")
+    flat = left.ravel()
+    starts = np.arange(0, left.size, left.shape[1])
+    smallest = np.empty((count, len(left)), dtype=left.dtype)
+    for rank in range(count):
+        places = starts + left.argmin(axis=1)
+        smallest[rank] = flat[places]
+        flat[places] = np.inf
+    return smallest.T
 
 
 class Groups:
@@ -117,7 +144,7 @@ class MatrixRows(Groups):
         self.sizes = np.full(count, size)
 
     def sum(self, values: Floats) -> Floats:
-        return values.sum(axis=1, dtype=float)
+        return np.einsum("ij->i", values.astype(float, copy=False))  # several times as quick as sum() on short rows
 
     def min(self, values: Floats) -> Floats:
         return values.min(axis=1)
