@@ -23,33 +23,42 @@ def standardised(values: Floats) -> Floats:
 
 
 def pairwise_correlations(standard: Floats) -> Floats:
-    """Those of the standardised rows, each pair over the samples that have both."""
+    """For a stack of sets of standardised rows, a stack of matrices. Each pair is over the samples that have both."""
     known = ~np.isnan(standard)
     filled = np.where(known, standard, 0)
-    products = filled @ filled.T
-    if known.all():
-        return products
-    counts = known @ known.T.astype(float)
-    sums = filled @ known.T  # of each row, over the samples that it shares with each other
+    products = filled @ _transposed(filled)
+    gappy = ~known.all(axis=(1, 2))
+    if gappy.any():
+        products[gappy] = _over_shared_samples(filled[gappy], known[gappy].astype(float), products[gappy])
+    return products
+
+
+def _over_shared_samples(filled: Floats, known: Floats, products: Floats) -> Floats:
+    counts = known @ _transposed(known)
+    sums = filled @ _transposed(known)  # of each row, over the samples that it shares with each other
     means = sums / np.maximum(counts, 1)
-    squares = filled**2 @ known.T - sums * means
-    usable = (counts >= _FEWEST_SHARED) & (np.minimum(squares, squares.T) > _CONSTANT)
-    scales = np.sqrt(np.where(usable, squares * squares.T, 1))
-    return _nearest_valid(np.where(usable, (products - sums * means.T) / scales, products))
+    squares = filled**2 @ _transposed(known) - sums * means
+    usable = (counts >= _FEWEST_SHARED) & (np.minimum(squares, _transposed(squares)) > _CONSTANT)
+    scales = np.sqrt(np.where(usable, squares * _transposed(squares), 1))
+    return _nearest_valid(np.where(usable, (products - sums * _transposed(means)) / scales, products))
 
 
-def cautious(matrix: Floats, samples: int) -> Floats:
+def cautious(matrices: Floats, samples: int) -> Floats:
     """Correlations for a test of signed scores, to which any error towards -1 makes agreement look like evidence.
 
     Each counts as positive, and is moved a little towards 1.
     """
     share = _ALLOWANCE / samples
-    return _nearest_valid((1 - share) * np.abs(matrix) + share)
+    return _nearest_valid((1 - share) * np.abs(matrices) + share)
 
 
-def _nearest_valid(matrix: Floats) -> Floats:
+def _nearest_valid(matrices: Floats) -> Floats:
     """Pairs from different samples need not fit together. Negative eigenvalues go, and the diagonal stays 1."""
-    values, vectors = np.linalg.eigh(matrix)
-    root = vectors * np.sqrt(np.maximum(values, 0))
-    root /= np.linalg.norm(root, axis=1, keepdims=True)
-    return root @ root.T
+    values, vectors = np.linalg.eigh(matrices)
+    root = vectors * np.sqrt(np.maximum(values, 0))[:, None]
+    root /= np.linalg.norm(root, axis=2, keepdims=True)
+    return root @ _transposed(root)
+
+
+def _transposed(stack: Floats) -> Floats:
+    return stack.swapaxes(1, 2)

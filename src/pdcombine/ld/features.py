@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -11,11 +12,13 @@ from ..dependence.correlation import Correlation, Piece, check_size
 from ..dependence.pairwise import Measured, cautious, pairwise_correlations, standardised
 from ..errors import PdcombineError, listing
 from ..numerics import Bools, Floats, Ints
+from ..numerics.ragged import by_kind, chunks
 from .source import Findings, Loader, Located, Rows, Source, Wording
 
 _FEWEST_SAMPLES = 4
 _SAMPLES_TO_DECORRELATE = 20  # for each feature of a group
 _SAMPLES_TO_TRUST_SIGNS = 200
+_STACKED_UP_TO = 50  # features
 _WORDING = Wording(
     none_found=notes.NOT_IN_DATA,
     lead_dropped=notes.LEAD_NOT_IN_DATA,
@@ -77,7 +80,7 @@ class FeatureSource(Source):
             )
         varying = np.flatnonzero(self._varies[positions])
         matrix = np.full((len(ids), len(ids)), np.nan)
-        matrix[np.ix_(varying, varying)] = pairwise_correlations(self._standard[positions[varying]])
+        matrix[np.ix_(varying, varying)] = pairwise_correlations(self._standard[None, positions[varying]])[0]
         return pd.DataFrame(matrix, index=ids, columns=ids)
 
     def _find(self, ids: pd.Index) -> Ints:
@@ -92,19 +95,30 @@ class _Store:
     with_caution: bool
 
     def loader(self, sets: list[Ints]) -> Loader:
-        return self._load
+        """Small sets of one size are correlated together, and the rest when they are asked for."""
+        varying = [each[self.varies[each]] for each in sets if 1 < len(each) <= _STACKED_UP_TO]
+        ready: dict[bytes, Floats] = {}
+        for alike in by_kind((len(each), each) for each in varying if len(each)):
+            for part in chunks(len(alike), len(alike[0]) * self.standard.shape[1]):
+                stack = np.array(alike[part])
+                ready.update(zip(map(np.ndarray.tobytes, stack), self._matrices(stack), strict=True))
+        return partial(self._load, ready)
 
-    def _load(self, positions: Ints) -> list[Piece]:
+    def _load(self, ready: dict[bytes, Floats], positions: Ints) -> list[Piece]:
         if len(positions) == 1:  # it needs no correlations, so it need not vary
             return [Piece(np.arange(1), Correlation.without_copies(Measured(np.ones((1, 1)))))]
         check_size(len(positions))
-        places = np.flatnonzero(self.varies[positions])
+        (places,) = self.varies[positions].nonzero()
         if not len(places):
             return []
-        matrix = pairwise_correlations(self.standard[positions[places]])
-        if self.with_caution:
-            matrix = cautious(matrix, self.standard.shape[1])
+        matrix = ready.get(positions[places].tobytes())
+        if matrix is None:
+            (matrix,) = self._matrices(positions[None, places])
         return [Piece(places, Correlation.without_copies(Measured(matrix)))]
+
+    def _matrices(self, sets: Ints) -> Floats:
+        matrices = pairwise_correlations(self.standard[sets])
+        return cautious(matrices, self.standard.shape[1]) if self.with_caution else matrices
 
 
 def _measurements(frame: pd.DataFrame) -> Floats:
@@ -115,7 +129,8 @@ def _measurements(frame: pd.DataFrame) -> Floats:
         )
     if len(frame) < _FEWEST_SAMPLES:
         raise PdcombineError(f"{len(frame)} samples give no correlations. The data needs 4 rows, one for each sample.")
-    if text := [name for name, dtype in frame.dtypes.items() if not pd.api.types.is_numeric_dtype(dtype)]:
+    if not all(map(pd.api.types.is_numeric_dtype, set(frame.dtypes))):
+        text = [name for name, dtype in frame.dtypes.items() if not pd.api.types.is_numeric_dtype(dtype)]
         raise PdcombineError(
             f"The columns {listing(text)} do not hold numbers. Keep only the features, with a row for each sample."
         )
