@@ -55,9 +55,9 @@ def _from_whole_counts(counts: Array) -> tuple[Ints, Correlation]:
 def _distinct_rows(counts: Array) -> tuple[Ints, Ints]:
     """The first row of each kind, in order, and each row's kind."""
     as_wholes = np.ascontiguousarray(counts).view(np.dtype((np.void, counts.shape[1]))).ravel()
-    _, first, kind = np.unique(as_wholes, return_index=True, return_inverse=True)
-    order = np.argsort(first)
-    return first[order], np.argsort(order)[kind]
+    numbers: dict[object, int] = {}
+    kind = np.array([numbers.setdefault(row, len(numbers)) for row in as_wholes.tolist()], dtype=np.intp)
+    return np.maximum.accumulate(kind).searchsorted(np.arange(len(numbers))), kind
 
 
 class _Counts(Kinds):

@@ -78,7 +78,8 @@ class PanelSource(Source):
     def loader(self, sets: list[Ints]) -> Loader:
         if len(sets) == 1 or sum(map(len, sets)) * self.genotypes.people > _SHARED_READ:
             return partial(self._load, self.genotypes.read)
-        wanted = np.unique(np.concatenate(sets))
+        asked = np.sort(np.concatenate(sets))
+        wanted = asked[np.diff(asked, prepend=-1) > 0]  # many times as quick as np.unique
         counts = self.genotypes.read(wanted)
         return partial(self._load, lambda positions: counts.take(wanted.searchsorted(positions), axis=0))
 

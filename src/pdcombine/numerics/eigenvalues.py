@@ -13,19 +13,19 @@ import numpy as np
 
 from . import Floats
 
-_LOCKED_UP_TO = 500  # rows
 _WORTH_A_CALL = 40  # rows; a smaller matrix is done before another thread could start
-_BLOCK = 64  # columns of workspace, enough for LAPACK's blocked reduction
+_NARROW_UP_TO = 1000  # rows; up to here LAPACK's reduction is quicker in narrower blocks than its own
+_WORKSPACE = 14  # columns, which sets the width of those blocks
 
 
 def eigvalsh(matrix: Floats) -> Floats:
     """Ascending, as NumPy's."""
     size = len(matrix)
-    if not _WORTH_A_CALL <= size <= _LOCKED_UP_TO:
+    if not _WORTH_A_CALL <= size <= _NARROW_UP_TO:
         return np.linalg.eigvalsh(matrix)
     scratch = np.array(matrix, dtype=float, order="C")
     values = np.empty(size)
-    work = np.empty(_BLOCK * size)
+    work = np.empty(_WORKSPACE * size)
     rows, work_size, info = ctypes.c_int(size), ctypes.c_int(len(work)), ctypes.c_int(0)
     at = ctypes.byref
     _dsyev()(b"N", b"L", at(rows), scratch.ctypes, at(rows), values.ctypes, work.ctypes, at(work_size), at(info))
