@@ -1,8 +1,11 @@
 """Many traits, threads, the progress bar and interruption."""
 
 import _thread
+import ctypes.util
 import os
 import signal
+import subprocess
+import sys
 import threading
 from functools import partial
 
@@ -88,6 +91,20 @@ def test_blas_is_held_to_one_thread():
 
     WIDE.groupby("gene").pcomb.art(z="a", ld=ld, workers=2)
     assert seen <= {1}
+
+
+def test_openmp_is_held_to_one_thread_in_each_worker():
+    if not (library := ctypes.util.find_library("gomp")):
+        pytest.skip("there is no OpenMP library")
+    script = f"""
+import ctypes, threading
+from pdcombine.engine.threads import in_threads
+limit = ctypes.CDLL({library!r}).omp_get_max_threads
+with in_threads(lambda _: limit(), range(8), 2, threading.Event(), 8) as seen:
+    print(max(seen), limit())
+"""
+    output = subprocess.check_output([sys.executable, "-c", script], env={**os.environ, "OMP_NUM_THREADS": "4"})
+    assert output.split() == [b"1", b"4"]
 
 
 def test_the_progress_bar(capsys):

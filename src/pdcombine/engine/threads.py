@@ -36,11 +36,12 @@ def in_threads(
 ) -> Iterator[Iterator[Result]]:
     """Gives the jobs' results as they come. ``stop`` is set on leaving, so that an interrupt ends the threads too."""
     # Matrices of a gene's size decompose several times faster on one BLAS thread than on many.
-    with _ONE_BLAS_THREAD if groups > 1 else nullcontext():
+    limited = groups > 1
+    with _ONE_BLAS_THREAD if limited else nullcontext():
         if workers == 1:
             yield map(work, jobs)
             return
-        pool = ThreadPoolExecutor(workers, thread_name_prefix="pdcombine")
+        pool = ThreadPoolExecutor(workers, "pdcombine", _one_openmp_thread if limited else None)
         try:
             yield _as_they_finish((pool.submit(work, job) for job in jobs), workers)
         finally:
@@ -85,6 +86,11 @@ class _OneBlasThread:
 
 
 _ONE_BLAS_THREAD = _OneBlasThread()
+
+
+def _one_openmp_thread() -> None:
+    """A BLAS that is built on OpenMP takes its limit from the thread that calls it. This one ends with its thread."""
+    _controller().limit(limits=1, user_api="openmp")
 
 
 @cache
