@@ -7,6 +7,7 @@ from pandas.testing import assert_frame_equal
 from scipy.stats import norm
 
 import pdcombine
+from pdcombine.dependence.model import Model
 from pdcombine.methods import METHODS
 from tests import simulate
 from tests.calibration import simulator
@@ -72,6 +73,42 @@ def test_a_result_depends_on_its_own_group_and_method_alone():
     assert run(SNPS, ["sidak", "rtp", "fisher"]) == pytest.approx(expected, rel=1e-9)
     assert run(SNPS[SNPS["gene"] == 2]) == expected[2:3]
     assert run(SNPS, rng=1) != expected
+
+
+@pytest.mark.filterwarnings("ignore::pdcombine.PdcombineWarning")
+@pytest.mark.parametrize("options", [{}, {"direction": "either"}, {"weights": "w"}], ids=str)
+def test_groups_that_are_simulated_together_get_what_they_would_alone(options):
+    rng = np.random.default_rng(5)
+    peptides, residuals = simulate.proteomics(90, 8, rng, missing=0.15, effects=rng.choice([0, 0, 4], 90))
+    peptides = peptides.dropna().assign(w=lambda rows: rng.uniform(1, 5, len(rows)))
+    methods = ["stouffer", "simes"] if "weights" in options else ["fisher", "art", "arta", "stouffer"]
+
+    def run(rows):
+        return rows.groupby("protein").pcomb.combine(methods, ld=pdcombine.Panel.from_data(residuals), **options)
+
+    together = run(peptides)
+    assert together["pvalue"].min() < 0.001
+    for chosen in [3], [4, 70], range(0, 90, 7):
+        apart = run(peptides[peptides["protein"].isin(chosen)])
+        expected = together[together["protein"].isin(chosen)]
+        np.testing.assert_allclose(apart[["pvalue", "pvalue_se"]], expected[["pvalue", "pvalue_se"]], rtol=1e-12)
+
+
+def test_a_failure_in_one_simulation_stops_no_other(monkeypatch):
+    snps = SNPS.drop([0, 13, 26, 39])  # so that each gene has LD of its own
+    genes, axes = simulate.unsigned(snps).groupby("gene"), vars(Model)["axes"]
+    expected = genes.pcomb.art(k=3, ld=LD)
+
+    def failing(model):
+        if np.isclose(model.observed[-1], snps["z"][snps["gene"] == 3].abs().max()):
+            raise np.linalg.LinAlgError("no convergence")
+        return axes.__get__(model)
+
+    monkeypatch.setattr(Model, "axes", property(failing))
+    with pytest.warns(pdcombine.PdcombineWarning, match="no convergence"):
+        result = genes.pcomb.art(k=3, ld=LD)
+    assert result["pvalue"].isna().tolist() == [False, False, False, True]
+    np.testing.assert_array_equal(result["pvalue"][:3], expected["pvalue"][:3])
 
 
 def test_too_few_draws_are_owned_up_to():

@@ -10,12 +10,14 @@ import numpy as np
 from .. import notes
 from ..methods.base import Method, Resampling
 from ..numerics import Bools, Floats, Ints
+from ..numerics.ragged import by_kind
 from .correlation import Correlation, Piece
 from .decorrelate import decorrelate
 from .null import CorrelatedNull
 from .partners import lone_spikes, opposed_signs
+from .precision import Estimate
 from .scores import Scores
-from .simulate import Estimate
+from .simulate import Case, simulate
 from .trust import Safeguard, trusted_snps
 
 
@@ -41,7 +43,8 @@ class Record:
     decorrelated: Floats | None = None  # cells × SNPs, with NaN for a SNP without a score
     from_weak: Floats | None = None  # the part of those that comes from the LD's weakest directions, if it kept any
     weak: Ints | int = 0  # how many it kept
-    estimates: list[list[Estimate]] = field(default_factory=list)  # for each cell, one for each correlated method
+    estimates: dict[tuple[int, Method], Estimate] = field(default_factory=dict)  # by cell, under the correlated null
+    waiting: list[Case] = field(default_factory=list)  # for `simulate_waiting` to add to those
     notes: list[tuple[str, Ints]] = field(default_factory=list)  # each with the cells that it is for
 
     def note(self, text: str, cells: Ints) -> None:
@@ -59,15 +62,15 @@ class _Part(NamedTuple):
     unshared: Floats  # for each cell, the largest share of its people that one SNP's test may lack
 
 
-def analyse(scores: Scores, pieces: list[Piece], task: Task, stop: Event) -> Record:
-    """This changes nothing that it is given, so threads can run it side by side. ``stop`` ends a simulation."""
+def analyse(scores: Scores, pieces: list[Piece], task: Task) -> Record:
+    """This changes nothing that it is given, so threads can run it side by side."""
     if not pieces:
         return Record()
     record = Record(used=np.concatenate([piece.places for piece in pieces]))
     if task.of_genotypes:
         record.note(notes.LONE_SPIKE, lone_spikes(scores, pieces, task.safeguard.cohort))
     if task.correlated or not task.decorrelate:
-        _refer_to_correlated_null(record, scores.at(record.used), pieces, task, stop)
+        _refer_to_correlated_null(record, scores.at(record.used), pieces, task)
     parts = _trusted_parts(scores, pieces, task.safeguard)
     if task.decorrelate:
         _decorrelate(record, scores, parts, task)
@@ -77,9 +80,29 @@ def analyse(scores: Scores, pieces: list[Piece], task: Task, stop: Event) -> Rec
     return record
 
 
-def _refer_to_correlated_null(record: Record, scores: Scores, pieces: list[Piece], task: Task, stop: Event) -> None:
+def simulate_waiting(records: list[Record], resampling: Resampling, stop: Event) -> None:
+    """Complete these records, or none of them if it fails. ``stop`` ends it early."""
+    waiting = [(record, case) for record in records for case in record.waiting]
+    tails = simulate([case for _, case in waiting], resampling, stop)
+    for (record, (null, scores, cell, methods)), estimates in zip(waiting, tails, strict=True):
+        for method, found in zip(methods, estimates, strict=True):
+            record.estimates[cell, method] = null.without_cancelling(found, method, scores, cell, resampling)
+    for record in records:
+        record.waiting.clear()
+
+
+def _refer_to_correlated_null(record: Record, scores: Scores, pieces: list[Piece], task: Task) -> None:
     null = CorrelatedNull([piece.correlation for piece in pieces], task.safeguard)
-    record.estimates = [null.tails(task.correlated, scores, cell, task.resampling, stop) for cell in range(len(scores))]
+    for cell in range(len(scores)):
+        to_simulate = []
+        for method in task.correlated:
+            found = null.without_simulation(method, scores, cell, task.resampling)
+            if found is None:
+                to_simulate.append(method)
+            else:
+                record.estimates[cell, method] = null.without_cancelling(found, method, scores, cell, task.resampling)
+        if to_simulate:
+            record.waiting.append(Case(null, scores, cell, tuple(to_simulate)))
     record.n_eff = len(null.eigenvalues)
     record.linked = any(method.uses_gaps for method in task.correlated) and null.linked
     if null.repaired:
@@ -140,7 +163,4 @@ def _alike(trusted: Bools) -> list[Ints]:
     """The cells, in sets that trust the same SNPs."""
     if len(trusted) == 1 or (trusted == trusted[0]).all():
         return [np.arange(len(trusted))]
-    sets: dict[bytes, list[int]] = {}
-    for cell, snps in enumerate(trusted):
-        sets.setdefault(snps.tobytes(), []).append(cell)
-    return [np.array(cells) for cells in sets.values()]
+    return [np.array(cells) for cells in by_kind((snps.tobytes(), cell) for cell, snps in enumerate(trusted))]

@@ -1,13 +1,17 @@
 """What a simulation draws from."""
 
+import zlib
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..methods.base import Method
 from ..methods.sample import Draws
 from ..numerics import Floats
 from ..numerics.caching import cached_property
+from ..numerics.ragged import smallest_in_rows
+from .precision import AT_ONCE
+
+_FEWEST_ROWS = 125
 
 
 @dataclass(frozen=True)
@@ -17,6 +21,7 @@ class Model:
     root: Floats  # F, with a row for each dimension of the LD and a column for each SNP
     two_sided: bool
     weights: Floats | None
+    observed: Floats  # the sizes of the group's own scores, ascending
 
     @property
     def rank(self) -> int:
@@ -25,6 +30,16 @@ class Model:
     @property
     def snps(self) -> int:
         return self.root.shape[1]
+
+    @property
+    def fingerprint(self) -> int:
+        """A number that is the group's own, with which to seed its draws."""
+        return zlib.crc32(self.observed.tobytes())
+
+    @property
+    def at_once(self) -> int:
+        """The scores to draw in one go. A thin product with a large root would wait on memory."""
+        return max(AT_ONCE, _FEWEST_ROWS * self.snps)
 
     @cached_property
     def axes(self) -> tuple[Floats, Floats]:
@@ -36,8 +51,11 @@ class Model:
         return e.astype(np.float32, copy=False) @ self.root
 
     def draws(self, z: Floats) -> Draws:
+        """A row of z may hold only its draw's largest scores, if the method looks at no others."""
         # The null is symmetric, so "less" has the same distribution as "greater".
-        return Draws(z, "two-sided" if self.two_sided else "greater", self.weights)
+        alternative = "two-sided" if self.two_sided else "greater"
+        return Draws(z, alternative, self.weights, None if z.shape[1] == self.snps else self.snps)
 
-    def statistic(self, method: Method, z: Floats) -> Floats:
-        return method.score(self.draws(z)).value
+    def largest(self, z: Floats, count: int) -> Floats:
+        """Those of each row that have the smallest P-values, without their signs if P is two-sided."""
+        return -smallest_in_rows(-np.abs(z) if self.two_sided else -z, count)

@@ -1,22 +1,20 @@
 """The correlated null: each method's observed score against those of z ~ N(0, LD)."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from threading import Event
+from itertools import accumulate, pairwise
 
 import numpy as np
 import scipy
 
 from .. import notes
 from ..methods.base import SUGGESTIVE, Method, Resampling
-from ..methods.sample import Sample
-from ..numerics import LN2, Array, Floats
+from ..numerics import LN2, Array, Floats, Ints
 from ..numerics.caching import cached_property
 from .correlation import Correlation, check_size
 from .model import Model
-from .root import cholesky_root
+from .precision import Estimate
+from .root import LINKED, cholesky_root
 from .scores import Scores
-from .simulate import Estimate, simulate
 from .trust import Safeguard
 
 _NEGLIGIBLE = 1e-9  # an eigenvalue that adds nothing to any score
@@ -44,42 +42,29 @@ class CorrelatedNull:
         """Whether any two SNPs are correlated."""
         return bool(self.eigenvalues.max() > 1 + _NEGLIGIBLE)
 
-    def tails(
-        self, methods: Sequence[Method], scores: Scores, cell: int, resampling: Resampling, stop: Event
-    ) -> list[Estimate]:
-        """Each method's result for one cell: exact where the method has a formula, and otherwise simulated."""
-        sample = scores.sample(cell)
-        if sample.n[0] == 1:
-            return [Estimate(float(sample.min_logp[0]))] * len(methods)
-        linked = any(method.uses_gaps for method in methods) and self.linked
-        sample.linked = np.array([linked])
-
-        ld = _ForTheRowsAlleles(self, scores.flips[cell])
-        results: dict[int, Estimate] = {}
-        to_simulate: dict[int, tuple[Method, float]] = {}
-        for i, method in enumerate(methods):
+    def without_simulation(self, method: Method, scores: Scores, cell: int, resampling: Resampling) -> Estimate | None:
+        """A method's result for one cell, if there is a formula for it."""
+        if scores.snps == 1:
+            return Estimate(float(scores.sample(cell).min_logp[0]))
+        if method.exact_under_ld(scores.alternative):
+            sample = scores.sample(cell)
             observed = float(method.score(sample).value[0])
-            if method.exact_under_ld(scores.alternative):
-                results[i] = Estimate(method.log_tail_under_ld(observed, sample, ld))
-            elif method.uses_gaps and not linked:  # near ties then count, and no proposal would find them
-                results[i] = Estimate(float(method.test(sample, resampling).logp[0]))
-            else:
-                to_simulate[i] = method, observed
-        if to_simulate:
-            model = self._model(sample, scores.flips[cell])
-            estimates = simulate(list(to_simulate.values()), model, scores.z[cell], resampling, stop)
-            results.update(zip(to_simulate, estimates, strict=True))
-        return [self._without_cancelling(results[i], method, sample, resampling) for i, method in enumerate(methods)]
+            return Estimate(method.log_tail_under_ld(observed, sample, _ForTheRowsAlleles(self, scores.flips[cell])))
+        if method.uses_gaps and not self.linked:  # near ties then count, and no proposal would find them
+            return Estimate(float(method.test(scores.sample(cell), resampling).logp[0]))
+        return None
 
-    def _without_cancelling(self, found: Estimate, method: Method, sample: Sample, resampling: Resampling) -> Estimate:
+    def without_cancelling(
+        self, found: Estimate, method: Method, scores: Scores, cell: int, resampling: Resampling
+    ) -> Estimate:
         """Where r is near -1 some statistics have almost no spread, and any error in r or z then looks extreme.
 
         So with the safeguard they are never more significant than they would be for independent rows.
         """
-        signs_count = sample.alternative != "two-sided" or method.needs_signs
-        if not (method.cancels and signs_count):
+        signs_count = scores.alternative != "two-sided" or method.needs_signs
+        if not (method.cancels and signs_count and scores.snps > 1):
             return found
-        independent = min(float(method.test(sample, resampling).logp[0]), -LN2)
+        independent = min(float(method.test(scores.sample(cell), resampling).logp[0]), -LN2)
         if self.safeguard.guarded is not None:
             return found if found.logp >= independent else Estimate(independent)
         owed_to_cancelling = found.logp < min(SUGGESTIVE, _MOSTLY_CANCELLING * independent)
@@ -87,26 +72,30 @@ class CorrelatedNull:
 
     def by_piece(self, values: Array) -> list[Array]:
         """A value for each SNP, split by piece."""
-        return np.split(values, np.cumsum([len(piece) for piece in self.pieces[:-1]], dtype=np.intp))
+        edges = accumulate(map(len, self.pieces), initial=0)
+        return [values[start:end] for start, end in pairwise(edges)]
 
-    def _model(self, sample: Sample, flips: Floats) -> Model:
+    def model(self, scores: Scores, cell: int) -> Model:
         """The simulation sees the SNPs in the order of their P-values, which the input's own cannot change."""
-        order = np.argsort(sample.values[0], kind="stable")
-        ranks = self.by_piece(np.argsort(order))
-        ranks_within = [each.argsort().argsort() for each in ranks]
-        roots = list(map(cholesky_root, self.pieces, ranks_within))
-        if len(roots) > 1:
-            check_size(int(np.sqrt(len(order) * sum(each.shape[1] for each in roots))))
-        root = roots[0] if len(roots) == 1 else scipy.linalg.block_diag(*roots)
-        two_sided = sample.alternative == "two-sided"
+        order = scores.values[cell].argsort(kind="stable")
+        root = self._root(order.argsort())
+        two_sided = scores.alternative == "two-sided"
         if not two_sided:
-            root = root * flips[:, None]
-        root = root[order]
+            root *= scores.flips[cell, :, None]
+        root = root.take(order, axis=0)
         # What is left of the alleles' signs: for two-sided P that of each row, and otherwise that of the whole.
-        leading = root[np.arange(len(root)), np.abs(root).round(9).argmax(axis=1)]
+        leading = root[np.arange(len(root)), (np.abs(root) > LINKED).argmax(axis=1)]
         root *= np.sign(leading)[:, None] if two_sided else np.sign(leading[0])
-        weights = None if sample.weights is None else sample.weights[order]
-        return Model(root.T.astype(np.float32), two_sided, weights)
+        weights = None if scores.weights is None else scores.weights[cell, order]
+        observed = np.sort(np.abs(scores.z[cell])).astype(np.float32)
+        return Model(root.T.astype(np.float32), two_sided, weights, observed)
+
+    def _root(self, ranks: Ints) -> Floats:
+        if len(self.pieces) == 1:
+            return cholesky_root(self.pieces[0], ranks)
+        roots = list(map(cholesky_root, self.pieces, (each.argsort().argsort() for each in self.by_piece(ranks))))
+        check_size(int(np.sqrt(len(ranks) * sum(each.shape[1] for each in roots))))
+        return scipy.linalg.block_diag(*roots)
 
 
 @dataclass(frozen=True)

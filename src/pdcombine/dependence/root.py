@@ -8,7 +8,7 @@ from .correlation import Correlation
 
 _NEGLIGIBLE = 1e-9  # variance left in a SNP, once the pivots so far have explained the rest
 _NUDGE = 1e-6  # makes the earlier of two equal pivots win, and changes no score that matters
-_LINKED = 1e-6  # a smaller loading may owe its sign to rounding
+LINKED = 1e-6  # a smaller loading may owe its sign to rounding
 _DENSE_UP_TO = 3000  # kinds; beyond this the matrix is too large to form only to factor it
 
 
@@ -23,13 +23,16 @@ def cholesky_root(correlation: Correlation, priority: Ints) -> Floats:
     np.minimum.at(first, correlation.kind, priority)
     nudge = 1 - _NUDGE * first / len(correlation)
     if kinds.semidefinite and len(kinds) <= _DENSE_UP_TO:
-        lower, pivots = _of_matrix(kinds.matrix * np.outer(nudge, nudge))
+        nudged = kinds.matrix * nudge
+        nudged *= nudge[:, None]
+        lower, pivots = _of_matrix(nudged)
     else:
         values, vectors, _ = correlation.spectrum.above(_NEGLIGIBLE)
         lower, pivots = _of_factor(vectors * np.sqrt(values) * nudge[:, None])
     root = np.empty_like(lower)
     root[pivots] = lower * _column_signs(lower)
-    return correlation.for_each_snp(root / nudge[:, None])
+    root /= nudge[:, None]
+    return correlation.for_each_snp(root)
 
 
 def _of_matrix(matrix: Floats) -> tuple[Floats, Ints]:
@@ -46,7 +49,7 @@ def _of_factor(factor: Floats) -> tuple[Floats, Ints]:
 def _column_signs(lower: Floats) -> Floats:
     """Signs that give each pivot loadings of one sign on its own column and on the first that it has."""
     columns = np.arange(lower.shape[1])
-    first = np.argmax(np.abs(lower[columns]) > _LINKED, axis=1)
+    first = np.argmax(np.abs(lower[columns]) > LINKED, axis=1)
     signs = np.sign(lower[columns, first])  # relative to the sign of column `first`
     while (first != first[first]).any():
         signs = signs * signs[first]

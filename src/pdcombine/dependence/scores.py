@@ -26,13 +26,19 @@ class Scores:
     def __len__(self) -> int:
         return len(self.z)
 
+    @property
+    def snps(self) -> int:
+        return self.z.shape[1]
+
     def at(self, snps: Ints) -> "Scores":
+        if len(snps) == self.snps and (snps[1:] > snps[:-1]).all():
+            return self
         arrays = {name: each[:, snps] for name, each in vars(self).items() if isinstance(each, np.ndarray)}
         return replace(self, **arrays)  # type: ignore[arg-type]
 
     def sample(self, cell: int) -> Sample:
         """One cell, as a method sees it."""
-        sample = Sample(self.values[None, cell], MatrixRows(1, self.z.shape[1]), self.logged, self.alternative)
+        sample = Sample(self.values[None, cell], MatrixRows(1, self.snps), self.logged, self.alternative)
         sample.known_z = self.z[None, cell]
         if self.weights is not None:
             sample.weights = self.weights[cell]

@@ -48,12 +48,12 @@ class Gathered:
         if record.from_weak is not None:
             self.from_weak[job.rows] = record.from_weak
             self.weak[job.cells] = record.weak
-        for cell, estimates in zip(job.cells, record.estimates, strict=False):  # there are none after a fault
-            for method, estimate in enumerate(estimates):
-                self._logp[method, cell] = estimate.logp
-                self._relative_se[method, cell] = estimate.relative_se
-                if estimate.note:
-                    self._noted[method].setdefault(estimate.note, []).append(cell)
+        for (cell, method), estimate in record.estimates.items():
+            here = self._methods.index(method), job.cells[cell]
+            self._logp[here] = estimate.logp
+            self._relative_se[here] = estimate.relative_se
+            if estimate.note:
+                self._noted[here[0]].setdefault(estimate.note, []).append(here[1])
 
     @property
     def wholly_explained(self) -> Bools:

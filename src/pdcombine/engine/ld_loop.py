@@ -12,7 +12,7 @@ from .. import notes
 from ..call import Call
 from ..columns.lookup import frequencies, sample_sizes
 from ..dependence.conditioning import condition
-from ..dependence.group import Record, Task, analyse
+from ..dependence.group import Record, Task, analyse, simulate_waiting
 from ..errors import LdError, PdcombineError, listing
 from ..frames.table import Table
 from ..ld.source import Findings, Loader, Rows, Wording
@@ -25,8 +25,9 @@ from .threads import in_threads, progress_bar
 
 # Small jobs go together, to share a read of the genotypes and a turn on a thread.
 _BATCH_JOBS = 32
-_BATCH_JOBS_SIMULATED = 4  # these take longer, and more would leave a thread idle at the end
+_BATCH_JOBS_SIMULATED = 1024  # those of one size are simulated together
 _BATCH_ENTRIES = 1 << 19  # in the jobs' matrices
+_TROUBLE = LdError, np.linalg.LinAlgError, MemoryError  # in one group it becomes a note, and stops no other
 _SEVERAL_CONTRADICTED = 3
 _MANY_CONTRADICTED = 0.05  # of the results; real signals draw the note in a few of a thousand
 _TAKEN_AS_EXACT = (
@@ -109,7 +110,7 @@ def _observed_z(table: Table, task: Task) -> Floats:
 
 
 def _batches(jobs: Iterator[Job], task: Task) -> Iterator[list[Job]]:
-    most = _BATCH_JOBS_SIMULATED if task.correlated else _BATCH_JOBS
+    most = _BATCH_JOBS_SIMULATED if task.correlated and not task.decorrelate else _BATCH_JOBS
     batch: list[Job] = []
     entries = 0
     for job in jobs:
@@ -129,24 +130,36 @@ def _work_through(batch: list[Job], task: Task, stop: Event) -> list[tuple[Job, 
     for store, alike in groupby(batch, lambda job: job.store):
         jobs = list(alike)
         load = store.loader([job.to_load for job in jobs])
-        done += [(job, _record(job, load, task, stop)) for job in jobs if not stop.is_set()]
+        own_task = replace(task, safeguard=task.safeguard.knowing(jobs[0].cohort))
+        done += [(job, _record(job, load, own_task)) for job in jobs if not stop.is_set()]
+    return _simulated(done, task, stop)
+
+
+def _record(job: Job, load: Loader, task: Task) -> Record:
+    try:
+        if job.known is None:
+            return analyse(job.scores, load(job.positions), task)
+        given = condition(job.scores, job.positions, job.known, load(job.to_load), task.safeguard.cohort)
+        record = analyse(given.scores, given.pieces, task)
+        noted = [(text, np.arange(1)) for text in given.notes]
+        return replace(record, conditional=given.scores.z, notes=record.notes + noted)
+    except _TROUBLE as trouble:
+        return _failed(job, trouble)
+
+
+def _simulated(done: list[tuple[Job, Record]], task: Task, stop: Event) -> list[tuple[Job, Record]]:
+    """All at once, or else one at a time, to find the group that is at fault."""
+    try:
+        simulate_waiting([record for _, record in done], task.resampling, stop)
+    except _TROUBLE as trouble:
+        if len(done) == 1:
+            return [(job, _failed(job, trouble)) for job, _ in done]
+        return [alone for each in done for alone in _simulated([each], task, stop)]
     return done
 
 
-def _record(job: Job, load: Loader, task: Task, stop: Event) -> Record:
-    """Trouble in one group becomes its note, and stops no other."""
-    task = replace(task, safeguard=task.safeguard.knowing(job.cohort))
-    try:
-        if job.known is None:
-            return analyse(job.scores, load(job.positions), task, stop)
-        given = condition(job.scores, job.positions, job.known, load(job.to_load), task.safeguard.cohort)
-        record = analyse(given.scores, given.pieces, task, stop)
-        noted = [(text, np.arange(1)) for text in given.notes]
-        return replace(record, conditional=given.scores.z, notes=record.notes + noted)
-    except LdError as fault:
-        note = str(fault)
-    except (np.linalg.LinAlgError, MemoryError) as error:
-        note = notes.LD_FAILED.format(error=error)
+def _failed(job: Job, trouble: Exception) -> Record:
+    note = str(trouble) if isinstance(trouble, LdError) else notes.LD_FAILED.format(error=trouble)
     return Record(notes=[(note, np.arange(len(job.cells)))])
 
 
