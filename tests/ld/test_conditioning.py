@@ -234,6 +234,17 @@ def test_signals_are_those_of_a_plain_loop():
     np.testing.assert_allclose(significant["pvalue_given"], expected["pvalue_given"].astype(float))
 
 
+def test_a_gene_whose_second_test_fails_is_of_no_signal(monkeypatch):
+    def fail(*_):
+        raise np.linalg.LinAlgError("no convergence")
+
+    monkeypatch.setattr("pdcombine.engine.ld_loop.condition", fail)
+    with pytest.warns(PdcombineWarning, match="no convergence"):
+        found = study({CAUSE: 20, SECOND: 14})[0].groupby("gene").pcomb.signals(ld=OWN)
+    assert (found["pvalue"] < 2.5e-6).sum() > 2
+    assert found["signal"].dropna().tolist() == [VARIANTS["snp"][CAUSE]]
+
+
 def test_signals_by_trait_given_a_known_snp_and_without_any():
     traits = [study({CAUSE: 20, SECOND: 14})[0], study({SECOND: -16}, 1)[0], study({0: 0}, 2)[0]]
     by_trait = pd.concat(each.assign(trait=i) for i, each in enumerate(traits)).groupby(["trait", "gene"]).pcomb

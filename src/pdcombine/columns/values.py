@@ -88,6 +88,13 @@ def group_numbers(keys: list[Ints]) -> Ints:
     return numbered
 
 
+def numbered(frame: pd.DataFrame) -> Ints:
+    """The same for the rows of a frame, which may have no columns."""
+    if not frame.shape[1]:
+        return np.zeros(len(frame), dtype=np.intp)
+    return frame.groupby(list(frame.columns), sort=False, dropna=False, observed=True).ngroup().to_numpy()
+
+
 def as_text(series: pd.Series) -> pd.Series:
     """Each value as stripped text, and "" where it is missing."""
     values = series.to_numpy(dtype=object)

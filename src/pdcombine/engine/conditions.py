@@ -10,9 +10,10 @@ from .. import notes
 from ..call import Call
 from ..columns.lookup import sample_sizes
 from ..columns.names import SCORED_IDS, SCORED_SYMBOLS, SETS_OF_SNPS, named_like, role_of
+from ..columns.values import numbered
 from ..dependence.conditioning import Known
 from ..errors import PdcombineError, listing
-from ..frames.grouping import Grouping, grouping_of
+from ..frames.grouping import grouping_of
 from ..frames.inputs import Inputs
 from ..frames.note_column import Notes
 from ..frames.table import Table
@@ -20,10 +21,10 @@ from ..frames.traits import find_ids, find_traits
 from ..ld.reference import describe_variants
 from ..ld.source import Located
 from ..numerics import Floats, Ints
+from .studies import refuse_several_studies
 
 NEAR = 1e6  # base pairs; within this a SNP is always given, as a strong one leaks through LD too weak to see
 REACH = 5e6
-_SEVERAL_STUDIES = 0.25  # of the times that a SNP is in a further group
 _SAME_Z = 1e-6
 _OTHER_SETS = ("pathway", "region", "block", "window", "transcript", "feature")
 _SIZES_ON_ONE_SIDE = (
@@ -65,7 +66,8 @@ class Conditions:
         refuse_several_studies(table.grouping, table.ids, table.values, of_groups)
         if by:
             table.notes.add(notes.NOTHING_GIVEN, table.cells_of(np.flatnonzero(~np.isin(of_groups, of_rows))))
-        if any(np.isnan(each).all() != (sample_sizes(table.grouping.frame) is None) for each in sizes):
+        table_lacks_sizes = sample_sizes(table.grouping.frame) is None
+        if any(np.isnan(each).all() != table_lacks_sizes for each in sizes):
             table.warnings.append(_SIZES_ON_ONE_SIDE)
         described, scores = pd.concat(variants, ignore_index=True), np.hstack(z)
         rows = _each_once(described, scores, of_rows)
@@ -117,41 +119,6 @@ def _read(frame: pd.DataFrame, inputs: Inputs, like: Table) -> Table:
     if table.width * len(like.sides) != like.width:
         raise PdcombineError("the SNPs need the same columns of P or z as the grouped rows.")
     return table if like.sides == (None,) else table.towards(tuple(map(str, like.sides)))
-
-
-def numbered(frame: pd.DataFrame) -> Ints:
-    if not frame.shape[1]:
-        return np.zeros(len(frame), dtype=np.intp)
-    return frame.groupby(list(frame.columns), sort=False, dropna=False, observed=True).ngroup().to_numpy()
-
-
-def refuse_several_studies(grouping: Grouping, ids: pd.Index | pd.Series, values: Floats, analysis: Ints) -> None:
-    """One study's z must never be taken out of another's. ``values`` are by row, and ``analysis`` by group."""
-    number = _snp_numbers(grouping.frame, ids)
-    rows = np.flatnonzero((grouping.codes >= 0) & (number >= 0) & ~np.isnan(values[: len(ids)]))
-    # The smallest, as one id may stand for several alleles.
-    in_groups = pd.Series(values[rows]).groupby(grouping.codes[rows] * 2 * len(ids) + number[rows], sort=False).min()
-    group, number = np.divmod(in_groups.index.to_numpy(), 2 * max(len(ids), 1))
-    snp, distinct = pd.factorize(analysis[group] * 2 * len(ids) + number)
-    last = np.empty(len(distinct))
-    last[snp] = in_groups
-    if np.count_nonzero(in_groups != last[snp]) > _SEVERAL_STUDIES * (len(snp) - len(distinct)):
-        raise PdcombineError(
-            "The groups have different P-values for the same SNPs, as several traits or studies do, and each needs "
-            "its own given SNPs. Group by the column that tells them apart, and have that column in given= too, or "
-            "name it in signals(by=)."
-        )
-
-
-def _snp_numbers(frame: pd.DataFrame, ids: pd.Index | pd.Series) -> Ints:
-    """By id, or by place for a row without a real one. They are below twice the rows, and -1 if there is neither."""
-    number, distinct = pd.factorize(ids)
-    unnamed = np.append([each == "." for each in distinct.tolist()], True).astype(bool)[number]
-    unnamed |= isinstance(ids, pd.Index) and ids.dtype.kind == "i" and ids.name is None
-    places = describe_variants(frame).filter(["chrom", "pos"]) if unnamed.any() else pd.DataFrame()
-    if "pos" in places:
-        number[unnamed] = len(ids) + numbered(places[unnamed])
-    return number
 
 
 def _each_once(variants: pd.DataFrame, z: Floats, analysis: Ints) -> Ints:

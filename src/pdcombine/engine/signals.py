@@ -15,7 +15,7 @@ from .. import notes
 from ..call import Call, Given
 from ..columns.evidence import read_evidence
 from ..columns.lookup import usual_column
-from ..columns.values import numbers
+from ..columns.values import numbered, numbers
 from ..errors import OptionError, PdcombineError, as_list, is_number, listing, warn
 from ..frames.grouping import Grouping, grouping_of
 from ..frames.lead import values_at
@@ -25,8 +25,9 @@ from ..genomics.chromosomes import chromosomes
 from ..genomics.tables import SPAN
 from ..numerics import Bools, Floats, Ints
 from ..numerics.ragged import Groups
-from .conditions import REACH, numbered, refuse_several_studies
+from .conditions import REACH
 from .driver import run
+from .studies import refuse_several_studies
 
 _ROW = "pdcombine_row"
 _LEAD_ROW = f"lead_{_ROW}"
@@ -115,9 +116,9 @@ class _Search:
         again = others[near.any(axis=1)]
         if len(again):
             self._test_again(again)
-            explained = ~(self.strength[again] >= self._level)
+            explained = self.strength[again] < self._level  # a group whose test failed is of no signal
             self.head[again[explained]] = heads[near[near.any(axis=1)].argmax(axis=1)][explained]
-            self.open[again[explained]] = False
+            self.open[again] = self.strength[again] >= self._level
 
     def _within(self, groups: Ints, others: Ints, distance: float) -> Bools:
         """A group without positions may be near any."""

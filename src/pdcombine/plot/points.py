@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..columns.evidence import read_evidence
 from ..columns.families import family_columns
+from ..columns.values import numbered
 from ..errors import PdcombineError, is_number, listing
 from ..frames.grouping import grouping_of
 from ..frames.inputs import Inputs
@@ -54,9 +55,7 @@ class Points:
         return [name for name in names[: names.index("method")] if name not in ("k", "tau")]
 
     def numbered(self, keys: list[Hashable]) -> Ints:
-        if not keys:
-            return np.zeros(len(self.frame), dtype=np.intp)
-        return self.frame.groupby(keys, sort=False, dropna=False, observed=True).ngroup().to_numpy()
+        return numbered(self.frame[keys])
 
     def analyses(self) -> list[Series]:
         """Those of a long result. A key of fewer values than another, such as a trait beside genes, counts too."""
