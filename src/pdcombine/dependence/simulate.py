@@ -41,7 +41,8 @@ def simulate(cases: Sequence[Case], resampling: Resampling, stop: Event) -> list
         for part in chunks(len(alike), cases[alike[0]].scores.snps ** 2, _ENTRIES_AT_ONCE):
             models = {i: cases[i].null.model(cases[i].scores, cases[i].cell) for i in alike[part]}
             for stack in by_kind((padded_rank(model), i) for i, model in models.items()):
-                tails = _together([cases[i] for i in stack], [models[i] for i in stack], resampling, stop)
+                with np.errstate(invalid="ignore"):  # BLAS can raise this flag in single precision for no cause
+                    tails = _together([cases[i] for i in stack], [models[i] for i in stack], resampling, stop)
                 found.update(zip(stack, tails, strict=True))
     return [found[i] for i in range(len(cases))]
 
