@@ -82,7 +82,7 @@ def read_signs(trait: Trait, evidence: Evidence, for_a_direction: bool) -> Float
     series = trait.direction
     if series is None:
         return None
-    signs = np.sign(signed(series))
+    signs = np.sign(signed(series)).astype(np.float32)
     flat = np.flatnonzero(signs == 0)  # an effect rounded to 0 has lost its sign, unless z is about 0 too
     if not for_a_direction:
         signs[flat] = np.where(evidence.logp[flat] > _NO_EVIDENCE, 1.0, np.nan)

@@ -76,7 +76,7 @@ def _combine(table: Table, plan: Plan, whole: bool) -> pd.DataFrame:
     table = table if ld is None else ld.conditional_table()
     used = table.valid if ld is None else ld.used
     table.note_zeros(used)
-    rows = None if used is None else np.flatnonzero(used)
+    rows = None if used is None or used.all() else np.flatnonzero(used)
     observed, cells = table.sample(rows)
     observed.incomplete = None if used is None else table.incomplete(used)[cells]
     tester = Tester(table, plan, ld, observed, cells)

@@ -14,7 +14,7 @@ from ..dependence.trust import Cohort
 from ..frames.table import Table
 from ..ld.source import Located, Store
 from ..numerics import Bools, Floats, Ints
-from ..numerics.ragged import stable_order
+from ..numerics.ragged import by_kind, stable_order
 from .conditions import Conditions
 
 _SAME_Z = 1e-9  # two rows of one SNP agree if their z are this close, relatively
@@ -44,9 +44,6 @@ class _Entries(NamedTuple):
     positions: Ints
     flips: Floats
 
-    def take(self, which: Ints | Bools) -> "_Entries":
-        return _Entries(self.rows[which], self.positions[which], self.flips[which])
-
 
 class Observed(NamedTuple):
     """What the LD work reads from the table, beside its P-values."""
@@ -58,12 +55,8 @@ class Observed(NamedTuple):
 
 def jobs_of(located: Located, table: Table, observed: Observed, conditions: Conditions | None) -> Iterator[Job]:
     z = observed.z
-    entries = _usable(located, table, z)
-    if not len(entries.rows):
-        return
-    entries = _in_canonical_order(entries, table, z)
-    cells = table.cells[entries.rows]
-    for places, known in _by_what_is_given(_alike_cells(cells, entries.positions), cells, entries, located, conditions):
+    entries = _entries(located, table)
+    for places, known in _by_what_is_given(_alike_cells(entries, table, z), table, entries, located, conditions):
         rows = entries.rows[places]
         in_frame = rows % len(table.ids)
         scores = Scores(
@@ -83,60 +76,65 @@ def jobs_of(located: Located, table: Table, observed: Observed, conditions: Cond
 
 
 def _by_what_is_given(
-    alike: Iterator[Ints], cells: Ints, entries: _Entries, located: Located, conditions: Conditions | None
+    alike: Iterator[Ints], table: Table, entries: _Entries, located: Located, conditions: Conditions | None
 ) -> Iterator[tuple[Ints, Known | None]]:
     """A cell that is given some SNPs has LD of its own."""
     for places in alike:
         if conditions is None:
             yield places, None
             continue
-        known = [conditions.known_to(cell, entries.positions[places[0]], located) for cell in cells[places[:, 0]]]
+        cells = table.cells[entries.rows[places[:, 0]]]
+        known = [conditions.known_to(cell, entries.positions[places[0]], located) for cell in cells]
         yield from ((own[None], each) for own, each in zip(places, known, strict=True) if each is not None)
         if any(each is None for each in known):
             yield places[[each is None for each in known]], None
 
 
-def _usable(located: Located, table: Table, z: Floats) -> _Entries:
-    """The located rows, in each P column, that have both LD and a score."""
+def _entries(located: Located, table: Table) -> _Entries:
+    """The located rows, in each P column."""
     flips = np.ones(len(located.rows)) if located.flips is None else located.flips
-    entries = _Entries(located.rows, located.positions, flips)
-    if table.width > 1:
-        offsets = len(table.ids) * np.arange(table.width)
-        rows = (offsets[:, None] + located.rows).ravel()
-        entries = _Entries(rows, np.tile(located.positions, table.width), np.tile(flips, table.width))
+    if table.width == 1:
+        return _Entries(located.rows, located.positions, flips)
+    rows = (len(table.ids) * np.arange(table.width)[:, None] + located.rows).ravel()
+    return _Entries(rows, np.tile(located.positions, table.width), np.tile(flips, table.width))
+
+
+def _alike_cells(entries: _Entries, table: Table, z: Floats) -> Iterator[Ints]:
+    """For each distinct set of positions, the places of the entries that have it, as cells × SNPs."""
+    order, edges = _in_canonical_order(entries, table, z)
+    sets = by_kind((entries.positions[order[start:end]].tobytes(), (start, end)) for start, end in pairwise(edges))
+    return (np.array([order[start:end] for start, end in cells]) for cells in sets)
+
+
+def _in_canonical_order(entries: _Entries, table: Table, z: Floats) -> tuple[Ints, list[int]]:
+    """The entries that have both LD and a score, by cell and then by position; and the edges of the cells."""
     usable = (entries.positions >= 0) & ~np.isnan(z[entries.rows])
-    return entries if usable.all() else entries.take(usable)
+    if not usable.any():
+        return np.empty(0, dtype=np.intp), []
+    span = int(entries.positions.max()) + 1
+    key = table.cells[entries.rows].astype(np.int64, copy=False)
+    key += 1  # so that the unusable ones, at 0, come first
+    key *= span
+    key += entries.positions
+    key *= usable
+    unusable = np.count_nonzero(~usable)
+    order = stable_order(key)[unusable:]
+    key.sort()
+    key = key[unusable:]
+    first = np.append(True, key[1:] != key[:-1])
+    if not first.all():
+        kept = _each_snp_once(entries, order, first, table, z)
+        order, key = order[kept], key[kept]
+    key //= span
+    return order, [0, *(np.flatnonzero(key[1:] != key[:-1]) + 1).tolist(), len(key)] if len(key) else []
 
 
-def _in_canonical_order(entries: _Entries, table: Table, z: Floats) -> _Entries:
-    """By cell and then by position, with each SNP once in a cell."""
-    key = table.cells[entries.rows] * (int(entries.positions.max()) + 1) + entries.positions
-    order = stable_order(key)
-    entries = entries.take(order)
-    key = key[order]
-    if (key[1:] != key[:-1]).all():
-        return entries
-
-    # Keep the first of a SNP's rows in a cell if they all agree, and none if they do not.
-    first = np.diff(key, prepend=-1) > 0
+def _each_snp_once(entries: _Entries, order: Ints, first: Bools, table: Table, z: Floats) -> Bools:
+    """Keep the first of a SNP's rows in a cell if they all agree, and none if they do not."""
+    rows = entries.rows[order]
     snp = np.cumsum(first) - 1
-    aligned = z[entries.rows] * entries.flips if table.directed else z[entries.rows]
+    aligned = z[rows] * entries.flips[order] if table.directed else z[rows]
     differs = ~np.isclose(aligned, aligned[first][snp], rtol=_SAME_Z, atol=0)
     in_conflict = np.bincount(snp, differs) > 0
-    table.notes.add(notes.REPEATED_ID, table.cells[entries.rows[~first]])
-    return entries.take(first & ~in_conflict[snp])
-
-
-def _alike_cells(cells: Ints, positions: Ints) -> Iterator[Ints]:
-    """For each distinct set of positions, the places of the entries that have it, as cells × SNPs."""
-    if not len(cells):
-        return
-    if cells[0] == cells[-1]:
-        yield np.arange(len(cells))[None]
-        return
-    boundaries = [0, *(np.flatnonzero(cells[1:] != cells[:-1]) + 1).tolist(), len(cells)]
-    starts_by_set: dict[bytes, list[int]] = {}
-    for start, end in pairwise(boundaries):
-        starts_by_set.setdefault(positions[start:end].tobytes(), []).append(start)
-    for snps, starts in starts_by_set.items():
-        yield np.array(starts)[:, None] + np.arange(len(snps) // positions.itemsize)
+    table.notes.add(notes.REPEATED_ID, table.cells[rows[~first]])
+    return first & ~in_conflict[snp]

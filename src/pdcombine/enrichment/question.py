@@ -10,13 +10,11 @@ from ..columns.values import numbers, refuse_rows
 from ..errors import OptionError, PdcombineError, check_choice, is_number, listing
 from ..frames.inputs import Inputs
 from ..genomics.gene_ids import gene_labels
-from ..genomics.tables import GENE_COLUMNS, require
+from ..genomics.tables import GENE_COLUMNS, gene_pairs, require
 from ..ld.features import FeatureSource
 from ..ld.panel import Panel, source_of_panel
 from ..numerics import Floats
 from .exclusion import to_exclude
-
-_LARGEST_R = 1 + 1e-4  # with room for the digits that a file keeps
 
 
 class Measured(NamedTuple):
@@ -113,7 +111,7 @@ def _by_gene(given: pd.DataFrame | pd.Series, argument: str) -> pd.DataFrame:
 
 def _correlation(given: object, model: str) -> pd.DataFrame | Measured | float:
     if isinstance(given, pd.DataFrame) and {"gene", "neighbour", "r"} & set(given.columns):
-        return _pairs(given)
+        return gene_pairs(given)
     source = source_of_panel(given) if isinstance(given, Panel) else None
     if not (isinstance(source, FeatureSource) or (is_number(given) and 0 <= given < 1)):
         raise PdcombineError(
@@ -126,15 +124,6 @@ def _correlation(given: object, model: str) -> pd.DataFrame | Measured | float:
         return float(cast(float, given))
     ids, units = source.units()
     return Measured(pd.Series(ids), units, numbered={"0", "1", "2"} <= set(map(str, ids)))
-
-
-def _pairs(correlation: pd.DataFrame) -> pd.DataFrame:
-    require(correlation, "correlation", ["gene", "neighbour", "r"], "gene_correlation")
-    r = numbers(correlation["r"])
-    refuse_rows(
-        correlation["r"], ~(np.abs(r) <= _LARGEST_R), "holds values that are not correlations", "Drop those rows."
-    )
-    return pd.DataFrame({name: gene_labels(correlation[name]).array for name in ("gene", "neighbour")}).assign(r=r)
 
 
 def _size(size: tuple[int | None, int | None]) -> tuple[float, float]:

@@ -131,7 +131,9 @@ class Table:
         return table
 
     def sample(self, rows: Ints | None) -> tuple[Sample, Ints]:
-        """A sample of these rows, or of all, and the cells that it covers."""
+        """A sample of these rows, which are ascending, or of all; and the cells that it covers."""
+        if rows is not None and len(rows) == len(self.cells):
+            rows = None  # they are all, and need no copy
         pick = slice(None) if rows is None else rows
         groups = Groups(self.cells, self.sizes) if rows is None else Groups.of(self.cells[rows], len(self))
         cells = np.flatnonzero(groups.sizes)

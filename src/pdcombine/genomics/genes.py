@@ -60,7 +60,17 @@ def assign_genes(snps: pd.DataFrame, genes: pd.DataFrame, window: float | tuple[
         return assign_by_id(snps, genes)
     require(genes, "genes", GENE_COLUMNS, "read_genes")
     labels = [name for name in ("gene", "symbol") if name in genes.columns]
-    places = coordinates(snps, labels)
+    try:
+        gene, rows = _pairs(coordinates(snps, labels), genes, window)
+        added = {name: genes[name].array.take(gene) for name in labels}
+        del gene
+        return joined(added, snps, rows)
+    except MemoryError as error:
+        raise _too_many(window, "too many") from error
+
+
+def _pairs(places: Coordinates, genes: pd.DataFrame, window: float | tuple[float, float]) -> tuple[Ints, Ints]:
+    """The rows of the genes and of the SNPs that lie in them."""
     start, end = numbers(genes["start"]), numbers(genes["end"])
     refuse_rows(genes["gene"], ~(start <= end), "has genes without a start up to their end", "Correct or drop them.")
     below, above = _margins(genes, window)
@@ -73,23 +83,23 @@ def assign_genes(snps: pd.DataFrame, genes: pd.DataFrame, window: float | tuple[
     first = np.searchsorted(place, gene_chromosome * SPAN + np.maximum(start - below, 0))
     last = np.searchsorted(place, gene_chromosome * SPAN + np.minimum(end + above, SPAN - 1), side="right")
     counts = np.where(gene_chromosome < 0, 0, last - first)
-    if len(snps) and len(genes) and not counts.any():
+    if len(place) and len(genes) and not counts.any():
         warn("No SNP lies in any gene. Check that both tables are on one genome build, with positions in base pairs.")
 
-    too_many = PdcombineError(
-        f"window={window!r} gives {counts.sum():,} pairs of SNP and gene, which do not fit in memory. "
+    if counts.sum() > _MOST_ROWS:
+        raise _too_many(window, f"{counts.sum():,}")
+    gene, rank = expand(first, counts)
+    if not genes["gene"].is_unique:  # a gene with several transcripts has each SNP once
+        once = ~pd.Index(pd.factorize(genes["gene"])[0][gene] * len(place) + rank).duplicated()
+        gene, rank = gene[once], rank[once]
+    return gene, order[rank]
+
+
+def _too_many(window: object, count: str) -> PdcombineError:
+    return PdcombineError(
+        f"window={window!r} gives {count} pairs of SNP and gene, which do not fit in memory. "
         "Give a narrower window, in base pairs, or one chromosome at a time."
     )
-    if counts.sum() > _MOST_ROWS:
-        raise too_many
-    try:
-        gene, rank = expand(first, counts)
-        if not genes["gene"].is_unique:  # a gene with several transcripts has each SNP once
-            once = ~pd.Index(pd.factorize(genes["gene"])[0][gene] * len(snps) + rank).duplicated()
-            gene, rank = gene[once], rank[once]
-        return joined({name: genes[name].array.take(gene) for name in labels}, snps, order[rank])
-    except MemoryError as error:
-        raise too_many from error
 
 
 def _doubt_the_builds(snps: Floats, starts: Floats, ends: Floats, names: pd.Index) -> None:

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
@@ -9,8 +10,11 @@ from ..columns.lookup import usual_column
 from ..columns.values import numbers, refuse_rows, respelt
 from ..errors import PdcombineError, listing
 from ..numerics import Floats, Ints
+from ..numerics.memory import release_after
+from .gene_ids import gene_labels
 
 SPAN = 2.0**40  # a place on the genome is its chromosome's number times this, plus its position
+_LARGEST_R = 1 + 1e-4  # with room for the digits that a file keeps
 GENE_COLUMNS = ["gene", "chrom", "start", "end"]
 
 
@@ -44,13 +48,36 @@ def refuse_to_overwrite(snps: pd.DataFrame, added: list[str]) -> None:
 
 def joined(labels: dict[str, ExtensionArray], snps: pd.DataFrame, rows: Ints) -> pd.DataFrame:
     """These rows of the SNPs, behind the new columns. Ids in the index become a column."""
-    taken = snps.take(rows)
+    taken = _take(snps, rows)
     named_index = any(name is not None for name in snps.index.names)
     if named_index and not set(snps.index.names) & {*snps.columns, *labels}:
         taken = taken.reset_index()
     elif usual_column(snps, "id") is None and snps.index.dtype.kind not in "iu":  # the ids are the index
         labels = {**labels, "snp": taken.index.to_flat_index().array}
     return pd.concat([pd.DataFrame(labels), taken.reset_index(drop=True)], axis=1)
+
+
+def _take(frame: pd.DataFrame, rows: Ints) -> pd.DataFrame:
+    """Text comes first, since Arrow copies a whole column to take from it, while the result is still small."""
+    taken = {}
+    for place in np.argsort([dtype.kind in "fiub" for dtype in frame.dtypes], kind="stable"):
+        column = frame.iloc[:, place]
+        taken[place] = pd.Series(column.array.take(rows), dtype=column.dtype, copy=False)
+        release_after(len(rows))
+    columns = pd.DataFrame(dict(sorted(taken.items())), index=pd.RangeIndex(len(rows)), copy=False)
+    columns.columns = frame.columns
+    columns.index = frame.index.take(rows)
+    return columns
+
+
+def gene_pairs(correlation: pd.DataFrame) -> pd.DataFrame:
+    """The argument ``correlation``, checked, with the genes as their labels."""
+    require(correlation, "correlation", ["gene", "neighbour", "r"], "gene_correlation")
+    r = numbers(correlation["r"])
+    refuse_rows(
+        correlation["r"], ~(np.abs(r) <= _LARGEST_R), "holds values that are not correlations", "Drop those rows."
+    )
+    return pd.DataFrame({name: gene_labels(correlation[name]).array for name in ("gene", "neighbour")}).assign(r=r)
 
 
 def strands(series: pd.Series) -> pd.Series:

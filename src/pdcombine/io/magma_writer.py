@@ -9,7 +9,7 @@ from ..columns.values import numbers, refuse_rows
 from ..errors import PdcombineError, is_number, listing, warn
 from ..genomics.gene_ids import gene_labels
 from ..genomics.places import labels_of, places_of, refuse_repeats
-from ..genomics.tables import GENE_COLUMNS, require
+from ..genomics.tables import GENE_COLUMNS, gene_pairs, require
 from ..numerics import LN10, Floats
 from ..numerics.tails import log, z_from_logp
 from .text.opening import FilePath, path_of
@@ -115,13 +115,10 @@ def _aligned(text: pd.DataFrame) -> str:
 
 def _bands(table: pd.DataFrame, correlation: pd.DataFrame) -> list[str]:
     """Each gene's correlations with those above it, from its farthest neighbour on, with 0 for a pair that has none."""
-    require(correlation, "correlation", ["gene", "neighbour", "r"], "gene_correlation")
-    r = numbers(correlation["r"])
-    refuse_rows(correlation["r"], ~(np.abs(r) <= 1 + 1e-4), "holds values that are not correlations", "Drop them.")
+    pairs = gene_pairs(correlation)
+    r = pairs["r"].to_numpy()
     written = pd.Index(gene_labels(table["GENE"]))
-    earlier, later = np.sort(
-        [written.get_indexer(gene_labels(correlation[end])) for end in ("gene", "neighbour")], axis=0
-    )
+    earlier, later = np.sort([written.get_indexer(pairs[end]) for end in ("gene", "neighbour")], axis=0)
     kept = (earlier >= 0) & (earlier < later)
     if len(r) and not kept.any():
         raise PdcombineError(

@@ -43,7 +43,9 @@ def has_fate(fate: Ints, *wanted: Fate) -> Bools:
 
 def of_doubtful_strand(fate: Ints, groups: Ints) -> Bools:
     """The A/T and C/G SNPs of the groups in which some other SNP is on the other strand."""
-    return np.isin(groups, turned_groups(fate, groups)) & are_palindromic(fate)
+    doubtful = are_palindromic(fate)
+    doubtful[doubtful] = np.isin(groups[doubtful], turned_groups(fate, groups))
+    return doubtful
 
 
 def turned_groups(fate: Ints, groups: Ints) -> Ints:

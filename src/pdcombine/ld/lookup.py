@@ -97,7 +97,7 @@ class Lookup:
     """From a key to all the rows that have it. Keys are searched for in order, which is many times quicker."""
 
     def __init__(self, keys: Keys) -> None:
-        self._keys = keys
+        self._trailing_halves = keys.astype(np.uint32)  # their leading bits are in `_sorted`
         self._sorted = _sorted_with_rows(keys)
         self._row_bits = _bits_for(len(keys))
 
@@ -107,9 +107,9 @@ class Lookup:
         owners, candidates = [np.empty(0, dtype=np.intp)], [np.empty(0, dtype=np.intp)]
         wanted = _sorted_with_rows(keys)
         own_bits = _bits_for(len(keys))
-        for part in chunks(len(wanted) if len(self._keys) else 0):
+        for part in chunks(len(wanted) if len(self._sorted) else 0):
             owner, candidate = self._with_leading_bits_of(wanted[part], own_bits)
-            equal = self._keys[candidate] == keys[owner]
+            equal = self._trailing_halves[candidate] == keys[owner].astype(np.uint32)
             owner, candidate = owner[equal], candidate[equal]
             found[owner] = candidate
             repeats = owner[1:] == owner[:-1]

@@ -11,6 +11,7 @@ from ..columns.values import numbers
 from ..genomics.chromosomes import chromosomes, codes_in
 from ..numerics import Floats, Ints
 from ..numerics.caching import cached_property
+from ..numerics.memory import release_after
 from ..numerics.ragged import Groups, chunks
 from .alleles import Alphabet, Fate, Pairs
 from .lookup import NO_KEY, Keys, Lookup, fingerprints, mixed
@@ -56,6 +57,7 @@ class Reference:
     def match(self, variants: pd.DataFrame) -> Match:
         alphabet = Alphabet(self._alphabet)
         alleles = alphabet.pairs(variants)
+        release_after(len(variants))
         row, fate = self._best(self._by_id, fingerprints(variants["snp"]), alleles, alphabet)
 
         left = np.flatnonzero((row < 0) & alleles.complete)
@@ -68,6 +70,7 @@ class Reference:
         if len(self.variants):
             palindromic = self._alleles.are_palindromic[row] & (row >= 0) & (alleles.effect >= 0)
             fate[palindromic] = np.where(fate[palindromic] == Fate.same, Fate.palindromic, Fate.palindromic_swapped)
+        release_after(len(variants))
         return Match(row, fate)
 
     def find(self, variants: pd.DataFrame) -> Ints:
@@ -84,7 +87,10 @@ class Reference:
 
     @cached_property
     def positions(self) -> Floats:
-        return numbers(self.variants["pos"]) if "pos" in self.variants else np.full(len(self.variants), np.nan)
+        if "pos" not in self.variants:
+            return np.full(len(self.variants), np.nan)
+        pos = self.variants["pos"]
+        return pos.to_numpy() if pos.dtype == np.int64 else numbers(pos)  # whole numbers serve as well, without a copy
 
     @cached_property
     def chromosome_names(self) -> pd.Index:

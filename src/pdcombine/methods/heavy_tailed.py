@@ -7,6 +7,7 @@ import scipy
 
 from .. import notes
 from ..numerics import LN2, Floats
+from ..numerics.ragged import elementwise
 from ..numerics.tails import log, log1mexp
 from .base import SUGGESTIVE, Method, Score
 from .sample import Sample
@@ -46,18 +47,17 @@ class Cauchy(Method):
         logp = below_one.logp
         groups = sample.groups
         weights = sample.row_weights if self.weighted else np.broadcast_to(1.0, logp.shape)
-        log_nearer = np.minimum(logp, log1mexp(logp))  # the distance to 0 or to 1
-        angle = np.pi * np.exp(np.maximum(log_nearer, _LOG_TINY))
+        log_nearer = elementwise(_log_nearer, logp)
         log_scale = groups.min(log_nearer)
-        # Each tangent is about 1 / (π · distance), so scale them by the group's largest.
-        terms = angle / np.tan(angle) / np.pi * np.exp(groups.spread(log_scale) - log_nearer)
-        mean = groups.sum(weights * np.where(logp < -LN2, terms, -terms)) / groups.sum(weights)
+        terms = elementwise(_scaled_tangents, logp, log_nearer, groups.spread(log_scale))
+        terms *= weights
+        mean = groups.sum(terms) / groups.sum(weights)
         log_size = log(np.abs(mean)) - log_scale
         size = np.where(log_size > _LOG_HUGE, log_size + LN2, np.arcsinh(np.exp(np.minimum(log_size, _LOG_HUGE))))
 
         cancelled = sample.min_logp + np.log(sample.n) < SUGGESTIVE
         if cancelled.any():
-            cancelled &= mean < _LITTLE_LEFT * groups.sum(weights * terms) / groups.sum(weights)
+            cancelled &= mean < _LITTLE_LEFT * groups.sum(np.abs(terms)) / groups.sum(weights)
         return Score(np.copysign(size, mean), notes={notes.P_OF_ONE: ones > 0, notes.CANCELLED: cancelled})
 
     def log_tail(self, score: Score, sample: Sample) -> Floats:
@@ -104,6 +104,18 @@ class Harmonic(Method):
 
     def statistic(self, score: Floats) -> Floats:
         return np.exp(-score)
+
+
+def _log_nearer(logp: Floats) -> Floats:
+    """ln of the distance to 0 or to 1."""
+    return np.minimum(logp, log1mexp(logp))
+
+
+def _scaled_tangents(logp: Floats, log_nearer: Floats, log_scale: Floats) -> Floats:
+    """Each tangent is about 1 / (π · distance), so they are scaled by the group's largest."""
+    angle = np.pi * np.exp(np.maximum(log_nearer, _LOG_TINY))
+    sizes = angle / np.tan(angle) / np.pi * np.exp(log_scale - log_nearer)
+    return np.where(logp < -LN2, sizes, -sizes)
 
 
 def _shares(sample: Sample) -> Floats:

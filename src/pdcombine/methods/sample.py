@@ -9,7 +9,7 @@ import numpy as np
 from ..numerics import LN2, Array, Bools, Floats, Ints
 from ..numerics.caching import cached_property
 from ..numerics.normals import log_cdf
-from ..numerics.ragged import Groups, MatrixRows, smallest_in_rows
+from ..numerics.ragged import Groups, MatrixRows, elementwise, smallest_in_rows
 from ..numerics.tails import log, log1mexp, z_from_logp
 
 _LOWEST_NEIGHBOUR = 0.99  # a P of 1 was above this before it was rounded to two decimals
@@ -72,8 +72,8 @@ class Sample:
             return self.known_z
         if self.alternative != "two-sided":
             return z_from_logp(self.without_ones[0].logp, self.alternative)
-        size = z_from_logp(self.logp, self.alternative)
-        return size if self.signs is None else np.copysign(size, self.signs)
+        size = elementwise(lambda values: z_from_logp(self.to_log(values), self.alternative), self.values)
+        return size if self.signs is None else np.copysign(size, self.signs, out=size)
 
     @cached_property
     def min_logp(self) -> Floats:

@@ -1,6 +1,6 @@
 """Reductions over groups of unequal size, without a Python loop over the groups."""
 
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from typing import TypeVar
 
 import numpy as np
@@ -19,6 +19,14 @@ def chunks(length: int, width: int = 1, budget: int = _BLOCK) -> Iterator[slice]
     """Slices that cover ``length`` items, each item standing for ``width`` values."""
     step = max(1, budget // max(1, width))
     return (slice(start, min(start + step, length)) for start in range(0, length, step))
+
+
+def elementwise(function: Callable[..., Floats], *arrays: Array) -> Floats:
+    """The function of these arrays, a part at a time, so that its temporaries stay small."""
+    result = np.empty(arrays[0].shape)
+    for part in chunks(len(result), result[:1].size):
+        result[part] = function(*(each[part] for each in arrays))
+    return result
 
 
 def by_kind(pairs: Iterable[tuple[Hashable, Item]]) -> list[list[Item]]:
@@ -41,7 +49,8 @@ def stable_order(codes: Ints) -> Ints:
     if len(codes) < _FEW or int(codes.max()).bit_length() + bits > 63:
         return np.argsort(codes, kind="stable")
     packed = np.left_shift(codes, bits, dtype=np.int64)
-    packed |= np.arange(len(codes))
+    for part in chunks(len(codes)):
+        packed[part] |= np.arange(part.start, part.stop)
     packed.sort()
     packed &= (1 << bits) - 1
     return packed

@@ -8,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from ...errors import PdcombineError
+from ...numerics.memory import release_after
 
 # A .pvar without a header is a .bim, whose first allele is ALT. Its centimorgans may be left out.
 _BIM_COLUMNS = {6: ["CHROM", "ID", "CM", "POS", "ALT", "REF"], 5: ["CHROM", "ID", "POS", "ALT", "REF"]}
@@ -32,6 +33,7 @@ def read_variants(path: str | os.PathLike[str]) -> pd.DataFrame:
             f"{path} is not a .bim or .pvar file: {error}. The columns of a .bim file are chromosome, id, "
             "centimorgans, position and two alleles."
         ) from error
+    release_after(len(table))
     return table.rename(columns=_OUR_NAMES)[list(_OUR_NAMES.values())]
 
 

@@ -10,6 +10,7 @@ from ...columns.roles import Roles, part_of
 from ...columns.values import MISSING_MARKS, as_text, numbers
 from ...errors import warn
 from ...numerics import Floats
+from ...numerics.memory import release_after
 from ..text.fields import with_points
 from ..text.lines import decimal_mark
 from ..text.opening import FilePath
@@ -107,6 +108,7 @@ def read_sumstats(
         if i not in replaced and (name or rows[i].notna().any()):
             result[_spare_name(name or f"column_{i + 1}", result, named)] = _as_it_was(rows[i])
     editable = {name: each if isinstance(each, pd.Series) else _editable(each) for name, each in result.items()}
+    release_after(len(rows))
     return pd.DataFrame(editable, index=rows.index, copy=False).set_axis(pd.RangeIndex(len(rows)))
 
 
@@ -117,6 +119,7 @@ def _rows(raw: RawTable, roles: Roles, test: str | None) -> tuple[pd.DataFrame, 
     decimal = decimal_mark(sample)
     rows = raw.rows({i: str for role in _TEXT for i in roles.places[role]}, decimal)
     tests = rows[roles.places["test"][0]] if roles.places["test"] else None
+    release_after(len(rows))
     kept = rows_of_test(raw.file, tests, test, roles.tool)
     return rows if kept is None else rows[kept], decimal == "," or "−" in "".join(sample)
 
