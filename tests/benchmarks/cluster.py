@@ -12,9 +12,9 @@ import pandas as pd
 from distributed import Client, LocalCluster
 
 import pdcombine.dask  # noqa: F401  (registers .pcomb)
-from tests.benchmarks.measure import main, report, seconds
+from tests.benchmarks.measure import main, report, seconds, sized
 
-PART = 2_000_000  # rows in a file
+PART, GENES, FILES = sized((2_000_000, 20_000, 10), (2000, 20, 1))  # the rows in a file, and the files in a trait
 
 
 def parquet():
@@ -22,18 +22,18 @@ def parquet():
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
     cluster = LocalCluster(n_workers=2, threads_per_worker=1, memory_limit="2GB", silence_logs=logging.ERROR, **local)
     with tempfile.TemporaryDirectory() as folder, cluster, Client(cluster) as client:
-        rng, names = np.random.default_rng(0), pd.Index([f"GENE{i}" for i in range(20_000)])
-        files = [f"{folder}/{i}.parquet" for i in range(100)]
-        for i, file in enumerate(files):  # a trait is ten files
-            columns = {"trait": i // 10, "gene": names.take(rng.integers(20_000, size=PART)), "p": rng.random(PART)}
+        rng, names = np.random.default_rng(0), pd.Index([f"GENE{i}" for i in range(GENES)])
+        files = [f"{folder}/{i}.parquet" for i in range(10 * FILES)]
+        for i, file in enumerate(files):
+            columns = {"trait": i // FILES, "gene": names.take(rng.integers(GENES, size=PART)), "p": rng.random(PART)}
             pd.DataFrame(columns).to_parquet(file)
 
         def run(count):
             genes = dd.read_parquet(files[:count]).groupby(["trait", "gene"]).pcomb.art(k=5).pcomb.adjust().compute()
-            assert (len(genes), genes["n"].sum()) == (2000 * count, PART * count)
+            assert (len(genes), genes["n"].sum()) == (GENES * count // FILES, PART * count)
 
         workers = client.run(lambda dask_worker: dask_worker.id)
-        (small,), (large,) = seconds(lambda: run(10)), seconds(lambda: run(100), repeats=1)
+        (small,), (large,) = seconds(lambda: run(FILES)), seconds(lambda: run(10 * FILES), repeats=1)
         assert client.run(lambda dask_worker: dask_worker.id) == workers, "a worker was restarted"
     report("time", large / small, 12, detail=f"{small:.1f} s and {large:.0f} s")
 

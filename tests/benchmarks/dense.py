@@ -22,11 +22,16 @@ from threadpoolctl import threadpool_limits
 import pdcombine
 from pdcombine.ld.panel import source_of_panel
 from tests import dense, simulate
-from tests.benchmarks.measure import main, report, seconds
+from tests.benchmarks.measure import main, report, seconds, sized
 from tests.reference import twin
 
 FOLDER = tempfile.TemporaryDirectory()
-REGION, REGIONS, WINDOW = 250_000, 40, (35_000, 10_000)
+REGION, REGIONS, WINDOW = 250_000, sized(40, 2), (35_000, 10_000)
+STRETCHES, GENES = 5, sized(400, 10)
+
+# Traits, as (share of the genes, the least and the largest z of their causal SNP). Their neighbours share each effect.
+USUAL = ((0.035, 6, 9),)
+POLYGENIC = ((0.048, 6, 14), (0.165, 3, 5))
 
 
 @cache
@@ -38,20 +43,20 @@ def stretch():
     roots = [each.root() for each in regions]
     starts = np.cumsum([0, *(root.shape[1] for root in roots)])
 
-    def scores(causal, rng):
+    def scores(causal, effects, rng):
         z = np.concatenate([rng.standard_normal(len(root)) @ root for root in roots])
-        for snp in causal:
+        for snp, effect in zip(causal, effects, strict=True):
             i = np.searchsorted(starts, snp, side="right") - 1
-            z[starts[i] : starts[i + 1]] += rng.uniform(6, 9) * roots[i][:, snp - starts[i]] @ roots[i]
+            z[starts[i] : starts[i + 1]] += effect * roots[i][:, snp - starts[i]] @ roots[i]
         return z
 
     return positions, np.hstack([each.panel for each in regions]), scores
 
 
 @cache
-def genome(stretches, genes, window=WINDOW):
+def genome(stretches=STRETCHES, genes=GENES, trait=USUAL):
     """The prefix of a panel, summary statistics and a table of genes, on copies of the stretch with new scores."""
-    rng, prefix = np.random.default_rng(0), Path(FOLDER.name) / f"genome{genes}_{window[0]}"
+    rng, prefix = np.random.default_rng(0), Path(tempfile.mkdtemp(dir=FOLDER.name)) / "genome"
     positions, counts, scores = stretch()
     simulate.write_plink(prefix, counts, simulate.variants(len(positions)))
     bed = prefix.with_suffix(".bed").read_bytes()
@@ -59,13 +64,14 @@ def genome(stretches, genes, window=WINDOW):
         file.writelines([bed[:3], *[bed[3:]] * stretches])
 
     on = np.sort(rng.integers(stretches, size=genes))
-    length = np.minimum(rng.lognormal(np.log(27_000), 1.2, genes), 2e6).astype(int)
+    length = np.minimum(rng.lognormal(np.log(27_000), 1.2, genes), sized(2e6, 5e4)).astype(int)
     start = (rng.random(genes) * (REGION * REGIONS - length)).astype(int) + 1
     frequency = counts.mean(axis=0) / 2
     common = np.flatnonzero(np.abs(frequency - 0.5) < 0.45)
     causal = common[np.minimum(np.searchsorted(positions[common], start + length // 2), len(common) - 1)]
-    chosen = rng.random(genes) < 0.035  # their neighbours make it a tenth
-    z = np.concatenate([scores(causal[chosen & (on == i)], rng) for i in range(stretches)])
+    effects = sum((rng.random(genes) < share) * rng.uniform(low, high, genes) for share, low, high in trait)
+    chosen = [(effects > 0) & (on == i) for i in range(stretches)]
+    z = np.concatenate([scores(causal[each], effects[each], rng) for each in chosen])
 
     def placed(copy, position):
         return copy * 22 // stretches + 1, copy % -(-stretches // 22) * REGION * REGIONS + position
@@ -81,6 +87,10 @@ def genome(stretches, genes, window=WINDOW):
     table = pd.DataFrame({"chrom": chrom, "start": start, "end": start + length, "strand": "+"})
     table.sort_values(["chrom", "start"], ignore_index=True).to_csv(f"{prefix}.genes", sep="\t", header=False)
     return prefix
+
+
+def whole():
+    return genome(-(-sized(8_000_000, 10_000) // len(stretch()[0])), sized(20_000, 20))
 
 
 def rows_of(prefix, window=WINDOW):
@@ -102,22 +112,22 @@ def floor(prefix, rows):
     return loop
 
 
-def scan(prefix, rows, method, **options):
+def scan(prefix, rows, method, k=5, **options):
     panel = pdcombine.Panel.from_plink(prefix)
-    return lambda: rows.groupby("gene").pcomb.combine(method, k=5, ld=panel, **options)
+    return lambda: rows.groupby("gene").pcomb.combine(method, k=k, ld=panel, **options)
 
 
 def genes(window=WINDOW):
     """400 genes, over the floor"""
-    prefix = genome(5, 400, window)
+    prefix = genome()
     rows = rows_of(prefix, window)
     calls = {
         "art(k=5)": (scan(prefix, rows, "art"), 0.6),
-        "omnibus(k=5)": (scan(prefix, rows, "omnibus"), 1.2),
+        "omnibus(k=5)": (scan(prefix, rows, "omnibus"), 0.5),
         "art(k=5, decorrelate=False)": (scan(prefix, rows, "art", decorrelate=False), 6),
     }
     significant = (calls["omnibus(k=5)"][0]()["pvalue"] < 2.5e-6).mean()
-    print(f"{len(rows) / 400:.0f} SNPs a gene; {significant:.0%} of the genes are below 2.5e-6")
+    print(f"{len(rows) / GENES:.0f} SNPs a gene; {significant:.0%} of the genes are below 2.5e-6")
     base, *times = seconds(floor(prefix, rows), *(call for call, _ in calls.values()), repeats=2)
     for (label, (_, target)), taken in zip(calls.items(), times, strict=True):
         report(label, taken / base, target, detail=f"floor {base:.1f} s")
@@ -128,25 +138,41 @@ def no_window():
     genes((0, 0))
 
 
+def polygenic():
+    """the same genes and a polygenic trait, by the simulated null, over the floor"""
+    prefix = genome(trait=POLYGENIC)
+    rows = rows_of(prefix)
+    art = scan(prefix, rows, "art", decorrelate=False)
+    base, taken, fisher = seconds(
+        floor(prefix, rows), art, scan(prefix, rows, "fisher", k=None, decorrelate=False), repeats=2
+    )
+    p = art()["pvalue"]
+    print(f"{(p < 0.01).mean():.0%} of the genes are below 0.01, and {(p < 1e-8).mean():.0%} below 1e-8")
+    report("art(k=5, decorrelate=False)", taken / base, 4, detail=f"floor {base:.1f} s")
+    report("fisher(decorrelate=False)", fisher / base)
+
+
 def threads():
     """one thread over two, on those genes"""
-    prefix = genome(5, 400, WINDOW)
+    prefix = genome()
     rows, matrix = rows_of(prefix), np.corrcoef(stretch()[1][:, :300].T)
 
     def bare(workers):
         with ThreadPoolExecutor(workers) as pool:
-            list(pool.map(lambda _: np.linalg.eigh(matrix)[0], range(300)))
+            list(pool.map(lambda _: np.linalg.eigh(matrix)[0], range(sized(300, 4))))
 
-    one, two = seconds(lambda: bare(1), lambda: bare(2))
-    report("nothing but eigh, which is the most that this machine gives", one / two)
-    for label, options in ("art", {}), ("omnibus", {}), ("art", {"decorrelate": False}):
-        one, two = seconds(*(scan(prefix, rows, label, workers=n, **options) for n in (1, 2)))
-        report(f"{label} {options or ''}", one / two, 1.7, at_least=True, detail=f"one thread {one:.1f} s")
+    calls = {"art": {}, "omnibus": {}, "art, decorrelate=False": {"decorrelate": False}}
+    pairs = [scan(prefix, rows, label.split(",")[0], workers=n, **calls[label]) for label in calls for n in (1, 2)]
+    (one, two), *times = np.reshape(seconds(lambda: bare(1), lambda: bare(2), *pairs), (-1, 2))
+    most = one / two
+    report("nothing but eigh, which is the most that this machine gives", most)
+    for label, (one, two) in zip(calls, times, strict=True):
+        report(label, one / two, round(0.9 * most, 2), at_least=True, detail=f"one thread {one:.1f} s")
 
 
 def signals():
     """signals over omnibus, on 400 genes"""
-    prefix = genome(5, 400, WINDOW)
+    prefix = genome()
     by_gene, panel = rows_of(prefix).groupby("gene").pcomb, pdcombine.Panel.from_plink(prefix)
     base, taken = seconds(lambda: by_gene.omnibus(k=5, ld=panel), lambda: by_gene.signals(k=5, ld=panel))
     found = by_gene.signals(k=5, ld=panel)
@@ -155,7 +181,7 @@ def signals():
 
 def accuracy():
     """the largest relative difference in ln P from the slow twin, on those genes"""
-    prefix = genome(5, 400, WINDOW)
+    prefix = genome()
     rows, bed = rows_of(prefix), open_bed(f"{prefix}.bed")
     rows = rows.assign(z=np.sign(rows["beta"]) * -special.ndtri(rows["pvalue"] / 2))
     ours = scan(prefix, rows, ["art", "omnibus"])()["mlog10p"].to_numpy().reshape(-1, 2) * -np.log(10)
@@ -167,7 +193,7 @@ def accuracy():
 
 def growth():
     """omnibus on ten times the genes"""
-    prefixes = genome(5, 400, WINDOW), genome(50, 4000)
+    prefixes = genome(), genome(10 * STRETCHES, 10 * GENES)
     small, large = seconds(*(scan(prefix, rows_of(prefix), "omnibus") for prefix in prefixes), repeats=2)
     report("4,000 genes over 400", large / small, 12, detail=f"{small:.1f} s and {large:.1f} s")
 
@@ -185,7 +211,7 @@ def in_a_process(script):
 
 def whole_genome():
     """8 million SNPs, from files to 20,000 adjusted genes by omnibus on two threads"""
-    prefix = genome(-(-8_000_000 // len(stretch()[0])), 20_000)
+    prefix = whole()
     taken, memory = in_a_process(
         f"snps = pdcombine.assign_genes(pdcombine.read_sumstats(r'{prefix}.gwas'), "
         f"pdcombine.read_genes(r'{prefix}.genes'), {WINDOW}); panel = pdcombine.Panel.from_plink(r'{prefix}');"
@@ -194,12 +220,12 @@ def whole_genome():
     rows = rows_of(prefix)
     (base,) = seconds(floor(prefix, rows), repeats=1)
     report("time over the floor", taken / base, 0.9, detail=f"{taken:.0f} s; floor {base:.0f} s; {len(rows):,} rows")
-    report("peak memory", memory, 3, " GB")
+    report("peak memory", memory, 2, " GB")
 
 
 def opening():
     """opening a panel of 8 million SNPs and matching as many rows, over pd.read_csv of its .bim"""
-    prefix = genome(-(-8_000_000 // len(stretch()[0])), 20_000)
+    prefix = whole()
     variants = pdcombine.read_sumstats(f"{prefix}.gwas")[["snp", "chrom", "pos", "effect_allele", "other_allele"]]
 
     def open_and_match():
@@ -212,8 +238,8 @@ def opening():
 
 def large():
     """omnibus(k=5) on one gene: of 10,000 SNPs with a panel of 503, and of 1,000 SNPs with a panel of 20,000"""
-    people = dense.region(REGION, 0, 20_000).study
-    for counts in stretch()[1][:, :10_000], people[:, :1000]:
+    people = dense.region(REGION, 0, sized(20_000, 1000)).study
+    for counts in stretch()[1][:, : sized(10_000, 600)], people[:, : sized(1000, 100)]:
         prefix, variants = Path(FOLDER.name) / "large", simulate.variants(counts.shape[1])
         simulate.write_plink(prefix, counts, variants)
         variants.assign(z=simulate.null_scores(counts, 1, np.random.default_rng(0))[0]).to_pickle(f"{prefix}.pickle")
@@ -227,4 +253,4 @@ def large():
 if __name__ == "__main__":
     warnings.simplefilter("ignore", pdcombine.PdcombineWarning)
     with threadpool_limits(1):
-        main(genes, no_window, threads, signals, accuracy, growth, large, opening, whole_genome)
+        main(genes, no_window, polygenic, threads, signals, accuracy, growth, large, opening, whole_genome)

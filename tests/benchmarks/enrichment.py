@@ -8,8 +8,8 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import pdcombine
-from tests.benchmarks.dense import FOLDER, WINDOW, genome, in_a_process, rows_of, scan
-from tests.benchmarks.measure import main, report, seconds
+from tests.benchmarks.dense import FOLDER, genome, in_a_process, rows_of, scan
+from tests.benchmarks.measure import main, report, seconds, sized
 
 
 def random_sets(count, genes, rng):
@@ -17,8 +17,9 @@ def random_sets(count, genes, rng):
     return pd.DataFrame({"pathway": owner, "gene": rng.integers(genes, size=len(owner))}).astype(str)
 
 
-def sets(count=10_000, genes=18_000):
+def sets():
     """10,000 sets of 10 to 2,000 among 18,000 genes, over a bare eigh of each chromosome's correlations"""
+    count, genes = sized((10_000, 18_000), (20, 1000))
     rng = np.random.default_rng(0)
     shares = np.linspace(3.5, 1, 22)
     sizes = np.diff(np.rint(np.cumsum([0, *shares]) / shares.sum() * genes)).astype(int)
@@ -46,8 +47,9 @@ def sets(count=10_000, genes=18_000):
     report("peak memory of the process", memory, 1, " GB")
 
 
-def coexpression(count=10_000, genes=20_000, samples=500):
+def coexpression():
     """10,000 sets on 20,000 genes with the residuals of 500 samples, over the same call with positions"""
+    count, genes, samples = sized((10_000, 20_000, 500), (20, 1000, 30))
     rng = np.random.default_rng(0)
     residuals = pd.DataFrame(rng.standard_normal((samples, genes)) + 0.3 * rng.standard_normal((samples, 1)))
     table = pd.DataFrame({"gene": range(genes), "chrom": 1, "start": 150_000 * np.arange(genes)})
@@ -70,7 +72,7 @@ def coexpression(count=10_000, genes=20_000, samples=500):
 
 def correlation():
     """gene_correlation over omnibus, on 400 dense genes"""
-    prefix = genome(5, 400, WINDOW)
+    prefix = genome()
     rows, panel = rows_of(prefix), pdcombine.Panel.from_plink(prefix)
     base, taken = seconds(scan(prefix, rows, "omnibus"), lambda: pdcombine.gene_correlation(rows, ld=panel))
     report("time", taken / base, 1, detail=f"omnibus {base:.1f} s")

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import special
 
 import pdcombine
-from tests.benchmarks.measure import main, report, seconds
+from tests.benchmarks.measure import main, report, seconds, sized
 
 
 def gwas(rows):
@@ -24,7 +24,10 @@ def gwas(rows):
 def reading():
     """read_sumstats over pd.read_csv, 10 million rows in fastGWA's format"""
     with tempfile.TemporaryDirectory() as folder:
-        path, text = f"{folder}/gwas.tsv", gwas(1_000_000).to_csv(sep="\t", index=False, float_format="%.6g")
+        path, text = (
+            f"{folder}/gwas.tsv",
+            gwas(sized(1_000_000, 2000)).to_csv(sep="\t", index=False, float_format="%.6g"),
+        )
         header, _, body = text.partition("\n")
         with open(path, "w") as file:
             file.writelines([header + "\n", *(body.replace("\trs", f"\trs{i}") for i in range(10))])
@@ -39,7 +42,7 @@ def reading():
 
 def assigning():
     """assign_genes, 1 million SNPs and 20,000 genes, as the window grows"""
-    rng, snps = np.random.default_rng(0), gwas(1_000_000)
+    rng, snps = np.random.default_rng(0), gwas(sized(1_000_000, 2000))
     start = rng.integers(10**8, size=20_000)
     genes = pd.DataFrame({"gene": range(20_000), "chrom": rng.integers(1, 24, 20_000), "start": start, "end": start})
     for window in 100_000, 300_000, 1_000_000:
@@ -54,7 +57,9 @@ def importing():
         "from time import perf_counter as now; a = now(); import pandas; b = now(); import pdcombine; "
         "print(b - a, now() - b)"
     )
-    times = np.array([subprocess.check_output([sys.executable, "-c", script]).split() for _ in range(9)], dtype=float)
+    times = np.array(
+        [subprocess.check_output([sys.executable, "-c", script]).split() for _ in range(sized(9, 1))], dtype=float
+    )
     base, ours = times.min(axis=0)
     report("time added", ours / base, 0.5, detail=f"pandas {base:.2f} s")
 

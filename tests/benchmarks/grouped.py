@@ -7,17 +7,17 @@ from scipy.stats import combine_pvalues
 
 import pdcombine
 from tests import simulate
-from tests.benchmarks.measure import main, peak_bytes, report, seconds
+from tests.benchmarks.measure import main, peak_bytes, report, seconds, sized
 
-ROWS = 10_000_000
+ROWS, GROUPS, MANY_GROUPS = sized((10_000_000, 20_000, 1_000_000), (20_000, 200, 2000))
 
 
-def lognormal_sizes(groups=20_000, rows=ROWS):
+def lognormal_sizes(groups=GROUPS, rows=ROWS):
     sizes = np.random.default_rng(0).lognormal(0, 1, groups)
     return np.maximum(np.rint(sizes * rows / sizes.sum()), 1).astype(int)
 
 
-def small_sizes(groups=1_000_000):
+def small_sizes(groups=MANY_GROUPS):
     return np.random.default_rng(0).integers(6, 15, groups)
 
 
@@ -49,9 +49,11 @@ def speed():
             frame, label = workload(sizes, shuffled), f"{name}, {'shuffled' if shuffled else 'grouped'}"
             targets = {("fisher", None): 2, ("art", 5): ranked, ("rtp", 5): ranked, ("arta", 5): ranked}
             base = against_sum(label, frame, targets | {("simes", None): 4, ("art", None): 4})
-            sample = frame[frame["gene"].isin([f"GENE{i}" for i in range(2000)])].groupby("gene")["p"]
+            sample = frame[frame["gene"].isin([f"GENE{i}" for i in range(GROUPS // 10)])].groupby("gene")["p"]
             (peer,) = seconds(lambda sample=sample: sample.apply(lambda p: combine_pvalues(p).pvalue), repeats=1)
-            report(f"{label}: SciPy by apply", peer * len(sizes) / 2000 / base, detail="scaled from 2,000 groups")
+            report(
+                f"{label}: SciPy by apply", peer * len(sizes) / (GROUPS // 10) / base, detail="scaled from 2,000 groups"
+            )
 
 
 def others():
@@ -83,14 +85,15 @@ def features():
     base, taken = seconds(lambda: chdtri(frame["w"], frame["p"]), timed("lancaster", weights="w"), repeats=1)
     report("lancaster, over SciPy's inverse chi-square", taken / base, 1.5, detail=f"chdtri {base:.1f} s")
 
-    peptides, residuals = simulate.proteomics(5000, 12, rng, missing=0.15)
+    peptides, residuals = simulate.proteomics(sized(5000, 30), 12, rng, missing=0.15)
     by_protein = peptides.dropna().groupby("protein")
-    base, taken = seconds(
+    base, *times = seconds(
         lambda: by_protein["peptide"].apply(lambda ids: residuals[ids].corr().sum().sum()),
         lambda: by_protein.pcomb.fisher(ld=pdcombine.Panel.from_data(residuals)),
-        repeats=1,
+        lambda: by_protein.pcomb.art(ld=pdcombine.Panel.from_data(residuals)),
     )
-    report("5,000 proteins by fisher, over pandas' corr() of each", taken / base, detail=f"{taken:.1f} s")
+    for method, taken in zip(("fisher", "art"), times, strict=True):
+        report(f"5,000 proteins by {method}, over pandas' corr() of each", taken / base, detail=f"{taken:.1f} s")
 
 
 def guides():
@@ -115,8 +118,8 @@ def growth():
     """art(k=5), shuffled, at ten times the size"""
     pairs = {
         "rows: 2 to 20 million in 20,000 groups": (lognormal_sizes(rows=ROWS // 5), lognormal_sizes(rows=2 * ROWS)),
-        "groups: 100,000 to 1,000,000 in 10 million rows": (np.full(100_000, 100), small_sizes()),
-        "both: 100,000 to 1,000,000 groups of 6 to 14": (small_sizes(100_000), small_sizes()),
+        "groups: 100,000 to 1,000,000 in 10 million rows": (np.full(MANY_GROUPS // 10, 100), small_sizes()),
+        "both: 100,000 to 1,000,000 groups of 6 to 14": (small_sizes(MANY_GROUPS // 10), small_sizes()),
     }
     for label, sizes in pairs.items():
         frames = [workload(each, shuffled=True) for each in sizes]

@@ -20,17 +20,17 @@ from threadpoolctl import threadpool_limits
 
 import pdcombine
 from tests import simulate
-from tests.benchmarks.measure import main, report, seconds
+from tests.benchmarks.measure import main, report, seconds, sized
 
 FOLDER = tempfile.TemporaryDirectory()
-PEOPLE, SNPS, GENES = 500, 1_000_000, 20_000
+PEOPLE, SNPS, GENES = sized((500, 1_000_000, 20_000), (100, 1000, 20))
 
 
 def matrices():
     """art(k=5) over a bare eigh loop, 1,000 genes of 100 SNPs, LD as a mapping"""
     rng = np.random.default_rng(0)
     for label, people in ("full rank", 2000), ("singular", 60):
-        counts = [simulate.genotypes(people, 130, rng) for _ in range(50)] * 20
+        counts = [simulate.genotypes(people, 130, rng) for _ in range(sized(50, 1))] * 20
         counts = [each[:, each.std(axis=0) > 0][:, :100] for each in counts]
         ld = {gene: simulate.labelled(np.corrcoef(each.T)) for gene, each in enumerate(counts)}
         snps = simulate.as_genes(np.vstack([simulate.null_scores(each, 1, rng) for each in counts]))
@@ -95,7 +95,7 @@ def panel():
 def traits():
     """50 traits over one, on the first 5,000 genes of the panel workload"""
     prefix, snps, z = genome()
-    snps = snps[snps["gene"] < 5000]
+    snps = snps[snps["gene"] < GENES // 4]
     wide = snps.assign(**{f"z{i}": each[: len(snps)] for i, each in enumerate(z)})
     long = pd.concat([snps.assign(trait=i, z=each[: len(snps)]) for i, each in enumerate(z)], ignore_index=True)
     one, as_columns, as_rows = seconds(
@@ -125,6 +125,7 @@ def unsigned():
     data = Path(os.environ["PDCOMBINE_DATA"])
     snps = pdcombine.read_sumstats(data / "height_chr22/ukb_height_chr22.fastGWA.gz")
     snps = pdcombine.assign_genes(snps, pdcombine.read_genes(data / "genes/NCBI37.3.gene.loc"), window=10_000)
+    snps = snps.head(sized(len(snps), 500))
     genes, results = snps[["gene", "snp", "pvalue"]].groupby("gene"), []
     reference = pdcombine.Panel.from_plink(data / "height_chr22/1000G_eur_chr22")
 
@@ -138,7 +139,7 @@ def unsigned():
         rng = np.random.default_rng(0)
         for _, rows in genes:
             values, vectors = np.linalg.eigh(reference.ld(rows["snp"]))
-            z = rng.standard_normal((100_000, len(rows))) @ (vectors * np.sqrt(np.maximum(values, 0))).T
+            z = rng.standard_normal((sized(100_000, 10), len(rows))) @ (vectors * np.sqrt(np.maximum(values, 0))).T
             null = art(2 * special.ndtr(np.sort(-np.abs(z), axis=1)[:, :5]), len(rows))
             np.mean(null >= art(np.sort(rows["pvalue"])[None, :5], len(rows)))
 

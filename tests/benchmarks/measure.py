@@ -4,11 +4,18 @@ import sys
 import time
 import tracemalloc
 
+#: With this flag everything runs at a size that shows only whether it runs, and no target or limit counts.
+TINY = "--tiny" in sys.argv
+
+
+def sized(full, tiny):
+    return tiny if TINY else full
+
 
 def seconds(*functions, repeats=3):
     """The best time of each function, taking turns so that they meet the same machine."""
     best = [float("inf")] * len(functions)
-    for _ in range(repeats):
+    for _ in range(sized(repeats, 1)):
         for i, function in enumerate(functions):
             start = time.perf_counter()
             function()
@@ -28,7 +35,7 @@ def peak_bytes(function):
 
 def report(label, value, target=None, unit="×", at_least=False, detail=""):
     verdict = ""
-    if target is not None:
+    if target is not None and not TINY:
         met = value >= target if at_least else value <= target
         verdict = f"{'≥' if at_least else '≤'} {target:g}{unit} {'met' if met else 'MISSED'}"
     print(f"{label:<62}{value:>9.2f}{unit:<7}{verdict:<24}{detail}", flush=True)
@@ -37,9 +44,10 @@ def report(label, value, target=None, unit="×", at_least=False, detail=""):
 def main(*benchmarks):
     """Run the benchmarks named on the command line, or all."""
     by_name = {benchmark.__name__: benchmark for benchmark in benchmarks}
-    unknown = set(sys.argv[1:]) - by_name.keys()
+    names = [name for name in sys.argv[1:] if name != "--tiny"]
+    unknown = set(names) - by_name.keys()
     if unknown:
         sys.exit(f"Unknown: {', '.join(unknown)}. Choose from {', '.join(by_name)}.")
-    for name in sys.argv[1:] or by_name:
+    for name in names or by_name:
         print(f"\n{name}: {by_name[name].__doc__}", flush=True)
         by_name[name]()
