@@ -1,7 +1,7 @@
 """Statistical validation, on simulated data. Run with: python -m tests.calibration [name ...]
 
 It takes over an hour in all, and ends with an error if a limit is missed.
-With PDCOMBINE_DATA set, real LD from chromosome 22 is used too.
+With PDCOMBINE_DATA set, real LD from chromosome 22 is used too. --tiny shows only that each suite runs.
 """
 
 from tests.calibration.alarms import related, spikes, weak_directions

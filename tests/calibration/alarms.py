@@ -7,6 +7,7 @@ import pandas as pd
 
 import pdcombine
 from tests import dense, phenotypes, simulate
+from tests.benchmarks.measure import sized
 from tests.calibration.dense import genes_of, quietly, regions
 from tests.calibration.limits import verdict
 
@@ -22,7 +23,7 @@ def parts(count):
 
 def weak_directions(count=20, traits=1000):
     """with a plain matrix, the share of results below 2.5e-6 with the note: false (limit 0.9) and real (limit 0.01)"""
-    rng, results = np.random.default_rng(0), []
+    rng, results, traits = np.random.default_rng(0), [], sized(traits, 100)
     for region in parts(count):
         ld = simulate.labelled(np.corrcoef(region.study.T))
         scores = {study: phenotypes.null_z(region.study, study, traits, rng) for study in phenotypes.STUDIES}
@@ -38,7 +39,7 @@ def weak_directions(count=20, traits=1000):
 
 def spikes(count=40, traits=200):
     """the share with the note: planted spikes of z = 6 (limit 0.9), and real signals (limit 0.01)"""
-    rng, results = np.random.default_rng(0), []
+    rng, results, traits = np.random.default_rng(0), [], sized(traits, 100)
     for region in parts(count):
         real = real_signals(region, traits, rng)
         null = phenotypes.null_z(region.study, "normal, least squares", traits, rng)
@@ -78,8 +79,8 @@ def related(genomes=10):
         "matching, 50 people": lambda region: region.panel[:50],
     }
     warned = dict.fromkeys(panels, 0)
-    for genome in range(genomes):
-        pieces = [dense.region(250_000, 1000 + 80 * genome + i, 2000) for i in range(80)]
+    for genome in range(sized(genomes, 1)):
+        pieces = [dense.region(250_000, 1000 + 80 * genome + i, 2000) for i in range(sized(80, 2))]
         for name, panel in panels.items():
             warned[name] += draws_the_warning(pieces, panel, rng)
     for name, count in warned.items():

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from tests.benchmarks.measure import sized
 from tests.calibration.dense import meta_analysis, quietly, regions
 from tests.calibration.limits import verdict
 
@@ -81,8 +82,8 @@ def given_snps(count=30, studies=20):
         "z = 15, a proxy given": ([15], {"proxy": True}),
     }
     for label, (sizes, options) in (cases | further).items():
-        null = given_rates(loci, studies, sizes, **options)
-        real = given_rates(loci, studies // 2, [*sizes, 7], known=len(sizes), **options)
+        null = given_rates(loci, sized(studies, 1), sizes, **options)
+        real = given_rates(loci, sized(studies // 2, 1), [*sizes, 7], known=len(sizes), **options)
         rates = null.groupby("method")["pvalue"].agg([lambda p: (p <= 0.05).mean(), lambda p: (p <= 0.001).mean()])
         power = (real["pvalue"] <= 2.5e-6).groupby(real["method"]).mean()
         cells = " | ".join(
@@ -99,7 +100,8 @@ def independent_signals(count=30, studies=8):
     for sizes in [8], [15], [30], [10, 8]:
         found = []
         for locus in loci:
-            rows, _ = locus.studies(np.array(sizes), studies * len(sizes) ** 2)  # the share for two is less certain
+            needed = studies * len(sizes) ** 2  # the share for two is less certain
+            rows, _ = locus.studies(np.array(sizes), sized(needed, 1))
             result = quietly(rows.groupby(["study", "gene"]).pcomb.signals, k=5, ld=locus.region.as_panel(), by="study")
             found.append(result.groupby("study").agg({"signal": "count", "independent": "sum"}))
         genes, signals = pd.concat(found).to_numpy().T

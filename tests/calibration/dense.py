@@ -13,16 +13,17 @@ from scipy.interpolate import CubicSpline
 
 import pdcombine
 from tests import dense, simulate
+from tests.benchmarks.measure import sized
 from tests.calibration.limits import verdict
 
 LEVELS = (0.05, 0.001, 2.5e-6)
-LENGTHS = (25_000, 80_000, 250_000)
-REGIONS, DRAWS, COHORTS = 40, 12_000, 10
+LENGTHS = sized((25_000, 80_000, 250_000), (25_000,))
+REGIONS, DRAWS, COHORTS = sized(40, 2), sized(12_000, 400), 10
 
 
 @cache
 def regions(count=REGIONS):
-    return [dense.region(max(LENGTHS), seed) for seed in range(count)]
+    return [dense.region(250_000, seed, sized(dense.STUDY, 600)) for seed in range(sized(count, REGIONS))]
 
 
 def genes_of(region, z, **columns):
@@ -127,7 +128,7 @@ def mean_rates(length, lowest_frequency, count=REGIONS, distant=False, varying_n
         region = whole.part(length, lowest_frequency)
         region = region._replace(panel=(region.distant_panel if distant else region.panel)[:people])
         tables.append(rates(region, region.as_panel(), rng, varying_n))
-    return sum(tables) / count
+    return sum(tables) / len(tables)
 
 
 def show(label, table, judged=True):

@@ -14,11 +14,13 @@ from scipy import stats
 
 import pdcombine
 from tests import polygenic
+from tests.benchmarks.measure import sized
 from tests.calibration.dense import quietly, regions
 from tests.calibration.limits import verdict
 
+CANDIDATES = sized(100_000, 1000)  # null sets, for each simulated trait
 MODELS = ("gls", "robust")
-TRAITS = 12
+TRAITS = sized(12, 2)
 
 
 def as_sets(members, ids):
@@ -29,7 +31,7 @@ def as_sets(members, ids):
 def screened(scores, rng, kept):
     """Which candidates to test, and the share of all that each stands for."""
     order = np.argsort(-scores)
-    chance = np.minimum(kept / np.arange(1, len(scores) + 1), 1)
+    chance = np.minimum(sized(kept, 3) / np.arange(1, len(scores) + 1), 1)
     taken = rng.random(len(scores)) < chance
     return order[taken], 1 / chance[taken] / len(scores)
 
@@ -95,7 +97,7 @@ def show(label, table, most=2):
 
 def in_order_without_mhc(genes):
     mhc = (genes["chrom"] == "6") & (genes["end"] > 25e6) & (genes["start"] < 34e6)
-    return genes[~mhc].sort_values(["chrom", "start", "end"], ignore_index=True)
+    return genes[~mhc].sort_values(["chrom", "start", "end"], ignore_index=True).head(sized(len(genes), 1500))
 
 
 def competitive():
@@ -117,7 +119,10 @@ def competitive():
     for name, trait in traits.items():
         ids = trait.genes["gene"]
         for size in 10, 100:
-            show(f"{name}, {size} random genes", trait.rates(*random_sets(trait.scores, size, 3_000_000, rng), levels))
+            show(
+                f"{name}, {size} random genes",
+                trait.rates(*random_sets(trait.scores, size, sized(3_000_000, 1000), rng), levels),
+            )
         indicators = np.array([ids.isin(genes) for _, genes in pathways.groupby("pathway")["gene"]])
         indicators = indicators[indicators.sum(axis=1) >= 10]
         show(f"{name}, shifted pathways", trait.rates(*shifted_sets(indicators, trait.scores, rng), levels))
@@ -134,7 +139,7 @@ def competitive():
 
 @cache
 def simulated_genome():
-    genome = polygenic.genome(regions(), 600, np.random.default_rng(0))
+    genome = polygenic.genome(regions(), sized(600, 50), np.random.default_rng(0))
     snps = pdcombine.assign_genes(genome.variants, genome.genes, window=10_000)
     return genome, snps, pdcombine.gene_correlation(snps, ld=genome.panel)
 
@@ -162,10 +167,10 @@ def competitive_gwas():
         each[rng.integers(len(length), size=15)] = 1
         each[rng.integers(len(length) - 3, size=(5, 1)) + np.arange(3)] = 1
     kinds = {
-        "10 random genes": lambda scores: random_sets(scores, 10, 100_000, rng, 300),
-        "100 random genes": lambda scores: random_sets(scores, 100, 100_000, rng, 300),
-        "10 genes, drawn by length": lambda scores: random_sets(scores, 10, 100_000, rng, 300, length),
-        "100 genes, drawn by length": lambda scores: random_sets(scores, 100, 100_000, rng, 300, length),
+        "10 random genes": lambda scores: random_sets(scores, 10, CANDIDATES, rng, 300),
+        "100 random genes": lambda scores: random_sets(scores, 100, CANDIDATES, rng, 300),
+        "10 genes, drawn by length": lambda scores: random_sets(scores, 10, CANDIDATES, rng, 300, length),
+        "100 genes, drawn by length": lambda scores: random_sets(scores, 100, CANDIDATES, rng, 300, length),
         "shifted clustered sets": lambda scores: shifted_sets(clustered, scores, rng, 300),
         "10 adjacent genes": lambda scores: adjacent_sets(len(scores)),
     }
@@ -185,7 +190,7 @@ def competitive_power():
     for method, traits in scored([polygenic.z_scores(genome, rng, np.where(each, 20, 1)) for each in inside]).items():
         found = {model: [] for model in MODELS}
         for trait, members in zip(traits, enriched, strict=True):
-            null, shares = random_sets(trait.scores, 20, 100_000, rng, 300)
+            null, shares = random_sets(trait.scores, 20, CANDIDATES, rng, 300)
             for model in MODELS:
                 p = trait.enrich(as_sets([*members, *null], ids), model)["pvalue"].to_numpy()
                 order = np.argsort(p[len(members) :])

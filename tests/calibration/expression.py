@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import stats
 
 import pdcombine
+from tests.benchmarks.measure import sized
 from tests.calibration.dense import quietly
 from tests.calibration.limits import verdict
 
@@ -58,7 +59,7 @@ def shuffled(expression, samples, rng, effects=0.0, gaps=0.0):
 def null_rates(expression, sets, samples, shuffles, ask=lambda table, sets: {"sets": sets}, **spoilt):
     """For one-sided and two-sided tests: the rates at 0.05 and 0.001, and the share of shuffles with a call."""
     rng, rates = np.random.default_rng(samples), []
-    for _ in range(shuffles):
+    for _ in range(sized(shuffles, 1)):
         table, residuals = shuffled(expression, samples, rng, **spoilt)
         options = {**ask(table, sets), "correlation": pdcombine.Panel.from_data(residuals)}
         for direction in "up", None:
@@ -108,7 +109,7 @@ def beside_camera(shuffles=100):
     if not os.environ.get("PDCOMBINE_DATA"):
         return
     rng, (expression, sets) = np.random.default_rng(0), real("flu_hour0")
-    null = pd.concat([p_values(*shuffled(expression, 17, rng), sets) for _ in range(shuffles)])
+    null = pd.concat([p_values(*shuffled(expression, 17, rng), sets) for _ in range(sized(shuffles, 1))])
     expression, sets = real("flu_hour77")
     ill = p_values(*differential(expression, expression.index.str.startswith("ill")), sets)
     interferon = ill["independent"].filter(regex="(?i)interferon.alpha").idxmin()

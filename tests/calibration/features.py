@@ -9,6 +9,7 @@ from scipy import stats
 import pdcombine
 from pdcombine.methods import METHODS
 from tests import simulate
+from tests.benchmarks.measure import sized
 from tests.calibration.dense import quietly
 from tests.calibration.limits import verdict
 
@@ -27,7 +28,7 @@ def either():
         if "independent" not in name:
             nulls["correlated"] = {"ld": ld, "decorrelate": False, "n_resamples": 4000}
         for null, options in nulls.items():
-            z = rng.multivariate_normal(np.zeros(len(ld)), matrix, 8000 if null == "correlated" else 40_000)
+            z = rng.multivariate_normal(np.zeros(len(ld)), matrix, sized(8000 if null == "correlated" else 40_000, 4))
             by_gene = simulate.as_genes(z).groupby("gene")
             result = quietly(by_gene.pcomb.combine, list(METHODS), k=3, direction="either", **options)
             rates = [(result["pvalue"] <= level).groupby(result["method"]).mean() for level in (0.05, 0.005)]
@@ -45,7 +46,7 @@ def one_direction(groups=4000):
     for r in 0.3, 0.8:
         ld = r + (1 - r) * np.eye(6)
         for size in 3, 12:
-            z = rng.multivariate_normal([-size, 0, 0, 0, 0, 0], ld, groups)
+            z = rng.multivariate_normal([-size, 0, 0, 0, 0, 0], ld, sized(groups, 5))
             combine = partial(simulate.as_genes(z).groupby("gene").pcomb.combine, methods, k=2, ld=ld, direction="up")
             default, decorrelated = quietly(combine), quietly(combine, decorrelate=True)
             called = decorrelated["pvalue"] <= 0.05
@@ -59,7 +60,7 @@ def proteins():
     """null proteins rejected at 0.05 (limit 0.065 with from_data) and 0.001, of 10,000 with 15% of values missing"""
     rng = np.random.default_rng(0)
     for samples in 6, 12, 40:
-        peptides, residuals = simulate.proteomics(10_000, samples, rng, missing=0.15)
+        peptides, residuals = simulate.proteomics(sized(10_000, 20), samples, rng, missing=0.15)
         panel, by_protein = pdcombine.Panel.from_data(residuals), peptides.dropna().groupby("protein")
         calls = {
             "independence": ("fisher", {}),
@@ -81,7 +82,7 @@ def proteins():
 
 def false_discoveries():
     """the false discovery rate (limit 0.05, within two standard errors) and power, in 500 studies of 2,000 tests"""
-    rng, shape = np.random.default_rng(0), (500, 2000)
+    rng, shape = np.random.default_rng(0), (sized(500, 3), 2000)
     for share in 0, 0.05, 0.5:
         real = rng.random(shape) < share
         p = 2 * stats.norm.sf(np.abs(rng.standard_normal(shape) + 3 * real))

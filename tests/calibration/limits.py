@@ -15,5 +15,5 @@ def verdict(met):
 
 def main(*suites):
     measure.main(*suites)
-    if missed:
+    if missed and not measure.TINY:
         sys.exit(f"{len(missed)} of the limits were missed.")

@@ -10,12 +10,13 @@ import pdcombine
 from pdcombine.methods import METHODS
 from pdcombine.methods.sample import Draws
 from tests import simulate
+from tests.benchmarks.measure import sized
 from tests.calibration import dense
 from tests.calibration.dense import quietly
 from tests.calibration.limits import verdict
 from tests.calibration.populations import as_genes, as_panel, draw, kinds
 
-SIZES = (10, 30, 100, 300, 1000)
+SIZES = sized((10, 30, 100, 300, 1000), (10,))
 
 
 def null_results(kind, snps, regions, draws, analyse):
@@ -53,7 +54,7 @@ def decorrelated():
         return result.assign(test=result["method"] + np.where(result["k"] == 5, "(k=5)", ""))
 
     for kind, snps in settings():
-        results = null_results(kind, snps, 40, 1000 if snps < 1000 else 500, analyse)
+        results = null_results(kind, snps, sized(40, 1), sized(1000 if snps < 1000 else 500, 20), analyse)
         show_rates(f"{kind}, {snps}", results, ("art", "rtp", "omnibus"))
 
 
@@ -90,8 +91,9 @@ def near_ties(draws, rng):
     return z + np.sqrt(0.001) * rng.standard_normal(z.shape), as_panel(counts[5000:])
 
 
-def correlated(regions=10, draws=4000):
+def correlated():
     """every method's rates at 0.05 (limit 0.065) and 0.001 (limit 0.0025) under the correlated null"""
+    regions, draws = sized((10, 4000), (1, 2))
     calls = [(name, {"k": 5} if "k" in kind.arguments() else {}) for name, kind in METHODS.items() if name != "tippett"]
     calls += [("art", {}), ("arta", {"k": 5, "rule": "best"}), ("rank_gamma", {}), ("stouffer", {"signed": True})]
     rng = np.random.default_rng(0)
@@ -143,7 +145,7 @@ def pathway_rates(kind, regions, draws):
 def pathways():
     """rate at 0.05 (limit 0.065) for pathways of clustered genes, art(k=5) at both levels"""
     for kind in kinds():
-        by_loci, by_genes = pathway_rates(kind, 30, 1000)
+        by_loci, by_genes = pathway_rates(kind, sized(30, 1), sized(1000, 5))
         print(f"{kind:<12}by loci {by_loci:.4f} {verdict(by_loci <= 0.065)}; by genes {by_genes:.4f}")
 
 
@@ -152,7 +154,7 @@ def power():
     for kind in kinds():
         for causal, size in (1, 6.0), (3, 3.4), (30, 1.15):
             rng, hits = np.random.default_rng(causal), []
-            for _ in range(40):
+            for _ in range(sized(40, 1)):
                 population, sample = draw(kind, 100, rng)
                 effects = (rng.random((100, 100)).argsort(axis=1) < causal) * rng.choice([-size, size], (100, 100))
                 z = effects @ np.corrcoef(population.T) + simulate.null_scores(population, 100, rng)

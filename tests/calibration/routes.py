@@ -8,6 +8,7 @@ import pandas as pd
 
 from pdcombine import Panel
 from tests import phenotypes, simulate
+from tests.benchmarks.measure import sized
 from tests.calibration.dense import LENGTHS, REGIONS, genes_of, mean_rates, quietly, regions
 from tests.calibration.limits import verdict
 
@@ -66,7 +67,9 @@ def from_phenotypes(count=20, traits=1000, studies=phenotypes.STUDIES, lengths=(
     rng, results = np.random.default_rng(0), []
     for i, whole in enumerate(regions(count)):
         with tempfile.TemporaryDirectory() as folder:
-            results += null_results(whole.part(lengths[i % len(lengths)]), traits, studies, Path(folder), rng)
+            results += null_results(
+                whole.part(lengths[i % len(lengths)]), sized(traits, 10), studies, Path(folder), rng
+            )
     judge(pd.concat(results))
 
 
@@ -75,7 +78,7 @@ def from_measurements(proteins=10_000):
     rng, results = np.random.default_rng(0), []
     for shape in phenotypes.normal, phenotypes.skewed:
         for samples in 12, 40:
-            peptides, residuals = simulate.proteomics(proteins, samples, rng, missing=0.15, shape=shape)
+            peptides, residuals = simulate.proteomics(sized(proteins, 30), samples, rng, missing=0.15, shape=shape)
             groups = peptides.dropna().groupby("protein")
             found = quietly(groups.pcomb.combine, METHODS, k=5, ld=Panel.from_data(residuals))
             both = pd.concat([found, quietly(groups.pcomb.cauchy)])[["method", "pvalue"]]
@@ -96,7 +99,7 @@ def small_panels(count=REGIONS, sizes=(50, 100, 200, 350), lengths=LENGTHS):
         region = whole.part(80_000)
         common = region.frequencies * (1 - region.frequencies) > 0.0475
         for causal, size in (1, 6.5), (3, 4.0):
-            z = phenotypes.real_z(region.study, causal, np.full(100, size), rng, among=common)
+            z = phenotypes.real_z(region.study, causal, np.full(sized(100, 3), size), rng, among=common)
             for people in (*sizes, len(region.panel)):
                 found = quietly(
                     genes_of(region, z).pcomb.combine, METHODS, k=5, ld=region.as_panel(region.panel[:people])

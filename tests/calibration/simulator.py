@@ -5,6 +5,7 @@ import pandas as pd
 from scipy.stats import norm
 
 import pdcombine  # noqa: F401  (registers .pcomb)
+from tests.benchmarks.measure import sized
 from tests.calibration.limits import verdict
 from tests.calibration.populations import draw, kinds
 
@@ -45,9 +46,10 @@ def signals(ld, sizes, causal, rng):
     return np.outer(sizes, mean / np.abs(mean).max()) + 0.3 * noise
 
 
-def brute_force(draws=10_000_000):
+def brute_force():
     """distance from 10 million plain draws, in standard errors of the difference (limit 4)"""
-    for snps in 10, 40:
+    draws = sized(10_000_000, 100_000)
+    for snps in sized([10, 40], [10]):
         ld, rng = real_ld(snps), np.random.default_rng(1)
         observed = signals(ld, np.arange(2.5, 6.1, 0.5), 2, rng)
         truth, found = by_brute_force(ld, observed, draws, rng), [simulated(z, ld) for z in observed]
@@ -70,7 +72,7 @@ def exact_cases(snps, depth):
 
 def exact_tails():
     """simulated over exact P, ± its stated error (limit 4 of those), for art, rtp, artp, fisher and sidak; 30 SNPs"""
-    for depth in 4, 8, 14, 20, 32:
+    for depth in sized([4, 8, 14, 20, 32], [4]):
         for name, z, ld, truth in exact_cases(30, depth):
             result = simulated(z, ld)
             cells = [f"{p:.2f}±{se:.2f}" for p, se in result[["pvalue", "pvalue_se"]].to_numpy() / truth[:, None]]
@@ -81,7 +83,7 @@ def exact_tails():
 def precision():
     """relative standard errors at the default settings (limits 0.1 down to 1e-8, and 0.3 down to 1e-20)"""
     rng, results = np.random.default_rng(2), []
-    for snps in 10, 30, 100, 300:
+    for snps in sized([10, 30, 100, 300], [10]):
         for seed, causal in enumerate([1, 3, 10]):
             ld = real_ld(snps, seed)
             results += [simulated(z, ld) for z in signals(ld, [3, 4, 5, 6, 7, 8.5, 10], causal, rng)]
@@ -96,9 +98,11 @@ def coverage(seeds=100):
     cases = [case for depth in (6, 20) for case in exact_cases(20, depth)]
     ld = real_ld(30)
     for z in signals(ld, [3.5, 6, 9], 3, np.random.default_rng(3)):
-        cases.append(("real LD", z, ld, simulated(z, ld, n_resamples=5_000_000, rng=10**6)["pvalue"].to_numpy()))
+        cases.append(
+            ("real LD", z, ld, simulated(z, ld, n_resamples=sized(5_000_000, 5000), rng=10**6)["pvalue"].to_numpy())
+        )
     for name, z, ld, truth in cases:
-        runs = [simulated(z, ld, rng=seed) for seed in range(seeds)]
+        runs = [simulated(z, ld, rng=seed) for seed in range(sized(seeds, 1))]
         covered = np.mean([(run["pvalue"] - truth).abs() <= 2 * run["pvalue_se"] for run in runs], axis=0)
         shares = dict(zip(METHODS, covered.round(2).tolist(), strict=True))
         print(f"{name:<9} art at {truth[0]:.0e}:", shares, verdict(covered.min() >= 0.9), flush=True)
