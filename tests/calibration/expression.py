@@ -65,7 +65,7 @@ def null_rates(expression, sets, samples, shuffles, ask=lambda table, sets: {"se
         for direction in "up", None:
             found = quietly(table.pcomb.enrich, direction=direction, **options).pcomb.adjust()
             rates.append([*((found["pvalue"] <= level).mean() for level in (0.05, 0.001)), found["reject"].any()])
-    return np.reshape(rates, (shuffles, 2, 3)).mean(axis=0)
+    return np.reshape(rates, (-1, 2, 3)).mean(axis=0)
 
 
 def with_covariates(table, sets):
