@@ -118,6 +118,28 @@ def test_manhattan_takes_a_results_own_places_and_names_its_independent_genes(ax
         result.pcomb.plot.manhattan(ax=ax)
 
 
+@pytest.mark.parametrize("picture", ["qq", "manhattan", "region", "truncation", "enrichment"])
+def test_a_picture_changes_nothing_that_it_is_given(ax, picture):
+    snps = pd.DataFrame({"snp": ["rs1", "rs2"], "chrom": 1, "pos": [1e6, 2e6], "pvalue": [1e-30, 1e-9]})
+    result = pd.DataFrame(
+        {
+            "gene": ["A", "B"],
+            "method": "art",
+            "k": [1, 2],
+            "k_used": [1, 2],
+            "pvalue": snps["pvalue"],
+            "independent": True,
+        }
+    )
+    result = result.assign(
+        chrom=1, start=snps["pos"], end=snps["pos"] + 9, pathway=["P", "Q"], beta=1.0, se=0.1, reject=True
+    )
+    before = snps.copy(), result.copy()
+    getattr(result.pcomb.plot, picture)(ax=ax, **({"gene": "A", "snps": snps} if picture == "region" else {}))
+    pd.testing.assert_frame_equal(snps, before[0])
+    pd.testing.assert_frame_equal(result, before[1])
+
+
 def test_a_crowded_region_has_its_r2_and_no_name_covers_another(ax):
     snps = study().assign(z=lambda frame: frame["z"].mask(frame.index == 20, 9))
     start = np.linspace(snps["pos"].min(), snps["pos"].max(), 30)

@@ -98,7 +98,7 @@ class _Search:
         self.head = np.full(len(result), -1)  # the group that heads its signal
         self.leads = result["lead"].copy()
         self.notes = result["note"].copy()
-        self._lead_rows = result[_LEAD_ROW].to_numpy(dtype=np.intp, na_value=-1, copy=True)
+        self._lead_rows = result[_LEAD_ROW].to_numpy(dtype=np.intp, na_value=-1).copy()
         self._frame = grouping.frame
         self._significant = np.flatnonzero(self.open)
         self._rows = _subset(grouping, self._significant)

@@ -75,7 +75,7 @@ def draw_manhattan(
 
     names = genes["symbol"].fillna(genes["gene"]) if "symbol" in genes else genes["gene"]
     if "independent" in points.frame:
-        worth_a_name, peak = points.frame["independent"].to_numpy(dtype=bool, na_value=False, copy=True), 0.0
+        worth_a_name, peak = points.frame["independent"].to_numpy(dtype=bool, na_value=False), 0.0
     else:
         worth_a_name, peak = height > level, _ONE_PEAK * float(np.ptp(x))
     _name_the_peaks(ax, x, height, names, worth_a_name, peak, top)
@@ -121,7 +121,7 @@ def _name_the_peaks(
     for _ in range(top):
         row = int(np.argmax(np.where(unnamed, height, -1)))
         labeller.add(str(names.iloc[row]), row)
-        unnamed &= np.abs(x - x[row]) > peak
+        unnamed = unnamed & (np.abs(x - x[row]) > peak)  # not in place: it may be the caller's column
         if not unnamed.any():
             return
 
