@@ -90,6 +90,7 @@ def test_help_is_complete(method):
     text = getattr(pd.DataFrame().pcomb, method).__doc__
     assert "Assumes" in text
     assert ">>> " in text
+    assert text.partition("References\n----------\n")[2].strip()
     headings = [name for line in text.splitlines() if " : " in line for name in line.split(" : ")[0].split(", ")]
     own = getattr(pd.DataFrame.pcomb, method).__annotations__.keys() - {"options", "return"}
     assert own | Options.__optional_keys__ <= set(headings)

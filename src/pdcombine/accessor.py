@@ -175,6 +175,12 @@ class Accessor:
                   z    pvalue
         0  1.581139  0.113846
         1  1.581139  0.113846
+
+        References
+        ----------
+        Vsevolozhskaya, Hu and Zaykin (2019), Detecting weak signals by combining small P-values in genetic
+        association studies, Frontiers in Genetics 10, 1051. The treatment of singular LD, and the safeguard, are
+        ours.
         """
         return self._backend.run(self._data, call_to_decorrelate(options))
 
@@ -219,6 +225,10 @@ class Accessor:
         0    A    rs1         True
         1    B    rs1        False
         2    C    rs3         True
+
+        References
+        ----------
+        This search over genes is ours, and unpublished, as is its allowance for a reference panel.
         """
         call = call_to_combine(method, {**options, "k": k})
         return find_signals(self._backend.in_memory(self._data, "signals() needs"), call, threshold, by)
@@ -341,8 +351,8 @@ class Accessor:
             For a GWAS, ``gene``, ``neighbour`` and ``r``, from ``gene_correlation`` or ``read_magma_correlation``.
             For expression, ``Panel.from_data(residuals)``, with a row for each sample and a column for each gene;
             P should be two-sided, beside its sign. Genes without residuals are left out.
-            Or the mean correlation within a set,
-            where 0 says that the genes are independent. The test for co-expression is ours, after limma's camera.
+            Or the mean correlation within a set, where 0 says that the genes are independent. The test for
+            co-expression is ours, after limma's camera.
         covariates : DataFrame or Series, optional
             Numbers to condition on, indexed by gene. Genes that lack one are left out. To condition on sets, give
             their rows, with ``pathway`` and ``gene``.
@@ -389,7 +399,7 @@ class Accessor:
 
     @property
     def plot(self) -> Plots:
-        """Pictures of a result: ``.qq()``, ``.manhattan(genes)``, ``.truncation()`` and ``.enrichment()``."""
+        """Pictures of a result: ``qq``, ``manhattan``, ``region``, ``truncation`` and ``enrichment``."""
         return Plots(self._backend.in_memory(self._data, "Plots need"))
 
     @_method

@@ -59,7 +59,8 @@ class Artp(RankMethod):
 
     References
     ----------
-    Yu and others (2009), Genetic Epidemiology 33, 700-709.
+    Yu and others (2009), Genetic Epidemiology 33, 700-709, as described by Vsevolozhskaya, Hu and Zaykin (2019). The
+    way in which its null is simulated is ours.
     """
 
     name = "artp"

@@ -33,8 +33,8 @@ class Art(RankMethod):
 
     References
     ----------
-    Vsevolozhskaya, Hu and Zaykin (2019), Detecting weak signals by combining small P-values in
-    genetic association studies.
+    Vsevolozhskaya, Hu and Zaykin (2019), Detecting weak signals by combining small P-values in genetic association
+    studies, Frontiers in Genetics 10, 1051.
     """
 
     name = "art"

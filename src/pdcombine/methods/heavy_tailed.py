@@ -34,6 +34,11 @@ class Cauchy(Method):
     >>> pd.Series([1e-6, 0.2, 0.6]).pcomb.cauchy()[["n", "mlog10p"]]
        n  mlog10p
     0  3  5.52288
+
+    References
+    ----------
+    Liu and Xie, Journal of the American Statistical Association 115, 393-402, as in the R package ACAT. The rule for
+    P = 1 is ours.
     """
 
     name = "cauchy"
@@ -88,6 +93,10 @@ class Harmonic(Method):
     >>> pd.Series([0.001, 0.2, 0.6]).pcomb.harmonic()[["statistic", "pvalue"]]
        statistic    pvalue
     0    0.00298  0.003043
+
+    References
+    ----------
+    Wilson (2019), Proceedings of the National Academy of Sciences 116, 1195-1200, as in the R package harmonicmeanp.
     """
 
     name = "harmonic"

@@ -33,6 +33,10 @@ class Lancaster(Method):
     >>> transcripts.pcomb.lancaster(weights="mean_count")[["n", "pvalue"]]
        n    pvalue
     0  3  0.010378
+
+    References
+    ----------
+    Lancaster's method, as in the R package aggregation, by Yi and Pachter.
     """
 
     name = "lancaster"

@@ -34,6 +34,10 @@ class Omnibus(RankMethod):
     >>> snps.pcomb.omnibus(k=2, ld=[[1, 0.3], [0.3, 1]])[["dependence", "pvalue"]]
          dependence  pvalue
     0  decorrelated  0.0022
+
+    References
+    ----------
+    This choice of three parts is ours, and unpublished. For the parts, see ``cauchy``, ``chisq`` and ``art``.
     """
 
     name = "omnibus"

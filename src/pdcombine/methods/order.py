@@ -42,6 +42,10 @@ class Sidak(_OrderMethod):
     >>> pd.Series([0.01, 0.2, 0.6]).pcomb.sidak()[["statistic", "pvalue"]]
        statistic    pvalue
     0       0.01  0.029701
+
+    References
+    ----------
+    Šidák (1967), Journal of the American Statistical Association, as cited by Vsevolozhskaya, Hu and Zaykin (2019).
     """
 
     name = "sidak"
@@ -72,6 +76,10 @@ class Bonferroni(_OrderMethod):
     >>> pd.Series([0.01, 0.2, 0.6]).pcomb.bonferroni()[["statistic", "pvalue"]]
        statistic  pvalue
     0       0.01    0.03
+
+    References
+    ----------
+    Bonferroni (1935), as cited by Vsevolozhskaya, Hu and Zaykin (2019).
     """
 
     name = "bonferroni"
@@ -100,6 +108,10 @@ class Simes(_OrderMethod):
     >>> pd.Series([0.01, 0.012, 0.6]).pcomb.simes()[["n", "pvalue"]]
        n  pvalue
     0  3   0.018
+
+    References
+    ----------
+    Simes (1986), Biometrika 73, 751-754, as cited by Vsevolozhskaya, Hu and Zaykin (2019).
     """
 
     name = "simes"
@@ -189,6 +201,10 @@ class Wilkinson(_OfRank):
     >>> pd.Series([0.01, 0.1, 0.6]).pcomb.wilkinson(r=2)[["statistic", "pvalue"]]
        statistic  pvalue
     0        0.1   0.028
+
+    References
+    ----------
+    Wilkinson (1951), as in ``groupedWilkinson`` of the R package metapod.
     """
 
     name = "wilkinson"
@@ -234,6 +250,10 @@ class HolmMin(_OfRank, _UnderAnyDependence):
     >>> pd.Series([0.01, 0.2, 0.6]).pcomb.holm_min(r=2)[["n", "pvalue"]]
        n  pvalue
     0  3     0.4
+
+    References
+    ----------
+    As in ``groupedHolmMin`` of the R package metapod.
     """
 
     name = "holm_min"
@@ -257,6 +277,10 @@ class Berger(_UnderAnyDependence):
     >>> pd.Series([0.01, 0.2, 0.6]).pcomb.berger()[["n", "pvalue"]]
        n  pvalue
     0  3     0.6
+
+    References
+    ----------
+    Berger's test, as in ``groupedBerger`` of the R package metapod.
     """
 
     name = "berger"

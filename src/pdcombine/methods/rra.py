@@ -41,6 +41,11 @@ class Rra(RankMethod):
     >>> pd.Series([0.7, 0.07, 0.15, 0.12, 0.08, 0.09]).pcomb.rra()[["k_best", "statistic", "pvalue"]]
        k_best  statistic    pvalue
     0       5   0.000399  0.002117
+
+    References
+    ----------
+    Kolde and others (2012), doi:10.1093/bioinformatics/btr709, as cited by the R package RobustRankAggreg. ``tau``
+    follows MAGeCK's α-RRA.
     """
 
     name = "rra"

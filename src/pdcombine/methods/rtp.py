@@ -43,7 +43,8 @@ class Rtp(RankMethod):
 
     References
     ----------
-    Dudbridge and Koeleman (2003), Genetic Epidemiology 25, 360-366.
+    Dudbridge and Koeleman (2003), Genetic Epidemiology 25, 360-366, in the form given by Vsevolozhskaya, Hu and
+    Zaykin (2019).
     """
 
     name = "rtp"

@@ -74,8 +74,8 @@ class Arta(RankMethod):
 
     References
     ----------
-    Vsevolozhskaya, Hu and Zaykin (2019), Detecting weak signals by combining small P-values in
-    genetic association studies, appendix A-4.
+    Vsevolozhskaya, Hu and Zaykin (2019), Detecting weak signals by combining small P-values in genetic association
+    studies, Frontiers in Genetics 10, 1051, appendix A-4. The rule for ties is ours.
     """
 
     name = "arta"
@@ -166,8 +166,8 @@ class RankGamma(RankMethod):
 
     References
     ----------
-    Vsevolozhskaya, Hu and Zaykin (2019), Detecting weak signals by combining small P-values in
-    genetic association studies, appendix A-4, turned so that small P-values give a small result.
+    Vsevolozhskaya, Hu and Zaykin (2019), Detecting weak signals by combining small P-values in genetic association
+    studies, Frontiers in Genetics 10, 1051, appendix A-4, turned so that small P-values give a small result.
     """
 
     name = "rank_gamma"

@@ -42,6 +42,10 @@ class Fisher(Method):
     >>> pd.Series([0.01, None, 0.2]).pcomb.fisher()[["n", "n_dropped", "pvalue"]]
        n  n_dropped    pvalue
     0  2          1  0.014429
+
+    References
+    ----------
+    Fisher (1932), Statistical Methods for Research Workers, as in SciPy's ``combine_pvalues``.
     """
 
     name = "fisher"
@@ -76,6 +80,10 @@ class Stouffer(Method):
     >>> studies.pcomb.stouffer(weights="root_n", signed=True)[["statistic", "pvalue"]]
        statistic    pvalue
     0   2.271721  0.023103
+
+    References
+    ----------
+    Stouffer and others (1949), The American Soldier, volume 1, as in SciPy's ``combine_pvalues``.
     """
 
     name = "stouffer"
@@ -140,6 +148,10 @@ class Chisq(Method):
     >>> snps.pcomb.chisq(ld=[[1, 0.8], [0.8, 1]], decorrelate=False)[["statistic", "pvalue"]]
        statistic    pvalue
     0      10.25  0.018216
+
+    References
+    ----------
+    A classical test. Its decorrelation is that of Vsevolozhskaya, Hu and Zaykin (2019).
     """
 
     name = "chisq"
@@ -181,6 +193,10 @@ class Pearson(Method):
     >>> pd.Series([0.1, 0.2, 0.15]).pcomb.pearson()[["statistic", "pvalue"]]
        statistic    pvalue
     0  -0.982046  0.013716
+
+    References
+    ----------
+    Karl Pearson's method, as in SciPy's ``combine_pvalues``.
     """
 
     name = "pearson"
@@ -215,6 +231,10 @@ class MudholkarGeorge(Method):
     >>> pd.Series([0.1, 0.2, 0.15]).pcomb.mudholkar_george()[["statistic", "pvalue"]]
        statistic    pvalue
     0    5.31812  0.044734
+
+    References
+    ----------
+    George and Mudholkar (1983), Metrika 30, 1-13, as in SciPy's ``combine_pvalues``.
     """
 
     name = "mudholkar_george"

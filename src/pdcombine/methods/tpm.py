@@ -42,7 +42,8 @@ class Tpm(Method):
 
     References
     ----------
-    Zaykin, Zhivotovsky, Westfall and Weir (2002), Genetic Epidemiology 22, 170-185.
+    Zaykin, Zhivotovsky, Westfall and Weir (2002), Genetic Epidemiology 22, 170-185, as cited by Vsevolozhskaya, Hu
+    and Zaykin (2019). The way in which the adaptive null is simulated is ours.
     """
 
     name = "tpm"
