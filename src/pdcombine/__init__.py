@@ -20,7 +20,7 @@ from .ld.haplotypes import ld_from_haplotypes
 from .ld.panel import Panel
 from .multitest import fdrcorrection, multipletests
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 __all__ = [
     "Panel",
     "PdcombineError",
