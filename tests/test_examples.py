@@ -7,10 +7,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.stats import norm
 
+import pdcombine
 from tests import simulate
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
+README = EXAMPLES.with_name("README.md")
 
 
 def run_example(name, *arguments, notes=None):
@@ -45,6 +48,44 @@ def test_gwas_to_pathways_writes_three_tables_that_hold_no_formula(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(
+    ("columns", "symbols"),
+    [("snp chrom pos A1 A2 beta se p", True), ("snp chrom pos A1 A2 z", False), ("snp A1 A2 z", False)],
+)
+def test_the_readmes_gwas(tmp_path, monkeypatch, columns, symbols):
+    rng, count = np.random.default_rng(0), 300
+    counts = np.hstack([simulate.genotypes(400, 8, rng, switch=0.02) for _ in range(count // 2)])
+    pair, place = np.divmod(np.arange(counts.shape[1]), 8)  # two genes of four SNPs share each stretch of LD
+    variants = simulate.variants(len(pair)).assign(chrom=pair // 25 + 1, pos=(pair % 25 + 1) * 6_000_000 + 9000 * place)
+    causes = np.array([8 * 3, 8 * 60, 8 * 129]) + 3  # the last is in the MHC
+    z = simulate.null_scores(counts, 1, rng)[0]
+    for cause in causes:
+        near = pair == pair[cause]
+        z[near] += 12 * np.corrcoef(counts[:, near].T)[3]
+    sumstats = variants.assign(A1="A", A2="G", z=z, beta=z / 50, se=0.02, p=2 * norm.sf(np.abs(z)))
+    table = variants[::4].assign(
+        gene=range(count), start=lambda rows: rows["pos"], end=lambda rows: rows["pos"] + 27_000
+    )
+    table = table.assign(strand="+", symbol="S" + table["gene"].astype(str))
+
+    monkeypatch.chdir(tmp_path)
+    simulate.write_plink(tmp_path / "1000G_eur", counts, variants)
+    sumstats[columns.split()].to_csv("height.tsv.gz", sep="\t", index=False)
+    names = ["gene", "chrom", "start", "end", *["strand", "symbol"] * symbols]
+    table[names].to_csv("NCBI37.3.gene.loc", sep="\t", header=False, index=False)
+    Path("wikipathways.gmt").write_text("\t".join(["a set", "simulated", *map(str, range(0, count, 15))]) + "\n")
+    code = README.read_text(encoding="utf-8").split("## From a GWAS")[1].split("```python\n")[1].split("```")[0]
+    exec(code, found := {"pdcombine": pdcombine})
+    pytest.importorskip("matplotlib.pyplot").close("all")
+
+    assert sorted(found["independent"]["gene"].astype(int) // 2) == pair[causes[:2]].tolist()
+    assert found["genes"]["signal"].count() > 2
+    assert len(pd.read_table("genes.tsv")) == count - 2
+    assert found["pathways"]["n"].tolist() == [20]
+    assert Path("genes.png").exists()
+
+
+@pytest.mark.slow
 def test_the_papers_simulations(tmp_path):
     pytest.importorskip("matplotlib")
     output = run_example("reproduce_paper.py", "5", "formulas", "figures", "--replicates", "3000", "--out", tmp_path)
@@ -61,5 +102,5 @@ def test_the_tutorial(tmp_path):
     environment = {name: value for name, value in os.environ.items() if name != "MPLBACKEND"}
     subprocess.run(command, check=True, env=environment)
     outputs = [each for cell in json.loads(executed.read_bytes())["cells"] for each in cell.get("outputs", [])]
-    assert sum("image/png" in each.get("data", {}) for each in outputs) == 4
+    assert sum("image/png" in each.get("data", {}) for each in outputs) == 5
     assert not [each for each in outputs if "Warning" in str(each.get("text"))]
