@@ -1,0 +1,71 @@
+"""The site. Build it with: python -m sphinx -W docs build/site"""
+
+import re
+import shutil
+import sys
+from pathlib import Path
+from types import ModuleType
+
+import pandas as pd
+
+import pdcombine
+
+DOCS = Path(__file__).parent
+GENERATED = DOCS / "generated"
+
+project = "pdcombine"
+release = pdcombine.__version__
+copyright = "2026, the pdcombine developers"
+
+extensions = ["sphinx.ext.autodoc", "sphinx.ext.autosummary", "numpydoc", "myst_nb"]
+autodoc_typehints = "none"
+numpydoc_show_class_members = False
+myst_heading_anchors = 3
+nb_execution_mode = "off"  # the tests run the tutorial
+nb_merge_streams = True
+
+html_theme = "pydata_sphinx_theme"
+html_title = f"pdcombine {release}"
+html_static_path = ["static"]
+html_css_files = ["site.css"]
+html_show_sourcelink = False
+html_sidebars = {"index": [], "generated/tutorial": []}
+
+
+def as_module(name: str, methods: object) -> ModuleType:
+    """autodoc names a page by what it imports, so this lets it import ``pcomb.art``."""
+    module = sys.modules[name] = ModuleType(name)
+    vars(module).update({each: getattr(methods, each) for each in dir(methods) if not each.startswith("_")})
+    return module
+
+
+def write_tutorial(app) -> None:
+    """It lies among the examples, outside the site's sources."""
+    notebook = (DOCS.parent / "examples/tutorial.ipynb").read_text(encoding="utf-8")
+    (GENERATED / "tutorial.ipynb").write_text(notebook.replace("](../docs/", "](../"), encoding="utf-8")
+
+
+def front_page(app, page: str, source: list[str]) -> None:
+    """It is the README, with its links made the site's, and then index.md's menu."""
+    if page == "index":
+        readme = DOCS.parent / "README.md"
+        app.env.note_dependency(readme)
+        text = readme.read_text(encoding="utf-8").replace("](docs/", "](").replace("](examples/", "](generated/")
+        source[0] = f"{text}\n{source[0]}"
+
+
+def formulas_as_blocks(app, kind, name, value, options, lines: list[str]) -> None:
+    """In a docstring, a formula is an indented paragraph of plain text."""
+    lines[:] = re.sub(r"\n\n(?=    \S)", "\n\n.. code-block:: text\n   :class: formula\n\n", "\n".join(lines)).split(
+        "\n"
+    )
+
+
+def setup(app) -> None:
+    accessor = pd.DataFrame().pcomb
+    as_module("pcomb", accessor).plot = as_module("pcomb.plot", accessor.plot)
+    shutil.rmtree(GENERATED, ignore_errors=True)
+    GENERATED.mkdir()
+    app.connect("builder-inited", write_tutorial)
+    app.connect("source-read", front_page)
+    app.connect("autodoc-process-docstring", formulas_as_blocks, priority=100)
