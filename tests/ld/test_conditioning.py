@@ -234,6 +234,17 @@ def test_signals_are_those_of_a_plain_loop():
     np.testing.assert_allclose(significant["pvalue_given"], expected["pvalue_given"].astype(float))
 
 
+def test_a_simulated_gene_is_the_same_beside_one_that_is_given_a_snp():
+    far = VARIANTS.assign(chrom=np.where(VARIANTS.index < SNPS // 2, 1, 2))
+    snps = study({CAUSE: 6, SECOND: 8})[0].assign(chrom=far["chrom"])
+    snps = snps.assign(pvalue=2 * stats.norm.sf(snps["z"].abs()), beta=snps["z"]).drop(columns="z")
+    options = {"method": "fisher", "ld": panel_of(COUNTS, far, in_sample=True), "decorrelate": False}
+    together = combined(snps, snps.iloc[[CAUSE]], **options)
+    for chrom, own in snps.groupby("chrom"):
+        alone = combined(own, snps.iloc[[CAUSE]] if chrom == 1 else None, **options)
+        np.testing.assert_allclose(together["pvalue"][alone["gene"]], alone["pvalue"])
+
+
 def test_a_gene_whose_second_test_fails_is_of_no_signal(monkeypatch):
     def fail(*_):
         raise np.linalg.LinAlgError("no convergence")

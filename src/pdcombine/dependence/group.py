@@ -43,7 +43,7 @@ class Record:
     decorrelated: Floats | None = None  # cells × SNPs, with NaN for a SNP without a score
     from_weak: Floats | None = None  # the part of those that comes from the LD's weakest directions, if it kept any
     weak: Ints | int = 0  # how many it kept
-    estimates: dict[tuple[int, Method], Estimate] = field(default_factory=dict)  # by cell, under the correlated null
+    estimates: dict[tuple[int, int], Estimate] = field(default_factory=dict)  # by cell and correlated method
     waiting: list[Case] = field(default_factory=list)  # for `simulate_waiting` to add to those
     notes: list[tuple[str, Ints]] = field(default_factory=list)  # each with the cells that it is for
 
@@ -80,13 +80,15 @@ def analyse(scores: Scores, pieces: list[Piece], task: Task) -> Record:
     return record
 
 
-def simulate_waiting(records: list[Record], resampling: Resampling, stop: Event) -> None:
+def simulate_waiting(records: list[Record], task: Task, stop: Event) -> None:
     """Complete these records, or none of them if it fails. ``stop`` ends it early."""
     waiting = [(record, case) for record in records for case in record.waiting]
-    tails = simulate([case for _, case in waiting], resampling, stop)
-    for (record, (null, scores, cell, methods)), estimates in zip(waiting, tails, strict=True):
-        for method, found in zip(methods, estimates, strict=True):
-            record.estimates[cell, method] = null.without_cancelling(found, method, scores, cell, resampling)
+    tails = simulate([case for _, case in waiting], task.correlated, task.resampling, stop)
+    for (record, (null, scores, cell, wanted)), estimates in zip(waiting, tails, strict=True):
+        for i, found in zip(wanted, estimates, strict=True):
+            record.estimates[cell, i] = null.without_cancelling(
+                found, task.correlated[i], scores, cell, task.resampling
+            )
     for record in records:
         record.waiting.clear()
 
@@ -95,12 +97,12 @@ def _refer_to_correlated_null(record: Record, scores: Scores, pieces: list[Piece
     null = CorrelatedNull([piece.correlation for piece in pieces], task.safeguard)
     for cell in range(len(scores)):
         to_simulate = []
-        for method in task.correlated:
+        for i, method in enumerate(task.correlated):
             found = null.without_simulation(method, scores, cell, task.resampling)
             if found is None:
-                to_simulate.append(method)
+                to_simulate.append(i)
             else:
-                record.estimates[cell, method] = null.without_cancelling(found, method, scores, cell, task.resampling)
+                record.estimates[cell, i] = null.without_cancelling(found, method, scores, cell, task.resampling)
         if to_simulate:
             record.waiting.append(Case(null, scores, cell, tuple(to_simulate)))
     record.n_eff = len(null.eigenvalues)

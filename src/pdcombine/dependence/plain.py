@@ -15,6 +15,7 @@ from .model import Model
 from .precision import AT_ONCE, Estimate, heed, precise_enough, stages, stated_error
 
 TRIAL = 1000  # draws, after which a small P turns to importance sampling; it does so sooner if it has no hit
+_FEWEST_WEIGHTED = 200  # draws; fewer could not tell their own error
 _ENOUGH_HITS = 25  # with this many in the trial, plain draws are as cheap as weighted ones
 _EVENTS_UNSEEN = 3  # the usual 95% limit on their expected number, when none occurred
 _GROWTH = 1 / 3  # of the draws so far, in each stage
@@ -45,6 +46,10 @@ class Tally:
 
         columns = [each.tolist() for each in (self.draws, self.hits, *self.tails())]
         return [list(map(estimate, *group)) for group in zip(*columns, strict=True)]
+
+
+def goes_beyond_the_trial(resampling: Resampling) -> bool:
+    return resampling.draws >= TRIAL + _FEWEST_WEIGHTED
 
 
 def padded_rank(model: Model) -> int:
@@ -86,6 +91,6 @@ def count_hits(
                 draw(unsettled[some], part.stop - part.start)
         tally.draws[active] += stage
         active &= ~precise_enough(*tally.tails(), resampling)
-        if resampling.draws > TRIAL:
+        if goes_beyond_the_trial(resampling):
             active &= ~tally.too_rare
     return tally

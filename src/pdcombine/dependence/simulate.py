@@ -16,7 +16,7 @@ from ..numerics import Floats
 from ..numerics.ragged import MatrixRows, by_kind, chunks
 from .model import Model
 from .null import CorrelatedNull
-from .plain import TRIAL, count_hits, padded_rank
+from .plain import count_hits, goes_beyond_the_trial, padded_rank
 from .precision import Estimate
 from .scores import Scores
 from .weighted import weighted_tail
@@ -31,43 +31,48 @@ class Case(NamedTuple):
     null: CorrelatedNull
     scores: Scores
     cell: int
-    methods: tuple[Method, ...]
+    wanted: tuple[int, ...]  # their places among the call's
 
 
-def simulate(cases: Sequence[Case], resampling: Resampling, stop: Event) -> list[list[Estimate]]:
-    """For each case, the tail of each of its methods. The cases are from one table."""
+def simulate(
+    cases: Sequence[Case], methods: Sequence[Method], resampling: Resampling, stop: Event
+) -> list[list[Estimate]]:
+    """For each case, the tail of each of its methods."""
     found: dict[int, list[Estimate]] = {}
     for alike in by_kind((_kind(case, i), i) for i, case in enumerate(cases)):
+        wanted = [methods[i] for i in cases[alike[0]].wanted]
         for part in chunks(len(alike), cases[alike[0]].scores.snps ** 2, _ENTRIES_AT_ONCE):
             models = {i: cases[i].null.model(cases[i].scores, cases[i].cell) for i in alike[part]}
             for stack in by_kind((padded_rank(model), i) for i, model in models.items()):
                 with np.errstate(invalid="ignore"):  # BLAS can raise this flag in single precision for no cause
-                    tails = _together([cases[i] for i in stack], [models[i] for i in stack], resampling, stop)
+                    tails = _together(wanted, [cases[i] for i in stack], [models[i] for i in stack], resampling, stop)
                 found.update(zip(stack, tails, strict=True))
     return [found[i] for i in range(len(cases))]
 
 
 def _kind(case: Case, number: int) -> Hashable:
-    """A case with weights is of a kind of its own."""
-    return (case.scores.snps, len(case.methods)) if case.scores.weights is None else number
+    """All that the cases of a stack have to share. One with weights is of a kind of its own."""
+    scores = case.scores
+    return (case.wanted, scores.snps, scores.logged, scores.alternative) if scores.weights is None else number
 
 
-def _together(cases: list[Case], models: list[Model], resampling: Resampling, stop: Event) -> list[list[Estimate]]:
-    methods = cases[0].methods
-    observed = _observed(cases)
+def _together(
+    methods: list[Method], cases: list[Case], models: list[Model], resampling: Resampling, stop: Event
+) -> list[list[Estimate]]:
+    observed = _observed(methods, cases)
     least = observed - _TIE * (1 + np.abs(observed))
     tally = count_hits(methods, least, models, resampling, stop)
     estimates = tally.estimates()
-    if resampling.draws > TRIAL:
+    if goes_beyond_the_trial(resampling):
         for case, i in np.argwhere(tally.too_rare).tolist():
             weighted = weighted_tail(methods[i], float(least[case, i]), models[case], resampling, stop)
             estimates[case][i] = weighted or estimates[case][i]
     return estimates
 
 
-def _observed(cases: list[Case]) -> Floats:
+def _observed(methods: list[Method], cases: list[Case]) -> Floats:
     """A row for each case, with each method's score."""
-    _, like, cell, methods = cases[0]
+    _, like, cell, _ = cases[0]
     values = np.array([case.scores.values[case.cell] for case in cases])
     sample = Sample(values, MatrixRows(*values.shape), like.logged, like.alternative)
     sample.known_z = np.array([case.scores.z[case.cell] for case in cases])

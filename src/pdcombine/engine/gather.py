@@ -49,11 +49,10 @@ class Gathered:
             self.from_weak[job.rows] = record.from_weak
             self.weak[job.cells] = record.weak
         for (cell, method), estimate in record.estimates.items():
-            here = self._methods.index(method), job.cells[cell]
-            self._logp[here] = estimate.logp
-            self._relative_se[here] = estimate.relative_se
+            self._logp[method, job.cells[cell]] = estimate.logp
+            self._relative_se[method, job.cells[cell]] = estimate.relative_se
             if estimate.note:
-                self._noted[here[0]].setdefault(estimate.note, []).append(here[1])
+                self._noted[method].setdefault(estimate.note, []).append(job.cells[cell])
 
     @property
     def wholly_explained(self) -> Bools:

@@ -150,7 +150,7 @@ def _record(job: Job, load: Loader, task: Task) -> Record:
 def _simulated(done: list[tuple[Job, Record]], task: Task, stop: Event) -> list[tuple[Job, Record]]:
     """All at once, or else one at a time, to find the group that is at fault."""
     try:
-        simulate_waiting([record for _, record in done], task.resampling, stop)
+        simulate_waiting([record for _, record in done], task, stop)
     except _TROUBLE as trouble:
         if len(done) == 1:
             return [(job, _failed(job, trouble)) for job, _ in done]
