@@ -49,6 +49,16 @@ def test_identity_ld_gives_the_independent_null(method, alternative):
     assert_close(result if "pvalue_se" in result else result.assign(pvalue_se=0.0), truth)
 
 
+@pytest.mark.parametrize("alternative", ["two-sided", "greater"])
+@pytest.mark.parametrize(
+    ("method", "p"), [("rra", [2e-4, 3e-4, 4e-4]), ("pearson", [0.08] * 7), ("fisher", [1e-6] * 7 + [0.5] * 43)]
+)
+def test_a_tail_that_needs_several_hardly_linked_rows(method, p, alternative):
+    ld = 1e-5 + (1 - 1e-5) * np.eye(len(p))
+    result = pd.Series(p).pcomb.combine(method, ld=ld, alternative=alternative, decorrelate=False)
+    assert_close(result, pd.Series(p).pcomb.combine(method)["pvalue"])
+
+
 @pytest.mark.slow
 def test_two_standard_errors_cover_the_truth():
     (_, z, ld, truth), _ = simulator.exact_cases(8, 7)

@@ -47,6 +47,11 @@ class Model:
         values, vectors = np.linalg.eigh((self.root @ self.root.T).astype(float))
         return np.maximum(values, 0), vectors.astype(np.float32)
 
+    @cached_property
+    def upwards(self) -> Floats:
+        """For each latent, the sign with which it raises the sum of the scores."""
+        return np.where(self.root.sum(axis=1) < 0, np.float32(-1), np.float32(1))
+
     def scores(self, e: Floats) -> Floats:
         return e.astype(np.float32, copy=False) @ self.root
 

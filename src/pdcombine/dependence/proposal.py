@@ -5,6 +5,7 @@ for e mixes a family of components for each:
 
 * a shift towards one cluster of linked SNPs,
 * a wider spread in a few coordinates at random, as when the SNPs are hardly linked,
+* a shift of several coordinates at random, for a statistic that needs more SNPs than a cluster has,
 * a wider spread along all the leading eigenvectors,
 * no change, which bounds the weights.
 
@@ -19,12 +20,14 @@ import numpy as np
 from ..methods.base import Method
 from ..numerics import LN2, Floats, Ints
 from .model import Model
-from .sizing import BroadSpread, cluster_directions, sizes_that_reach
+from .sizing import BroadSpread, cluster_directions, signs_of_shifts, sizes_that_reach
 
 _SHIFT_SHARES = (0.98, 0.9, 0.78)  # of the distance to the observed statistic; noise covers the rest
+_SPARSE_SHARES = (0.97, 0.8)  # the shorter suits a statistic that waits for the last of its SNPs
 _MOST_CLUSTERS = 1000
 _NEGLIGIBLE = 1e-3  # the share of the draws that all the farthest clusters would get together
 _MOST_WIDENED = 0.95  # the chance for a coordinate, which has to stay below 1
+_FEWEST_LEFT = 0.1  # coordinates that a draw leaves unshifted, on average, for the same reason
 _SPARE_SHARE = 0.2  # of the draws, spread evenly over the families whatever was learnt
 _LOWEST_EXPONENT = -60  # keeps exp out of the denormal numbers, which are very slow
 
@@ -40,16 +43,15 @@ class _Family(Protocol):
 class Proposal:
     def __init__(self, model: Model, method: Method, observed: float, rng: np.random.Generator) -> None:
         self._rng = rng
-        ranks = method.ranks_that_count(model.snps)
-        directions = cluster_directions(model, ranks)
-        counts = sorted({1, min(ranks, model.rank)})
-        distances, spreads = sizes_that_reach(observed, method, model, directions, counts)
+        directions = cluster_directions(model, method.ranks_that_count(model.snps))
+        distances, spreads, shifts, broad = sizes_that_reach(observed, method, model, directions)
         nearest = _nearest(distances)
         self._directions = directions[nearest]
         self._families: list[_Family] = [
             *(_Shift(self._directions, share * distances[nearest], model.two_sided) for share in _SHIFT_SHARES),
-            *(_SparseSpread(count / model.rank, spread) for count, spread in zip(counts, spreads, strict=False)),
-            BroadSpread(model, spreads[-1]),
+            *(_SparseSpread(count / model.rank, spread) for count, spread in spreads.items()),
+            *(_SparseShift(model, count, share * shift) for count, shift in shifts.items() for share in _SPARSE_SHARES),
+            BroadSpread(model, broad),
             BroadSpread(model, 1.0),  # the null itself
         ]
         self._shares = np.full(len(self._families), 1 / len(self._families))
@@ -117,8 +119,38 @@ class _SparseSpread:
     def log_ratio(self, e: Floats, z: Floats, along: Floats) -> Floats:
         chance, spread = self._chance, self._spread
         log_odds = e * e * ((1 - spread**-2) / 2) + float(np.log(chance / (1 - chance) / spread))
-        softplus = np.maximum(log_odds, 0) + np.log(1 + np.exp(-np.minimum(np.abs(log_odds), 60)))
-        return softplus.sum(axis=1, dtype=float) + e.shape[1] * np.log1p(-chance)
+        return _log_product_over_coordinates(log_odds, chance)
+
+
+class _SparseShift:
+    """Each coordinate is shifted, with the chance that makes a count of them."""
+
+    def __init__(self, model: Model, count: int, shift: float) -> None:
+        self._model = model
+        self._chance = min(count / model.rank, 1 - _FEWEST_LEFT / model.rank)
+        self._shift = shift
+
+    def move(self, e: Floats, rng: np.random.Generator) -> None:
+        chosen = rng.random(e.shape, dtype=np.float32) < self._chance
+        e += self._shift * signs_of_shifts(self._model, e.shape, rng) * chosen
+
+    def log_ratio(self, e: Floats, z: Floats, along: Floats) -> Floats:
+        chance, shift = self._chance, self._shift
+        if self._model.two_sided:
+            gains = shift * np.abs(e)
+            gains += _softplus(-2 * gains) - float(LN2)  # ln cosh
+        else:
+            gains = shift * self._model.upwards * e
+        return _log_product_over_coordinates(gains + float(np.log(chance / (1 - chance)) - shift**2 / 2), chance)
+
+
+def _log_product_over_coordinates(log_odds: Floats, chance: float) -> Floats:
+    """ln of the density ratio, from each coordinate's odds of having been moved."""
+    return _softplus(log_odds).sum(axis=1, dtype=float) + log_odds.shape[1] * np.log1p(-chance)
+
+
+def _softplus(x: Floats) -> Floats:
+    return np.maximum(x, 0) + np.log(1 + np.exp(np.maximum(-np.abs(x), _LOWEST_EXPONENT)))
 
 
 def _log_sum_of_rows(terms: Floats) -> Floats:
