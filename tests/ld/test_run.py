@@ -60,6 +60,17 @@ def test_either_direction_is_one_load_and_twice_the_stronger_side(monkeypatch):
     np.testing.assert_allclose(either["pvalue_se"], 2 * stronger["pvalue_se"])
 
 
+@pytest.mark.slow
+def test_a_batch_of_small_genes_holds_few_genotypes(monkeypatch):
+    held, work = [], ld_loop._work_through
+    monkeypatch.setattr(ld_loop, "_work_through", lambda batch, **rest: held.append(len(batch)) or work(batch, **rest))
+    large = as_panel(np.tile(COUNTS.astype(np.int8), (1000, 1)))
+    for panel in PANEL, large:
+        WIDE.groupby("gene").pcomb.chisq(z="a", ld=panel, decorrelate=False)
+    assert held[0] == 20
+    assert max(held[1:]) * 10 * 200_000 < 20e6
+
+
 def test_traits_with_different_gaps():
     gaps = WIDE.assign(b=WIDE["b"].mask(WIDE.index % 7 == 0)).groupby("gene")
     both, alone = gaps.pcomb.art(k=3, ld=PANEL, z=["a", "b"]), gaps.pcomb.art(k=3, ld=PANEL, z="b")

@@ -23,10 +23,11 @@ from .jobs import Job, Observed, jobs_of
 from .losses import lost_rows
 from .threads import in_threads, progress_bar
 
-# Small jobs go together, to share a read of the genotypes and a turn on a thread.
-_BATCH_JOBS = 32
-_BATCH_JOBS_SIMULATED = 1024  # those of one size are simulated together
+# Small jobs go together, to share a read of the genotypes, a turn on a thread and a simulation.
+_BATCH_JOBS = 32  # simulated ones that have one store count as one
+_BATCH_CELLS = 1024
 _BATCH_ENTRIES = 1 << 19  # in the jobs' matrices
+_GENOTYPES_IN_AN_ENTRY = 32  # a batch holds its genotypes too, until it has been simulated
 _TROUBLE = LdError, np.linalg.LinAlgError, MemoryError  # in one group it becomes a note, and stops no other
 _SEVERAL_CONTRADICTED = 3
 _MANY_CONTRADICTED = 0.05  # of the results; real signals draw the note in a few of a thousand
@@ -110,16 +111,19 @@ def _observed_z(table: Table, task: Task) -> Floats:
 
 
 def _batches(jobs: Iterator[Job], task: Task) -> Iterator[list[Job]]:
-    most = _BATCH_JOBS_SIMULATED if task.correlated and not task.decorrelate else _BATCH_JOBS
+    simulated = bool(task.correlated) and not task.decorrelate
     batch: list[Job] = []
-    entries = 0
+    count = cells = entries = 0.0
     for job in jobs:
+        count += not (simulated and batch and job.store is batch[-1].store)
         batch.append(job)
-        entries += len(job.positions) ** 2
-        if len(batch) == most or entries > _BATCH_ENTRIES:
+        cells += len(job.cells)
+        people = 0 if job.cohort is None else job.cohort.size
+        entries += len(job.positions) * (len(job.positions) + people / _GENOTYPES_IN_AN_ENTRY)
+        if count == _BATCH_JOBS or cells >= _BATCH_CELLS or entries > _BATCH_ENTRIES:
             yield batch
             batch = []
-            entries = 0
+            count = cells = entries = 0
     if batch:
         yield batch
 
