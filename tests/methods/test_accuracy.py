@@ -215,3 +215,22 @@ def test_the_weighted_methods_and_those_of_any_dependence(signal, weights, check
     check(ours(logp, "holm_min", r=3), textbook.holm_min(logp, 3))
     check(ours(logp, "holm_min", r=0.3), textbook.holm_min(logp, 2))
     check(ours(logp, "berger"), max(logp))
+
+
+@pytest.mark.filterwarnings("ignore::pdcombine.PdcombineWarning")
+@pytest.mark.parametrize("error", [3e-16, 1e-12, 1e-7])
+@pytest.mark.parametrize("method", ["omnibus", "cauchy", "stouffer", "pearson", "mudholkar_george"])
+def test_a_z_of_0_with_a_rounding_error_is_a_z_of_0(method, error):
+    """A rare SNP has one if its carriers split evenly between equal numbers of cases and controls."""
+    exact, rounded = (pd.DataFrame({"z": [7, 1.2, zero, -zero, 0]}).pcomb.combine(method) for zero in (0, error))
+    assert rounded["mlog10p"].item() == pytest.approx(exact["mlog10p"].item(), rel=1e-5)
+
+
+def test_a_balanced_study_keeps_its_gene_beside_rare_snps_that_split_evenly():
+    rng, ill = np.random.default_rng(0), np.arange(3000) % 2
+    rare = np.arange(3000)[:, None] // 2 == rng.integers(1500, size=40)  # one case and one control carry each
+    counts = np.column_stack([rng.binomial(2, 0.3 + 0.08 * ill), rare])
+    order = rng.permutation(3000)
+    z = scipy.stats.zscore(ill[order]) @ scipy.stats.zscore(counts[order]) / np.sqrt(3000)
+    assert np.abs(z[1:]).max() < 1e-12
+    assert pd.DataFrame({"z": z}).pcomb.cauchy()["pvalue"].item() < 2.5e-6

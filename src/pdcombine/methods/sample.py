@@ -13,6 +13,7 @@ from ..numerics.ragged import Groups, MatrixRows, elementwise, smallest_in_rows
 from ..numerics.tails import log, log1mexp, z_from_logp
 
 _LOWEST_NEIGHBOUR = 0.99  # a P of 1 was above this before it was rounded to two decimals
+_AS_GOOD_AS_ONE = 5e-7  # a two-sided P this near 1 is 1 to six digits, as that of a z of 0 with rounding errors is
 _WORTH_A_SHORTLIST = 3  # it pays if it is this many times shorter than the sample
 
 
@@ -86,7 +87,7 @@ class Sample:
         A 1 is a rounded or discrete P-value, yet its normal or Cauchy score would outweigh any
         evidence. It counts as halfway from 1 to 0.99, or to the group's next largest if that is higher.
         """
-        ones = self.values >= (0.0 if self.logged else 1.0)
+        ones = self.values >= (-self._near_one if self.logged else 1 - self._near_one)
         if not ones.any():
             return self, np.zeros_like(self.n)
         highest = self.groups.max(np.where(ones, -np.inf, self.logp))
@@ -94,6 +95,11 @@ class Sample:
         values = np.where(ones, self.groups.spread(np.minimum(halfway, -1e-300)), self.logp)
         moved = Sample(values, self.groups, True, self.alternative, self.n_tests, self.weights, linked=self.linked)
         return moved, self.groups.sum(ones.astype(float)).astype(np.intp)
+
+    @property
+    def _near_one(self) -> float:
+        """A one-sided P near 1 is no accident: it is an effect in the other direction."""
+        return _AS_GOOD_AS_ONE if self.alternative == "two-sided" else 0.0
 
     @cached_property
     def row_weights(self) -> Floats:
@@ -163,9 +169,11 @@ class Draws(Sample):
 
     @cached_property
     def without_ones(self) -> tuple[Sample, Ints]:
-        if self.to_log(self.values.max(keepdims=True)) < 0:
+        if self.to_log(self.values.max(keepdims=True)) < -self._near_one:
             return self, np.zeros_like(self.n)
-        return Sample(self.logp, self.groups, weights=self.weights, linked=self.linked).without_ones
+        return Sample(
+            self.logp, self.groups, True, self.alternative, None, self.weights, linked=self.linked
+        ).without_ones
 
     def to_log(self, values: Floats) -> Floats:
         logp = log_cdf(values)
