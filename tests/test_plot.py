@@ -140,6 +140,13 @@ def test_a_picture_changes_nothing_that_it_is_given(ax, picture):
     pd.testing.assert_frame_equal(result, before[1])
 
 
+def test_sets_that_go_down_lie_to_the_left(ax):
+    result = pd.DataFrame({"pathway": ["A", "B"], "direction": ["down", "up"], "beta": [2.0, 1.0], "se": 0.3})
+    result.assign(pvalue=[9.98e-6, 2.34e-4]).pcomb.plot.enrichment(ax=ax)
+    assert ax.lines[0].get_xdata().tolist() == [-2, 1]
+    assert [text.get_text() for text in ax.texts] == ["P = 1e-5", "P = 2.3e-4"]
+
+
 def test_a_crowded_region_has_its_r2_and_no_name_covers_another(ax):
     snps = study().assign(z=lambda frame: frame["z"].mask(frame.index == 20, 9))
     start = np.linspace(snps["pos"].min(), snps["pos"].max(), 30)

@@ -133,7 +133,8 @@ class Plots:
         """The ``top`` sets or properties of a result of ``enrich``, each with its effect, interval and P-value.
 
         The interval is beta ± 1.96 se. It is not corrected for the number of tests, nor for choosing the best.
-        After ``adjust``, only the points of the rejected ones are filled.
+        After ``adjust``, only the points of the rejected ones are filled. After ``direction="either"``, the sets
+        that go down lie to the left.
 
         Examples
         --------

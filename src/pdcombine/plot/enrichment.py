@@ -30,6 +30,9 @@ def draw_enrichment(points: Points, top: int, ax: "Axes | None") -> "Axes":
     several_analyses = len(names) < len(frame)
     series = points.series(list(before) if several_analyses else [])
     beta, se = numbers(frame["beta"]), numbers(frame["se"])
+    signed = "direction" in frame
+    if signed:
+        beta = np.where(frame["direction"].isin(["down"]), -beta, beta)
     filled = frame["reject"].to_numpy(dtype=bool) if "reject" in frame else np.ones(len(frame), dtype=bool)
 
     ax = axes(ax, (8, 1 + len(best) * (0.2 + 0.13 * len(series))))
@@ -47,7 +50,8 @@ def draw_enrichment(points: Points, top: int, ax: "Axes | None") -> "Axes":
     ax.set_yticks(range(len(best)), [_short(name) for name in names[best]], parse_math=False, fontsize="small")
     ax.set_ylim(len(best) - 0.5, -0.5)
     key = "\n(filled if it passes the correction)" if "reject" in frame else ""
-    finish(ax, f"effect on the genes' z, with its 95% interval{key}", "", lines if len(series) > 1 else [])
+    sides = " (down to the left, up to the right)" if signed else ""
+    finish(ax, f"effect on the genes' z{sides}, with its 95% interval{key}", "", lines if len(series) > 1 else [])
     if legend := ax.get_legend():
         legend.set_bbox_to_anchor((1.25, 1))  # beyond the P-values
     return ax
@@ -63,4 +67,5 @@ def _p_text(mlog10p: float) -> str:
     if mlog10p < 3:
         return f"P = {10**-mlog10p:.2g}"
     exponent = np.ceil(mlog10p)
-    return f"P = {10 ** (exponent - mlog10p):.2g}e-{exponent:.0f}"
+    digits = round(10 ** (exponent - mlog10p), 1)
+    return f"P = {digits:g}e-{exponent:.0f}" if digits < 10 else f"P = 1e-{exponent - 1:.0f}"
