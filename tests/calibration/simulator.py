@@ -93,7 +93,7 @@ def precision():
     print(verdict((table["error"].groupby(bands, observed=False).max() <= [0.1, 0.3]).all()))
 
 
-def coverage(seeds=100):
+def coverage(seeds=400):
     """how often two pvalue_se cover the truth (limit 0.90)"""
     cases = [case for depth in (6, 20) for case in exact_cases(20, depth)]
     ld = real_ld(30)
