@@ -367,7 +367,8 @@ class Accessor:
             Test for genes that go this way. Each two-sided P is made one-sided by its sign. "either" tests both,
             doubles the smaller result, and adds a ``direction`` column.
         p, sign : column name, optional
-            The genes' P-values and the direction of their effects, if these do not go by a usual name.
+            The genes' P-values and the direction of their effects, if these do not go by a usual name. Without
+            ``direction``, the sign only shows that P is two-sided.
         lead_columns : column name or list of names, optional
             Columns to copy from the lead gene's row, as ``lead_<name>``.
         exclude : "mhc", DataFrame or list, optional
@@ -377,8 +378,9 @@ class Accessor:
         Returns
         -------
         DataFrame
-            ``pathway`` or ``property``; ``n`` genes used and ``n_dropped``; ``n_loci``; ``beta`` and ``se``, in
-            units of z; ``statistic``, ``pvalue`` and ``mlog10p``; ``lead``, the gene that adds most;
+            ``pathway`` or ``property``; ``n`` genes used, and ``n_dropped`` that have no score; ``n_loci``, which is
+            ``n`` without positions; ``beta`` and ``se``, in units of z and positive in the direction that was tested;
+            ``statistic``, ``pvalue`` and ``mlog10p``; ``lead``, the gene that adds most;
             ``pvalue_without_lead``, with its locus left out; and ``note``.
 
         Examples

@@ -14,7 +14,7 @@ from .columns.values import SMALLEST_P, column, group_numbers, numbers, positive
 from .errors import OptionError, PdcombineError, check_choice, is_number, warn
 from .frames.grouping import as_series, grouping_of
 from .frames.inputs import Column, Columns, Inputs
-from .frames.misuse import SURELY_FILTERED, USUAL_FILTER, passed_over
+from .frames.misuse import SURELY_FILTERED, USUAL_FILTER, doubts_about_the_column
 from .frames.traits import find_traits
 from .numerics import LN10, Bools, Floats, Ints
 from .numerics.ragged import Groups
@@ -57,7 +57,7 @@ def adjust(data: object, adjustment: Adjustment) -> pd.DataFrame:
     if len(traits) > 1:
         raise PdcombineError("adjust() corrects one P column at a time. Choose it with p=.")
     p, logp = _p_values(traits[0])
-    for doubt in passed_over(traits[0], frame, logp, logged=True):
+    for doubt in doubts_about_the_column(traits[0], frame, logp, logged=True):
         warn(doubt)
     tested = ~np.isnan(p) & (grouping.codes >= 0)
     names: list[Hashable] = [*adjustment.keys, *family_columns(frame)]

@@ -98,6 +98,35 @@ def test_p_values_that_may_be_one_sided_are_allowed_for(study):
         assert (study.enrich(genes)["statistic"].abs() <= 1.001 * expected.abs()).all()
 
 
+def test_a_named_sign_shows_that_p_is_two_sided(study):
+    assert_frame_equal(study.enrich(study.genes.rename(columns={"logFC": "diff"}), sign="diff"), study.enrich())
+
+
+@pytest.mark.parametrize("direction", [None, "up", "either"])
+@pytest.mark.parametrize(
+    ("mistake", "message"),
+    [
+        (lambda s: {"genes": s.genes.assign(pvalue=s.genes["pvalue"] / 20)}, "looks filtered"),
+        (lambda s: {"genes": s.genes[s.genes["logFC"].abs() > 0.5]}, "chosen by their P-values or effects"),
+        (lambda s: {"genes": s.genes.rename(columns={"pvalue": "adj.P.Val"}), "p": "adj.P.Val"}, "looks adjusted"),
+        (lambda s: {"correlation": Panel.from_data(s.residuals + 9)}, "like the measurements themselves"),
+    ],
+)
+def test_a_newcomers_mistakes_are_warned_of(study, mistake, message, direction):
+    with pytest.warns(PdcombineWarning, match=message):
+        study.enrich(direction=direction, **mistake(study))
+
+
+def test_correlations_are_not_taken_for_samples_in_silence(study):
+    with pytest.warns(PdcombineWarning, match="matrix of correlations"):
+        Panel.from_data(study.residuals.iloc[:, :30].corr())
+
+
+def test_genes_that_were_not_measured_draw_no_warning(study):
+    unmeasured = study.sets.assign(gene="not " + study.sets["gene"])
+    assert study.enrich(sets=pd.concat([study.sets, unmeasured]))["n_dropped"].tolist() == [60, 40, 100, 20]
+
+
 def test_names_and_order_change_nothing(study):
     renamed = study.genes.rename(columns={"pvalue": "mine", "logFC": "change"})[::-1]
     panel = Panel.from_data(study.residuals.iloc[::-1, ::-1])
@@ -136,7 +165,6 @@ def test_expression_without_correlations_is_warned_of_unless_it_is_said_to_be_in
         (lambda s: {"correlation": Panel.from_data(pd.DataFrame(s.residuals.to_numpy()))}, "only numbered"),
         (lambda s: {"model": "gls"}, "table of neighbours"),
         (lambda s: {"direction": "up", "alternative": "less"}, "already says"),
-        (lambda s: {"sign": "logFC"}, "only with direction="),
         (lambda s: {"genes": s.genes.drop(columns="logFC"), "direction": "up"}, "sign="),
         (lambda s: {"lead_columns": ["absent"]}, "absent"),
     ],

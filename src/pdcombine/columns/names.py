@@ -115,6 +115,7 @@ _BESIDE_THE_MAIN = re.compile(
     r"^lead|withoutlead$|se$|^pvaluena|nospa|^p(low|high)$|predperf|holm|bh$|by$|corrected|sidak|^(sig|prob)"
 )
 _OTHER_STATISTIC = re.compile(r"log2?fc|foldchange|pct\d|padj|pval(ue)?s?adj|adjp")
+_ADJUSTED = re.compile(r"padj(ust(ed)?)?|pval(ue)?s?adj|adj(usted)?p(val(ue)?)?|fdr|qval(ue)?")
 _OF_ANOTHER_SCALE = {"log", "ln", "l", "beta", "z", "se", "sign"}
 _WORD = re.compile(r"[A-Z]+(?![a-z])\d*|[A-Z]?[a-z]+\d*|\d+")
 #: Columns that only a table of differential expression has, beside its fold changes.
@@ -202,3 +203,8 @@ def siblings(p: str, columns: Iterable[Hashable], role: Role) -> list[int]:
         return []
     before, after = plain(marked[1] or ""), plain(marked[2] or "")
     return places_of(columns, [f"{before}{name}{after}" for name in USUAL_NAMES[role]])
+
+
+def is_adjusted(name: Hashable) -> bool:
+    """Whether this names P-values that have been corrected for multiple testing."""
+    return bool(_ADJUSTED.fullmatch(plain(name)))

@@ -50,7 +50,14 @@ def find_signals(data: object, call: Call, threshold: float, by: object) -> pd.D
         search.take_a_round()
     noted = search.notes[calls_for_a_warning(search.notes) & (search.notes != result["note"])]
     if len(noted):
-        warn("\n".join([f"{len(noted):,} groups have a note once other signals are given.", *summarise(noted)]))
+        warn(
+            "\n".join(
+                [
+                    f"{len(noted):,} of {len(result):,} groups have a note once other signals are given.",
+                    *summarise(noted),
+                ]
+            )
+        )
     place = result.columns.get_loc(_LEAD_ROW)
     added = {
         "signal": values_at(search.leads, search.head),

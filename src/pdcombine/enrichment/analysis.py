@@ -15,10 +15,9 @@ from ..errors import PdcombineError, is_much_lost, listing
 from ..frames.lead import values_at
 from ..frames.note_column import Notes
 from ..frames.result import pvalue_columns
-from ..genomics.pathways import members_of
 from ..numerics import Ints
 from .dependence import correlated_pairs
-from .genes import SYMBOLS, Scored, values_for
+from .genes import Scored, members_among, values_for
 from .question import Measured, Question
 
 _FEW_GENES = 200  # with fewer, the residuals show too little of their own tail
@@ -79,7 +78,7 @@ class Analysis:
     def _members(self, sets: pd.DataFrame) -> tuple[pd.Index, Members, Ints]:
         """The sets of an allowed size, their scored genes, and how many of their genes have no score."""
         count = len(self._genes)
-        place, gene = members_of(sets, self._labels, "those scored", self._warnings.append, SYMBOLS)
+        place, gene = members_among(sets, self._labels, self._question, self._warnings)
         self._warnings += _shared_names(sets["gene"], place)
         owner, names = pd.factorize(sets["pathway"])
         set_of_member, gene = np.divmod(np.unique(owner[place] * count + gene), count)

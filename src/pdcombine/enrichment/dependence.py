@@ -13,6 +13,8 @@ from ..genomics.gene_ids import gene_labels, match_genes
 from ..numerics import Ints
 from .question import Measured, Question
 
+_FEW_OF_THE_MEASURED = 0.5
+
 
 def doubts_about_dependence(question: Question, columns: pd.Index, placed: bool) -> Iterator[str]:
     correlation = question.correlation
@@ -49,6 +51,16 @@ def rows_of_residuals(labels: pd.DataFrame, measured: Measured, warnings: list[s
         )
     if is_much_lost(lacking, len(labels)):
         warnings.append(f"{lacking:,} of {len(labels):,} genes have no residuals that vary, and were left out.")
+    if len(labels) < _FEW_OF_THE_MEASURED * len(measured.genes):
+        warnings.append(
+            f"The table has only {len(labels):,} genes, and the residuals {len(measured.genes):,}. If its genes were "
+            "chosen by their P-values or effects, the results are far too small: give all that were tested."
+        )
+    if not measured.centred:
+        warnings.append(
+            "The residuals' means are far from 0, so they look like the measurements themselves. Real effects then "
+            "pass for co-expression, which costs power. Take each arm's mean out first."
+        )
     return rows
 
 

@@ -14,15 +14,16 @@ from ..frames.misuse import USUAL_FILTER
 from ..genomics.gene_ids import gene_labels, match_genes
 from ..genomics.pathways import members_of
 from ..genomics.places import PLACES, labels_of, places_of, refuse_repeats
-from ..numerics import Floats, Ints
-from ..numerics.tails import log
+from ..numerics import LN2, Floats, Ints
+from ..numerics.tails import log, log1mexp
 from .dependence import doubts_about_dependence, rows_of_residuals
 from .exclusion import doubts_about_the_mhc, excluded
 from .question import Measured, Question
 
-#: The remedy for ids of another kind.
-SYMBOLS = "give genes= a table that has both ids and symbols, as read_genes() gives"
+# The remedy for ids of another kind.
+_SYMBOLS = "give genes= a table that has both ids and symbols, as read_genes() gives"
 _FEWEST_GENES = 10
+_ROUNDING = 1e-12  # in ln P
 _NORMAL_DECILES = 2.563  # standard deviations from the first decile to the last
 _SWAMPED = 2  # times the spread that the deciles show; polygenic traits stay under 1.3
 
@@ -57,7 +58,10 @@ def scored_genes(frame: pd.DataFrame, logp: Floats, question: Question, warnings
             f"{len(kept)} genes with {len(np.unique(logp[kept]))} distinct P-values are too few to compare a set with. "
             "Give the results for all genes."
         )
-    warnings += [*_doubts_about_scores(logp[kept]), *doubts_about_the_mhc(probits(logp[kept]), places.take(kept))]
+    warnings += [
+        *_doubts_about_scores(logp[kept], question),
+        *doubts_about_the_mhc(probits(logp[kept]), places.take(kept)),
+    ]
 
     chromosome = pd.factorize(places["chrom"], sort=True)[0]
     by_id = pd.factorize(gene_labels(labels["gene"]), sort=True)[0]
@@ -75,12 +79,14 @@ def scored_genes(frame: pd.DataFrame, logp: Floats, question: Question, warnings
     return Scored(genes, labels.take(order).reset_index(drop=True), frame.take(order), residual_rows[order])
 
 
-def _doubts_about_scores(logp: Floats) -> Iterator[str]:
+def _doubts_about_scores(logp: Floats, question: Question) -> Iterator[str]:
     z = probits(logp)
+    if question.inputs.direction is not None:  # back to the two-sided P-values that the caller gave
+        logp = np.minimum(logp, log1mexp(logp)) + LN2
     typical_spread = np.subtract(*np.percentile(z, [90, 10])) / _NORMAL_DECILES
-    if logp.max() <= np.log(USUAL_FILTER):
+    if logp.max() <= np.log(USUAL_FILTER) + _ROUNDING:
         yield "No gene has a P-value above 0.05, so the table looks filtered. Give the results for all genes."
-    elif np.median(logp) == 0:
+    elif np.median(logp) > -_ROUNDING:
         yield "Most genes have P = 1, which leaves little to compare. If these are adjusted, give the raw ones."
     elif z.std() > _SWAMPED * typical_spread:
         yield (
@@ -97,10 +103,18 @@ def _with_other_names(labels: pd.DataFrame, places: pd.DataFrame) -> pd.DataFram
     return labels.assign(symbol=places["gene"]) if only_symbols and "gene" in places else labels
 
 
+def members_among(
+    sets: pd.DataFrame, labels: pd.DataFrame, question: Question, warnings: list[str]
+) -> tuple[Ints, Ints]:
+    """An expression study measures only some genes, and its residuals say which."""
+    measured = isinstance(question.correlation, Measured)
+    return members_of(sets, labels, "those scored", warnings.append, _SYMBOLS, few_are_known=measured)
+
+
 def _covariates(labels: pd.DataFrame, question: Question, warnings: list[str]) -> Floats:
     """A row for each gene, with NaN where it lacks one."""
     if question.covariate_sets is not None:
-        place, gene = members_of(question.covariate_sets, labels, "those scored", warnings.append, SYMBOLS)
+        place, gene = members_among(question.covariate_sets, labels, question, warnings)
         owner, names = pd.factorize(question.covariate_sets["pathway"])
         values: Floats = np.zeros((len(labels), len(names)))
         values[gene, owner[place]] = 1

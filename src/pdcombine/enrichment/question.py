@@ -23,6 +23,7 @@ class Measured(NamedTuple):
     genes: pd.Series
     units: Floats  # a row for each
     numbered: bool  # the columns had pandas' default names
+    centred: bool
 
 
 @dataclass(frozen=True)
@@ -63,8 +64,6 @@ class Question:
             check_choice("direction", inputs.direction, ["up", "down", "either"])
             if alternative not in (None, "greater"):
                 raise OptionError("direction= already says which way the test goes. Leave out alternative=.")
-        elif inputs.sign is not None:
-            raise OptionError("sign= would have no effect here: it applies only with direction=. Leave it out.")
         if alternative is None:
             alternative = "two-sided" if sets is None and inputs.direction is None else "greater"
         check_choice("alternative", alternative, ["greater", "less", "two-sided"])
@@ -123,7 +122,7 @@ def _correlation(given: object, model: str) -> pd.DataFrame | Measured | float:
     if not isinstance(source, FeatureSource):
         return float(cast(float, given))
     ids, units = source.units()
-    return Measured(pd.Series(ids), units, numbered={"0", "1", "2"} <= set(map(str, ids)))
+    return Measured(pd.Series(ids), units, numbered={"0", "1", "2"} <= set(map(str, ids)), centred=source.centred)
 
 
 def _size(size: tuple[int | None, int | None]) -> tuple[float, float]:

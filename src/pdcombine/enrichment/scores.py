@@ -10,7 +10,7 @@ from ..columns.names import SIGNED_STATISTICS, named_like
 from ..errors import PdcombineError, listing
 from ..frames.grouping import Grouping
 from ..frames.inputs import Inputs
-from ..frames.misuse import doubts_about_signs, passed_over, signs_predict_the_side
+from ..frames.misuse import doubts_about_signs, doubts_about_the_column, signs_predict_the_side
 from ..frames.traits import find_traits
 from ..numerics import Floats
 from ..numerics.tails import one_sided
@@ -25,7 +25,7 @@ def log_p_values(grouping: Grouping, inputs: Inputs, warnings: list[str]) -> lis
     if more or (trait.scale in ("z", "beta") and inputs.direction is None):
         raise PdcombineError("enrich() takes one P-value for each gene. Name its column with p=.")
     evidence = read_evidence(trait)
-    warnings += passed_over(trait, frame, evidence.logp, logged=True)
+    warnings += doubts_about_the_column(trait, frame, evidence.logp, logged=True)
     if inputs.direction is None:
         return [evidence.logp]
     if trait.direction is None and "direction" in frame.columns:  # as a result of direction="either" has

@@ -9,7 +9,7 @@ from ..columns.consistency import Named, disagreements, holds_other_p_values, op
 from ..columns.evidence import effects
 from ..columns.families import own_columns
 from ..columns.lookup import roles_of
-from ..columns.names import may_be_ratio, named_like, role_of
+from ..columns.names import is_adjusted, may_be_ratio, named_like, role_of
 from ..columns.trait import Trait
 from ..columns.values import column, numbers
 from ..errors import PdcombineError, listing
@@ -30,7 +30,9 @@ _SURELY_NOT_EFFECTS = 8  # rows between 0 and 1; real effects are all positive o
 _FOLLOWS_Z = 0.8  # the least correlation that the sizes of real effects would have with z, in so small a table
 
 
-def passed_over(trait: Trait, frame: pd.DataFrame, values: Floats, logged: bool) -> Iterator[str]:
+def doubts_about_the_column(trait: Trait, frame: pd.DataFrame, values: Floats, logged: bool) -> Iterator[str]:
+    if is_adjusted(trait.source.name):
+        yield f"{trait.source.name!r} looks adjusted for multiple testing, which costs power. Give the raw P-values."
     rivals = [
         name for name in trait.passed_over if holds_other_p_values(frame[name], values if logged else log(values))
     ]

@@ -22,7 +22,7 @@ from ..numerics.ragged import Groups
 from ..numerics.tails import log, logp_from_z, one_sided, z_from_logp
 from .grouping import Grouping
 from .inputs import Column, Columns, Inputs
-from .misuse import doubts_about_signs, filtered, packed_numbers, passed_over, refuse_mixed_results
+from .misuse import doubts_about_signs, doubts_about_the_column, filtered, packed_numbers, refuse_mixed_results
 from .note_column import Notes
 
 _MOST_TESTS = 1e12  # the beta tails are checked this far
@@ -222,7 +222,7 @@ class Table:
     def _look_for_misuse(self, traits: list[Trait]) -> None:
         for i, trait in enumerate(traits):
             values = self._by_trait(self.values)[i]
-            self.warnings += passed_over(trait, self.grouping.frame, values, self.logged)
+            self.warnings += doubts_about_the_column(trait, self.grouping.frame, values, self.logged)
             self.warnings += packed_numbers(trait, self.grouping.frame)
             if self.n_tests is None:
                 self.warnings += filtered(trait, values, self.logged)

@@ -50,7 +50,7 @@ def find_traits(grouping: Grouping, inputs: Inputs, required: bool = True) -> li
     if not traits[0].sizes:
         raise PdcombineError(
             f"Found no P-values among the columns {listing(frame.columns, MOST_LISTED)}. "
-            "Name their column with p=, mlog10p= or z=."
+            "Name their column with p=, mlog10p= or z=. They must be raw, not adjusted."
         )
     if guessed and not grouping.selected:
         roles = roles_of(frame.columns)

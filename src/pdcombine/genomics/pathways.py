@@ -81,6 +81,7 @@ def members_of(
     whose: str,
     tell: Callable[[str], None] = warn,
     remedy: str = "add a 'symbol' column",
+    few_are_known: bool = False,
 ) -> tuple[Ints, Ints]:
     """The pairs of a row of ``sets`` and a row of ``genes`` that match. It says if much does not."""
     wanted = sets["gene"].where(sets["pathway"].notna())
@@ -95,7 +96,10 @@ def members_of(
     which, distinct = pd.factorize(wanted)
     lost = pd.Series(distinct[np.bincount(which[place], minlength=len(distinct)) == 0])
     dates = dates_among(lost)
-    if len(genes) and (dates or is_much_lost(len(lost), len(distinct))):
+    too_many = (
+        len(lost) > (1 - _HARDLY_ANY) * len(distinct) if few_are_known else is_much_lost(len(lost), len(distinct))
+    )
+    if len(genes) and (dates or too_many):
         cause = dates or "That is to be expected of a part of the genome; otherwise check the kind of id."
         tell(f"{len(lost):,} of the sets' {len(distinct):,} genes ({listing(lost)}) are not among {whose}. {cause}")
     return place, row

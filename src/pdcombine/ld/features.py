@@ -10,7 +10,7 @@ import pandas as pd
 from .. import notes
 from ..dependence.correlation import Correlation, Piece, check_size
 from ..dependence.pairwise import Measured, cautious, pairwise_correlations, standardised
-from ..errors import PdcombineError, listing
+from ..errors import PdcombineError, listing, warn
 from ..numerics import Bools, Floats, Ints
 from ..numerics.ragged import by_kind, chunks
 from .source import Findings, Loader, Located, Rows, Source, Wording
@@ -40,7 +40,11 @@ class FeatureSource(Source):
             repeated = listing(ids[ids.duplicated()].unique())
             raise PdcombineError(f"The features {repeated} are in the data more than once. Keep one column for each.")
         self._ids, order = ids.sort_values(return_indexer=True)
+        if len(ids) == len(frame) and frame.index.equals(frame.columns) and (values.diagonal().round(6) == 1).all():
+            warn("This looks like a matrix of correlations, whose rows would be taken for samples. Give the residuals.")
         self._standard = standardised(values.T[order])
+        #: Whether the features vary about 0, as residuals do.
+        self.centred = bool(2 * np.count_nonzero((values > 0).any(axis=0) & (values < 0).any(axis=0)) >= len(ids))
         self._varies = np.count_nonzero(~np.isnan(self._standard), axis=1) > 0
 
     @property
