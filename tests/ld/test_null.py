@@ -59,6 +59,18 @@ def test_a_tail_that_needs_several_hardly_linked_rows(method, p, alternative):
     assert_close(result, pd.Series(p).pcomb.combine(method)["pvalue"])
 
 
+@pytest.mark.filterwarnings("ignore::pdcombine.PdcombineWarning")
+@pytest.mark.parametrize("draws", [4000, 50_000])
+def test_a_tail_that_no_proposal_finds_is_never_far_too_small(draws):
+    """Under negative correlations, Pearson's statistic is extreme where all the scores are small."""
+    ld = np.corrcoef(simulate.genotypes(500, 20, np.random.default_rng(0)).T)
+    z = np.random.default_rng(1).multivariate_normal(np.zeros(20), ld, 200_000)
+    ranks = np.array([40, 60, 100, 200, 400, 1000, 2000])
+    genes = simulate.as_genes(z[np.argsort(-norm.logcdf(z).sum(axis=1))[ranks]]).groupby("gene")
+    result = genes.pcomb.pearson(ld=simulate.labelled(ld), alternative="greater", decorrelate=False, n_resamples=draws)
+    assert (result["pvalue"] > ranks / len(z) / 3).all()
+
+
 @pytest.mark.slow
 def test_two_standard_errors_cover_the_truth():
     (_, z, ld, truth), _ = simulator.exact_cases(8, 7)

@@ -15,7 +15,6 @@ from .model import Model
 from .precision import AT_ONCE, Estimate, heed, precise_enough, stages, stated_error
 
 TRIAL = 1000  # draws, after which a small P turns to importance sampling; it does so sooner if it has no hit
-_FEWEST_WEIGHTED = 200  # draws; fewer could not tell their own error
 _ENOUGH_HITS = 25  # with this many in the trial, plain draws are as cheap as weighted ones
 _EVENTS_UNSEEN = 3  # the usual 95% limit on their expected number, when none occurred
 _GROWTH = 1 / 3  # of the draws so far, in each stage
@@ -48,19 +47,20 @@ class Tally:
         return [list(map(estimate, *group)) for group in zip(*columns, strict=True)]
 
 
-def goes_beyond_the_trial(resampling: Resampling) -> bool:
-    return resampling.draws >= TRIAL + _FEWEST_WEIGHTED
-
-
 def padded_rank(model: Model) -> int:
     """The latents in a draw. Rounding it up lets small groups of different ranks go together."""
     return min(-(-model.rank // _RANK_STEP) * _RANK_STEP, model.snps)
 
 
 def count_hits(
-    methods: Sequence[Method], least: Floats, models: Sequence[Model], resampling: Resampling, stop: Event
+    methods: Sequence[Method],
+    least: Floats,
+    models: Sequence[Model],
+    resampling: Resampling,
+    stop: Event,
+    gives_up: bool,
 ) -> Tally:
-    """Draw in stages, until each tail is known well enough or proves too rare.
+    """Draw in stages, until each tail is known well enough, or proves too rare if it ``gives_up``.
 
     ``least`` is the score to reach, for each model and method. The models have one size and one padded rank.
     """
@@ -91,6 +91,6 @@ def count_hits(
                 draw(unsettled[some], part.stop - part.start)
         tally.draws[active] += stage
         active &= ~precise_enough(*tally.tails(), resampling)
-        if goes_beyond_the_trial(resampling):
+        if gives_up:
             active &= ~tally.too_rare
     return tally

@@ -16,12 +16,13 @@ from ..numerics import Floats
 from ..numerics.ragged import MatrixRows, by_kind, chunks
 from .model import Model
 from .null import CorrelatedNull
-from .plain import count_hits, goes_beyond_the_trial, padded_rank
+from .plain import TRIAL, count_hits, padded_rank
 from .precision import Estimate
 from .scores import Scores
 from .weighted import weighted_tail
 
 _TIE = 1e-6  # a draw this near the observed score, relatively, equals it in single precision
+_FAR_SMALLER = np.log(10)
 _ENTRIES_AT_ONCE = 1 << 19  # in the models' roots
 
 
@@ -61,13 +62,25 @@ def _together(
 ) -> list[list[Estimate]]:
     observed = _observed(methods, cases)
     least = observed - _TIE * (1 + np.abs(observed))
-    tally = count_hits(methods, least, models, resampling, stop)
+    has_room = resampling.draws > TRIAL
+    tally = count_hits(methods, least, models, resampling, stop, gives_up=has_room)
     estimates = tally.estimates()
-    if goes_beyond_the_trial(resampling):
-        for case, i in np.argwhere(tally.too_rare).tolist():
-            weighted = weighted_tail(methods[i], float(least[case, i]), models[case], resampling, stop)
-            estimates[case][i] = weighted or estimates[case][i]
+    for case, i in np.argwhere(tally.too_rare & has_room).tolist():
+        estimates[case][i] = _rare_tail(methods[i], float(least[case, i]), models[case], resampling, stop)
     return estimates
+
+
+def _rare_tail(method: Method, least: float, model: Model, resampling: Resampling, stop: Event) -> Estimate:
+    """By weighted draws. Where those do badly, plain ones may do better, and at least give a bound."""
+    weighted = weighted_tail(method, least, model, resampling, stop)
+    if weighted and not weighted.note:
+        return weighted
+    tally = count_hits([method], np.array([[least]]), [model], resampling, stop, gives_up=False)
+    ((plain,),) = tally.estimates()
+    if weighted is None:
+        return plain
+    contradicted = weighted.logp < plain.logp - _FAR_SMALLER
+    return plain if tally.hits.any() and (contradicted or plain.relative_se < weighted.relative_se) else weighted
 
 
 def _observed(methods: list[Method], cases: list[Case]) -> Floats:

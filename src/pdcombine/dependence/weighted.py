@@ -15,11 +15,12 @@ from .precision import Estimate, heed, precise_enough, stages, stated_error
 from .proposal import Proposal
 
 _LEAST_DRAWS = 2000  # before the error of a weighted estimate is believed
+_FEWEST_HITS = 2  # effective ones; a proposal that misses the tail gives about one, of any weight at all
 _GROWTH = 1 / 6  # of the draws so far, in each stage
 
 
 def weighted_tail(method: Method, least: float, model: Model, resampling: Resampling, stop: Event) -> Estimate | None:
-    """The chance of a score of ``least`` or more, or None if no draw had one."""
+    """The chance of a score of ``least`` or more, or None if the draws cannot be trusted to tell it."""
     rng = np.random.default_rng([resampling.seed, model.fingerprint, 1])
     proposal = Proposal(model, method, least, rng)
     weights = _Weights()
@@ -33,11 +34,11 @@ def weighted_tail(method: Method, least: float, model: Model, resampling: Resamp
             if hit.any():
                 weights.add(proposal.log_ratios(e[hit], z[hit]))
         weights.draws += stage
-        if weights.has_hits:
+        if weights.effective_hits:
             if weights.draws >= _LEAST_DRAWS and precise_enough(*weights.tail(), resampling):
                 break
             proposal.learn(weights.credit())
-    return Estimate.simulated(*map(float, weights.tail())) if weights.has_hits else None
+    return Estimate.simulated(*map(float, weights.tail())) if weights.effective_hits >= _FEWEST_HITS else None
 
 
 class _Weights:
@@ -50,8 +51,9 @@ class _Weights:
         self._log_credit: Floats | float = -np.inf
 
     @property
-    def has_hits(self) -> bool:
-        return self._log_sum > -np.inf
+    def effective_hits(self) -> float:
+        """How many of equal weight they are worth."""
+        return float(np.exp(2 * self._log_sum - self._log_sum_of_squares)) if self._log_sum > -np.inf else 0.0
 
     def add(self, log_ratios: Floats) -> None:
         """Those of some hits, with a row for each family of the proposal."""
@@ -70,6 +72,5 @@ class _Weights:
 
     def tail(self) -> tuple[Floats, Floats]:
         """ln P and its relative standard error."""
-        concentration = np.exp(self._log_sum_of_squares - 2 * self._log_sum)
-        error = np.sqrt(np.maximum(concentration - 1 / self.draws, 0))
+        error = np.sqrt(np.maximum(1 / self.effective_hits - 1 / self.draws, 0))
         return np.minimum(self._log_sum - np.log(self.draws), 0.0), stated_error(error)
