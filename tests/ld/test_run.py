@@ -2,6 +2,7 @@
 
 import _thread
 import ctypes.util
+import gc
 import os
 import signal
 import subprocess
@@ -69,6 +70,23 @@ def test_a_batch_of_small_genes_holds_few_genotypes(monkeypatch):
         WIDE.groupby("gene").pcomb.chisq(z="a", ld=panel, decorrelate=False)
     assert held[0] == 20
     assert max(held[1:]) * 10 * 200_000 < 20e6
+
+
+def test_no_array_waits_for_the_garbage_collector():
+    def run():
+        WIDE.assign(gene=WIDE["gene"] // 10).groupby("gene").pcomb.omnibus(k=3, z="a", ld=LD)
+
+    run()
+    gc.collect()
+    gc.set_debug(gc.DEBUG_SAVEALL)
+    try:
+        run()
+        gc.collect()
+        held = [each for each in gc.get_referents(*gc.garbage) if isinstance(each, np.ndarray)]
+    finally:
+        gc.set_debug(0)
+        gc.garbage.clear()
+    assert held == []
 
 
 def test_traits_with_different_gaps():

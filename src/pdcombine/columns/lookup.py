@@ -9,7 +9,7 @@ import pandas as pd
 from ..numerics import Floats
 from .names import PAIRED_ALLELES, USUAL_NAMES, Role, places_of, plain
 from .roles import Roles, find_roles
-from .values import column, numbers, respelt
+from .values import as_numbers, column, respelt
 
 
 def roles_of(columns: pd.Index | list[Hashable], named: Mapping[Role, int] = {}) -> Roles:
@@ -35,7 +35,7 @@ def hint_column(frame: pd.DataFrame, role: Role) -> Floats | None:
         return None
     if not pd.api.types.is_any_real_numeric_dtype(series.dtype):
         series = pd.to_numeric(series.astype(object), errors="coerce").astype(float)
-    return numbers(series)
+    return as_numbers(series)
 
 
 def allele_columns(frame: pd.DataFrame) -> tuple[pd.Series | None, pd.Series | None]:

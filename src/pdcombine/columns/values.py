@@ -67,6 +67,11 @@ def numbers(series: pd.Series) -> Floats:
     return values
 
 
+def as_numbers(series: pd.Series) -> Floats:
+    """The same for reading only, where whole numbers serve as well and need no copy."""
+    return series.to_numpy() if series.dtype == np.int64 else numbers(series)
+
+
 def positive_weights(frame: pd.DataFrame, given: object, needed: Bools | None, or_zero: bool = False) -> Floats:
     """The weights of the frame's rows. Those that are needed, or all, have to be positive numbers."""
     series = column(frame, given, "weights")

@@ -74,7 +74,7 @@ class Conditions:
         return cls(
             described.take(rows).reset_index(drop=True),
             scores[:, rows],
-            np.concatenate(sizes)[rows],
+            np.concatenate(sizes, dtype=float)[rows],
             of_rows[rows],
             of_groups.repeat(table.width),
             table.notes,

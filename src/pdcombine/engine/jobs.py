@@ -67,7 +67,7 @@ def jobs_of(located: Located, table: Table, observed: Observed, conditions: Cond
             alternative=table.alternative,
             directed=table.directed,
             weights=None if table.weights is None else table.weights[rows],
-            sample_sizes=None if observed.sample_sizes is None else observed.sample_sizes[in_frame],
+            sample_sizes=None if observed.sample_sizes is None else observed.sample_sizes[in_frame].astype(float),
             frequencies=None if observed.frequencies is None else observed.frequencies[in_frame],
         )
         yield Job(

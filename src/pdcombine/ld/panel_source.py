@@ -58,7 +58,8 @@ class PanelSource(Source):
                 findings.warnings.append(_NO_ALLELES)
         given = None if rows.given is None else self._place(rows.given, turned_groups(fate, codes), findings)
         cohort = Cohort(self.genotypes.people, self.in_sample)
-        yield Located(np.arange(len(codes)), positions, self, _flips(fate), cohort, given)
+        every_row = np.arange(len(codes), dtype=np.int32) if len(codes) < 2**31 else np.arange(len(codes))
+        yield Located(every_row, positions, self, _flips(fate), cohort, given)
 
     def _place(self, given: pd.DataFrame, turned: Ints, findings: Findings) -> Placed:
         positions, fate = self.genotypes.reference.match(given)

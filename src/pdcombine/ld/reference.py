@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..columns.lookup import allele_columns, usual_column
-from ..columns.values import numbers
+from ..columns.values import as_numbers, numbers
 from ..genomics.chromosomes import chromosomes, codes_in
 from ..numerics import Floats, Ints
 from ..numerics.caching import cached_property
@@ -87,10 +87,7 @@ class Reference:
 
     @cached_property
     def positions(self) -> Floats:
-        if "pos" not in self.variants:
-            return np.full(len(self.variants), np.nan)
-        pos = self.variants["pos"]
-        return pos.to_numpy() if pos.dtype == np.int64 else numbers(pos)  # whole numbers serve as well, without a copy
+        return as_numbers(self.variants["pos"]) if "pos" in self.variants else np.full(len(self.variants), np.nan)
 
     @cached_property
     def chromosome_names(self) -> pd.Index:

@@ -80,16 +80,21 @@ class Sample:
     def min_logp(self) -> Floats:
         return self.to_log(self.groups.min(self.values))
 
-    @cached_property
+    @property
     def without_ones(self) -> tuple["Sample", Ints]:
         """The sample with P = 1 moved below 1, and how many were moved in each group.
 
         A 1 is a rounded or discrete P-value, yet its normal or Cauchy score would outweigh any
         evidence. It counts as halfway from 1 to 0.99, or to the group's next largest if that is higher.
         """
+        return self._with_ones_moved or (self, np.zeros_like(self.n))
+
+    @cached_property
+    def _with_ones_moved(self) -> tuple["Sample", Ints] | None:
+        """None if there are none. A sample that held itself would keep its memory until the next collection."""
         ones = self.values >= (-self._near_one if self.logged else 1 - self._near_one)
         if not ones.any():
-            return self, np.zeros_like(self.n)
+            return None
         highest = self.groups.max(np.where(ones, -np.inf, self.logp))
         halfway = log1mexp(log1mexp(np.maximum(highest, np.log(_LOWEST_NEIGHBOUR))) - LN2)
         values = np.where(ones, self.groups.spread(np.minimum(halfway, -1e-300)), self.logp)
@@ -168,9 +173,9 @@ class Draws(Sample):
         self.__dict__["z"] = z
 
     @cached_property
-    def without_ones(self) -> tuple[Sample, Ints]:
+    def _with_ones_moved(self) -> tuple[Sample, Ints] | None:
         if self.to_log(self.values.max(keepdims=True)) < -self._near_one:
-            return self, np.zeros_like(self.n)
+            return None
         return Sample(
             self.logp, self.groups, True, self.alternative, None, self.weights, linked=self.linked
         ).without_ones
