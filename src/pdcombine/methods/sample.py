@@ -86,6 +86,7 @@ class Sample:
 
         A 1 is a rounded or discrete P-value, yet its normal or Cauchy score would outweigh any
         evidence. It counts as halfway from 1 to 0.99, or to the group's next largest if that is higher.
+        A two-sided P within rounding of 1 counts as 1.
         """
         return self._with_ones_moved or (self, np.zeros_like(self.n))
 
