@@ -87,10 +87,10 @@ def positive_weights(frame: pd.DataFrame, given: object, needed: Bools | None, o
 
 def group_numbers(keys: list[Ints]) -> Ints:
     """A number for each distinct row of these codes, in the order in which they first appear."""
-    numbered = np.zeros(len(keys[0]), dtype=np.intp)
+    number = np.zeros(len(keys[0]), dtype=np.intp)
     for codes in keys:
-        numbered = pd.factorize(numbered * (int(codes.max(initial=0)) + 2) + codes + 1)[0]
-    return numbered
+        number = pd.factorize(number * (int(codes.max(initial=0)) + 2) + codes + 1)[0]
+    return number
 
 
 def numbered(frame: pd.DataFrame) -> Ints:

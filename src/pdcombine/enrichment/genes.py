@@ -108,7 +108,7 @@ def members_among(
 ) -> tuple[Ints, Ints]:
     """An expression study measures only some genes, and its residuals say which."""
     measured = isinstance(question.correlation, Measured)
-    return members_of(sets, labels, "those scored", warnings.append, _SYMBOLS, few_are_known=measured)
+    return members_of(sets, labels, "those scored", warnings.append, _SYMBOLS, only_some_measured=measured)
 
 
 def _covariates(labels: pd.DataFrame, question: Question, warnings: list[str]) -> Floats:

@@ -15,6 +15,7 @@ from .chromosomes import chromosomes, codes_in
 from .gene_ids import dates_among, gene_labels, match_genes
 from .tables import SPAN, coordinates, joined, require
 
+_NEARLY_ALL = 0.9  # of the sets' genes; an array or a tissue may well lack two thirds of them
 _HARDLY_ANY = 0.1  # symbols such as C3 are the same in both cases
 
 
@@ -81,7 +82,7 @@ def members_of(
     whose: str,
     tell: Callable[[str], None] = warn,
     remedy: str = "add a 'symbol' column",
-    few_are_known: bool = False,
+    only_some_measured: bool = False,
 ) -> tuple[Ints, Ints]:
     """The pairs of a row of ``sets`` and a row of ``genes`` that match. It says if much does not."""
     wanted = sets["gene"].where(sets["pathway"].notna())
@@ -96,9 +97,7 @@ def members_of(
     which, distinct = pd.factorize(wanted)
     lost = pd.Series(distinct[np.bincount(which[place], minlength=len(distinct)) == 0])
     dates = dates_among(lost)
-    too_many = (
-        len(lost) > (1 - _HARDLY_ANY) * len(distinct) if few_are_known else is_much_lost(len(lost), len(distinct))
-    )
+    too_many = len(lost) > _NEARLY_ALL * len(distinct) if only_some_measured else is_much_lost(len(lost), len(distinct))
     if len(genes) and (dates or too_many):
         cause = dates or "That is to be expected of a part of the genome; otherwise check the kind of id."
         tell(f"{len(lost):,} of the sets' {len(distinct):,} genes ({listing(lost)}) are not among {whose}. {cause}")
