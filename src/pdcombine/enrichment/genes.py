@@ -15,7 +15,7 @@ from ..genomics.gene_ids import gene_labels, match_genes
 from ..genomics.pathways import members_of
 from ..genomics.places import PLACES, labels_of, places_of, refuse_repeats
 from ..numerics import LN2, Floats, Ints
-from ..numerics.tails import log, log1mexp
+from ..numerics.tails import log, log_smaller_tail
 from .dependence import doubts_about_dependence, rows_of_residuals
 from .exclusion import doubts_about_the_mhc, excluded
 from .question import Measured, Question
@@ -58,10 +58,8 @@ def scored_genes(frame: pd.DataFrame, logp: Floats, question: Question, warnings
             f"{len(kept)} genes with {len(np.unique(logp[kept]))} distinct P-values are too few to compare a set with. "
             "Give the results for all genes."
         )
-    warnings += [
-        *_doubts_about_scores(logp[kept], question),
-        *doubts_about_the_mhc(probits(logp[kept]), places.take(kept)),
-    ]
+    z = probits(logp[kept])
+    warnings += [*_doubts_about_scores(logp[kept], z, question), *doubts_about_the_mhc(z, places.take(kept))]
 
     chromosome = pd.factorize(places["chrom"], sort=True)[0]
     by_id = pd.factorize(gene_labels(labels["gene"]), sort=True)[0]
@@ -79,10 +77,9 @@ def scored_genes(frame: pd.DataFrame, logp: Floats, question: Question, warnings
     return Scored(genes, labels.take(order).reset_index(drop=True), frame.take(order), residual_rows[order])
 
 
-def _doubts_about_scores(logp: Floats, question: Question) -> Iterator[str]:
-    z = probits(logp)
+def _doubts_about_scores(logp: Floats, z: Floats, question: Question) -> Iterator[str]:
     if question.inputs.direction is not None:  # back to the two-sided P-values that the caller gave
-        logp = np.minimum(logp, log1mexp(logp)) + LN2
+        logp = log_smaller_tail(logp) + LN2
     typical_spread = np.subtract(*np.percentile(z, [90, 10])) / _NORMAL_DECILES
     if logp.max() <= np.log(USUAL_FILTER) + _ROUNDING:
         yield "No gene has a P-value above 0.05, so the table looks filtered. Give the results for all genes."

@@ -8,7 +8,7 @@ import scipy
 from .. import notes
 from ..numerics import LN2, Floats
 from ..numerics.ragged import elementwise
-from ..numerics.tails import log, log1mexp
+from ..numerics.tails import log, log_smaller_tail
 from .base import SUGGESTIVE, Method, Score
 from .sample import Sample
 
@@ -52,7 +52,7 @@ class Cauchy(Method):
         logp = below_one.logp
         groups = sample.groups
         weights = sample.row_weights if self.weighted else np.broadcast_to(1.0, logp.shape)
-        log_nearer = elementwise(_log_nearer, logp)
+        log_nearer = elementwise(log_smaller_tail, logp)
         log_scale = groups.min(log_nearer)
         terms = elementwise(_scaled_tangents, logp, log_nearer, groups.spread(log_scale))
         terms *= weights
@@ -113,11 +113,6 @@ class Harmonic(Method):
 
     def statistic(self, score: Floats) -> Floats:
         return np.exp(-score)
-
-
-def _log_nearer(logp: Floats) -> Floats:
-    """ln of the distance to 0 or to 1."""
-    return np.minimum(logp, log1mexp(logp))
 
 
 def _scaled_tangents(logp: Floats, log_nearer: Floats, log_scale: Floats) -> Floats:

@@ -29,6 +29,11 @@ def log1mexp(x: Floats) -> Floats:
         return np.where(x > -LN2, np.log(-np.expm1(x)), np.log1p(-np.exp(x)))
 
 
+def log_smaller_tail(logp: Floats) -> Floats:
+    """ln min(p, 1 - p), the distance to 0 or to 1."""
+    return np.minimum(logp, log1mexp(logp))
+
+
 def log_hazard(logp: Floats) -> Floats:
     """ln(-ln(1 - p)): a uniform p as a unit exponential, on the log scale."""
     return np.where(logp < LOG_EPSILON, logp, log(-log1mexp(logp)))
