@@ -11,25 +11,25 @@ import pytest
 
 import pdcombine
 from pdcombine import notes
+from pdcombine.engine.options import Options
 from pdcombine.methods import METHODS
-from pdcombine.options import Options
 
 SOURCE = Path(pdcombine.__file__).parent
 LAYERS = [
     *(
         "errors",
-        "notes",
         "numerics",
+        "diagnostics",
+        "notes",
+        "threads",
         "methods",
         "dependence",
-        "competitive",
         "columns",
         "genomics",
         "io",
         "frames",
-        "ld",
     ),
-    *("options", "call", "compatibility", "engine", "enrichment", "multitest", "plot", "accessor", "dask", "__init__"),
+    *("ld", "gene_sets", "engine", "plot", "accessor", "dask", "__init__"),
 ]
 
 
@@ -47,7 +47,7 @@ def test_no_layer_imports_one_above_it():
 
 
 def test_the_mathematics_needs_no_pandas():
-    for layer in "numerics", "methods", "dependence", "competitive":
+    for layer in "numerics", "methods", "dependence":
         assert [path for path in (SOURCE / layer).glob("*.py") if "import pandas" in code_of(path)] == []
 
 

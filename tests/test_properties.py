@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 import pdcombine
 from pdcombine import PdcombineError
 from pdcombine.methods import METHODS
-from tests.genomics import test_genes, test_matrices, test_sumstats
+from tests.genomics import test_genes
+from tests.io import test_ld_matrix, test_sumstats
 
 pytestmark = pytest.mark.filterwarnings("ignore::pdcombine.PdcombineWarning")
 
@@ -103,7 +104,7 @@ READERS = {
     "read_sumstats": [test_sumstats.TEXT, *("\n".join(each) for each in test_sumstats.FORMATS.values())],
     "read_genes": [test_genes.MAGMA, "chr1\t10\t20\tA\n", "gene,chr,start,end\nA,1,10,20\n"],
     "read_gmt": ["A\tna\t1\t2\nB\tna\t3\n"],
-    "read_ld": [test_matrices.PAIRS, test_matrices.LD.to_csv(), test_matrices.LD.to_csv(sep=" ", index=False)],
+    "read_ld": [test_ld_matrix.PAIRS, test_ld_matrix.LD.to_csv(), test_ld_matrix.LD.to_csv(sep=" ", index=False)],
 }
 
 

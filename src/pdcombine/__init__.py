@@ -5,10 +5,11 @@ interface. The modules behind them are private.
 """
 
 from .accessor import combine
-from .engine.gene_correlation import gene_correlation
+from .engine.adjust import fdrcorrection, multipletests
 from .errors import PdcombineError, PdcombineWarning
-from .genomics.genes import assign_genes
-from .genomics.pathways import assign_pathways
+from .gene_sets.assign_pathways import assign_pathways
+from .gene_sets.gene_correlation import gene_correlation
+from .genomics.assign_genes import assign_genes
 from .io.gene_sets.read import read_gene_sets, read_gmt
 from .io.genes import read_genes
 from .io.magma import read_magma, read_magma_correlation
@@ -18,7 +19,6 @@ from .io.sumstats.read import read_sumstats
 from .ld.from_file import read_ld
 from .ld.haplotypes import ld_from_haplotypes
 from .ld.panel import Panel
-from .multitest import fdrcorrection, multipletests
 
 __version__ = "0.3.0"
 __all__ = [

@@ -7,18 +7,10 @@ from typing import Any, Literal, Protocol, TypeVar, Unpack
 import pandas as pd
 from pandas.api.typing import DataFrameGroupBy, SeriesGroupBy
 
-from . import multitest
-from .call import Call, call_to_combine, call_to_decorrelate, lead_names
+from .engine.adjust import Adjustment, adjust
+from .engine.call import Call, call_to_combine, call_to_decorrelate, lead_names
 from .engine.driver import run
-from .engine.signals import find_signals
-from .enrichment.enrich import enrich
-from .enrichment.question import Question
-from .frames.inputs import Column, Columns, Inputs
-from .frames.shown_roles import shown_roles
-from .ld.panel import Panel
-from .methods import METHODS
-from .methods.base import RankMethod
-from .options import (
+from .engine.options import (
     COMBINING_HELP,
     K_HELP,
     OPTIONS_HELP,
@@ -30,6 +22,13 @@ from .options import (
     Options,
     Weights,
 )
+from .engine.signals import find_signals
+from .frames.inputs import Column, Columns, Inputs, shown_roles
+from .gene_sets.enrich import enrich
+from .gene_sets.options import Question
+from .ld.panel import Panel
+from .methods import METHODS
+from .methods.base import RankMethod
 from .plot import Plots
 
 MethodName = Literal[
@@ -103,7 +102,7 @@ class Backend(Protocol):
 
     def run(self, data: Any, call: Call) -> pd.DataFrame: ...
 
-    def adjust(self, data: Any, adjustment: multitest.Adjustment) -> pd.DataFrame: ...
+    def adjust(self, data: Any, adjustment: Adjustment) -> pd.DataFrame: ...
 
     def layout(self, data: Any) -> object:
         """Something of pandas' with the same columns and grouping."""
@@ -114,7 +113,7 @@ class Backend(Protocol):
 
 class _InPandas:
     run = staticmethod(run)
-    adjust = staticmethod(multitest.adjust)
+    adjust = staticmethod(adjust)
 
     def layout(self, data: Any) -> object:
         return data
@@ -311,7 +310,7 @@ class Accessor:
         2       0.040    True
         """
         inputs = Inputs(p=p, mlog10p=mlog10p, weights=weights, n_tests=n_tests)
-        return self._backend.adjust(self._data, multitest.Adjustment(method, alpha, by, inputs))
+        return self._backend.adjust(self._data, Adjustment(method, alpha, by, inputs))
 
     def enrich(
         self,

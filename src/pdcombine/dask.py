@@ -13,16 +13,15 @@ from typing import Any, NoReturn
 
 import pandas as pd
 
-from . import multitest
 from .accessor import register
-from .call import Call
 from .columns.families import columns_that_tell
 from .columns.names import SETS_OF_SNPS, named_like
+from .engine.adjust import ADDED_COLUMNS, Adjustment, adjust
+from .engine.call import Call
 from .engine.driver import run
 from .errors import OptionError, PdcombineError, PdcombineWarning, import_extra, listing, warn
 from .frames.grouping import grouping_of
-from .frames.traits import columns_read, find_traits
-from .multitest import ADDED_COLUMNS, Adjustment
+from .frames.inputs import columns_read, find_traits
 
 __all__: list[str] = []
 
@@ -77,7 +76,7 @@ class _OnDask:
         _refuse_by_position(["by" for key in adjustment.keys if getattr(key, "ndim", 0)])
         frame, keys = _unpack(data)
         grouping = grouping_of(keys.apply(frame._meta))
-        meta = multitest.adjust(grouping, adjustment)
+        meta = adjust(grouping, adjustment)
         (trait,) = find_traits(grouping, adjustment.inputs)
         used = {*trait.names, *(grouping.selected or ()), *keys.columns, *columns_that_tell(frame._meta)}
         used |= {*adjustment.keys, *adjustment.inputs.names()}
@@ -208,7 +207,7 @@ def _whole(part: pd.DataFrame) -> pd.DataFrame:
 
 
 def _adjusted(rows: pd.DataFrame, keys: _Keys, adjustment: Adjustment) -> _Adjusted:
-    adjusted = multitest.adjust(keys.apply(rows), adjustment)
+    adjusted = adjust(keys.apply(rows), adjustment)
     table = _hashable(rows).assign(**{name: adjusted[name].to_numpy() for name in ADDED_COLUMNS})
     return _Adjusted(table.drop_duplicates(list(rows.columns)))
 

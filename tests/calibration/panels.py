@@ -8,7 +8,7 @@ import pandas as pd
 
 import pdcombine
 from pdcombine.methods import METHODS
-from pdcombine.methods.sample import Draws
+from pdcombine.methods.pvalues import Draws
 from tests import simulate
 from tests.benchmarks.measure import sized
 from tests.calibration import dense

@@ -9,7 +9,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from pdcombine import Panel, PdcombineError, PdcombineWarning
-from pdcombine.ld.lookup import Lookup, fingerprints
+from pdcombine.genomics.lookup import Lookup, fingerprints
 from tests import simulate
 from tests.ld.test_panel import COUNTS, VARIANTS, art, panel_of, study
 

@@ -16,8 +16,8 @@ import pytest
 from pandas.testing import assert_frame_equal
 from threadpoolctl import threadpool_info
 
-from pdcombine.call import thread_count
 from pdcombine.engine import ld_loop
+from pdcombine.threads import thread_count
 from tests import simulate
 from tests.calibration.panels import pathway_rates
 from tests.calibration.populations import as_genes, as_panel, draw
@@ -127,7 +127,7 @@ def test_openmp_is_held_to_one_thread_in_each_worker():
         pytest.skip("there is no OpenMP library")
     script = f"""
 import ctypes, threading
-from pdcombine.engine.threads import in_threads
+from pdcombine.threads import in_threads
 limit = ctypes.CDLL({library!r}).omp_get_max_threads
 with in_threads(lambda _: limit(), range(8), 2, threading.Event(), 8) as seen:
     print(max(seen), limit())

@@ -17,8 +17,8 @@ from pdcombine.dependence.blocks import linked_blocks
 from pdcombine.dependence.correlation import Spectrum
 from pdcombine.dependence.estimate import correlation_of
 from pdcombine.dependence.mismatch import contradicts
+from pdcombine.genomics.lookup import fingerprints
 from pdcombine.ld import ancestry
-from pdcombine.ld.lookup import fingerprints
 from tests import simulate
 from tests.ld.test_panel import COUNTS, VARIANTS, panel_of, study
 

@@ -11,12 +11,10 @@ import numpy as np
 
 from .. import notes
 from ..errors import LdError
-from ..numerics import Floats, Ints
+from ..numerics import MAX_MATRIX, Floats, Ints
 from ..numerics.caching import cached_property
 from ..numerics.eigenvalues import eigvalsh
 
-MAX_MATRIX = 20_000  # the side of any matrix that is decomposed; 3.2 GB
-LARGEST_R = 1.02  # with room for rounding
 FLOOR = 1e-6  # a smaller eigenvalue would magnify the rounding of z a thousandfold
 
 
@@ -169,15 +167,3 @@ class Piece(NamedTuple):
 
     places: Ints  # among the SNPs that were asked for
     correlation: Correlation
-
-
-class Pairs(NamedTuple):
-    """Correlations between genes, by their places."""
-
-    one: Ints
-    other: Ints
-    r: Floats
-
-    @classmethod
-    def none(cls) -> "Pairs":
-        return cls(np.empty(0, dtype=np.intp), np.empty(0, dtype=np.intp), np.empty(0))

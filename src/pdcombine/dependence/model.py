@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..methods.sample import Draws
+from ..methods.pvalues import Draws
 from ..numerics import Floats
 from ..numerics.caching import cached_property
 from ..numerics.ragged import smallest_in_rows

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..methods.sample import Sample
+from ..methods.pvalues import Sample
 from ..numerics import Floats, Ints
 from ..numerics.ragged import MatrixRows
 

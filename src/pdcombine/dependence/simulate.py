@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..methods.base import Method, Resampling
-from ..methods.sample import Sample
+from ..methods.pvalues import Sample
 from ..numerics import Floats
 from ..numerics.ragged import MatrixRows, by_kind, chunks
 from .model import Model

@@ -7,20 +7,19 @@ import numpy as np
 import pandas as pd
 
 from .. import notes
-from ..call import Call
-from ..columns.lookup import sample_sizes
 from ..columns.names import SCORED_IDS, SCORED_SYMBOLS, SETS_OF_SNPS, named_like, role_of
+from ..columns.roles import sample_sizes
 from ..columns.values import numbered
 from ..dependence.conditioning import Known
 from ..errors import PdcombineError, listing
 from ..frames.grouping import grouping_of
-from ..frames.inputs import Inputs
+from ..frames.inputs import Inputs, find_ids, find_traits
 from ..frames.note_column import Notes
 from ..frames.table import Table
-from ..frames.traits import find_ids, find_traits
-from ..ld.reference import describe_variants
+from ..genomics.variants import describe_variants
 from ..ld.source import Located
 from ..numerics import Floats, Ints
+from .call import Call
 from .studies import refuse_several_studies
 
 NEAR = 1e6  # base pairs; within this a SNP is always given, as a strong one leaks through LD too weak to see

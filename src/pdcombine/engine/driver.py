@@ -6,17 +6,17 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from .. import compatibility, notes
-from ..call import Call
+from .. import notes
 from ..frames.grouping import grouping_of
-from ..frames.lead import lead_rows, values_at
+from ..frames.inputs import find_ids, find_traits
 from ..frames.note_column import calls_for_a_warning
-from ..frames.result import Values, result_frame, score_frame, stronger_direction, warn_once
+from ..frames.result import Values, lead_rows, result_frame, score_frame, stronger_direction, values_at, warn_once
 from ..frames.table import Table
-from ..frames.traits import find_ids, find_traits
 from ..frames.wide import by_row
 from ..ld.neighbours import unheeded_ld
 from ..methods.base import Null
+from . import compatibility
+from .call import Call
 from .ld_loop import run_ld
 from .losses import note_lost_leads
 from .plan import Plan

@@ -9,19 +9,19 @@ from threading import Event
 import numpy as np
 
 from .. import notes
-from ..call import Call
-from ..columns.lookup import frequencies, sample_sizes
+from ..columns.roles import frequencies, sample_sizes
 from ..dependence.conditioning import condition
 from ..dependence.group import Record, Task, analyse, simulate_waiting
 from ..errors import LdError, PdcombineError, listing
 from ..frames.table import Table
 from ..ld.source import Findings, Loader, Rows, Wording
 from ..numerics import Bools, Floats
+from ..threads import in_threads, progress_bar
+from .call import Call
 from .conditions import Conditions
 from .gather import Gathered
 from .jobs import Job, Observed, jobs_of
 from .losses import lost_rows
-from .threads import in_threads, progress_bar
 
 # Small jobs go together, to share a read of the genotypes, a turn on a thread and a simulation.
 _BATCH_JOBS = 32  # simulated ones that have one store count as one

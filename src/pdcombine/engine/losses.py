@@ -9,7 +9,7 @@ from ..errors import is_much_lost
 from ..frames.table import Table
 from ..ld.source import Findings, Wording
 from ..methods.base import SUGGESTIVE, Null, Outcome
-from ..methods.sample import Sample
+from ..methods.pvalues import Sample
 from ..numerics import Bools, Ints
 
 _FAR_LARGER = np.log(100)

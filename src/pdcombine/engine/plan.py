@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 
-from ..call import Call
-from ..columns.trait import Trait
+from ..columns.statistics import Trait
 from ..dependence.group import Task
 from ..dependence.trust import Cohort, Safeguard
 from ..errors import OptionError, PdcombineError, listing
 from ..methods.base import Null, Part, Resampling
+from .call import Call
 
 
 @dataclass(frozen=True)

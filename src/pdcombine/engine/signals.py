@@ -12,19 +12,19 @@ import numpy as np
 import pandas as pd
 
 from .. import notes
-from ..call import Call, Given
-from ..columns.evidence import read_evidence
-from ..columns.lookup import usual_column
+from ..columns.roles import usual_column
+from ..columns.statistics import read_evidence
 from ..columns.values import numbered, numbers
 from ..errors import OptionError, PdcombineError, as_list, is_number, listing, warn
 from ..frames.grouping import Grouping, grouping_of
-from ..frames.lead import values_at
+from ..frames.inputs import find_ids, find_traits
 from ..frames.note_column import calls_for_a_warning, joined_notes, summarise
-from ..frames.traits import find_ids, find_traits
+from ..frames.result import values_at
 from ..genomics.chromosomes import chromosomes
 from ..genomics.tables import SPAN
 from ..numerics import Bools, Floats, Ints
 from ..numerics.ragged import Groups
+from .call import Call, Given
 from .conditions import REACH
 from .driver import run
 from .studies import refuse_several_studies

@@ -6,7 +6,7 @@ import pandas as pd
 from ..columns.values import numbered
 from ..errors import PdcombineError
 from ..frames.grouping import Grouping
-from ..ld.reference import describe_variants
+from ..genomics.variants import describe_variants
 from ..numerics import Floats, Ints
 
 _SEVERAL_STUDIES = 0.25  # of the times that a SNP is in a further group

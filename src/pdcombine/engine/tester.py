@@ -7,8 +7,8 @@ import numpy as np
 from .. import notes
 from ..frames.table import Table
 from ..methods.base import Method, Null, Outcome, Part, Score
-from ..methods.order import Bonferroni
-from ..methods.sample import Sample
+from ..methods.order_statistics import Bonferroni
+from ..methods.pvalues import Sample
 from ..numerics import Array, Bools, Ints
 from ..numerics.caching import cached_property
 from .gather import Gathered

@@ -12,17 +12,16 @@ import numpy as np
 import pandas as pd
 
 from .. import notes
-from ..columns.evidence import read_evidence, read_signs, read_z
-from ..columns.trait import Trait
+from ..columns.statistics import Trait, read_evidence, read_signs, read_z
 from ..columns.values import column, numbers, positive_weights, refuse_rows
 from ..errors import PdcombineError, is_number
-from ..methods.sample import Sample
+from ..methods.pvalues import Sample
 from ..numerics import Array, Bools, Floats, Ints
 from ..numerics.ragged import Groups
 from ..numerics.tails import log, logp_from_z, one_sided, z_from_logp
+from .checks import doubts_about_signs, doubts_about_the_column, filtered, packed_numbers, refuse_mixed_results
 from .grouping import Grouping
 from .inputs import Column, Columns, Inputs
-from .misuse import doubts_about_signs, doubts_about_the_column, filtered, packed_numbers, refuse_mixed_results
 from .note_column import Notes
 
 _MOST_TESTS = 1e12  # the beta tails are checked this far

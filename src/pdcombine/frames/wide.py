@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..columns.evidence import signed
 from ..columns.names import is_other_statistic, may_be_p, may_be_ratio
+from ..columns.statistics import signed
 from ..columns.values import MOST_LISTED, column, numbers
 from ..errors import OptionError, PdcombineError, as_list, listing, warn
 from ..numerics import Array

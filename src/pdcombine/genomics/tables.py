@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
-from ..columns.lookup import usual_column
+from ..columns.roles import usual_column
 from ..columns.values import numbers, refuse_rows, respelt
 from ..errors import PdcombineError, listing
 from ..numerics import Floats, Ints

@@ -8,8 +8,7 @@ import pandas as pd
 
 from ..columns.names import plain
 from ..columns.values import MISSING_MARKS, numbers, respelt
-from ..dependence.correlation import LARGEST_R, MAX_MATRIX
-from ..numerics import Floats
+from ..numerics import LARGEST_R, MAX_MATRIX, Floats
 from .text.delimited import Delimited
 from .text.fields import TO_POINTS, with_points
 from .text.lines import Layout, decimal_mark, find_layout, is_data, is_decimal, split

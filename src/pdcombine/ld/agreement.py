@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ..columns.lookup import hint_column
+from ..columns.roles import hint_column
+from ..genomics.alleles import Fate
+from ..genomics.variants import Match
 from ..numerics import Floats, Ints
 from ..numerics.ragged import chunks
-from .alleles import Fate
 from .genotypes import Genotypes
-from .reference import Match
 
 _ENOUGH_ROWS = 10  # fewer can be a few odd variants
 _MANY_MISMATCHES = 0.05  # of the rows found; multi-allelic sites and indels explain a percent or two

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from ..columns.lookup import frequencies, hint_column
+from ..columns.roles import frequencies, hint_column
 from ..columns.values import group_numbers
 from ..dependence.estimate import as_dosages
 from ..numerics import Floats, Ints

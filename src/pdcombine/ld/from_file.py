@@ -8,12 +8,12 @@ import pandas as pd
 
 from ..dependence.given import UNSIGNED, looks_unsigned
 from ..errors import PdcombineError, listing, warn
+from ..genomics.alleles import FLIPPED, of_doubtful_strand
+from ..genomics.variants import Reference, describe_variants
 from ..io.ld_files import counts_major_alleles, read_matrix
 from ..io.plink.tables import read_variants
 from ..io.text.opening import FilePath, TextFile
 from ..numerics import Floats
-from .alleles import FLIPPED, of_doubtful_strand
-from .reference import Reference, describe_variants
 
 
 def read_ld(

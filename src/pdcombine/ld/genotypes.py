@@ -8,8 +8,8 @@ import pandas as pd
 from ..columns.values import numbers
 from ..dependence.estimate import compact
 from ..errors import PdcombineError, listing
+from ..genomics.variants import Reference, describe_variants
 from ..numerics import Array, Ints
-from .reference import Reference, describe_variants
 
 _LARGEST_DOSAGE = 2 + 1e-6  # with room for single precision
 

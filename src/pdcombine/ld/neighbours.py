@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ..columns.lookup import hint_column, roles_of
+from ..columns.roles import hint_column, roles_of
 from ..errors import listing
 from ..frames.grouping import Grouping
 

@@ -10,13 +10,13 @@ from ..columns.names import plain
 from ..dependence.correlation import check_size
 from ..dependence.estimate import correlation_of
 from ..errors import PdcombineError, is_much_lost, listing, warn
+from ..genomics.alleles import FLIPPED, Fate
+from ..genomics.variants import describe_variants
 from ..numerics.ragged import chunks
-from .alleles import FLIPPED, Fate
 from .features import FeatureSource
 from .genotypes import FrameGenotypes, Genotypes
 from .panel_source import PanelSource
 from .plink import PlinkFiles
-from .reference import describe_variants
 
 
 class Panel:

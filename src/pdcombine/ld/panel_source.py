@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 
 from .. import notes
-from ..dependence.correlation import MAX_MATRIX, Piece, check_size
+from ..dependence.correlation import Piece, check_size
 from ..dependence.estimate import correlation_of
 from ..dependence.trust import Cohort
+from ..genomics.alleles import FLIPPED, Fate, are_palindromic, has_fate, of_doubtful_strand, turned_groups
 from ..genomics.tables import SPAN
-from ..numerics import Array, Floats, Ints
+from ..genomics.variants import UNPLACED, describe_variants
+from ..numerics import MAX_MATRIX, Array, Floats, Ints
 from .agreement import disagreements
-from .alleles import FLIPPED, Fate, are_palindromic, has_fate, of_doubtful_strand, turned_groups
 from .ancestry import other_ancestry
 from .genotypes import Genotypes
-from .reference import UNPLACED, describe_variants
 from .source import Findings, Loader, Located, Placed, Rows, Source
 
 _MOST_SNPS = 100_000  # in one group, when the panel has fewer people than a matrix may have rows

@@ -2,20 +2,20 @@
 
 import os
 from collections.abc import Callable, Sequence
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from pathlib import Path
 from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from ..dependence.estimate import as_dosages
+from ..dependence.estimate import as_dosages, compact
 from ..errors import PdcombineError, import_extra, listing
+from ..genomics.variants import Reference
 from ..io.plink.bed import bed_reader
 from ..io.plink.pgen import PgenReader
 from ..io.plink.tables import read_people, read_variants
 from ..numerics import Array, Ints
-from .reference import Reference
 
 Reader: TypeAlias = Callable[[Ints], Array]  # as `Genotypes.read`, for one file
 
@@ -81,7 +81,8 @@ class PlinkFiles:
         for i, (path, listed, kept) in enumerate(zip(self._paths, self._listed, self._kept, strict=True)):
             people = len(listed), None if len(kept) == len(listed) else kept
             if path.endswith(".pgen"):
-                readers.append(pgen := PgenReader(Path(path), tables[i], *people))
+                pgen = PgenReader(Path(path), tables[i], *people)
+                readers.append(partial(_read_compactly, pgen))
                 tables[i] = pgen.variants
             else:
                 readers.append(bed_reader(Path(path), len(tables[i]), *people))
@@ -103,6 +104,10 @@ class PlinkFiles:
 def _shared(paths: tuple[str, ...], keep: tuple[str, ...] | None, stamps: tuple[tuple[int, int], ...]) -> PlinkFiles:
     """Unchanged files are indexed once in a process, however many tasks name them."""
     return PlinkFiles(paths, keep)
+
+
+def _read_compactly(read: Reader, rows: Ints) -> Array:
+    return compact(read(rows))
 
 
 def _genotype_file(prefix: str | os.PathLike[str]) -> str:

@@ -6,10 +6,10 @@ from .base import Method
 from .heavy_tailed import Cauchy, Harmonic
 from .lancaster import Lancaster
 from .omnibus import Omnibus
-from .order import Berger, Bonferroni, HolmMin, Sidak, Simes, Tippett, Wilkinson
+from .order_statistics import Berger, Bonferroni, HolmMin, Sidak, Simes, Tippett, Wilkinson
 from .rra import Rra
 from .rtp import Rtp
-from .steps import Arta, RankGamma
+from .spacings import Arta, RankGamma
 from .sums import Chisq, Fisher, MudholkarGeorge, Pearson, Stouffer
 
 METHODS: dict[str, type[Method]] = {

@@ -26,8 +26,8 @@ from ..numerics.tails import (
     logp_from_hazard,
 )
 from .base import Method, Outcome, RankMethod, Resampling, Score
+from .pvalues import Sample, Smallest
 from .rtp import log_rtp
-from .sample import Sample, Smallest
 from .tpm import Tpm, log_tpm, log_tpm_term
 
 _OFFSET = 0.45  # the depths are evenly spaced in ln(depth + this), which lets them start near 0

@@ -9,7 +9,7 @@ from ..numerics import Floats, Ints
 from ..numerics.interpolate import by_rank_and_size
 from ..numerics.tails import gamma_quantile, log_beta_tails, log_gamma_sf
 from .base import RankMethod, Score
-from .sample import Sample
+from .pvalues import Sample
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import numpy as np
 from .. import notes
 from ..errors import PdcombineError, as_list, is_number
 from ..numerics import Bools, Floats, Ints
-from .sample import Sample
+from .pvalues import Sample
 
 LARGEST_COUNT = 2**62  # a larger rank would overflow NumPy's integers
 SUGGESTIVE = np.log(1e-5)  # a corrected P below this would be followed up

@@ -10,7 +10,7 @@ from ..numerics import LN2, Floats
 from ..numerics.ragged import elementwise
 from ..numerics.tails import log, log_smaller_tail
 from .base import SUGGESTIVE, Method, Score
-from .sample import Sample
+from .pvalues import Sample
 
 _LOG_HUGE = 30  # beyond exp of this, asinh T is ln 2T and the Cauchy tail is 1 / (π T), to a double's precision
 _LITTLE_LEFT = 0.01  # of the tangents' sizes, in their sum

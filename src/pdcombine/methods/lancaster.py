@@ -8,7 +8,7 @@ import scipy
 from ..numerics import Floats
 from ..numerics.tails import gamma_quantile, log, log1mexp, log_gamma_sf
 from .base import Method, Score
-from .sample import Sample
+from .pvalues import Sample
 
 _LOG_TINY = -200  # for x below exp of this, the distribution function of Gamma(a) is x^a / Γ(a + 1)
 _LOG_OF_NOTHING = -1e200  # stands for ln 0, the term of P = 1

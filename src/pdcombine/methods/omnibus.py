@@ -11,7 +11,7 @@ from ..numerics.ragged import Groups
 from .art import Art
 from .base import Null, Outcome, Part, RankMethod, Resampling
 from .heavy_tailed import Cauchy
-from .sample import Sample
+from .pvalues import Sample
 from .sums import Chisq
 
 

@@ -11,7 +11,7 @@ from ..numerics.interpolate import by_rank_and_size
 from ..numerics.ragged import chunks
 from ..numerics.tails import log_beta_cdf, log_beta_quantile
 from .base import RankMethod, Score
-from .sample import Sample, Smallest
+from .pvalues import Sample, Smallest
 
 _AT_TAU = 1e-12  # a P-value equal to tau counts, on any scale
 

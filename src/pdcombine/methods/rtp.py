@@ -17,7 +17,7 @@ from ..numerics.tails import (
     logp_from_hazard,
 )
 from .base import RankMethod, Score
-from .sample import Sample
+from .pvalues import Sample
 
 _SHORT_SERIES = 16  # up to this k, the gamma tail is quickest as its finite series
 

@@ -20,7 +20,7 @@ from ..numerics.tails import (
     z_from_logp,
 )
 from .base import Ld, Method, Score
-from .sample import Sample
+from .pvalues import Sample
 
 _CANCELLED = 1e-8  # a sum with less variance than this is rounding error
 _LOG_CENTRAL = -3  # above this ln P, Student's own function is more exact than the beta tail

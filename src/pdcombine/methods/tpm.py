@@ -10,7 +10,7 @@ from ..numerics import Floats, Ints
 from ..numerics.quadrature import log_sum
 from ..numerics.tails import log_beta, log_gamma_sf
 from .base import Method, Score
-from .sample import Sample
+from .pvalues import Sample
 
 
 @dataclass(frozen=True)

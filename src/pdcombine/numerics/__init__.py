@@ -14,5 +14,7 @@ Floats: TypeAlias = NDArray[np.floating[Any]]
 Ints: TypeAlias = NDArray[np.signedinteger[Any]]
 Bools: TypeAlias = NDArray[np.bool_]
 
+MAX_MATRIX = 20_000  # rows of the largest matrix that is decomposed, which takes 3.2 GB
+LARGEST_R = 1.02  # the largest entry of a rounded correlation matrix
 LN2 = float(np.log(2.0))
 LN10 = float(np.log(10.0))

@@ -12,9 +12,9 @@ from ..genomics.chromosomes import chromosomes, codes_in
 from ..genomics.gene_ids import match_genes
 from ..genomics.places import labels_of, overlap, places_of, refuse_repeats
 from ..genomics.tables import GENE_COLUMNS, coordinates, require
+from ..genomics.variants import describe_variants
 from ..ld.panel import Panel, source_of_panel
 from ..ld.panel_source import PanelSource
-from ..ld.reference import describe_variants
 from ..numerics import Floats
 from .points import Points
 

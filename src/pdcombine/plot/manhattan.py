@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..columns.lookup import usual_column
+from ..columns.roles import usual_column
 from ..columns.values import numbers
 from ..errors import PdcombineError, listing, warn
 from ..genomics.chromosomes import chromosomes

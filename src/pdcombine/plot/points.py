@@ -7,13 +7,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..columns.evidence import read_evidence
 from ..columns.families import family_columns
+from ..columns.statistics import read_evidence
 from ..columns.values import numbered
 from ..errors import PdcombineError, is_number, listing
 from ..frames.grouping import grouping_of
-from ..frames.inputs import Inputs
-from ..frames.traits import find_traits
+from ..frames.inputs import Inputs, find_traits
 from ..numerics import LN10, Bools, Floats, Ints
 
 _MOST_SERIES = 20

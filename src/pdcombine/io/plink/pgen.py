@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...dependence.estimate import compact
 from ...errors import PdcombineError
 from ...numerics import Array, Ints
 from ...numerics.ragged import expand
@@ -41,7 +40,7 @@ class PgenReader:
             pgen.read_dosages_list(np.where(rows < self._listed, rows, 0).astype(np.uint32), dosages)
             for i in np.flatnonzero(self._several.take(rows, mode="clip") | (rows >= self._listed)):
                 self._read_allele(pgen, rows[i], dosages[i])
-        return compact(np.where(dosages < 0, np.nan, dosages))
+        return np.where(dosages < 0, np.nan, dosages)
 
     def _read_allele(self, pgen: Any, row: int, into: Array) -> None:
         """One ALT allele's count, or for the variant as it is listed, that of them all."""

@@ -5,9 +5,8 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from ...columns.evidence import LOGARITHMS, effects, log_odds, read_evidence
 from ...columns.names import Role
-from ...columns.trait import Scale, Trait
+from ...columns.statistics import LOGARITHMS, Scale, Trait, effects, log_odds, read_evidence
 from ...columns.values import SMALLEST_P, numbers, refuse_rows
 from ...numerics import LN10, Floats, Ints
 from ..text.fields import with_points

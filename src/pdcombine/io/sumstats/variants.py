@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from ...columns.lookup import other_alleles
 from ...columns.names import Role
+from ...columns.roles import other_alleles
 from ...columns.tools import Tool
 from ...columns.values import numbers, respelt
 from ...genomics.chromosomes import HUMAN_CODES, chromosomes, codes_in

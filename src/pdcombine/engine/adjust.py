@@ -1,0 +1,220 @@
+"""Multiple-testing correction that respects missing values, labels and P-values below 1e-308."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..columns.families import family_columns
+from ..columns.statistics import Trait, read_evidence
+from ..columns.values import SMALLEST_P, column, group_numbers, numbers, positive_weights
+from ..errors import OptionError, PdcombineError, check_choice, is_number, warn
+from ..frames.checks import SURELY_FILTERED, USUAL_FILTER, doubts_about_the_column
+from ..frames.grouping import as_series, grouping_of
+from ..frames.inputs import Column, Columns, Inputs, find_traits
+from ..methods.multiple_testing import PROCEDURES, WEIGHTED, adjusted_p
+from ..numerics import LN10, Bools, Floats, Ints
+from ..numerics.ragged import Groups
+from ..numerics.tails import log
+
+ADDED_COLUMNS = ["pvalue_adj", "mlog10p_adj", "reject"]
+_R_NAMES = {"bh": "fdr_bh", "fdr": "fdr_bh", "by": "fdr_by", "hochberg": "simes-hochberg"}
+_OURS = {"b": "bonferroni", "h": "holm", "sh": "hochberg"}  # statsmodels' short names for some of PROCEDURES
+_SURELY_SOME_NULL = 20  # tests
+_HARMLESS_CUT = 0.95
+_NOT_BY_CHANCE = np.log(1e-5)
+_MOST_TESTS = 1e12
+_MOST_PADDED = 1e8  # statsmodels' procedures need a P-value in memory for each test
+_AT_ALPHA = 1 + 1e-14  # so that rounding cannot keep an adjusted P equal to alpha from being rejected
+
+
+@dataclass(frozen=True)
+class Adjustment:
+    """The arguments of ``adjust``."""
+
+    method: str
+    alpha: float
+    by: Columns
+    inputs: Inputs
+
+    @property
+    def keys(self) -> list[Column]:
+        if self.by is None:
+            return []
+        return self.by if isinstance(self.by, list) else [self.by]
+
+
+def adjust(data: object, adjustment: Adjustment) -> pd.DataFrame:
+    """The data's own rows, with pvalue_adj, mlog10p_adj and reject."""
+    procedure = _procedure(adjustment.method, adjustment.alpha)
+    grouping = grouping_of(data)
+    frame = grouping.frame
+    traits = find_traits(grouping, adjustment.inputs)
+    if len(traits) > 1:
+        raise PdcombineError("adjust() corrects one P column at a time. Choose it with p=.")
+    p, logp = _p_values(traits[0])
+    for doubt in doubts_about_the_column(traits[0], frame, logp, logged=True):
+        warn(doubt)
+    tested = ~np.isnan(p) & (grouping.codes >= 0)
+    names: list[Hashable] = [*adjustment.keys, *family_columns(frame)]
+    keys = [grouping.codes, *(pd.factorize(column(frame, name, "by"))[0] for name in names)]
+    family = group_numbers([key[tested] for key in keys])
+    weights = _weights(frame, adjustment, procedure, tested, family)
+    n_tests = _n_tests(frame, adjustment, procedure, tested, family)
+    if n_tests is None:
+        _doubt_a_filter(procedure, p[tested], family)
+    adjusted = np.full(len(p), np.nan)
+    log_adjusted = np.full(len(p), np.nan)
+    reject = np.zeros(len(p), dtype=bool)
+    if procedure in PROCEDURES:
+        adjusted[tested], log_adjusted[tested] = adjusted_p(
+            procedure, p[tested], logp[tested], family, weights, n_tests
+        )
+        reject = adjusted <= adjustment.alpha * _AT_ALPHA
+    elif tested.any():
+        rows = np.flatnonzero(tested)[np.argsort(family, kind="stable")]
+        sizes = np.bincount(family)
+        for members, whole in zip(
+            np.split(rows, sizes.cumsum()[:-1]), sizes if n_tests is None else n_tests, strict=True
+        ):
+            padded = np.append(p[members], np.ones(whole - len(members)))  # as R takes the absent ones
+            found = _by_statsmodels(procedure, padded, adjustment.alpha)
+            reject[members], adjusted[members] = (each[: len(members)] for each in found)
+        log_adjusted = log(adjusted)
+        if (np.isfinite(logp) & (adjusted < SMALLEST_P)).any():
+            warn(f"method={adjustment.method!r} cannot adjust P below 1e-308; {', '.join(map(repr, PROCEDURES))} can.")
+    return frame.assign(pvalue_adj=adjusted, mlog10p_adj=0.0 - log_adjusted / LN10, reject=reject)
+
+
+def _weights(frame: pd.DataFrame, adjustment: Adjustment, procedure: str, tested: Bools, family: Ints) -> Floats | None:
+    if adjustment.inputs.weights is None:
+        return None
+    if procedure not in WEIGHTED:
+        raise OptionError(f"weights= is for 'bonferroni', 'holm', 'fdr_bh' and 'fdr_by', not {adjustment.method!r}.")
+    weights = positive_weights(frame, adjustment.inputs.weights, tested, or_zero=True)[tested]
+    if not np.bincount(family, weights).all():
+        raise PdcombineError("All the weights of a family are 0. Give at least one of its tests a positive weight.")
+    return weights
+
+
+def _n_tests(frame: pd.DataFrame, adjustment: Adjustment, procedure: str, tested: Bools, family: Ints) -> Ints | None:
+    """Each family's whole size."""
+    given = adjustment.inputs.n_tests
+    if given is None:
+        return None
+    if procedure == "qvalue" or adjustment.inputs.weights is not None:
+        raise OptionError("q-values and weights need every test, so they cannot take n_tests=. Give the whole table.")
+    counts = np.full(len(frame), float(given)) if is_number(given) else numbers(column(frame, given, "n_tests"))
+    families = Groups(family, np.bincount(family))
+    least, most = families.min(np.nan_to_num(counts[tested])), families.max(np.nan_to_num(counts[tested]))
+    limit = _MOST_TESTS if procedure in PROCEDURES else _MOST_PADDED
+    if (wrong := np.flatnonzero((least != most) | (least % 1 != 0) | (least < families.sizes) | (least > limit))).size:
+        raise PdcombineError(
+            f"n_tests must be one whole number for each family, from its count of P-values up to {limit:g}, but is "
+            f"{least[wrong[0]]:g} for a family of {families.sizes[wrong[0]]:,}. Count the tests before any filter."
+        )
+    return least.astype(np.int64)
+
+
+def multipletests(
+    pvals: Any,
+    alpha: float = 0.05,
+    method: str = "hs",
+    maxiter: int = 1,
+    is_sorted: bool = False,
+    returnsorted: bool = False,
+) -> tuple[Any, Any, float, float]:
+    """statsmodels' ``multipletests``, with care for missing values and labels.
+
+    Returns ``reject``, the corrected P-values, and the Šidák and Bonferroni levels. A missing P-value
+    stays missing, is not rejected and does not count as a test. A Series gives Series on its index.
+    ``is_sorted`` is only a hint, and is not relied on.
+
+    Examples
+    --------
+    >>> import pdcombine
+    >>> pdcombine.multipletests([0.001, None, 0.04], method="holm")[:2]
+    (array([ True, False,  True]), array([0.002,   nan, 0.04 ]))
+    """
+    procedure = _procedure(method, alpha)
+    p, logp = _p_values(Trait({"p": pvals if isinstance(pvals, pd.Series) else as_series(pvals)}))
+    tested = ~np.isnan(p)
+    count = np.count_nonzero(tested)
+    reject = np.zeros(len(p), dtype=bool)
+    corrected = np.full(len(p), np.nan)
+    if procedure in PROCEDURES:
+        corrected[tested], _ = adjusted_p(procedure, p[tested], logp[tested], np.zeros(count, dtype=np.intp))
+        reject = corrected <= alpha * _AT_ALPHA
+    elif count:
+        reject[tested], corrected[tested] = _by_statsmodels(procedure, p[tested], alpha, maxiter)
+
+    order = np.argsort(p, kind="stable") if returnsorted else np.arange(len(p))
+    results = [reject[order], corrected[order]]
+    if isinstance(pvals, pd.Series):
+        results = [pd.Series(each, index=pvals.index[order], name=pvals.name) for each in results]
+    sidak, bonferroni = (1 - np.power(1 - alpha, 1 / count), alpha / count) if count else (np.nan, np.nan)
+    return results[0], results[1], sidak, bonferroni
+
+
+def fdrcorrection(pvals: Any, alpha: float = 0.05, method: str = "indep", is_sorted: bool = False) -> tuple[Any, Any]:
+    """statsmodels' ``fdrcorrection``, with the care of ``multipletests`` for missing values and labels.
+
+    ``method`` is "indep" for Benjamini-Hochberg or "negcorr" for Benjamini-Yekutieli. Returns ``reject``
+    and the corrected P-values.
+
+    Examples
+    --------
+    >>> import pdcombine
+    >>> pdcombine.fdrcorrection([0.001, None, 0.04])[1]
+    array([0.002,   nan, 0.04 ])
+    """
+    names = dict.fromkeys(["indep", "i", "poscorr", "p"], "fdr_bh") | dict.fromkeys(["negcorr", "n"], "fdr_by")
+    check_choice("method", method, names)
+    return multipletests(pvals, alpha, names[method], is_sorted=is_sorted)[:2]
+
+
+def _doubt_a_filter(procedure: str, p: Floats, family: Ints) -> None:
+    remedy = "so the table looks filtered and the correction too small. Adjust all the tests, and then filter."
+    if procedure == "qvalue" and len(p) and _are_cut(p, family).any():
+        warn(f"A family lacks the large P-values from which q-values learn the share of nulls, {remedy}")
+    elif len(p) >= SURELY_FILTERED and p.max() <= USUAL_FILTER:
+        warn(f"No P-value is above 0.05, {remedy} Or give their number as n_tests=.")
+
+
+def _are_cut(p: Floats, family: Ints) -> Bools:
+    """Each family whose P-values stop short: null ones that fill the upper half of its range would go on to 1."""
+    families = Groups.of(family, int(family.max()) + 1)
+    largest = families.max(p)
+    in_upper_half = np.bincount(family, p > largest[family] / 2)
+    log_chance = in_upper_half * log(largest / (2 - largest))
+    stops_short = (largest < _HARMLESS_CUT) & (log_chance < _NOT_BY_CHANCE)
+    return np.where(largest <= 0.5, families.sizes >= _SURELY_SOME_NULL, stops_short)
+
+
+def _procedure(method: str, alpha: float) -> str:
+    """One of PROCEDURES, or else a name that statsmodels knows."""
+    from statsmodels.stats.multitest import multitest_alias
+
+    name = method.lower() if isinstance(method, str) else method
+    check_choice("method", name, [*multitest_alias, *_R_NAMES, "qvalue"])
+    if not (is_number(alpha) and 0 < alpha < 1):
+        raise PdcombineError(f"alpha={alpha!r} is not allowed. Give a level between 0 and 1.")
+    short = multitest_alias.get(_R_NAMES.get(name, name), name)
+    return _OURS.get(short, short)
+
+
+def _p_values(trait: Trait) -> tuple[Floats, Floats]:
+    """P and ln P. Here a P of 0 stays 0."""
+    evidence = read_evidence(trait)
+    logp = evidence.logp.copy()
+    logp[evidence.zeros] = -np.inf
+    return np.exp(logp) if evidence.logged else evidence.values, logp
+
+
+def _by_statsmodels(method: str, p: Floats, alpha: float, maxiter: int = 1) -> tuple[Bools, Floats]:
+    from statsmodels.stats.multitest import multipletests
+
+    with np.errstate(divide="ignore", invalid="ignore"):  # it takes log(1 - p) of P = 1
+        return multipletests(p, alpha=alpha, method=method, maxiter=maxiter)[:2]

@@ -1,0 +1,204 @@
+"""The door: what the caller wrote, checked and turned into a typed record."""
+
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..errors import OptionError, PdcombineError, as_list, check_choice, check_flag, is_number, listing
+from ..frames.inputs import Inputs
+from ..ld.kinds import source_of
+from ..ld.source import Source
+from ..methods import METHODS
+from ..methods.base import Method
+from ..threads import thread_count
+from .options import DecorrelateOptions, Options
+
+_CHOICES = {
+    "alternative": ["two-sided", "greater", "less"],
+    "direction": ["up", "down", "either"],
+    "nan_policy": ["omit", "propagate", "raise"],
+    "axis": ["index", "columns"],
+}
+_FLAGS = ("decorrelate", "progress")
+_RANGES: dict[str, tuple[Callable[[float], bool], str]] = {
+    "ld_n": (lambda n: n >= 4, "the number of people behind the LD, at least 4"),
+    "keep_variance": (lambda share: 0 < share <= 1, "a share in (0, 1]"),
+    "n_resamples": (lambda n: n % 1 == 0 and 100 <= n <= 1e9, "a whole number from 100 to 1,000,000,000"),
+    "rng": (lambda n: n % 1 == 0 and n >= 0, "a whole number of at least 0, or a numpy Generator"),
+}
+
+
+class Given(NamedTuple):
+    """Rows of SNPs to condition on."""
+
+    frames: tuple[pd.DataFrame, ...]
+    by: tuple[Hashable, ...] | None = None  # the group keys by which they are matched, if not to be found
+
+
+@dataclass(frozen=True)
+class Call:
+    """A call's methods and options. An option that was not given is None."""
+
+    methods: tuple[Method, ...]  # one for each row that a group gets; none if the call only decorrelates
+    inputs: Inputs
+    across_columns: bool
+    ld: Source | None
+    said_independent: bool  # by ld="independent"
+    ld_n: float | None
+    keep_variance: float | None
+    decorrelate: bool | None
+    n_resamples: int | None
+    seed: int | None
+    workers: int
+    progress: bool | None
+    given: Given | None
+
+    def check_that_it_can_be_given(self, what: str) -> None:
+        if self.ld is None or not self.ld.of_genotypes or self.across_columns:
+            raise OptionError(f"{what} is for rows of SNPs, and needs their LD. Give a Panel of genotypes as ld=.")
+        if by_order := self.inputs.by_row_order():
+            raise OptionError(f"With {what}, give {by_order[0]}= as the name of a column.")
+
+
+def call_to_combine(names: object, given: Mapping[str, Any]) -> Call:
+    options = _normalised(given)
+    kinds = _kinds(names)
+    own = {argument for kind in kinds for argument in _arguments(kind)}
+    _refuse_unknown(options, own | Options.__optional_keys__, " or ".join(kind.name for kind in kinds))
+    check_values(options)
+    if "n_tests" in options:
+        _check_n_tests(kinds, options)
+    if "direction" in options and options.get("alternative", "two-sided") != "two-sided":
+        raise OptionError("direction= makes two-sided P one-sided, and alternative= says that it already is. Give one.")
+    if "lead_columns" in options:
+        if options.get("axis") == "columns":
+            raise OptionError('With axis="columns" the lead is a column, so it has no lead_columns=. Leave them out.')
+        options["lead_columns"] = lead_names(options["lead_columns"])
+    methods = []
+    for kind in kinds:
+        methods += kind.instances(**{name: options[name] for name in kind.arguments() if name in options})
+    if "direction" in options:
+        methods = [replace(method, directed=True) for method in methods]
+    return _record(methods, options, _says_independent(given.get("ld")))
+
+
+def call_to_decorrelate(given: Mapping[str, Any]) -> Call:
+    options = _normalised(given)
+    _refuse_unknown(options, DecorrelateOptions.__optional_keys__, "decorrelate")
+    check_values(options)
+    if "ld" not in options:
+        raise OptionError("decorrelate needs the correlations: give ld=.")
+    return _record([], {**options, "decorrelate": True})
+
+
+def _record(methods: list[Method], options: Mapping[str, Any], said_independent: bool = False) -> Call:
+    inputs = Inputs(**{name: value for name, value in options.items() if name in Inputs.__dataclass_fields__})
+    ld = source_of(options["ld"]) if "ld" in options else None
+    call = Call(
+        methods=tuple(methods),
+        inputs=inputs,
+        across_columns=options.get("axis") == "columns",
+        ld=ld,
+        said_independent=said_independent,
+        ld_n=options.get("ld_n"),
+        keep_variance=options.get("keep_variance"),
+        decorrelate=options.get("decorrelate"),
+        n_resamples=options.get("n_resamples"),
+        seed=options.get("rng"),
+        workers=thread_count(options.get("workers", 1)),
+        progress=options.get("progress"),
+        given=Given((_rows(options["given"]),)) if "given" in options else None,
+    )
+    if call.given is not None:
+        call.check_that_it_can_be_given("given=")
+    return call
+
+
+def _rows(given: object) -> pd.DataFrame:
+    if not isinstance(given, pd.DataFrame) or not len(given):
+        raise PdcombineError(
+            'given= takes one or more rows of summary statistics, as in given=sumstats[sumstats["snp"] == "rs429358"].'
+        )
+    return given.copy()  # on Dask it is read later
+
+
+def _normalised(given: Mapping[str, Any]) -> dict[str, Any]:
+    """The options that were given, each in one of its spellings."""
+    options = {name: value for name, value in given.items() if value is not None}
+    if _says_independent(options.get("ld")):
+        del options["ld"]
+    if isinstance(options.get("rng"), np.random.Generator):
+        options["rng"] = int(options["rng"].integers(2**53))
+    if isinstance(options.get("axis"), int) and options["axis"] in (0, 1):
+        options["axis"] = _CHOICES["axis"][options["axis"]]
+    return options
+
+
+def _says_independent(ld: object) -> bool:
+    return isinstance(ld, str) and ld == "independent"
+
+
+def _kinds(names: object) -> list[type[Method]]:
+    listed = as_list("method", names)
+    for name in listed:
+        check_choice("method", name, METHODS)
+    return [METHODS[str(name)] for name in dict.fromkeys(listed)]
+
+
+def _arguments(kind: type[Method]) -> list[str]:
+    """The options that this method takes and others do not."""
+    arguments = kind.arguments()
+    if kind.takes_weights:
+        arguments.append("weights")
+    return arguments
+
+
+def _refuse_unknown(options: Mapping[str, Any], allowed: set[str] | frozenset[str], caller: str) -> None:
+    for name in options:
+        if name not in allowed:
+            takers = [method for method, kind in METHODS.items() if name in _arguments(kind)]
+            hint = f" It is for {', '.join(takers)}." if takers else ""
+            raise OptionError(
+                f"{name}= is not an option of {caller}.{hint} Allowed here: {listing(sorted(allowed), 50)}."
+            )
+
+
+def check_values(options: Mapping[str, Any]) -> None:
+    """Check the shared options that can be judged without the data."""
+    for name, value in options.items():
+        if name in _CHOICES:
+            check_choice(name, value, _CHOICES[name])
+        elif name in _FLAGS:
+            check_flag(name, value)
+        elif name in _RANGES:
+            allowed, remedy = _RANGES[name]
+            if not (is_number(value) and allowed(value)):
+                raise PdcombineError(f"{name}={value!r} is not allowed. Give {remedy}.")
+
+
+def lead_names(given: Any) -> tuple[Hashable, ...]:
+    names = list(given) if isinstance(given, list | tuple | pd.Index) else [given]
+    if not all(map(pd.api.types.is_hashable, names)):
+        raise OptionError('lead_columns= takes the names of columns, as in lead_columns=["pvalue", "pos"].')
+    return tuple(dict.fromkeys(names))
+
+
+def _check_n_tests(kinds: list[type[Method]], options: Mapping[str, Any]) -> None:
+    for kind in kinds:
+        if not kind.takes_n_tests:
+            able = ", ".join(name for name, each in METHODS.items() if each.takes_n_tests)
+            raise OptionError(f"{kind.name} needs every P-value, so it cannot take n_tests. These can: {able}.")
+    if "weights" in options:
+        raise OptionError(
+            "n_tests cannot be used with weights=, as the absent rows' are unknown. Give the whole table."
+        )
+    if "direction" in options:
+        raise OptionError(
+            "n_tests cannot be used with direction=, as the smallest two-sided P-values are not the smallest one-sided "
+            "ones. Give the whole table."
+        )
+    if "ld" in options:
+        raise OptionError("n_tests cannot be used with ld=, which needs every SNP's score. Give the whole table.")

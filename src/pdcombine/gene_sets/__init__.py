@@ -1,0 +1,1 @@
+"""From genes to gene sets: the competitive test of ``enrich``, ``assign_pathways`` and ``gene_correlation``."""

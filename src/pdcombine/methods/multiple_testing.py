@@ -1,0 +1,73 @@
+"""The corrections for multiple testing that are worked out on the log scale too, for all families at once."""
+
+import numpy as np
+import scipy
+
+from ..numerics import LN2, Floats, Ints
+
+WEIGHTED = ("bonferroni", "holm", "fdr_bh", "fdr_by")
+PROCEDURES = (*WEIGHTED, "hochberg", "qvalue")
+_NEXT_TO_NOTHING = 1e-200
+
+
+def adjusted_p(
+    procedure: str, p: Floats, logp: Floats, family: Ints, weights: Floats | None = None, n_tests: Ints | None = None
+) -> tuple[Floats, Floats]:
+    """Adjusted P and its ln. With weights, scaled to a mean of 1 in each family, the procedure runs on P / w.
+
+    ``n_tests`` is each family's whole size, if its larger P-values are absent.
+    """
+    sizes = np.bincount(family)
+    w = np.ones(len(p))
+    if weights is not None and len(p):
+        w = weights / weights.max()
+        w = w * (sizes / np.bincount(family, w))[family]
+    # A weight of 0 gives a test no chance, whatever its P. Any other weight then does no harm in the arithmetic.
+    excluded = w == 0
+    p, logp = np.where(excluded, 1.0, p), np.where(excluded, 0.0, logp)
+    w = np.where(excluded, _NEXT_TO_NOTHING, w)
+    order = np.lexsort((logp - np.log(w), family))
+    family, w = family[order], w[order]
+    ends = np.cumsum(sizes)
+    m = (sizes if n_tests is None else n_tests)[family]
+    rank = np.arange(1, len(p) + 1) - (ends - sizes)[family]
+    after = sizes[family] - rank
+
+    factor: Floats | Ints = m / rank
+    if procedure == "bonferroni":
+        factor = m
+    elif procedure == "holm" and weights is not None:
+        factor = _from_the_end(np.add, w, after)  # the weight that remains
+    elif procedure in ("holm", "hochberg"):
+        factor = m - rank + 1
+    elif procedure == "fdr_by":
+        factor = factor * (scipy.special.digamma(m + 1) + np.euler_gamma)
+    elif procedure == "qvalue":
+        above_half = np.bincount(family, logp[order] > -LN2)
+        factor = factor * np.minimum(1, (1 + above_half) / (0.5 * sizes))[family]  # Storey's share of true nulls
+
+    both = np.minimum(p[order] * (factor / w), 1.0), np.minimum(logp[order] + np.log(factor / w), 0.0)
+    results = np.empty((2, len(p)))
+    for result, values in zip(results, both, strict=True):
+        if procedure == "holm":  # it steps down
+            values = _running(np.maximum, values, rank - 1)
+        elif procedure != "bonferroni":  # these step up
+            values = _from_the_end(np.minimum, values, after)
+        result[order] = values
+    return results[0], results[1]
+
+
+def _from_the_end(operation: np.ufunc, values: Floats, after: Ints) -> Floats:
+    return _running(operation, values[::-1], after[::-1])[::-1]
+
+
+def _running(operation: np.ufunc, values: Floats, before: Ints) -> Floats:
+    """A cumulative sum, minimum or maximum within each family. ``before`` counts each row's predecessors there."""
+    if np.count_nonzero(before == 0) <= 1:
+        return operation.accumulate(values)
+    values = values.copy()
+    reach = 1
+    while reach <= before.max():  # each pass doubles the rows that a value covers
+        values[reach:] = np.where(before[reach:] >= reach, operation(values[reach:], values[:-reach]), values[reach:])
+        reach *= 2
+    return values

@@ -1,0 +1,296 @@
+"""Methods that rest on one ordered P-value."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import notes
+from ..errors import PdcombineError, is_number
+from ..numerics import Floats, Ints
+from ..numerics.tails import log, log_beta_cdf, log_hazard, logp_from_hazard
+from .base import LARGEST_COUNT, Method, Null, Outcome, Resampling, Score
+from .pvalues import Sample, Smallest
+
+
+@dataclass(frozen=True)
+class _OrderMethod(Method):
+    """Scores -ln of a P-value, by default the smallest, and reports that P-value as its statistic."""
+
+    takes_n_tests = True
+
+    def score(self, sample: Sample) -> Score:
+        return Score(-sample.min_logp)
+
+    def ranks_that_count(self, n: int) -> int:
+        return 1
+
+    def statistic(self, score: Floats) -> Floats:
+        return np.exp(-score)
+
+
+@dataclass(frozen=True)
+class Sidak(_OrderMethod):
+    """Šidák's, or Tippett's, method: the smallest P-value, corrected for the number of tests.
+
+    Assumes P-values that are independent, or whose dependence is given by ``ld``. The result is
+
+        P = 1 - (1 - p(1))^L.
+
+    Examples
+    --------
+    >>> import pandas as pd, pdcombine
+    >>> pd.Series([0.01, 0.2, 0.6]).pcomb.sidak()[["statistic", "pvalue"]]
+       statistic    pvalue
+    0       0.01  0.029701
+
+    References
+    ----------
+    Šidák (1967), Journal of the American Statistical Association, as cited by Vsevolozhskaya, Hu and Zaykin (2019).
+    """
+
+    name = "sidak"
+    truncates = True
+    tolerates_ld = True
+
+    def log_tail(self, score: Score, sample: Sample) -> Floats:
+        return logp_from_hazard(log_hazard(-score.value) + np.log(sample.n))
+
+
+@dataclass(frozen=True)
+class Tippett(Sidak):
+    __doc__ = Sidak.__doc__
+    name = "tippett"
+
+
+@dataclass(frozen=True)
+class Bonferroni(_OrderMethod):
+    """Bonferroni's method: the smallest P-value times the number of tests.
+
+    Assumes nothing about dependence, and is conservative. The result is
+
+        P = min(1, L p(1)).
+
+    Examples
+    --------
+    >>> import pandas as pd, pdcombine
+    >>> pd.Series([0.01, 0.2, 0.6]).pcomb.bonferroni()[["statistic", "pvalue"]]
+       statistic  pvalue
+    0       0.01    0.03
+
+    References
+    ----------
+    Bonferroni (1935), as cited by Vsevolozhskaya, Hu and Zaykin (2019).
+    """
+
+    name = "bonferroni"
+    truncates = True
+    tolerates_ld = True
+
+    def log_tail(self, score: Score, sample: Sample) -> Floats:
+        return np.log(sample.n) - score.value
+
+
+@dataclass(frozen=True)
+class Simes(_OrderMethod):
+    """Simes' method: the smallest of the P-values, each corrected by its rank.
+
+    Assumes independence, under which it is exact, or positive dependence, under which it is
+    conservative. The result is
+
+        P = min_i L p(i) / i.
+
+    With ``weights``, i / L becomes the share of the weight that the i smallest hold. With ``n_tests`` the
+    minimum runs over the rows present, which can only raise it.
+
+    Examples
+    --------
+    >>> import pandas as pd, pdcombine
+    >>> pd.Series([0.01, 0.012, 0.6]).pcomb.simes()[["n", "pvalue"]]
+       n  pvalue
+    0  3   0.018
+
+    References
+    ----------
+    Simes (1986), Biometrika 73, 751-754, as cited by Vsevolozhskaya, Hu and Zaykin (2019).
+    """
+
+    name = "simes"
+    tolerates_ld = True
+    takes_weights = True
+
+    def score(self, sample: Sample) -> Score:
+        if self.weighted and sample.weights is not None:
+            return Score(-_weighted_simes(sample))
+
+        def lowest(top: Smallest) -> tuple[Floats]:
+            return ((top.logp - np.log(top.rank)).min(axis=1, where=top.present, initial=0.0),)
+
+        (log_ratio,) = sample.reduce_smallest(sample.groups.sizes, lowest)
+        return Score(-log_ratio - np.log(sample.n))
+
+    def log_tail(self, score: Score, sample: Sample) -> Floats:
+        return -score.value
+
+    def statistic(self, score: Floats) -> Floats:
+        return np.minimum(np.exp(-score), 1.0)
+
+
+def _weighted_simes(sample: Sample) -> Floats:
+    assert sample.weights is not None
+    logp = np.empty(len(sample.groups))
+    blocks = zip(sample.groups.blocks(sample.values, np.inf), sample.groups.blocks(sample.weights, 0), strict=True)
+    for (members, values), (_, weights) in blocks:
+        order = values.argsort(axis=1) + values.shape[1] * np.arange(len(members))[:, None]
+        held = np.cumsum(weights.take(order) / weights.max(axis=1, keepdims=True), axis=1)
+        logp[members] = (sample.to_log(values.take(order)) - log(held)).min(axis=1) + log(held[:, -1])
+    return logp
+
+
+@dataclass(frozen=True)
+class _OfRank(_OrderMethod):
+    """A method that stops at each group's r-th smallest P-value."""
+
+    r: float = 1
+
+    def __post_init__(self) -> None:
+        r = self.r
+        if not (is_number(r) and 0 < r < LARGEST_COUNT and (r < 1 or r % 1 == 0)):
+            raise PdcombineError(
+                f"r={r!r} is not allowed. Give a whole number of at least 1, or a share of the group between 0 and 1."
+            )
+
+    def wanted(self, n: Ints) -> Ints:
+        """r as a count, for groups of n tests."""
+        if self.r >= 1:
+            return np.minimum(int(self.r), n)
+        # The rounding makes 0.1 * 30 the 3 that it is.
+        return np.maximum(np.ceil(np.round(self.r * n, 9)), 1).astype(np.intp)
+
+    def rank(self, sample: Sample) -> Ints:
+        return np.minimum(self.wanted(sample.n), sample.groups.sizes)
+
+    def ranks_that_count(self, n: int) -> int:
+        return int(self.wanted(np.array([n]))[0])
+
+    def score(self, sample: Sample) -> Score:
+        rank = self.rank(sample)
+        (logp,) = sample.reduce_smallest(rank, lambda top: (self.log_statistic(top),))
+        return Score(-logp, notes={notes.TOO_FEW_ROWS: rank < self.wanted(sample.n)})
+
+    def log_statistic(self, top: Smallest) -> Floats:
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class Wilkinson(_OfRank):
+    """Wilkinson's method: the r-th smallest P-value.
+
+    Assumes P-values that are independent, or whose dependence is given by ``ld``. With B the
+    Beta(r, L - r + 1) distribution function, the result is
+
+        P = B(p(r)).
+
+    Parameters
+    ----------
+    r : int or float, default 1
+        The rank, or a share of the group in (0, 1), which rounds up. A group with fewer rows uses its largest.
+
+    Examples
+    --------
+    >>> import pandas as pd, pdcombine
+    >>> pd.Series([0.01, 0.1, 0.6]).pcomb.wilkinson(r=2)[["statistic", "pvalue"]]
+       statistic  pvalue
+    0        0.1   0.028
+
+    References
+    ----------
+    Wilkinson (1951), as in ``groupedWilkinson`` of the R package metapod.
+    """
+
+    name = "wilkinson"
+    truncates = True
+
+    def log_statistic(self, top: Smallest) -> Floats:
+        return top.last
+
+    def log_tail(self, score: Score, sample: Sample) -> Floats:
+        rank = self.rank(sample)
+        return log_beta_cdf(rank, sample.n - rank + 1, -score.value)
+
+
+@dataclass(frozen=True)
+class _UnderAnyDependence(_OrderMethod):
+    """Its null is that too few effects are real. A null made from LD would be that none is, so LD is not used."""
+
+    tolerates_ld = True
+
+    def null_under(self, chosen: Null) -> Null:
+        return Null.ANY
+
+    def log_tail(self, score: Score, sample: Sample) -> Floats:
+        return -score.value
+
+
+@dataclass(frozen=True)
+class HolmMin(_OfRank, _UnderAnyDependence):
+    """The r-th smallest P-value after Holm's correction: whether at least r of the effects are real.
+
+    Assumes nothing about dependence, and is conservative; ``ld`` only decides which rows are used. The result is
+
+        P = min(1, max over i ≤ r of (L - i + 1) p(i)).
+
+    Parameters
+    ----------
+    r : int or float, default 1
+        The rank, or a share of the group in (0, 1), which rounds up. A group with fewer rows uses them all.
+
+    Examples
+    --------
+    >>> import pandas as pd, pdcombine
+    >>> pd.Series([0.01, 0.2, 0.6]).pcomb.holm_min(r=2)[["n", "pvalue"]]
+       n  pvalue
+    0  3     0.4
+
+    References
+    ----------
+    As in ``groupedHolmMin`` of the R package metapod.
+    """
+
+    name = "holm_min"
+
+    def log_statistic(self, top: Smallest) -> Floats:
+        remaining = np.maximum(top.n[:, None] - top.rank + 1, 1)
+        return np.minimum((top.logp + np.log(remaining)).max(axis=1, where=top.present, initial=-np.inf), 0)
+
+
+@dataclass(frozen=True)
+class Berger(_UnderAnyDependence):
+    """Berger's intersection-union test: whether every one of the effects is real.
+
+    Assumes nothing about dependence, and is conservative; ``ld`` only decides which rows are used. The result is
+
+        P = max p.
+
+    Examples
+    --------
+    >>> import pandas as pd, pdcombine
+    >>> pd.Series([0.01, 0.2, 0.6]).pcomb.berger()[["n", "pvalue"]]
+       n  pvalue
+    0  3     0.6
+
+    References
+    ----------
+    Berger's test, as in ``groupedBerger`` of the R package metapod.
+    """
+
+    name = "berger"
+    takes_n_tests = False
+
+    def score(self, sample: Sample) -> Score:
+        return Score(-sample.to_log(sample.groups.max(sample.values)))
+
+    def test(self, sample: Sample, resampling: Resampling) -> Outcome:
+        outcome = super().test(sample, resampling)
+        if sample.incomplete is not None:  # a row that was left out might have refuted the result
+            outcome.note({notes.NOT_EVERY_ROW: sample.incomplete})
+        return outcome

@@ -1,0 +1,193 @@
+"""Methods on the independent steps between ordered P-values: adaptive ART and its gamma form."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from .. import notes
+from ..errors import PdcombineError, check_choice, is_number
+from ..numerics import Bools, Floats, Ints
+from ..numerics.random_walk import SMALLEST_STEP, log_all_below, log_some_below
+from ..numerics.tails import LOG_EPSILON, gamma_quantile, log1mexp, log_gamma_sf, log_hazard, logp_from_hazard
+from .base import RankMethod, Score
+from .pvalues import Sample, Smallest
+
+_TIE = 1e-12  # ordered P-values this close, relatively, differ only by rounding
+
+
+def _steps(top: Smallest) -> tuple[Floats, Bools]:
+    """ln(-ln Z_i), where Z_i = ((1 - p(i)) / (1 - p(i-1)))^(L - i + 1), and the groups with a tie.
+
+    Under the null the Z_i are independent and uniform. A tie would make Z_i = 1, which is infinite
+    evidence, so a tied step is set to the median. So are the steps beyond k, which are not used.
+
+    Among linked SNPs the small gaps come from correlations near 1, which no panel knows exactly. There a gap
+    counts as at least the mean of the gaps so far, so that a tie and a near tie score alike.
+    """
+    present = top.present
+    level = log_hazard(np.where(present, top.logp, -1.0))
+    gap = level[:, :-1] - level[:, 1:]
+    if top.linked is not None:
+        gap = np.where(top.linked[:, None], np.minimum(gap, np.log1p(-1 / top.rank[1:])), gap)
+    tied = gap > -_TIE * (1 + np.abs(level[:, 1:]))
+    level[:, 1:] += log1mexp(np.where(tied, -1.0, gap))
+    level += np.log(np.maximum(top.n[:, None] - top.rank + 1, 1))
+    level[:, 1:][tied | ~present[:, 1:]] = np.log(np.log(2))
+    return level, np.count_nonzero(tied & present[:, 1:], axis=1) > 0
+
+
+def _step_notes(sample: Sample, k: Ints, tied: Bools) -> dict[str, Bools]:
+    _, ones = sample.without_ones
+    return {notes.TIES: tied, notes.P_OF_ONE: sample.groups.sizes - ones < k}
+
+
+@dataclass(frozen=True)
+class Arta(RankMethod):
+    """Adaptive ART (ART-A): asks that the evidence hold at every truncation point from 1 to k.
+
+    That is the default, ``rule="all"``, which the paper's tables use. ``rule="best"`` instead takes the best
+    truncation point, and corrects for the search.
+
+    Assumes P-values that are independent, or whose dependence is given by ``ld``, and that rarely tie.
+    Z_i = ((1 - p(i)) / (1 - p(i-1)))^(L - i + 1) are independent uniforms under the null, and
+
+        T_j = Σ_{i≤j} λ_i Φ⁻¹(1 - Z_i) / sqrt(Σ_{i≤j} λ_i²),
+
+    which evidence drives negative. ``k_best`` is the j of the smallest T_j. A tied step scores 0.
+
+    Parameters
+    ----------
+    rule : {"all", "best"}, default "all"
+        "all" gives P(every T_j ≤ the largest observed), as in the paper's tables. "best" gives
+        P(some T_j ≤ the smallest observed), which is the stronger test of a few large effects.
+    rank_weights : sequence of positive numbers or "sparse", optional
+        λ_1, λ_2, ..., one for each rank up to k. "sparse" is λ_j² = k / j. By default all are equal.
+
+    Examples
+    --------
+    >>> import pandas as pd, pdcombine
+    >>> pd.Series([0.7, 0.07, 0.15, 0.12, 0.08, 0.09]).pcomb.arta(k=4)[["k_best", "pvalue"]]
+       k_best    pvalue
+    0       4  0.154393
+
+    References
+    ----------
+    Vsevolozhskaya, Hu and Zaykin (2019), Detecting weak signals by combining small P-values in genetic association
+    studies, Frontiers in Genetics 10, 1051, appendix A-4. The rule for ties is ours.
+    """
+
+    name = "arta"
+    chooses_k = True
+    uses_gaps = True
+    rule: str = "all"
+    rank_weights: Sequence[float] | str | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_choice("rule", self.rule, ["all", "best"])
+        if isinstance(self.rank_weights, str):
+            check_choice("rank_weights", self.rank_weights, ["sparse"])
+        elif self.rank_weights is not None:
+            given = list(self.rank_weights) if np.iterable(self.rank_weights) else []
+            if not given or not all(is_number(weight) and weight > 0 for weight in given):
+                raise PdcombineError('rank_weights must be "sparse" or a sequence of positive numbers.')
+            weights = self._weights(len(given))
+            if not np.all(weights > SMALLEST_STEP * np.sqrt(np.cumsum(weights**2) + 1e-100)):
+                raise PdcombineError(
+                    f"rank_weights has a weight under {SMALLEST_STEP} of those before it, so its rank would "
+                    "add nothing. Lower k, or use weights that fall more slowly."
+                )
+
+    def score_smallest(self, sample: Sample, k: Ints) -> Score:
+        weights = self._weights(int(k.max()))
+
+        def extreme_sum(top: Smallest) -> tuple[Floats, Ints, Bools]:
+            level, tied = _steps(top)
+            normal = -scipy.special.ndtri_exp(-np.exp(level))
+            tiny = level < LOG_EPSILON
+            normal[tiny] = scipy.special.ndtri_exp(level[tiny])
+            used = weights[: level.shape[1]]
+            sums = np.cumsum(normal * used, axis=1) / np.sqrt(np.cumsum(used**2))
+            sums = np.where(top.present, sums, sums[:, :1])
+            best = sums.argmin(axis=1)
+            chosen = sums.argmax(axis=1) if self.rule == "all" else best
+            return sums[np.arange(len(sums)), chosen], best + 1, tied
+
+        below_one, _ = sample.without_ones
+        t, k_best, tied = below_one.reduce_smallest(k, extreme_sum)
+        return Score(-t, k_best=k_best, notes=_step_notes(sample, k, tied))
+
+    def log_tail_at(self, score: Floats, k: Ints, n: Ints) -> Floats:
+        tail = log_all_below if self.rule == "all" else log_some_below
+        return tail(-score, k, self._weights(int(k.max())))
+
+    def statistic(self, score: Floats) -> Floats:
+        return -score
+
+    def _weights(self, count: int) -> Floats:
+        """The first weights, up to a common factor, which T does not feel."""
+        if self.rank_weights is None:
+            return np.ones(count)
+        if isinstance(self.rank_weights, str):
+            return 1 / np.sqrt(np.arange(1, count + 1))
+        weights = np.array(list(self.rank_weights), dtype=float)
+        if len(weights) < count:
+            raise PdcombineError(
+                f"rank_weights has {len(weights)} weights, but k={self.k!r} reaches rank {count}. "
+                "Give a weight for each rank, or lower k."
+            )
+        return weights[:count] / weights.max()
+
+
+@dataclass(frozen=True)
+class RankGamma(RankMethod):
+    """The gamma combination of the first k steps between ordered P-values.
+
+    Assumes P-values that are independent, or whose dependence is given by ``ld``, and that rarely tie.
+    With Z_i as in ``arta`` and G the Gamma(shape) distribution function,
+
+        Y = Σ_{i≤k} G⁻¹(Z_i)
+
+    is Gamma(k · shape) under the null, and the result is its upper tail. A tied step counts as Z_i = ½.
+
+    Parameters
+    ----------
+    shape : float, default 1.0
+        A small shape favours one strong step, and a large one many modest steps.
+
+    Examples
+    --------
+    >>> import pandas as pd, pdcombine
+    >>> pd.Series([0.7, 0.07, 0.15, 0.12, 0.08, 0.09]).pcomb.rank_gamma(k=4)[["k_used", "pvalue"]]
+       k_used    pvalue
+    0       4  0.015026
+
+    References
+    ----------
+    Vsevolozhskaya, Hu and Zaykin (2019), Detecting weak signals by combining small P-values in genetic association
+    studies, Frontiers in Genetics 10, 1051, appendix A-4, turned so that small P-values give a small result.
+    """
+
+    name = "rank_gamma"
+    uses_gaps = True
+    shape: float = 1.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not (is_number(self.shape) and 0.01 <= self.shape <= 1e6):
+            raise PdcombineError(f"shape={self.shape!r} is not allowed. Give a number from 0.01 to 1e6.")
+
+    def score_smallest(self, sample: Sample, k: Ints) -> Score:
+        def gamma_sum(top: Smallest) -> tuple[Floats, Bools]:
+            level, tied = _steps(top)
+            terms = gamma_quantile(self.shape, log_sf=logp_from_hazard(level), log_cdf=-np.exp(level))
+            return terms.sum(axis=1, where=top.present), tied
+
+        below_one, _ = sample.without_ones
+        total, tied = below_one.reduce_smallest(k, gamma_sum)
+        return Score(total, notes=_step_notes(sample, k, tied))
+
+    def log_tail_at(self, score: Floats, k: Ints, n: Ints) -> Floats:
+        return log_gamma_sf(k * self.shape, score)
