@@ -23,7 +23,7 @@ from .engine.options import (
     Weights,
 )
 from .engine.signals import find_signals
-from .frames.inputs import Column, Columns, Inputs, shown_roles
+from .frames.inputs import Column, ColumnOptions, Columns, column_roles
 from .gene_sets.enrich import enrich
 from .gene_sets.options import Question
 from .ld.panel import Panel
@@ -261,8 +261,8 @@ class Accessor:
         >>> snps.pcomb.roles()[["p", "sign", "id", "effect_allele", "sample_size", "frequency"]].tolist()
         ['P_BOLT_LMM', 'BETA', 'SNP', 'ALLELE1', 'N', None]
         """
-        inputs = Inputs(p=p, mlog10p=mlog10p, z=z, sign=sign, id=id, weights=weights, n_tests=n_tests)
-        return shown_roles(self._backend.layout(self._data), inputs)
+        inputs = ColumnOptions(p=p, mlog10p=mlog10p, z=z, sign=sign, id=id, weights=weights, n_tests=n_tests)
+        return column_roles(self._backend.layout(self._data), inputs)
 
     def adjust(
         self,
@@ -309,7 +309,7 @@ class Accessor:
         1         NaN   False
         2       0.040    True
         """
-        inputs = Inputs(p=p, mlog10p=mlog10p, weights=weights, n_tests=n_tests)
+        inputs = ColumnOptions(p=p, mlog10p=mlog10p, weights=weights, n_tests=n_tests)
         return self._backend.adjust(self._data, Adjustment(method, alpha, by, inputs))
 
     def enrich(
@@ -392,7 +392,7 @@ class Accessor:
         0   early  20  1.06     0
         """
         leads = () if lead_columns is None else lead_names(lead_columns)
-        inputs = Inputs(p=p, sign=sign, direction=direction, lead_columns=leads)
+        inputs = ColumnOptions(p=p, sign=sign, direction=direction, lead_columns=leads)
         question = Question.of(
             sets, properties, genes, correlation, covariates, size, model, alternative, inputs, exclude
         )

@@ -14,7 +14,7 @@ from typing import Any, NoReturn
 import pandas as pd
 
 from .accessor import register
-from .columns.families import columns_that_tell
+from .columns.families import family_marker_columns
 from .columns.names import SETS_OF_SNPS, named_like
 from .engine.adjust import ADDED_COLUMNS, Adjustment, adjust
 from .engine.call import Call
@@ -78,7 +78,7 @@ class _OnDask:
         grouping = grouping_of(keys.apply(frame._meta))
         meta = adjust(grouping, adjustment)
         (trait,) = find_traits(grouping, adjustment.inputs)
-        used = {*trait.names, *(grouping.selected or ()), *keys.columns, *columns_that_tell(frame._meta)}
+        used = {*trait.names, *(grouping.selected or ()), *keys.columns, *family_marker_columns(frame._meta)}
         used |= {*adjustment.keys, *adjustment.inputs.names()}
         levels = [name for name in frame._meta.index.names if name is not None and name in used - set(frame.columns)]
         if levels:

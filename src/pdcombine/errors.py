@@ -53,7 +53,7 @@ def listing(items: Iterable[object], most: int = 3) -> str:
     return ", ".join(shown)
 
 
-def is_much_lost(lost: int, total: int) -> bool:
+def is_large_loss(lost: int, total: int) -> bool:
     """Whether a loss of rows or genes deserves a warning."""
     return lost >= _FEW and lost > _MUCH_LOST * total
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 import pdcombine
 from pdcombine.methods import METHODS
-from pdcombine.methods.pvalues import Draws
+from pdcombine.methods.pvalues import NullDraws
 from tests import simulate
 from tests.benchmarks.measure import sized
 from tests.calibration import dense
@@ -65,7 +65,7 @@ def correlated_rates(z, panel, calls):
     by bisection over the genes, how many of them reach each level.
     """
     varies = ~np.isnan(panel.ld(simulate.ids(z.shape[1])).to_numpy().diagonal())
-    draws, rates = Draws(z[:, varies], "two-sided", None), {}
+    draws, rates = NullDraws(z[:, varies], "two-sided", None), {}
     for name, options in calls:
         label = name + (f"({', '.join(f'{key}={value}' for key, value in options.items())})" if options else "")
         if name == "omnibus":
@@ -73,7 +73,7 @@ def correlated_rates(z, panel, calls):
             rates[label] = [(p <= 0.05).mean(), (p <= 0.001).mean()]
             continue
         (method,) = METHODS[name].instances(**options)
-        score = method.score(draws).value
+        score = method.statistic(draws).value
         order = np.argsort(-np.abs(score) if options.get("signed") else -score)
 
         def pvalue(place, name=name, options=options, order=order):

@@ -82,7 +82,7 @@ def opposite_signs(statistic: Named, effect: Named, used: Named) -> Iterator[str
         )
 
 
-def holds_other_p_values(series: pd.Series, logp: Floats) -> bool:
+def holds_other_pvalues(series: pd.Series, logp: Floats) -> bool:
     """Whether these are numbers that could be P-values on some scale, and are not merely the same ones."""
     if series.ndim > 1 or not pd.api.types.is_any_real_numeric_dtype(series.dtype):
         return False

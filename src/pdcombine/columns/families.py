@@ -20,7 +20,7 @@ _OWN = ("method", "k", "tau", "column")
 _AS_KEYS = tuple(f"{name}_group" for name in _OWN)  # those of an earlier result, by which this one was grouped
 _ONLY_OURS = ("n_dropped", "k_used")
 #: Every column that `own_columns` may look at.
-MARKS_OF_A_RESULT = (*_OWN, *_AS_KEYS, *_ONLY_OURS)
+RESULT_MARKERS = (*_OWN, *_AS_KEYS, *_ONLY_OURS)
 _NO_KEYS = {  # what a result says of a test, and the row numbers that pandas adds
     *("n", "n_eff", "k_best", "dependence", "direction", "statistic", "pvalue", "pvalue_se", "mlog10p", "lead", "note"),
     *("pvalue_adj", "mlog10p_adj", "reject", "index", "level_0", "Unnamed: 0", *_ONLY_OURS),
@@ -48,9 +48,9 @@ def own_columns(frame: pd.DataFrame) -> list[str]:
     return [name for name in (*_OWN, *_AS_KEYS) if name in found and list(frame.columns).count(name) == 1]
 
 
-def columns_that_tell(frame: pd.DataFrame) -> list[Hashable]:
+def family_marker_columns(frame: pd.DataFrame) -> list[Hashable]:
     """Every column that `family_columns` may look at."""
-    names = [name for name in frame.columns if name in MARKS_OF_A_RESULT]
+    names = [name for name in frame.columns if name in RESULT_MARKERS]
     return [*names, *_possible_keys(frame, names)[0]] if names else []
 
 

@@ -10,7 +10,7 @@ Role: TypeAlias = Literal[
     "p", "mlog10p", "log10_of_p", "log_p", "z", "statistic", "beta", "odds_ratio", "fold_change", "se",
     "sample_size", "cases", "controls", "frequency", "test",
 ]  # fmt: skip
-#: For each role, its names in order of preference: as `plain` spells them, or as a pattern for the name as it is.
+#: For each role, its column names in order of preference: normalised, or as a pattern for the name as written.
 Names: TypeAlias = Mapping[Role, tuple[str | re.Pattern[str], ...]]
 
 P_ROLES: tuple[Role, ...] = ("p", "mlog10p", "log10_of_p", "log_p")
@@ -125,25 +125,25 @@ OF_EXPRESSION = (*SIGNED_STATISTICS, "basemean", "aveexpr", "logcpm")
 SETS_OF_SNPS = ("gene", "geneid", "symbol", "locus")
 
 
-def plain(name: Hashable) -> str:
+def normalise_name(name: Hashable) -> str:
     """A column name in lower case, without punctuation."""
-    return _plain(str(name))
+    return _normalise_name(str(name))
 
 
 @lru_cache(maxsize=1024)
-def _plain(name: str) -> str:
+def _normalise_name(name: str) -> str:
     return re.sub(r"[^a-z0-9]", "", name.lower())
 
 
 def role_of(name: Hashable) -> Role | None:
     """The role whose usual name this is."""
-    return _ROLES.get(plain(name))
+    return _ROLES.get(normalise_name(name))
 
 
-def places_of(columns: Iterable[Hashable], names: Iterable[str | re.Pattern[str]]) -> list[int]:
+def column_indices(columns: Iterable[Hashable], names: Iterable[str | re.Pattern[str]]) -> list[int]:
     """Where the columns are that go by one of these names, the most preferred first."""
     written = list(map(str, columns))
-    spelt = list(map(plain, written))
+    spelt = list(map(normalise_name, written))
     places = []
     for name in names:
         if isinstance(name, re.Pattern):
@@ -156,12 +156,12 @@ def places_of(columns: Iterable[Hashable], names: Iterable[str | re.Pattern[str]
 def named_like(columns: Iterable[Hashable], names: Iterable[str | re.Pattern[str]]) -> list[Hashable]:
     """The columns that go by one of these names, the most preferred first."""
     listed = list(columns)
-    return [listed[i] for i in places_of(listed, names)]
+    return [listed[i] for i in column_indices(listed, names)]
 
 
 def may_be_p(name: Hashable) -> bool:
     """Whether a column of this name may hold the P-values of association, on some scale."""
-    spelling = plain(name)
+    spelling = normalise_name(name)
     if _OF_OTHER_TESTS.search(spelling):
         return False
     words = [word.lower() for word in _WORD.findall(str(name))]
@@ -170,7 +170,7 @@ def may_be_p(name: Hashable) -> bool:
 
 def may_rival_p(name: Hashable) -> bool:
     """Whether a column of this name may be the one that was meant, though another has a usual name of P."""
-    return may_be_p(name) and not _BESIDE_THE_MAIN.search(plain(name))
+    return may_be_p(name) and not _BESIDE_THE_MAIN.search(normalise_name(name))
 
 
 def is_odds_ratio(name: Hashable) -> bool:
@@ -193,7 +193,9 @@ def _words_of(name: Hashable) -> list[str]:
 
 def is_other_statistic(name: Hashable) -> bool:
     """Whether a column of this name surely holds no raw P-values, though its values may lie between 0 and 1."""
-    return role_of(name) in ("beta", "se", "odds_ratio", "frequency") or bool(_OTHER_STATISTIC.search(plain(name)))
+    return role_of(name) in ("beta", "se", "odds_ratio", "frequency") or bool(
+        _OTHER_STATISTIC.search(normalise_name(name))
+    )
 
 
 def siblings(p: str, columns: Iterable[Hashable], role: Role) -> list[int]:
@@ -201,10 +203,10 @@ def siblings(p: str, columns: Iterable[Hashable], role: Role) -> list[int]:
     marked = re.fullmatch(r"(.*?[\W_])??(?:neglog10_|log10_?|mlog10)?p(?:[\W_]?val(?:ue)?)?([\W_].*)?", p, re.I)
     if marked is None or not (marked[1] or marked[2]):
         return []
-    before, after = plain(marked[1] or ""), plain(marked[2] or "")
-    return places_of(columns, [f"{before}{name}{after}" for name in USUAL_NAMES[role]])
+    before, after = normalise_name(marked[1] or ""), normalise_name(marked[2] or "")
+    return column_indices(columns, [f"{before}{name}{after}" for name in USUAL_NAMES[role]])
 
 
 def is_adjusted(name: Hashable) -> bool:
     """Whether this names P-values that have been corrected for multiple testing."""
-    return bool(_ADJUSTED.fullmatch(plain(name)))
+    return bool(_ADJUSTED.fullmatch(normalise_name(name)))

@@ -18,14 +18,14 @@ from .names import (
     PAIRED_ALLELES,
     USUAL_NAMES,
     Role,
+    column_indices,
     may_be_p,
     may_rival_p,
-    places_of,
-    plain,
+    normalise_name,
     siblings,
 )
 from .tools import Tool, tool_of
-from .values import as_numbers, column, respelt
+from .values import as_numbers, column, recode
 
 #: The parts of one analysis. A table may hold several analyses, and the roles of a part say the same thing.
 _PARTS: tuple[tuple[Role, ...], ...] = (P_ROLES, ("z",), (*EFFECT_ROLES, "fold_change"), ("se",))
@@ -38,38 +38,40 @@ class Roles:
 
     header: Sequence[str]
     tool: Tool
-    places: Mapping[Role, list[int]]  # the columns that could fill each role, the best first
+    candidates: Mapping[Role, list[int]]  # the columns that could fill each role, the best first
     chosen: frozenset[Role]  # those that the caller named, and those marked like the P-values that were named
     passed_over: int | None  # a usual column, in whose place the caller named another
     doubted: frozenset[Role]  # the roles whose columns may belong to that one
     alleles_ordered: bool  # false if nothing shows which of the two is the effect allele
 
-    def place(self, role: Role) -> int | None:
-        return next(iter(self.places[role]), None)
+    def best(self, role: Role) -> int | None:
+        return next(iter(self.candidates[role]), None)
 
     def is_usual(self, role: Role) -> bool:
         """Whether the role's column has one of its usual names."""
-        return any(plain(self.header[i]) in USUAL_NAMES.get(role, ()) for i in self.places[role][:1])
+        return any(normalise_name(self.header[i]) in USUAL_NAMES.get(role, ()) for i in self.candidates[role][:1])
 
     @property
     def other_p(self) -> list[int]:
         """The columns that have no role, and by their names may hold P-values."""
-        taken = {i for places in self.places.values() for i in places}
+        taken = {i for places in self.candidates.values() for i in places}
         return [i for i, name in enumerate(self.header) if i not in taken and may_be_p(name)]
 
     @property
     def rivals_of_p(self) -> list[int]:
         """Those of them that stand beside a P of a usual name. Beside mlog10p, someone has chosen already."""
-        chosen = self.chosen & set(P_ROLES) or self.places["mlog10p"]
+        chosen = self.chosen & set(P_ROLES) or self.candidates["mlog10p"]
         return [i for i in self.other_p if may_rival_p(self.header[i])] if self.is_usual("p") and not chosen else []
 
 
 def find_roles(header: Sequence[str], named: Mapping[Role, int] = {}, usual_first: bool = False) -> Roles:
     """``named`` has the columns that the caller chose. ``usual_first`` puts the usual names before a tool's own."""
-    tool = tool_of(set(map(plain, header)))
+    tool = tool_of(set(map(normalise_name, header)))
     found = {role: _candidates(header, role, tool, usual_first) for role in get_args(Role)}
-    if found["fold_change"] or places_of(header, LIMMA_MARKS):  # limma's B is the log odds of a change, of any sign
-        found["beta"] = [i for i in found["beta"] if plain(header[i]) != "b"]
+    if found["fold_change"] or column_indices(
+        header, LIMMA_MARKS
+    ):  # limma's B is the log odds of a change, of any sign
+        found["beta"] = [i for i in found["beta"] if normalise_name(header[i]) != "b"]
     numbered = _numbered_alleles(header, found)
     if numbered and "effect_allele" not in named:
         found |= {"effect_allele": numbered[:1], "other_allele": numbered[1:]}
@@ -98,14 +100,14 @@ def _candidates(header: Sequence[str], role: Role, tool: Tool, usual_first: bool
     usual, tools, own = (each.get(role, ()) for each in (USUAL_NAMES, tool.names, tool.own))
     further = FURTHER_NAMES.get(role, ()) + tool.further.get(role, ())
     if role in ("effect_allele", "other_allele"):  # a column that is called the effect allele is beyond doubt
-        usual_first = usual_first or bool(places_of(header, EFFECT_ALLELES))
+        usual_first = usual_first or bool(column_indices(header, EFFECT_ALLELES))
         tools, own = (), own + tools
-    return places_of(header, usual + tools + own + further if usual_first else own + usual + tools + further)
+    return column_indices(header, usual + tools + own + further if usual_first else own + usual + tools + further)
 
 
 def _numbered_alleles(header: Sequence[str], found: Mapping[Role, list[int]]) -> list[int]:
     """Allele1 and Allele2, if nothing better names the alleles. Tools disagree on which has the effect."""
-    pair = [place for name in _NUMBERED_ALLELES for place in places_of(header, [name])[:1]]
+    pair = [place for name in _NUMBERED_ALLELES for place in column_indices(header, [name])[:1]]
     return pair if len(pair) == 2 and found["effect_allele"] == found["alt"] else []
 
 
@@ -124,7 +126,9 @@ def _passed_over(
     """Choosing among a tool's own tests of one estimate passes over nothing."""
     for part in _PARTS:
         best = [found[role][0] for role in part if found[role]]
-        tools = places_of(header, [name for role in part for name in tool.names.get(role, ()) + tool.own.get(role, ())])
+        tools = column_indices(
+            header, [name for role in part for name in tool.names.get(role, ()) + tool.own.get(role, ())]
+        )
         others = [chosen[role] for role in part if role in chosen and chosen[role] not in best + tools]
         spare = [i for i in best if i not in chosen.values()]
         if others and spare:
@@ -139,18 +143,18 @@ def roles_of(columns: pd.Index | list[Hashable], named: Mapping[Role, int] = {})
 @lru_cache(maxsize=32)
 def _roles(header: tuple[str, ...], named: tuple[tuple[Role, int], ...]) -> Roles:
     # A usual P beside a tool's own columns was added by a reader or by the user, and so were its companions.
-    edited = bool(places_of(header, USUAL_NAMES["p"] + USUAL_NAMES["mlog10p"]))
+    edited = bool(column_indices(header, USUAL_NAMES["p"] + USUAL_NAMES["mlog10p"]))
     return find_roles(header, dict(named), usual_first=edited)
 
 
-def usual_column(frame: pd.DataFrame, role: Role, roles: Roles | None = None) -> pd.Series | None:
-    place = (roles or roles_of(frame.columns)).place(role)
+def find_column(frame: pd.DataFrame, role: Role, roles: Roles | None = None) -> pd.Series | None:
+    place = (roles or roles_of(frame.columns)).best(role)
     return None if place is None else column(frame, frame.columns[place], role)
 
 
-def hint_column(frame: pd.DataFrame, role: Role) -> Floats | None:
+def optional_numbers(frame: pd.DataFrame, role: Role) -> Floats | None:
     """The numbers in a column that the call can do without, so that what is no number is missing."""
-    place = roles_of(frame.columns).place(role)
+    place = roles_of(frame.columns).best(role)
     if place is None or not isinstance(series := frame[frame.columns[place]], pd.Series):
         return None
     if not pd.api.types.is_any_real_numeric_dtype(series.dtype):
@@ -160,21 +164,23 @@ def hint_column(frame: pd.DataFrame, role: Role) -> Floats | None:
 
 def allele_columns(frame: pd.DataFrame) -> tuple[pd.Series | None, pd.Series | None]:
     roles: list[Role] = ["effect_allele", "other_allele", *PAIRED_ALLELES]
-    given = {role: series for role in roles if (series := usual_column(frame, role)) is not None}
+    given = {role: series for role in roles if (series := find_column(frame, role)) is not None}
     return (given["effect_allele"], other_alleles(given)) if "effect_allele" in given else (None, None)
 
 
 def other_alleles(given: Mapping[Role, pd.Series]) -> pd.Series | None:
     """Beside A1 and A2, or REF and ALT, it is whichever of the pair is not the row's effect allele."""
     effect, other = given.get("effect_allele"), given.get("other_allele")
-    if effect is None or (other is not None and (plain(other.name) != "a2" or plain(effect.name) == "a1")):
+    if effect is None or (
+        other is not None and (normalise_name(other.name) != "a2" or normalise_name(effect.name) == "a1")
+    ):
         return other
     usual, alternative = (given.get("a2"), given.get("a1")) if "a2" in given else (given.get("ref"), given.get("alt"))
     if usual is None:
         return None
-    other = respelt(usual, str.upper)
-    taken = other == respelt(effect, str.upper)
-    return other.mask(taken, None if alternative is None else respelt(alternative, str.upper)) if taken.any() else other
+    other = recode(usual, str.upper)
+    taken = other == recode(effect, str.upper)
+    return other.mask(taken, None if alternative is None else recode(alternative, str.upper)) if taken.any() else other
 
 
 def size_roles(columns: pd.Index) -> list[Role]:
@@ -182,20 +188,20 @@ def size_roles(columns: pd.Index) -> list[Role]:
     roles = roles_of(columns)
     if "n_dropped" in columns:  # one of our results, whose n counts rows
         return []
-    if not roles.is_usual("sample_size") and roles.places["cases"] and roles.places["controls"]:
+    if not roles.is_usual("sample_size") and roles.candidates["cases"] and roles.candidates["controls"]:
         return ["cases", "controls"]
-    return ["sample_size"] if roles.places["sample_size"] else []
+    return ["sample_size"] if roles.candidates["sample_size"] else []
 
 
 def sample_sizes(frame: pd.DataFrame) -> Floats | None:
     """Each row's number of people, or NaN. None if the frame does not say."""
-    parts = [values for role in size_roles(frame.columns) if (values := hint_column(frame, role)) is not None]
+    parts = [values for role in size_roles(frame.columns) if (values := optional_numbers(frame, role)) is not None]
     return sum(parts[1:], parts[0]) if parts else None
 
 
 def frequencies(frame: pd.DataFrame) -> Floats | None:
     """The frequency of one of each row's alleles, or NaN. None if the frame does not say."""
-    values = hint_column(frame, "frequency")
+    values = optional_numbers(frame, "frequency")
     if values is None or np.any((values < 0) | (values > 1)):
         return None
     return values

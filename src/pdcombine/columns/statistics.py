@@ -65,7 +65,7 @@ class Trait:
 
 
 @dataclass
-class Evidence:
+class PValueColumn:
     values: Floats  # P, or ln P if `logged`; NaN where missing
     logged: bool
     zeros: Ints  # the rows where P is 0 and nothing tells its size
@@ -76,7 +76,7 @@ class Evidence:
         return self.values if self.logged else log(self.values)
 
 
-def read_evidence(trait: Trait, alternative: str = "two-sided") -> Evidence:
+def read_pvalues(trait: Trait, alternative: str = "two-sided") -> PValueColumn:
     """P-values, on the log scale if any of them needs it."""
     if trait.scale != "p":
         return _floored(_logp_of(trait, trait.scale, alternative))
@@ -95,10 +95,10 @@ def read_evidence(trait: Trait, alternative: str = "two-sided") -> Evidence:
         )
         p = np.minimum(p, 1.0)
     if lowest > _HIGHEST_FLOOR or (lowest >= SMALLEST_P and len(trait.sizes) == 1):
-        return Evidence(p, False, np.empty(0, dtype=np.intp), complete)
+        return PValueColumn(p, False, np.empty(0, dtype=np.intp), complete)
     rows, logp = _below_the_floor(trait, p, lowest, alternative)
     if not len(rows):
-        return Evidence(p, False, rows, complete)
+        return PValueColumn(p, False, rows, complete)
     everything = log(p)
     everything[rows] = logp
     return _floored(everything)
@@ -112,7 +112,7 @@ def read_z(trait: Trait) -> Floats | None:
     return None if np.isinf(z).any() else z
 
 
-def read_signs(trait: Trait, evidence: Evidence, for_a_direction: bool) -> Floats | None:
+def read_signs(trait: Trait, evidence: PValueColumn, for_a_direction: bool) -> Floats | None:
     """Those of the effects, with NaN where one is missing. None if there are none."""
     series = trait.direction
     if series is None:
@@ -218,7 +218,7 @@ def _z_of(trait: Trait, scale: Scale, rows: Ints | slice = _ALL) -> Floats:
     return np.where(np.abs(z) > _LARGEST_Z, np.copysign(np.inf, z), z)
 
 
-def _floored(logp: Floats) -> Evidence:
+def _floored(logp: Floats) -> PValueColumn:
     zeros = np.flatnonzero(logp < _LOWEST_LOG)
     logp[zeros] = LOG_OF_ZERO
-    return Evidence(logp, True, zeros, not np.isnan(logp).any())
+    return PValueColumn(logp, True, zeros, not np.isnan(logp).any())

@@ -114,7 +114,7 @@ def log_of_text(series: pd.Series) -> Floats:
     return np.log(np.where(mantissa > 0, mantissa, np.nan)) + exponent * LN10
 
 
-def respelt(series: pd.Series, spell: Callable[[str], str | None] = str) -> pd.Series:
+def recode(series: pd.Series, spell: Callable[[str], str | None] = str) -> pd.Series:
     """A column of few distinct values as text, each value stripped and passed through ``spell``."""
     codes, distinct = pd.factorize(series)
     texts = [spell(str(value).strip()) or None for value in list(distinct)]

@@ -10,7 +10,7 @@ import numpy as np
 from .. import notes
 from ..methods.base import Method, Resampling
 from ..numerics import Bools, Floats, Ints
-from ..numerics.ragged import by_kind
+from ..numerics.ragged import group_items
 from .correlation import Correlation, Piece
 from .decorrelate import decorrelate
 from .null import CorrelatedNull
@@ -106,7 +106,7 @@ def _refer_to_correlated_null(record: Record, scores: Scores, pieces: list[Piece
         if to_simulate:
             record.waiting.append(Case(null, scores, cell, tuple(to_simulate)))
     record.n_eff = len(null.eigenvalues)
-    record.linked = any(method.uses_gaps for method in task.correlated) and null.linked
+    record.linked = any(method.uses_spacings for method in task.correlated) and null.linked
     if null.repaired:
         record.note(notes.REPAIRED, np.arange(len(scores)))
 
@@ -165,4 +165,4 @@ def _alike(trusted: Bools) -> list[Ints]:
     """The cells, in sets that trust the same SNPs."""
     if len(trusted) == 1 or (trusted == trusted[0]).all():
         return [np.arange(len(trusted))]
-    return [np.array(cells) for cells in by_kind((snps.tobytes(), cell) for cell, snps in enumerate(trusted))]
+    return [np.array(cells) for cells in group_items((snps.tobytes(), cell) for cell, snps in enumerate(trusted))]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..methods.pvalues import Draws
+from ..methods.pvalues import NullDraws
 from ..numerics import Floats
 from ..numerics.caching import cached_property
 from ..numerics.ragged import smallest_in_rows
@@ -55,11 +55,11 @@ class Model:
     def scores(self, e: Floats) -> Floats:
         return e.astype(np.float32, copy=False) @ self.root
 
-    def draws(self, z: Floats) -> Draws:
+    def draws(self, z: Floats) -> NullDraws:
         """A row of z may hold only its draw's largest scores, if the method looks at no others."""
         # The null is symmetric, so "less" has the same distribution as "greater".
         alternative = "two-sided" if self.two_sided else "greater"
-        return Draws(z, alternative, self.weights, None if z.shape[1] == self.snps else self.snps)
+        return NullDraws(z, alternative, self.weights, None if z.shape[1] == self.snps else self.snps)
 
     def largest(self, z: Floats, count: int) -> Floats:
         """Those of each row that have the smallest P-values, without their signs if P is two-sided."""

@@ -48,9 +48,9 @@ class CorrelatedNull:
             return Estimate(float(scores.sample(cell).min_logp[0]))
         if method.exact_under_ld(scores.alternative):
             sample = scores.sample(cell)
-            observed = float(method.score(sample).value[0])
+            observed = float(method.statistic(sample).value[0])
             return Estimate(method.log_tail_under_ld(observed, sample, _ForTheRowsAlleles(self, scores.flips[cell])))
-        if method.uses_gaps and not self.linked:  # near ties then count, and no proposal would find them
+        if method.uses_spacings and not self.linked:  # near ties then count, and no proposal would find them
             return Estimate(float(method.test(scores.sample(cell), resampling).logp[0]))
         return None
 

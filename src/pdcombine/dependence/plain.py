@@ -79,7 +79,7 @@ def count_hits(
         z = noise @ (roots if len(groups) == len(roots) else roots[groups])
         draws = like.draws(z.reshape(-1, like.snps))
         for i in np.flatnonzero(active[groups].any(axis=0)).tolist():
-            reached = methods[i].score(draws).value.reshape(len(groups), count) >= least[groups, i, None]
+            reached = methods[i].statistic(draws).value.reshape(len(groups), count) >= least[groups, i, None]
             tally.hits[groups, i] += reached.sum(axis=1) * active[groups, i]
 
     for stage in stages(0, _GROWTH, resampling):

@@ -43,7 +43,7 @@ class _Family(Protocol):
 class Proposal:
     def __init__(self, model: Model, method: Method, observed: float, rng: np.random.Generator) -> None:
         self._rng = rng
-        directions = cluster_directions(model, method.ranks_that_count(model.snps))
+        directions = cluster_directions(model, method.n_ranks_used(model.snps))
         distances, spreads, shifts, broad = sizes_that_reach(observed, method, model, directions)
         nearest = _nearest(distances)
         self._directions = directions[nearest]

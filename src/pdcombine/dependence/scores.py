@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..methods.pvalues import Sample
+from ..methods.pvalues import GroupedPValues
 from ..numerics import Floats, Ints
 from ..numerics.ragged import MatrixRows
 
@@ -36,9 +36,9 @@ class Scores:
         arrays = {name: each[:, snps] for name, each in vars(self).items() if isinstance(each, np.ndarray)}
         return replace(self, **arrays)  # type: ignore[arg-type]
 
-    def sample(self, cell: int) -> Sample:
+    def sample(self, cell: int) -> GroupedPValues:
         """One cell, as a method sees it."""
-        sample = Sample(self.values[None, cell], MatrixRows(1, self.snps), self.logged, self.alternative)
+        sample = GroupedPValues(self.values[None, cell], MatrixRows(1, self.snps), self.logged, self.alternative)
         sample.known_z = self.z[None, cell]
         if self.weights is not None:
             sample.weights = self.weights[cell]

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..methods.base import Method, Resampling
-from ..methods.pvalues import Sample
+from ..methods.pvalues import GroupedPValues
 from ..numerics import Floats
-from ..numerics.ragged import MatrixRows, by_kind, chunks
+from ..numerics.ragged import MatrixRows, chunks, group_items
 from .model import Model
 from .null import CorrelatedNull
 from .plain import TRIAL, count_hits, padded_rank
@@ -40,11 +40,11 @@ def simulate(
 ) -> list[list[Estimate]]:
     """For each case, the tail of each of its methods."""
     found: dict[int, list[Estimate]] = {}
-    for alike in by_kind((_kind(case, i), i) for i, case in enumerate(cases)):
+    for alike in group_items((_kind(case, i), i) for i, case in enumerate(cases)):
         wanted = [methods[i] for i in cases[alike[0]].wanted]
         for part in chunks(len(alike), cases[alike[0]].scores.snps ** 2, _ENTRIES_AT_ONCE):
             models = {i: cases[i].null.model(cases[i].scores, cases[i].cell) for i in alike[part]}
-            for stack in by_kind((padded_rank(model), i) for i, model in models.items()):
+            for stack in group_items((padded_rank(model), i) for i, model in models.items()):
                 with np.errstate(invalid="ignore"):  # BLAS can raise this flag in single precision for no cause
                     tails = _together(wanted, [cases[i] for i in stack], [models[i] for i in stack], resampling, stop)
                 found.update(zip(stack, tails, strict=True))
@@ -87,8 +87,8 @@ def _observed(methods: list[Method], cases: list[Case]) -> Floats:
     """A row for each case, with each method's score."""
     _, like, cell, _ = cases[0]
     values = np.array([case.scores.values[case.cell] for case in cases])
-    sample = Sample(values, MatrixRows(*values.shape), like.logged, like.alternative)
+    sample = GroupedPValues(values, MatrixRows(*values.shape), like.logged, like.alternative)
     sample.known_z = np.array([case.scores.z[case.cell] for case in cases])
     sample.weights = None if like.weights is None else like.weights[cell]
-    sample.linked = np.ones(len(cases), dtype=bool)
-    return np.column_stack([method.score(sample).value for method in methods])
+    sample.correlated = np.ones(len(cases), dtype=bool)
+    return np.column_stack([method.statistic(sample).value for method in methods])

@@ -75,7 +75,7 @@ class Sizes(NamedTuple):
 
 
 def sizes_that_reach(observed: float, method: Method, model: Model, directions: Floats) -> Sizes:
-    ranks = method.ranks_that_count(model.snps)
+    ranks = method.n_ranks_used(model.snps)
 
     def looked_at(z: Floats) -> Floats:
         return model.largest(z, ranks) if method.truncates else z
@@ -89,7 +89,7 @@ def sizes_that_reach(observed: float, method: Method, model: Model, directions: 
         shifted = sizes[:split, None].astype(np.float32) * unit
         typical = np.sqrt(shifted**2 + variance_left) if model.two_sided else shifted + 0.5 * np.sqrt(variance_left)
         z = np.concatenate([typical, looked_at(trials.scores(trials.sizes(sizes[:split], sizes[split:])))])
-        short = method.score(model.draws(z)).value < observed
+        short = method.statistic(model.draws(z)).value < observed
         return np.append(short[:split], short[split:].reshape(-1, _TRIALS).mean(axis=1) > _TRIALS_SHORT)
 
     reach = 1.5 * float(np.linalg.norm(model.observed)) + 8  # a shift this long is more extreme than the data

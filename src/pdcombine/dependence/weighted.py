@@ -30,7 +30,7 @@ def weighted_tail(method: Method, least: float, model: Model, resampling: Resamp
             (e,) = standard_normals([rng.bit_generator], part.stop - part.start, model.rank)
             proposal.move(e)
             z = model.scores(e)
-            hit = method.score(model.draws(z)).value >= least
+            hit = method.statistic(model.draws(z)).value >= least
             if hit.any():
                 weights.add(proposal.log_ratios(e[hit], z[hit]))
         weights.draws += stage

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from ..columns.families import family_columns
-from ..columns.statistics import Trait, read_evidence
+from ..columns.statistics import Trait, read_pvalues
 from ..columns.values import SMALLEST_P, column, group_numbers, numbers, positive_weights
 from ..errors import OptionError, PdcombineError, check_choice, is_number, warn
-from ..frames.checks import SURELY_FILTERED, USUAL_FILTER, doubts_about_the_column
+from ..frames.checks import SURELY_FILTERED, USUAL_FILTER, check_pvalue_column
 from ..frames.grouping import as_series, grouping_of
-from ..frames.inputs import Column, Columns, Inputs, find_traits
+from ..frames.inputs import Column, ColumnOptions, Columns, find_traits
 from ..methods.multiple_testing import PROCEDURES, WEIGHTED, adjusted_p
 from ..numerics import LN10, Bools, Floats, Ints
 from ..numerics.ragged import Groups
@@ -37,7 +37,7 @@ class Adjustment:
     method: str
     alpha: float
     by: Columns
-    inputs: Inputs
+    inputs: ColumnOptions
 
     @property
     def keys(self) -> list[Column]:
@@ -55,7 +55,7 @@ def adjust(data: object, adjustment: Adjustment) -> pd.DataFrame:
     if len(traits) > 1:
         raise PdcombineError("adjust() corrects one P column at a time. Choose it with p=.")
     p, logp = _p_values(traits[0])
-    for doubt in doubts_about_the_column(traits[0], frame, logp, logged=True):
+    for doubt in check_pvalue_column(traits[0], frame, logp, logged=True):
         warn(doubt)
     tested = ~np.isnan(p) & (grouping.codes >= 0)
     names: list[Hashable] = [*adjustment.keys, *family_columns(frame)]
@@ -207,7 +207,7 @@ def _procedure(method: str, alpha: float) -> str:
 
 def _p_values(trait: Trait) -> tuple[Floats, Floats]:
     """P and ln P. Here a P of 0 stays 0."""
-    evidence = read_evidence(trait)
+    evidence = read_pvalues(trait)
     logp = evidence.logp.copy()
     logp[evidence.zeros] = -np.inf
     return np.exp(logp) if evidence.logged else evidence.values, logp

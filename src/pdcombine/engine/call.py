@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import OptionError, PdcombineError, as_list, check_choice, check_flag, is_number, listing
-from ..frames.inputs import Inputs
+from ..frames.inputs import ColumnOptions
 from ..ld.kinds import source_of
 from ..ld.source import Source
 from ..methods import METHODS
@@ -43,7 +43,7 @@ class Call:
     """A call's methods and options. An option that was not given is None."""
 
     methods: tuple[Method, ...]  # one for each row that a group gets; none if the call only decorrelates
-    inputs: Inputs
+    inputs: ColumnOptions
     across_columns: bool
     ld: Source | None
     said_independent: bool  # by ld="independent"
@@ -81,7 +81,7 @@ def call_to_combine(names: object, given: Mapping[str, Any]) -> Call:
     for kind in kinds:
         methods += kind.instances(**{name: options[name] for name in kind.arguments() if name in options})
     if "direction" in options:
-        methods = [replace(method, directed=True) for method in methods]
+        methods = [replace(method, directional=True) for method in methods]
     return _record(methods, options, _says_independent(given.get("ld")))
 
 
@@ -95,7 +95,9 @@ def call_to_decorrelate(given: Mapping[str, Any]) -> Call:
 
 
 def _record(methods: list[Method], options: Mapping[str, Any], said_independent: bool = False) -> Call:
-    inputs = Inputs(**{name: value for name, value in options.items() if name in Inputs.__dataclass_fields__})
+    inputs = ColumnOptions(
+        **{name: value for name, value in options.items() if name in ColumnOptions.__dataclass_fields__}
+    )
     ld = source_of(options["ld"]) if "ld" in options else None
     call = Call(
         methods=tuple(methods),

@@ -13,7 +13,7 @@ from ..columns.values import numbered
 from ..dependence.conditioning import Known
 from ..errors import PdcombineError, listing
 from ..frames.grouping import grouping_of
-from ..frames.inputs import Inputs, find_ids, find_traits
+from ..frames.inputs import ColumnOptions, find_ids, find_traits
 from ..frames.note_column import Notes
 from ..frames.table import Table
 from ..genomics.variants import describe_variants
@@ -105,7 +105,7 @@ def _keys_apart(keys: pd.DataFrame, given: pd.DataFrame) -> list[Hashable]:
     return [name for name in keys.columns if name in given.columns and name not in of_snps and not role_of(name)]
 
 
-def _read(frame: pd.DataFrame, inputs: Inputs, like: Table) -> Table:
+def _read(frame: pd.DataFrame, inputs: ColumnOptions, like: Table) -> Table:
     inputs = replace(inputs, weights=None, lead_columns=(), nan_policy="raise")
     grouping = grouping_of(frame)
     if set(like.grouping.selected or [None]) <= set(frame.columns):

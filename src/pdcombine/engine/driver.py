@@ -14,7 +14,7 @@ from ..frames.result import Values, lead_rows, result_frame, score_frame, strong
 from ..frames.table import Table
 from ..frames.wide import by_row
 from ..ld.neighbours import unheeded_ld
-from ..methods.base import Null
+from ..methods.base import Dependence
 from . import compatibility
 from .call import Call
 from .ld_loop import run_ld
@@ -95,10 +95,10 @@ def _combine(table: Table, plan: Plan, whole: bool) -> pd.DataFrame:
     shared |= {name: values_at(values, lead) for name, values in table.lead_columns.items()}
     if len(table.sides) > 1:
         shared["direction"] = pd.Index(table.sides).array.take(np.arange(len(table)) % len(table.sides))
-    nulls = [method.null_under(plan.null) for method in call.methods]
+    nulls = [method.dependence_under(plan.null) for method in call.methods]
     if call.ld is not None and ld is not None:
         note_lost_leads(table, observed, cells, zip(outcomes, nulls, strict=False), ld.n_eff < n, call.ld.wording)
         shared["n_eff"] = ld.n_eff
     shown = nulls if call.ld is not None or call.said_independent else None
-    with_errors = (Plan(call, Null.DECORRELATED) if compatibility.hides_errors(call) else plan).simulates
+    with_errors = (Plan(call, Dependence.DECORRELATED) if compatibility.hides_errors(call) else plan).simulates
     return result_frame(table, call.methods, outcomes, cells, shared, shown, with_errors, explained)

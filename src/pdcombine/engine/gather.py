@@ -5,7 +5,7 @@ import numpy as np
 from .. import notes
 from ..dependence.group import Record, Task
 from ..frames.table import Table
-from ..methods.base import Method, Outcome, Score
+from ..methods.base import Method, MethodResult, Statistic
 from ..numerics import Bools, Floats, Ints
 from .jobs import Job
 
@@ -69,9 +69,9 @@ class Gathered:
         rows, z = map(np.concatenate, zip(*self._conditional, strict=True))
         return self._table.with_scores(rows, z)
 
-    def under_correlated_null(self, method: Method, score: Score, cells: Ints) -> Outcome:
+    def under_correlated_null(self, method: Method, score: Statistic, cells: Ints) -> MethodResult:
         """A method's result for these cells, whose observed score this is."""
         which = self._methods.index(method)
         noted = {text: np.isin(cells, where) for text, where in self._noted[which].items()}
         score.notes = {**score.notes, **noted}
-        return Outcome(score, self._logp[which, cells], self._relative_se[which, cells])
+        return MethodResult(score, self._logp[which, cells], self._relative_se[which, cells])

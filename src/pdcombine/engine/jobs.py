@@ -14,7 +14,7 @@ from ..dependence.trust import Cohort
 from ..frames.table import Table
 from ..ld.source import Located, Store
 from ..numerics import Bools, Floats, Ints
-from ..numerics.ragged import by_kind, stable_order
+from ..numerics.ragged import group_items, stable_order
 from .conditions import Conditions
 
 _SAME_Z = 1e-9  # two rows of one SNP agree if their z are this close, relatively
@@ -102,7 +102,7 @@ def _entries(located: Located, table: Table) -> _Entries:
 def _alike_cells(entries: _Entries, table: Table, z: Floats) -> Iterator[Ints]:
     """For each distinct set of positions, the places of the entries that have it, as cells × SNPs."""
     order, edges = _in_canonical_order(entries, table, z)
-    sets = by_kind((entries.positions[order[start:end]].tobytes(), (start, end)) for start, end in pairwise(edges))
+    sets = group_items((entries.positions[order[start:end]].tobytes(), (start, end)) for start, end in pairwise(edges))
     return (np.array([order[start:end] for start, end in cells]) for cells in sets)
 
 

@@ -5,11 +5,11 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from .. import notes
-from ..errors import is_much_lost
+from ..errors import is_large_loss
 from ..frames.table import Table
 from ..ld.source import Findings, Wording
-from ..methods.base import SUGGESTIVE, Null, Outcome
-from ..methods.pvalues import Sample
+from ..methods.base import SUGGESTIVE, Dependence, MethodResult
+from ..methods.pvalues import GroupedPValues
 from ..numerics import Bools, Ints
 
 _FAR_LARGER = np.log(100)
@@ -21,7 +21,7 @@ def lost_rows(table: Table, usable: Bools, used: Bools, findings: Findings, word
     by_trait = (usable & ~used).reshape(table.width, -1)[one_side]
     total = int(np.count_nonzero(by_trait))
     rows = int(np.count_nonzero(usable.reshape(table.width, -1)[one_side]))
-    if not is_much_lost(total, rows):
+    if not is_large_loss(total, rows):
         return
     counts = {cause: int(np.count_nonzero(by_trait[:, which])) for cause, which in findings.lost.items()}
     remainder = "do not vary there or have a note" if counts else "are not in the LD or have a note"
@@ -32,9 +32,9 @@ def lost_rows(table: Table, usable: Bools, used: Bools, findings: Findings, word
 
 def note_lost_leads(
     table: Table,
-    used: Sample,
+    used: GroupedPValues,
     cells: Ints,
-    outcomes: Iterable[tuple[Outcome, Null]],
+    outcomes: Iterable[tuple[MethodResult, Dependence]],
     fewer_scores: Bools,
     wording: Wording,
 ) -> None:
@@ -51,7 +51,7 @@ def note_lost_leads(
     bonferroni = best + np.log(everything.n[among])
     dropped = best < used.min_logp
     for outcome, null in outcomes:
-        discarded = ~dropped & fewer_scores[cells] & (null is Null.DECORRELATED)
+        discarded = ~dropped & fewer_scores[cells] & (null is Dependence.DECORRELATED)
         lost = (bonferroni < SUGGESTIVE) & (outcome.logp > np.maximum(SUGGESTIVE, bonferroni + _FAR_LARGER))
         found = {wording.lead_dropped: lost & dropped, notes.LEAD_DISCARDED: lost & discarded}
         outcome.note(found)

@@ -6,14 +6,14 @@ from ..columns.statistics import Trait
 from ..dependence.group import Task
 from ..dependence.trust import Cohort, Safeguard
 from ..errors import OptionError, PdcombineError, listing
-from ..methods.base import Null, Part, Resampling
+from ..methods.base import Component, Dependence, Resampling
 from .call import Call
 
 
 @dataclass(frozen=True)
 class Plan:
     call: Call
-    null: Null
+    null: Dependence
 
     @classmethod
     def of(cls, call: Call, trait: Trait) -> "Plan":
@@ -28,9 +28,9 @@ class Plan:
         return plan
 
     @property
-    def parts(self) -> list[Part]:
+    def parts(self) -> list[Component]:
         """Every test that the methods need."""
-        return [part for method in self.call.methods for part in method.parts(self.null)]
+        return [part for method in self.call.methods for part in method.components(self.null)]
 
     @property
     def resampling(self) -> Resampling:
@@ -41,22 +41,22 @@ class Plan:
         """What is wanted of each group's LD."""
         call = self.call
         assert call.ld is not None
-        correlated = tuple(part.method for part in self.parts if part.null is Null.CORRELATED)
+        correlated = tuple(part.method for part in self.parts if part.null is Dependence.CORRELATED)
         safeguard = Safeguard(None if call.ld_n is None else Cohort(call.ld_n), call.keep_variance)
-        return Task(self.null is Null.DECORRELATED, correlated, safeguard, self.resampling, call.ld.of_genotypes)
+        return Task(self.null is Dependence.DECORRELATED, correlated, safeguard, self.resampling, call.ld.of_genotypes)
 
     @property
     def needs_signs(self) -> bool:
         methods = self.call.methods
         one_sided_z = not self.call.inputs.two_sided and any(method.needs_z for method in methods)
         asked = self.call.inputs.direction is not None or any(method.needs_signs for method in methods)
-        return self.null is Null.DECORRELATED or one_sided_z or asked or self.call.given is not None
+        return self.null is Dependence.DECORRELATED or one_sided_z or asked or self.call.given is not None
 
     @property
     def simulates(self) -> bool:
         alternative = self.call.inputs.alternative if self.call.inputs.direction is None else "greater"
         return any(
-            not method.exact_under_ld(alternative) if null is Null.CORRELATED else method.simulated
+            not method.exact_under_ld(alternative) if null is Dependence.CORRELATED else method.simulated
             for method, null in self.parts
         )
 
@@ -72,7 +72,7 @@ class Plan:
             )
         if self.call.given is not None:
             raise PdcombineError(f"given= {problem}.")
-        if self.null is Null.DECORRELATED:
+        if self.null is Dependence.DECORRELATED:
             raise PdcombineError(f"Decorrelation {problem}, or use decorrelate=False.")
         if any(method.needs_signs for method in self.call.methods):
             raise PdcombineError(f"signed=True {problem}.")
@@ -86,7 +86,12 @@ class Plan:
             ("ld_n", call.ld_n is not None, with_ld, "ld="),
             ("decorrelate", call.decorrelate is not None, with_ld, "ld="),
             ("workers", call.workers != 1, with_ld, "ld="),
-            ("keep_variance", call.keep_variance is not None, self.null is Null.DECORRELATED, "ld= and decorrelation"),
+            (
+                "keep_variance",
+                call.keep_variance is not None,
+                self.null is Dependence.DECORRELATED,
+                "ld= and decorrelation",
+            ),
             (
                 "sign",
                 inputs.sign is not None,
@@ -107,11 +112,11 @@ class Plan:
                 raise OptionError(f"{name}= would have no effect here: it applies only with {need}. Leave it out.")
 
 
-def _chosen_null(call: Call, directed: bool) -> Null:
+def _chosen_null(call: Call, directed: bool) -> Dependence:
     if call.ld is None:
-        return Null.INDEPENDENT
+        return Dependence.INDEPENDENT
     if call.decorrelate is not None:
-        return Null.DECORRELATED if call.decorrelate else Null.CORRELATED
+        return Dependence.DECORRELATED if call.decorrelate else Dependence.CORRELATED
     # Decorrelation turns a strong effect in one direction into scores that point in the other.
     wanted = call.inputs.direction is None or call.keep_variance is not None
-    return Null.DECORRELATED if directed and wanted and call.ld.of_genotypes else Null.CORRELATED
+    return Dependence.DECORRELATED if directed and wanted and call.ld.of_genotypes else Dependence.CORRELATED

@@ -12,15 +12,15 @@ import numpy as np
 import pandas as pd
 
 from .. import notes
-from ..columns.roles import usual_column
-from ..columns.statistics import read_evidence
+from ..columns.roles import find_column
+from ..columns.statistics import read_pvalues
 from ..columns.values import numbered, numbers
 from ..errors import OptionError, PdcombineError, as_list, is_number, listing, warn
 from ..frames.grouping import Grouping, grouping_of
 from ..frames.inputs import find_ids, find_traits
 from ..frames.note_column import calls_for_a_warning, joined_notes, summarise
 from ..frames.result import values_at
-from ..genomics.chromosomes import chromosomes
+from ..genomics.chromosomes import normalise_chromosomes
 from ..genomics.tables import SPAN
 from ..numerics import Bools, Floats, Ints
 from ..numerics.ragged import Groups
@@ -91,7 +91,7 @@ def _check_the_rows(grouping: Grouping, call: Call, analysis: Ints) -> None:
     if trait.direction is None and call.inputs.two_sided:
         raise PdcombineError("signals() needs the direction of each effect. Name a signed column with sign=.")
     ids = find_ids(grouping, call.inputs)
-    values = read_evidence(trait, call.inputs.alternative).values
+    values = read_pvalues(trait, call.inputs.alternative).values
     refuse_several_studies(grouping, grouping.frame.index if ids is None else ids, values, analysis)
 
 
@@ -160,10 +160,10 @@ def _subset(grouping: Grouping, groups: Ints) -> Grouping:
 
 def _spans(grouping: Grouping) -> Floats:
     """Each group's first and last place on the genome, or NaN if a SNP's is unknown."""
-    chrom, pos = (usual_column(grouping.frame, role) for role in ("chrom", "pos"))
+    chrom, pos = (find_column(grouping.frame, role) for role in ("chrom", "pos"))
     if chrom is None or pos is None or not len(grouping):
         return np.full((2, len(grouping)), np.nan)
-    number = pd.factorize(chromosomes(chrom))[0]
+    number = pd.factorize(normalise_chromosomes(chrom))[0]
     places = np.where(number < 0, np.nan, number * SPAN + numbers(pos))
     groups = Groups(grouping.codes, grouping.sizes)
     unknown = groups.sum(np.isnan(places).astype(float)) > 0

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from .. import notes
-from ..methods.base import SUGGESTIVE, Method, Null, Outcome
+from ..methods.base import SUGGESTIVE, Dependence, Method, MethodResult
 from ..numerics import Bools
 from ..numerics.tails import log_gamma_sf
 from .plan import Plan
@@ -18,24 +18,24 @@ _MOST_OF_THE_DIGITS = 0.6  # with more, real signals in a few unlinked SNPs woul
 _CLEARLY_LARGER = np.log(5)
 
 
-def note_unsupported(tester: Tester, method: Method, outcome: Outcome) -> None:
-    decorrelated = method.null_under(tester.plan.null) is Null.DECORRELATED
-    blind_to_sides = method.squares_z and not method.directed
+def note_unsupported(tester: Tester, method: Method, outcome: MethodResult) -> None:
+    decorrelated = method.dependence_under(tester.plan.null) is Dependence.DECORRELATED
+    blind_to_sides = method.squares_z and not method.directional
     if tester.observed.alternative != "two-sided" and (decorrelated or blind_to_sides):
         outcome.note({notes.AGAINST_THE_EFFECTS: _against_the_effects(tester, method, outcome)})
     if decorrelated:
         outcome.note({notes.WEAK_DIRECTIONS: _rests_on_weak_directions(tester, method, outcome)})
 
 
-def _against_the_effects(tester: Tester, method: Method, outcome: Outcome) -> Bools:
+def _against_the_effects(tester: Tester, method: Method, outcome: MethodResult) -> Bools:
     """The rows are taken as independent, which flatters them if they are positively correlated."""
-    independent = replace(tester, plan=Plan(tester.plan.call, Null.INDEPENDENT))
-    as_they_are = independent.outcome(replace(method, directed=True))
-    tested = ~np.isnan(outcome.score.value)  # and so no stand-in
+    independent = replace(tester, plan=Plan(tester.plan.call, Dependence.INDEPENDENT))
+    as_they_are = independent.outcome(replace(method, directional=True))
+    tested = ~np.isnan(outcome.statistic.value)  # and so no stand-in
     return tested & (outcome.logp < _NOTABLE) & (as_they_are.logp > _HALF_THE_DIGITS * outcome.logp)
 
 
-def _rests_on_weak_directions(tester: Tester, method: Method, outcome: Outcome) -> Bools:
+def _rests_on_weak_directions(tester: Tester, method: Method, outcome: MethodResult) -> Bools:
     """Whether a small result shrinks without them, and shows neither in the other directions nor in the best row."""
     assert tester.ld is not None
     weak, n_eff = tester.ld.weak[tester.cells], tester.ld.n_eff[tester.cells]

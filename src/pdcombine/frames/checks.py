@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ..columns.consistency import Named, disagreements, holds_other_p_values, opposite_signs
+from ..columns.consistency import Named, disagreements, holds_other_pvalues, opposite_signs
 from ..columns.families import own_columns
 from ..columns.names import is_adjusted, may_be_ratio, named_like, role_of
 from ..columns.roles import roles_of
@@ -29,12 +29,10 @@ _SURELY_NOT_EFFECTS = 8  # rows between 0 and 1; real effects are all positive o
 _FOLLOWS_Z = 0.8  # the least correlation that the sizes of real effects would have with z, in so small a table
 
 
-def doubts_about_the_column(trait: Trait, frame: pd.DataFrame, values: Floats, logged: bool) -> Iterator[str]:
+def check_pvalue_column(trait: Trait, frame: pd.DataFrame, values: Floats, logged: bool) -> Iterator[str]:
     if is_adjusted(trait.source.name):
         yield f"{trait.source.name!r} looks adjusted for multiple testing, which costs power. Give the raw P-values."
-    rivals = [
-        name for name in trait.passed_over if holds_other_p_values(frame[name], values if logged else log(values))
-    ]
+    rivals = [name for name in trait.passed_over if holds_other_pvalues(frame[name], values if logged else log(values))]
     if rivals:
         yield (
             f"The P-values were taken from {trait.source.name!r}, though {listing(rivals)} may hold "
@@ -64,7 +62,7 @@ def filtered(trait: Trait, values: Floats, logged: bool) -> Iterator[str]:
         )
 
 
-def doubts_about_signs(trait: Trait, signs: Floats, logp: Floats) -> Iterator[str]:
+def check_signs(trait: Trait, signs: Floats, logp: Floats) -> Iterator[str]:
     assert trait.direction is not None
     if signs_predict_the_side(signs, logp):
         yield (

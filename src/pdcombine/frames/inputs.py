@@ -6,9 +6,9 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from ..columns.families import MARKS_OF_A_RESULT
-from ..columns.names import EFFECT_ROLES, FURTHER_NAMES, USUAL_NAMES, Role, named_like, plain, role_of
-from ..columns.roles import Roles, roles_of, size_roles, usual_column
+from ..columns.families import RESULT_MARKERS
+from ..columns.names import EFFECT_ROLES, FURTHER_NAMES, USUAL_NAMES, Role, named_like, normalise_name, role_of
+from ..columns.roles import Roles, find_column, roles_of, size_roles
 from ..columns.statistics import LOGARITHMS, Scale, Trait
 from ..columns.tools import KNOWN
 from ..columns.values import MOST_LISTED, column
@@ -22,7 +22,7 @@ _BY_NAME_ALONE: tuple[Role, ...] = ("chrom", "pos", "effect_allele", "other_alle
 
 
 @dataclass(frozen=True)
-class Inputs:
+class ColumnOptions:
     """The options that point into the data, as the caller gave them."""
 
     p: Columns = None
@@ -67,7 +67,7 @@ class Inputs:
         return [name for name, given in self.columns().items() if is_values(name, given)]
 
 
-def find_traits(grouping: Grouping, inputs: Inputs, required: bool = True) -> list[Trait]:
+def find_traits(grouping: Grouping, inputs: ColumnOptions, required: bool = True) -> list[Trait]:
     """One Trait for each P column of the call. Unless they are ``required``, it may have no P-values."""
     frame = grouping.frame
     if not grouping.in_callers_order and inputs.by_row_order():
@@ -107,7 +107,7 @@ def find_traits(grouping: Grouping, inputs: Inputs, required: bool = True) -> li
     return traits
 
 
-def find_ids(grouping: Grouping, inputs: Inputs) -> pd.Series | None:
+def find_ids(grouping: Grouping, inputs: ColumnOptions) -> pd.Series | None:
     """The column that labels the rows, or None if the index does."""
     frame = grouping.frame
     if inputs.id is not None:
@@ -115,21 +115,21 @@ def find_ids(grouping: Grouping, inputs: Inputs) -> pd.Series | None:
     roles = roles_of(frame.columns)
     only_row_numbers = frame.index.nlevels == 1 and frame.index.name is None and frame.index.dtype.kind == "i"
     if roles.is_usual("id") or not only_row_numbers:
-        return usual_column(frame, "id") if roles.is_usual("id") else None
-    names = [frame.columns[i] for i in roles.places["id"] + roles.places["feature"]]
+        return find_column(frame, "id") if roles.is_usual("id") else None
+    names = [frame.columns[i] for i in roles.candidates["id"] + roles.candidates["feature"]]
     found = [name for name in names if name not in grouping.key_columns]
     return column(frame, found[0], "id") if found else None
 
 
-def columns_read(grouping: Grouping, inputs: Inputs) -> set[Hashable]:
+def columns_read(grouping: Grouping, inputs: ColumnOptions) -> set[Hashable]:
     """The columns that a call with these inputs may look at."""
     columns = grouping.frame.columns
     roles = roles_of(columns)
-    read = {columns[i] for places in (*roles.places.values(), roles.other_p) for i in places}
-    read.update(name for name in columns if plain(name) in KNOWN | roles.tool.marks)
+    read = {columns[i] for places in (*roles.candidates.values(), roles.other_p) for i in places}
+    read.update(name for name in columns if normalise_name(name) in KNOWN | roles.tool.marks)
     read.update(named_like(columns, [roles.tool.packed.column] if roles.tool.packed else []))
     read.update(given for given in inputs.columns().values() if pd.api.types.is_hashable(given))
-    read.update(grouping.selected or (), inputs.lead_columns, MARKS_OF_A_RESULT)
+    read.update(grouping.selected or (), inputs.lead_columns, RESULT_MARKERS)
     return read.union(*(trait.names for trait in find_traits(grouping, inputs)))
 
 
@@ -139,34 +139,34 @@ def _with_companions(trait: Trait, frame: pd.DataFrame) -> Trait:
     named: dict[Role, int] = {role: names.index(each.name) for role, each in trait.sizes.items() if each.name in names}
     roles = roles_of(names, named)
     signed = sorted(
-        (role for role in _SIGNED if roles.places[role]),
+        (role for role in _SIGNED if roles.candidates[role]),
         key=lambda role: (role in roles.doubted, role == "beta" and _has_a_further_name(roles, role)),
     )
-    effect = next((usual_column(frame, role, roles) for role in signed if role in EFFECT_ROLES), None)
-    se = usual_column(frame, "se", roles)
+    effect = next((find_column(frame, role, roles) for role in signed if role in EFFECT_ROLES), None)
+    se = find_column(frame, "se", roles)
 
     found: dict[Scale, pd.Series | None] = {}
     if trait.sizes:  # beside no chosen column, these were left out of a selection
-        found = {"mlog10p": usual_column(frame, "mlog10p", roles), "z": usual_column(frame, "z", roles)}
+        found = {"mlog10p": find_column(frame, "mlog10p", roles), "z": find_column(frame, "z", roles)}
     if se is not None and "se" not in roles.doubted:  # beta over se is a z
         found["beta"] = effect
     spare = {scale: series for scale, series in found.items() if series is not None and scale not in roles.doubted}
     sizes = trait.sizes | {scale: series for scale, series in spare.items() if scale not in trait.sizes}
-    trait = replace(trait, sizes=sizes, effect=effect, se=se, statistic=usual_column(frame, "statistic", roles))
+    trait = replace(trait, sizes=sizes, effect=effect, se=se, statistic=find_column(frame, "statistic", roles))
     if not signed:
         return trait
-    others = roles.places["fold_change"][1:] if signed[0] == "fold_change" else []
+    others = roles.candidates["fold_change"][1:] if signed[0] == "fold_change" else []
     rival = roles.passed_over if signed[0] in roles.doubted else None
     return replace(
         trait,
-        found_sign=usual_column(frame, signed[0], roles),
+        found_sign=find_column(frame, signed[0], roles),
         other_signs=tuple(names[i] for i in others),
         rival=None if rival is None else names[rival],
     )
 
 
 def _has_a_further_name(roles: Roles, role: Role) -> bool:
-    return plain(roles.header[roles.places[role][0]]) in FURTHER_NAMES[role]
+    return normalise_name(roles.header[roles.candidates[role][0]]) in FURTHER_NAMES[role]
 
 
 def _columns(frame: pd.DataFrame, given: Columns, argument: str) -> list[pd.Series]:
@@ -177,7 +177,7 @@ def _columns(frame: pd.DataFrame, given: Columns, argument: str) -> list[pd.Seri
     return [column(frame, given, argument)]
 
 
-def _with_guess(grouping: Grouping, inputs: Inputs) -> Inputs:
+def _with_guess(grouping: Grouping, inputs: ColumnOptions) -> ColumnOptions:
     """The inputs with the evidence named: among the selected columns, or else by its usual names."""
     taken = [*grouping.key_columns, *inputs.names()]
     candidates = list(grouping.selected or grouping.frame.columns)
@@ -193,7 +193,7 @@ def _with_guess(grouping: Grouping, inputs: Inputs) -> Inputs:
         return replace(inputs, mlog10p=found)
     if found := _evidence(candidates, roles, "z"):
         return replace(inputs, z=found)
-    if grouping.selected and not roles.places["se"]:
+    if grouping.selected and not roles.candidates["se"]:
         raise PdcombineError(
             f"The selection {listing(candidates, MOST_LISTED)} does not look like P-values. Select the P column, "
             "or name the evidence with p=, mlog10p= or z=."
@@ -208,19 +208,19 @@ def _evidence(candidates: list[Hashable], roles: Roles, scale: Scale) -> list[Co
             f"Several columns could hold the evidence: {listing(usual, MOST_LISTED)}. "
             f"Choose with {scale}=, which also takes a list."
         )
-    return [candidates[i] for i in roles.places[scale][:1]]
+    return [candidates[i] for i in roles.candidates[scale][:1]]
 
 
 def _logarithm(frame: pd.DataFrame, candidates: list[Hashable], roles: Roles) -> list[Column]:
     """A column of ln P or log10 P, as -log10 P."""
     for role, (_, divisor) in LOGARITHMS.items():
-        for series in (column(frame, candidates[i], role) for i in roles.places[role]):
+        for series in (column(frame, candidates[i], role) for i in roles.candidates[role]):
             if pd.api.types.is_any_real_numeric_dtype(series.dtype) and not (series > 0).any():
                 return [series / -divisor]
     return []
 
 
-def shown_roles(data: object, inputs: Inputs) -> pd.Series:
+def column_roles(data: object, inputs: ColumnOptions) -> pd.Series:
     grouping = grouping_of(data)
     frame = grouping.frame
     roles = roles_of(frame.columns)
@@ -230,7 +230,7 @@ def shown_roles(data: object, inputs: Inputs) -> pd.Series:
         return _one_or_several([each.name for each in columns if each is not None])
 
     def by_name(*wanted: Role) -> object:
-        return _one_or_several([frame.columns[i] for role in wanted for i in roles.places[role][:1]])
+        return _one_or_several([frame.columns[i] for role in wanted for i in roles.candidates[role][:1]])
 
     scales: tuple[Scale, ...] = ("p", "mlog10p", "z")
     shown: dict[str, object] = {scale: names(*(trait.sizes.get(scale) for trait in traits)) for scale in scales}

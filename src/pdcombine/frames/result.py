@@ -13,8 +13,8 @@ from ..columns.families import mark_families
 from ..columns.roles import allele_columns
 from ..errors import warn
 from ..methods import METHODS
-from ..methods.base import LARGEST_COUNT, Method, Null, Outcome, RankMethod
-from ..methods.pvalues import Sample
+from ..methods.base import LARGEST_COUNT, Dependence, Method, MethodResult, RankMethod
+from ..methods.pvalues import GroupedPValues
 from ..numerics import LN2, LN10, Array, Floats, Ints
 from ..numerics.ragged import Groups
 from ..numerics.tails import logp_from_z
@@ -90,10 +90,10 @@ class _Layout:
 def result_frame(
     table: Table,
     methods: Sequence[Method],
-    outcomes: list[Outcome],
+    outcomes: list[MethodResult],
     tested: Ints,
     shared: dict[str, Values],
-    nulls: list[Null] | None,
+    nulls: list[Dependence] | None,
     simulated: bool,
     void: Ints,
 ) -> pd.DataFrame:
@@ -107,15 +107,17 @@ def result_frame(
     columns |= _argument_columns(layout, methods)
     if nulls is not None:
         columns["dependence"] = layout.of_methods(pd.Index([null.value for null in nulls]).array)
-    statistics = [method.statistic(outcome.score.value) for method, outcome in zip(methods, outcomes, strict=False)]
+    statistics = [
+        method.reported_statistic(outcome.statistic.value) for method, outcome in zip(methods, outcomes, strict=False)
+    ]
     columns["statistic"] = layout.floats(statistics)
     logp = layout.floats([outcome.logp for outcome in outcomes])
     logp.reshape(-1, len(methods))[void] = 0
     columns |= pvalue_columns(logp)
     if "k" in columns:
-        columns["k_used"] = layout.integers([outcome.score.k_used for outcome in outcomes])
+        columns["k_used"] = layout.integers([outcome.statistic.k_used for outcome in outcomes])
     if any(method.chooses_k for method in methods):
-        columns["k_best"] = layout.integers([outcome.score.k_best for outcome in outcomes])
+        columns["k_best"] = layout.integers([outcome.statistic.k_best for outcome in outcomes])
     if simulated:
         errors = [0.0 if outcome.relative_se is None else outcome.relative_se for outcome in outcomes]
         columns["pvalue_se"] = layout.floats(errors) * columns["pvalue"]
@@ -125,7 +127,7 @@ def result_frame(
 
     notes = table.notes.repeated(len(methods))
     for i, outcome in enumerate(outcomes):
-        notes.add_where(outcome.score.notes, layout.rows(i))
+        notes.add_where(outcome.statistic.notes, layout.rows(i))
     columns["note"] = notes.column(len(layout)).array
 
     one_row_each = len(layout) == len(table.grouping)
@@ -192,7 +194,7 @@ def warn_once(table: Table, result: pd.DataFrame, groups: Ints | None = None) ->
         warn("\n".join(lines))
 
 
-def lead_rows(table: Table, sample: Sample, rows: Ints | None, cells: Ints) -> Ints:
+def lead_rows(table: Table, sample: GroupedPValues, rows: Ints | None, cells: Ints) -> Ints:
     """Each cell's lead, as a row of the frame, or -1. Among ties, the id that sorts first leads.
 
     ``sample`` and ``cells`` are what the table gave for ``rows``.

@@ -12,16 +12,16 @@ import numpy as np
 import pandas as pd
 
 from .. import notes
-from ..columns.statistics import Trait, read_evidence, read_signs, read_z
+from ..columns.statistics import Trait, read_pvalues, read_signs, read_z
 from ..columns.values import column, numbers, positive_weights, refuse_rows
 from ..errors import PdcombineError, is_number
-from ..methods.pvalues import Sample
+from ..methods.pvalues import GroupedPValues
 from ..numerics import Array, Bools, Floats, Ints
 from ..numerics.ragged import Groups
 from ..numerics.tails import log, logp_from_z, one_sided, z_from_logp
-from .checks import doubts_about_signs, doubts_about_the_column, filtered, packed_numbers, refuse_mixed_results
+from .checks import check_pvalue_column, check_signs, filtered, packed_numbers, refuse_mixed_results
 from .grouping import Grouping
-from .inputs import Column, Columns, Inputs
+from .inputs import Column, ColumnOptions, Columns
 from .note_column import Notes
 
 _MOST_TESTS = 1e12  # the beta tails are checked this far
@@ -29,7 +29,7 @@ _MOST_TESTS = 1e12  # the beta tails are checked this far
 
 class Table:
     def __init__(
-        self, grouping: Grouping, traits: list[Trait], ids: pd.Series | None, inputs: Inputs, signed: bool
+        self, grouping: Grouping, traits: list[Trait], ids: pd.Series | None, inputs: ColumnOptions, signed: bool
     ) -> None:
         refuse_mixed_results(grouping)
         frame = grouping.frame
@@ -47,7 +47,7 @@ class Table:
             self.cells = _join([grouping.codes * self.width + i for i in range(self.width)])
         self.sizes = np.repeat(grouping.sizes, self.width)
 
-        evidence = [read_evidence(trait, self.alternative) for trait in traits]
+        evidence = [read_pvalues(trait, self.alternative) for trait in traits]
         self.logged = any(each.logged for each in evidence)
         self.values = _join([each.logp if self.logged else each.values for each in evidence])
         self.zeros = _join([each.zeros + i * len(frame) for i, each in enumerate(evidence)])
@@ -129,7 +129,7 @@ class Table:
             table.known_z[rows] = z
         return table
 
-    def sample(self, rows: Ints | None) -> tuple[Sample, Ints]:
+    def sample(self, rows: Ints | None) -> tuple[GroupedPValues, Ints]:
         """A sample of these rows, which are ascending, or of all; and the cells that it covers."""
         if rows is not None and len(rows) == len(self.cells):
             rows = None  # they are all, and need no copy
@@ -139,7 +139,7 @@ class Table:
         if len(cells) < len(self):
             renumbered = np.cumsum(groups.sizes > 0) - 1
             groups = Groups(renumbered[groups.codes], groups.sizes[cells])
-        sample = Sample(self.values[pick], groups, self.logged, self.alternative)
+        sample = GroupedPValues(self.values[pick], groups, self.logged, self.alternative)
         if self.signs is not None:
             sample.signs = self.signs[pick]
         if self.known_z is not None:
@@ -150,7 +150,7 @@ class Table:
             sample.weights = self.weights[pick]
         return sample, cells
 
-    def sample_of_scores(self, z: Floats) -> tuple[Sample, Ints]:
+    def sample_of_scores(self, z: Floats) -> tuple[GroupedPValues, Ints]:
         """The same for other z-scores than the table's own, with NaN in the rows that have none."""
         rows = np.flatnonzero(~np.isnan(z))
         sample, cells = self.sample(rows)
@@ -221,12 +221,12 @@ class Table:
     def _look_for_misuse(self, traits: list[Trait]) -> None:
         for i, trait in enumerate(traits):
             values = self._by_trait(self.values)[i]
-            self.warnings += doubts_about_the_column(trait, self.grouping.frame, values, self.logged)
+            self.warnings += check_pvalue_column(trait, self.grouping.frame, values, self.logged)
             self.warnings += packed_numbers(trait, self.grouping.frame)
             if self.n_tests is None:
                 self.warnings += filtered(trait, values, self.logged)
             if self.signs is not None:
-                self.warnings += doubts_about_signs(
+                self.warnings += check_signs(
                     trait, self._by_trait(self.signs)[i], values if self.logged else log(values)
                 )
 

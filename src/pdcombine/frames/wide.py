@@ -12,10 +12,10 @@ from ..columns.values import MOST_LISTED, column, numbers
 from ..errors import OptionError, PdcombineError, as_list, listing, warn
 from ..numerics import Array
 from .grouping import Grouping
-from .inputs import Column, Columns, Inputs
+from .inputs import Column, ColumnOptions, Columns
 
 
-def by_row(data: object, inputs: Inputs) -> tuple[Grouping, Inputs]:
+def by_row(data: object, inputs: ColumnOptions) -> tuple[Grouping, ColumnOptions]:
     """The table in long form, and the inputs as they apply to that form."""
     if not isinstance(data, pd.DataFrame):
         raise OptionError('axis="columns" combines across the columns of a DataFrame. Call it on the frame itself.')

@@ -7,7 +7,7 @@ import pandas as pd
 
 from .. import notes
 from ..columns.values import column
-from ..errors import PdcombineError, is_much_lost, listing
+from ..errors import PdcombineError, is_large_loss, listing
 from ..frames.note_column import Notes
 from ..frames.result import pvalue_columns, values_at
 from ..numerics import Ints
@@ -17,7 +17,7 @@ from .dependence import correlated_pairs
 from .membership import Members
 from .options import Measured, Question
 from .scored_genes import Scored, members_among, values_for
-from .weights import Pairs
+from .weights import GenePairs
 
 _FEW_GENES = 200  # with fewer, the residuals show too little of their own tail
 _MOST_OF_ONE_NAME = 2  # as a gene on X and Y has
@@ -30,13 +30,13 @@ class Analysis:
         self._question = question
         self._warnings = warnings
         given = question.correlation
-        correlation: Pairs | Residuals | float
+        correlation: GenePairs | Residuals | float
         if isinstance(given, pd.DataFrame):
             correlation = correlated_pairs(self._labels, given, warnings)
         elif isinstance(given, Measured):
             correlation = Residuals(np.nan_to_num(given.units[residual_rows], copy=False), powers)
         else:
-            correlation = given or Pairs.none()
+            correlation = given or GenePairs.none()
         self._test = CompetitiveTest(self._genes, correlation, question.robust, question.alternative)
 
     def of_sets(self, sets: pd.DataFrame) -> pd.DataFrame:
@@ -49,7 +49,7 @@ class Analysis:
         values, own_gaps = values_for(self._labels, properties, "properties")
         n_dropped = np.isnan(values).sum(axis=0)
         noted = Notes()
-        much_lost = [is_much_lost(int(count), len(values)) for count in n_dropped]
+        much_lost = [is_large_loss(int(count), len(values)) for count in n_dropped]
         noted.add(notes.GAPS_IN_PROPERTY, np.flatnonzero((own_gaps > 0) | much_lost))
         first = {"property": properties.columns.to_flat_index(), "n": len(values) - n_dropped, "n_dropped": n_dropped}
         counts = pd.DataFrame(first).assign(n_loci=pd.array([None] * len(n_dropped), "Int64"))

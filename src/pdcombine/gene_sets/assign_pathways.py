@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
-from ..columns.roles import usual_column
-from ..columns.values import refuse_rows, respelt
-from ..errors import PdcombineError, is_much_lost, is_number, listing, warn
-from ..genomics.chromosomes import chromosomes, codes_in
-from ..genomics.gene_ids import dates_among, gene_labels, match_genes
-from ..genomics.tables import SPAN, coordinates, joined, require
+from ..columns.roles import find_column
+from ..columns.values import recode, refuse_rows
+from ..errors import PdcombineError, is_large_loss, is_number, listing, warn
+from ..genomics.chromosomes import chromosome_codes_of, normalise_chromosomes
+from ..genomics.gene_ids import dates_among, match_genes, normalise_gene_ids
+from ..genomics.tables import SPAN, coordinates, joined, require_columns
 from ..numerics import Floats, Ints
 from ..numerics.ragged import Groups, expand
 
@@ -42,16 +42,16 @@ def assign_pathways(snps: pd.DataFrame, pathways: pd.DataFrame, distance: float 
     >>> pdcombine.assign_pathways(snps, pd.DataFrame({"pathway": "P", "gene": ["A", "B", "C"]}))["locus"].tolist()
     ['1:100-900', '1:100-900', '1:5000000-5000000']
     """
-    require(snps, "snps", ["gene"], "assign_genes")
-    require(pathways, "pathways", ["pathway", "gene"], "read_gene_sets")
+    require_columns(snps, "snps", ["gene"], "assign_genes")
+    require_columns(pathways, "pathways", ["pathway", "gene"], "read_gene_sets")
     if not (is_number(distance) and distance >= 0):
         raise PdcombineError(f"distance={distance!r} is not allowed. Give a number of base pairs, at least 0.")
     written, pos = coordinates(snps, ["pathway", "locus"])
-    chrom = chromosomes(written, codes_in(written, pos))
+    chrom = normalise_chromosomes(written, chromosome_codes_of(written, pos))
     refuse_rows(snps["gene"], np.isnan(pos) | chrom.isna().to_numpy(), "has SNPs without a position", "Drop them.")
 
     # A unit is a gene on one chromosome; a few genes lie on both X and Y.
-    grouped = pd.DataFrame({"gene": gene_labels(snps["gene"]).array, "chrom": chrom.array}).groupby(
+    grouped = pd.DataFrame({"gene": normalise_gene_ids(snps["gene"]).array, "chrom": chrom.array}).groupby(
         ["gene", "chrom"], dropna=False
     )
     snps_of = Groups.of(grouped.ngroup().to_numpy(dtype=np.intp), grouped.ngroups)
@@ -97,7 +97,9 @@ def members_of(
     which, distinct = pd.factorize(wanted)
     lost = pd.Series(distinct[np.bincount(which[place], minlength=len(distinct)) == 0])
     dates = dates_among(lost)
-    too_many = len(lost) > _NEARLY_ALL * len(distinct) if only_some_measured else is_much_lost(len(lost), len(distinct))
+    too_many = (
+        len(lost) > _NEARLY_ALL * len(distinct) if only_some_measured else is_large_loss(len(lost), len(distinct))
+    )
     if len(genes) and (dates or too_many):
         cause = dates or "That is to be expected of a part of the genome; otherwise check the kind of id."
         tell(f"{len(lost):,} of the sets' {len(distinct):,} genes ({listing(lost)}) are not among {whose}. {cause}")
@@ -111,7 +113,7 @@ def _doubt_the_case(
     if 2 * matched > len(wanted):
         return
     labels = genes[[name for name in ("gene", "symbol") if name in genes.columns]]
-    in_any_case = len(match_genes(respelt(wanted, str.upper), labels.apply(respelt, spell=str.upper)))
+    in_any_case = len(match_genes(recode(wanted, str.upper), labels.apply(recode, spell=str.upper)))
     if in_any_case > 2 * matched:
         message = (
             f"The sets' genes ({listing(wanted.dropna().unique())}) differ from {whose} "
@@ -135,6 +137,6 @@ def _loci(spans: pd.DataFrame, distance: float) -> ExtensionArray:
 
 def _variant_numbers(snps: pd.DataFrame, chrom: pd.Series, pos: Floats) -> Ints:
     """A number for each id and place. Rows that share both, such as several traits', stay or go together."""
-    ids = usual_column(snps, "id")
+    ids = find_column(snps, "id")
     place = pd.factorize(pd.factorize(chrom)[0] * SPAN + pos)[0]
     return place if ids is None else pd.factorize(place * (len(snps) + 1) + pd.factorize(ids)[0])[0]

@@ -11,7 +11,7 @@ from .gene_z import Genes, clipped
 from .membership import LOCUS_GAP, Members
 from .regression import Fit, Regression, Tails
 from .robust import Robust
-from .weights import Pairs, Weights
+from .weights import GenePairs, Weights
 
 _ROUNDING = 1e-12  # of a property's size; a smaller range is no variation
 _NOTHING_LEFT = 1e-6  # of a property's spread, once the covariates are taken out
@@ -30,14 +30,16 @@ class Findings(NamedTuple):
 
 
 class CompetitiveTest:
-    def __init__(self, genes: Genes, correlation: Pairs | Residuals | float, robust: bool, alternative: str) -> None:
+    def __init__(
+        self, genes: Genes, correlation: GenePairs | Residuals | float, robust: bool, alternative: str
+    ) -> None:
         """``correlation`` is that of pairs of neighbours, the genes' residuals, or the mean within a set."""
         self._genes = genes
         self._alternative = alternative
-        pairs = correlation if isinstance(correlation, Pairs) else Pairs.none()
+        pairs = correlation if isinstance(correlation, GenePairs) else GenePairs.none()
         self._regression = Regression(genes, Weights.of(len(genes), pairs, robust), robust)
         self._model: Robust | Coexpression | None = None
-        if not isinstance(correlation, Pairs):
+        if not isinstance(correlation, GenePairs):
             self._model = Coexpression(self._regression, correlation)
         elif robust:
             self._model = Robust(genes, self._regression)

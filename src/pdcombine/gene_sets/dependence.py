@@ -7,18 +7,18 @@ import pandas as pd
 
 from ..columns.names import OF_EXPRESSION, named_like
 from ..columns.roles import roles_of
-from ..errors import PdcombineError, is_much_lost, listing
-from ..genomics.gene_ids import gene_labels, match_genes
+from ..errors import PdcombineError, is_large_loss, listing
+from ..genomics.gene_ids import match_genes, normalise_gene_ids
 from ..numerics import Ints
 from .options import Measured, Question
-from .weights import Pairs
+from .weights import GenePairs
 
 _FEW_OF_THE_MEASURED = 0.5
 
 
 def doubts_about_dependence(question: Question, columns: pd.Index, placed: bool) -> Iterator[str]:
     correlation = question.correlation
-    marks = roles_of(columns).places["fold_change"] or named_like(columns, OF_EXPRESSION)
+    marks = roles_of(columns).candidates["fold_change"] or named_like(columns, OF_EXPRESSION)
     is_expression = question.inputs.direction is not None or bool(marks)
     if correlation is None and (is_expression or not placed):
         yield (
@@ -49,7 +49,7 @@ def rows_of_residuals(labels: pd.DataFrame, measured: Measured, warnings: list[s
             f"No column of the residuals ({listing(measured.genes)}) is among the scored genes "
             f"({listing(labels['gene'])}). They need a row for each sample, and a column for each gene."
         )
-    if is_much_lost(lacking, len(labels)):
+    if is_large_loss(lacking, len(labels)):
         warnings.append(f"{lacking:,} of {len(labels):,} genes have no residuals that vary, and were left out.")
     if len(labels) < _FEW_OF_THE_MEASURED * len(measured.genes):
         warnings.append(
@@ -64,8 +64,8 @@ def rows_of_residuals(labels: pd.DataFrame, measured: Measured, warnings: list[s
     return rows
 
 
-def correlated_pairs(labels: pd.DataFrame, correlation: pd.DataFrame, warnings: list[str]) -> Pairs:
-    scored = pd.Index(gene_labels(labels["gene"]))
+def correlated_pairs(labels: pd.DataFrame, correlation: pd.DataFrame, warnings: list[str]) -> GenePairs:
+    scored = pd.Index(normalise_gene_ids(labels["gene"]))
     one, other = (scored.get_indexer(correlation[name]) for name in ("gene", "neighbour"))
     problem = (
         f"of correlation= ({listing(correlation['gene'])}) is among those scored ({listing(scored)}). "
@@ -77,4 +77,4 @@ def correlated_pairs(labels: pd.DataFrame, correlation: pd.DataFrame, warnings: 
     kept = (one >= 0) & (other >= 0) & (one != other) & (r != 0)
     if not kept.any():
         warnings.append(f"The genes were taken to be independent, as no correlated pair {problem}")
-    return Pairs(one[kept], other[kept], r[kept])
+    return GenePairs(one[kept], other[kept], r[kept])

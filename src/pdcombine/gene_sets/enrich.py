@@ -12,7 +12,7 @@ from ..errors import PdcombineError, warn
 from ..frames.grouping import grouping_of
 from ..frames.note_column import summarise
 from ..frames.result import key_columns, stronger_direction
-from ..genomics.places import labels_of
+from ..genomics.places import gene_identifiers
 from ..numerics import Floats
 from .analysis import Analysis
 from .options import Question
@@ -23,7 +23,7 @@ from .scored_genes import scored_genes
 def enrich(data: object, question: Question) -> pd.DataFrame:
     grouping = grouping_of(data)
     frame = grouping.frame
-    labels_of(frame)  # for its check, which is the same for every analysis
+    gene_identifiers(frame)  # for its check, which is the same for every analysis
     warnings: list[str] = []
     sides = log_p_values(grouping, question.inputs, warnings)
     powers = powers_of(grouping, question.inputs, sides[0])

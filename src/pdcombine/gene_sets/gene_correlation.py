@@ -12,11 +12,11 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from ..columns.roles import hint_column, usual_column
+from ..columns.roles import find_column, optional_numbers
 from ..dependence.estimate import as_dosages
 from ..dependence.pairwise import standardised
-from ..errors import LdError, PdcombineError, check_flag, is_much_lost, is_number, listing, warn
-from ..genomics.tables import SPAN, require
+from ..errors import LdError, PdcombineError, check_flag, is_large_loss, is_number, listing, warn
+from ..genomics.tables import SPAN, require_columns
 from ..genomics.variants import describe_variants
 from ..ld.genotypes import Genotypes
 from ..ld.matrix import Matrix
@@ -25,7 +25,7 @@ from ..ld.panel_source import PanelSource
 from ..numerics import LARGEST_R, Array, Floats, Ints
 from ..numerics.ragged import Groups, chunks
 from ..threads import in_threads, progress_bar, thread_count
-from .weights import Pairs
+from .weights import GenePairs
 
 _TILE = 32  # genes whose matrices are multiplied at once
 _NEGLIGIBLE = 1e-4
@@ -83,7 +83,7 @@ def gene_correlation(
       gene neighbour     r
     0    A         B  0.64
     """
-    require(snps, "snps", ["gene"], "assign_genes")
+    require_columns(snps, "snps", ["gene"], "assign_genes")
     if not (is_number(distance) and distance >= 0):
         raise PdcombineError(f"distance={distance!r} is not allowed. Give a number of base pairs, at least 0.")
     workers = thread_count(workers)
@@ -109,7 +109,7 @@ def gene_correlation(
 
 def _own_places(snps: pd.DataFrame) -> Floats:
     """Each row's place on the genome. Rows without one all lie together."""
-    chrom, pos = usual_column(snps, "chrom"), hint_column(snps, "pos")
+    chrom, pos = find_column(snps, "chrom"), optional_numbers(snps, "pos")
     if chrom is None or pos is None:
         return np.zeros(len(snps))
     return pd.factorize(chrom.astype(str), sort=True)[0] * SPAN + np.nan_to_num(pos)
@@ -143,7 +143,7 @@ def _layout(snps: pd.DataFrame, positions: Ints, places: Floats, labels: pd.Seri
             f"like {listing(labels)}. Use the same kind of id in both."
         )
     lost = int(np.count_nonzero(~found))
-    if is_much_lost(lost, len(snps)):
+    if is_large_loss(lost, len(snps)):
         warn(f"{lost:,} of {len(snps):,} rows are not in the LD, and add nothing to their genes' correlations.")
     gene, names = pd.factorize(snps["gene"][found], sort=True)
     positions, places = positions[found], places[found]
@@ -157,17 +157,17 @@ def _layout(snps: pd.DataFrame, positions: Ints, places: Floats, labels: pd.Seri
     return _Layout(names[order], members[order], start[order], end[order])
 
 
-def _from_squares(layout: _Layout, squares: Floats) -> Pairs:
+def _from_squares(layout: _Layout, squares: Floats) -> GenePairs:
     members = layout.snps.astype(float)
     products = members @ (members @ squares).T
     norms = np.sqrt(np.maximum(products.diagonal(), np.finfo(float).tiny))
     earlier, later = np.triu_indices(len(products), 1)
-    return Pairs(earlier, later, products[earlier, later] / norms[earlier] / norms[later])
+    return GenePairs(earlier, later, products[earlier, later] / norms[earlier] / norms[later])
 
 
 def _from_genotypes(
     layout: _Layout, genotypes: Genotypes, distance: float, workers: int, progress: bool | None
-) -> list[Pairs]:
+) -> list[GenePairs]:
     """A job is a stretch of genes that has no neighbour outside it."""
     gaps = layout.start[1:] - np.maximum.accumulate(layout.end)[:-1]
     stretches = np.split(np.arange(len(layout.names)), np.flatnonzero(gaps > distance) + 1)
@@ -176,7 +176,7 @@ def _from_genotypes(
     count = len(layout.names)
     with progress_bar(count, progress) as advance:
 
-        def work(genes: Ints) -> list[Pairs]:
+        def work(genes: Ints) -> list[GenePairs]:
             return list(_along(genes, layout, partial(signature_of, genotypes), distance, advance, stop))
 
         with in_threads(work, stretches, workers, stop, count) as done:
@@ -190,7 +190,7 @@ def _along(
     distance: float,
     advance: Callable[[int], object],
     stop: Event,
-) -> Iterator[Pairs]:
+) -> Iterator[GenePairs]:
     """Slide along a stretch, keeping the signatures of the genes that are still within reach."""
     tiles: list[tuple[Ints, Floats]] = []
     for part in chunks(len(genes), budget=_TILE):
@@ -202,7 +202,7 @@ def _along(
         tiles.append((new, signatures))
         for old, old_signatures in tiles:
             one, other = np.nonzero(old[:, None] < new)
-            yield Pairs(old[one], new[other], (old_signatures @ signatures.T)[one, other])
+            yield GenePairs(old[one], new[other], (old_signatures @ signatures.T)[one, other])
         advance(len(new))
 
 

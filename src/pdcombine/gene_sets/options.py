@@ -8,9 +8,9 @@ import pandas as pd
 
 from ..columns.values import numbers, refuse_rows
 from ..errors import OptionError, PdcombineError, check_choice, is_number, listing
-from ..frames.inputs import Inputs
-from ..genomics.gene_ids import gene_labels
-from ..genomics.tables import GENE_COLUMNS, gene_pairs, require
+from ..frames.inputs import ColumnOptions
+from ..genomics.gene_ids import normalise_gene_ids
+from ..genomics.tables import GENE_COLUMNS, gene_pairs, require_columns
 from ..ld.features import FeatureSource
 from ..ld.panel import Panel, source_of_panel
 from ..numerics import Floats
@@ -31,13 +31,13 @@ class Question:
     sets: pd.DataFrame | None
     properties: pd.DataFrame | None  # this and the covariates hold doubles, and are indexed by gene
     genes: pd.DataFrame | None
-    correlation: pd.DataFrame | Measured | float | None  # a frame's genes are as `gene_labels` spells them
+    correlation: pd.DataFrame | Measured | float | None  # a frame's genes are as `normalise_gene_ids` spells them
     covariates: pd.DataFrame | None
     covariate_sets: pd.DataFrame | None
     size: tuple[float, float]
     robust: bool
     alternative: str
-    inputs: Inputs
+    inputs: ColumnOptions
     exclude: pd.DataFrame | pd.Series | None  # regions, or genes
 
     @classmethod
@@ -51,15 +51,15 @@ class Question:
         size: tuple[int | None, int | None],
         model: str,
         alternative: str | None,
-        inputs: Inputs,
+        inputs: ColumnOptions,
         exclude: object,
     ) -> "Question":
         if (sets is None) == (properties is None):
             raise OptionError("Give either sets, as read_gene_sets() returns them, or properties=.")
         if sets is not None:
-            require(sets, "sets", ["pathway", "gene"], "read_gene_sets")
+            require_columns(sets, "sets", ["pathway", "gene"], "read_gene_sets")
         if genes is not None:
-            require(genes, "genes", GENE_COLUMNS, "read_genes")
+            require_columns(genes, "genes", GENE_COLUMNS, "read_genes")
         if inputs.direction is not None:
             check_choice("direction", inputs.direction, ["up", "down", "either"])
             if alternative not in (None, "greater"):
@@ -94,7 +94,7 @@ def _by_gene(given: pd.DataFrame | pd.Series, argument: str) -> pd.DataFrame:
     ids = [name for name in frame.columns if str(name).lower() in ("gene", "symbol", "gene_id")]
     if ids and frame is given:
         raise PdcombineError(f"{argument}= has its genes in a column. Call .set_index({ids[0]!r}) on it first.")
-    labels = gene_labels(frame.index.to_series()).dropna()
+    labels = normalise_gene_ids(frame.index.to_series()).dropna()
     if not labels.is_unique:
         repeated = listing(labels[labels.duplicated()])
         raise PdcombineError(

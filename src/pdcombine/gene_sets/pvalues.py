@@ -6,25 +6,25 @@ from dataclasses import replace
 import numpy as np
 
 from ..columns.names import SIGNED_STATISTICS, named_like
-from ..columns.statistics import read_evidence, read_signs, signed
+from ..columns.statistics import read_pvalues, read_signs, signed
 from ..errors import PdcombineError, listing
-from ..frames.checks import doubts_about_signs, doubts_about_the_column, signs_predict_the_side
+from ..frames.checks import check_pvalue_column, check_signs, signs_predict_the_side
 from ..frames.grouping import Grouping
-from ..frames.inputs import Inputs, find_traits
+from ..frames.inputs import ColumnOptions, find_traits
 from ..numerics import Floats
 from ..numerics.tails import one_sided
 
 _SIDES = {"up": (1,), "down": (-1,), "either": (1, -1)}
 
 
-def log_p_values(grouping: Grouping, inputs: Inputs, warnings: list[str]) -> list[Floats]:
+def log_p_values(grouping: Grouping, inputs: ColumnOptions, warnings: list[str]) -> list[Floats]:
     """ln P for each side that is to be tested."""
     frame = grouping.frame
     trait, *more = find_traits(grouping, inputs)
     if more or (trait.scale in ("z", "beta") and inputs.direction is None):
         raise PdcombineError("enrich() takes one P-value for each gene. Name its column with p=.")
-    evidence = read_evidence(trait)
-    warnings += doubts_about_the_column(trait, frame, evidence.logp, logged=True)
+    evidence = read_pvalues(trait)
+    warnings += check_pvalue_column(trait, frame, evidence.logp, logged=True)
     if inputs.direction is None:
         return [evidence.logp]
     if trait.direction is None and "direction" in frame.columns:  # as a result of direction="either" has
@@ -36,12 +36,12 @@ def log_p_values(grouping: Grouping, inputs: Inputs, warnings: list[str]) -> lis
             f"direction= needs the sign of each effect, and {found}. Name a signed column, such as a log fold "
             'change, with sign=. A method\'s result has one after direction="either".'
         )
-    warnings += doubts_about_signs(trait, signs, evidence.logp)
+    warnings += check_signs(trait, signs, evidence.logp)
     logp = np.where(np.isnan(signs), np.nan, evidence.logp)
     return [one_sided(logp, side * signs > 0) for side in _SIDES[inputs.direction]]
 
 
-def powers_of(grouping: Grouping, inputs: Inputs, logp: Floats) -> tuple[int, ...]:
+def powers_of(grouping: Grouping, inputs: ColumnOptions, logp: Floats) -> tuple[int, ...]:
     """Signed scores are correlated as their genes are, and two-sided ones as the square of that.
 
     P-values are known to be two-sided only beside signs that do not predict them. Any others may be either.

@@ -8,10 +8,10 @@ import pandas as pd
 
 from ..columns.names import GENE_TABLE_NAMES, named_like
 from ..columns.values import column, numbers
-from ..errors import PdcombineError, is_much_lost, listing
+from ..errors import PdcombineError, is_large_loss, listing
 from ..frames.checks import USUAL_FILTER
-from ..genomics.gene_ids import gene_labels, match_genes
-from ..genomics.places import PLACES, labels_of, places_of, refuse_repeats
+from ..genomics.gene_ids import match_genes, normalise_gene_ids
+from ..genomics.places import PLACES, gene_identifiers, gene_positions, refuse_repeats
 from ..numerics import LN2, Floats, Ints
 from ..numerics.tails import log, log_smaller_tail
 from .assign_pathways import members_of
@@ -38,11 +38,11 @@ class Scored(NamedTuple):
 
 
 def scored_genes(frame: pd.DataFrame, logp: Floats, question: Question, warnings: list[str]) -> Scored:
-    labels = labels_of(frame)
+    labels = gene_identifiers(frame)
     scored = ~np.isnan(logp) & labels["gene"].notna().to_numpy()
     frame, logp, labels = frame[scored], logp[scored], labels[scored].reset_index(drop=True)
     refuse_repeats(labels["gene"], 'group by what tells the rows apart, as in .groupby("trait").pcomb.enrich(...)')
-    places = places_of(frame, labels, question.genes)
+    places = gene_positions(frame, labels, question.genes)
     warnings += _doubts_about_places(frame, places)
     labels = _with_other_names(labels, places)
     warnings += doubts_about_dependence(question, frame.columns, placed=bool(places["chrom"].notna().any()))
@@ -62,7 +62,7 @@ def scored_genes(frame: pd.DataFrame, logp: Floats, question: Question, warnings
     warnings += [*_doubts_about_scores(logp[kept], z, question), *doubts_about_the_mhc(z, places.take(kept))]
 
     chromosome = pd.factorize(places["chrom"], sort=True)[0]
-    by_id = pd.factorize(gene_labels(labels["gene"]), sort=True)[0]
+    by_id = pd.factorize(normalise_gene_ids(labels["gene"]), sort=True)[0]
     chromosome = np.where(chromosome < 0, len(chromosome) + by_id, chromosome)
     start, end = numbers(places["start"]), numbers(places["end"])
     order = kept[np.lexsort((by_id[kept], end[kept], start[kept], chromosome[kept]))]
@@ -121,7 +121,7 @@ def _covariates(labels: pd.DataFrame, question: Question, warnings: list[str]) -
         lacking = int(np.isnan(values).any(axis=1).sum())
         if lacking == len(labels):
             raise PdcombineError("No gene has a value for every covariate. Look for a column that is all missing.")
-        if own_gaps.any() or is_much_lost(lacking, len(labels)):
+        if own_gaps.any() or is_large_loss(lacking, len(labels)):
             warnings.append(
                 f"{lacking:,} of {len(labels):,} genes lack a covariate, and were left out of the analysis."
             )
@@ -155,7 +155,7 @@ def values_for(labels: pd.DataFrame, table: pd.DataFrame, argument: str) -> tupl
 def _doubts_about_places(frame: pd.DataFrame, places: pd.DataFrame) -> Iterator[str]:
     unplaced = int(places["chrom"].isna().sum())
     if unplaced < len(places):
-        if is_much_lost(unplaced, len(places)):
+        if is_large_loss(unplaced, len(places)):
             yield f"{unplaced:,} of {len(places):,} genes have no position, and were taken to be independent."
     elif any(named_like(frame.columns, GENE_TABLE_NAMES[role]) for role in PLACES):
         yield "The genes' positions need chrom, start and end. Rename those columns, or give genes=."

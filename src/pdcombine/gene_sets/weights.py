@@ -15,7 +15,7 @@ _SMALLEST_EIGENVALUE = 0.1  # MAGMA leaves out the directions below it
 _RIDGE = 0.5  # the robust model's share of the identity; chosen on simulated polygenic traits
 
 
-class Pairs(NamedTuple):
+class GenePairs(NamedTuple):
     """Correlations between genes, by their places."""
 
     one: Ints
@@ -23,7 +23,7 @@ class Pairs(NamedTuple):
     r: Floats
 
     @classmethod
-    def none(cls) -> "Pairs":
+    def none(cls) -> "GenePairs":
         return cls(np.empty(0, dtype=np.intp), np.empty(0, dtype=np.intp), np.empty(0))
 
 
@@ -39,7 +39,7 @@ class Weights:
     rank: int
 
     @classmethod
-    def of(cls, count: int, pairs: Pairs, robust: bool) -> "Weights":
+    def of(cls, count: int, pairs: GenePairs, robust: bool) -> "Weights":
         graph = scipy.sparse.coo_array((np.ones(len(pairs.r), dtype=bool), (pairs.one, pairs.other)), (count, count))
         _, block = scipy.sparse.csgraph.connected_components(graph, directed=False)
         sizes = np.bincount(block)

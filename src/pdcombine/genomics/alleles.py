@@ -10,7 +10,7 @@ from ..columns.values import MISSING_MARKS
 from ..numerics import Bools, Ints
 
 
-class Fate(IntEnum):
+class AlleleMatch(IntEnum):
     """What became of a variant. Among several candidates, the lowest wins."""
 
     same = 0
@@ -25,7 +25,7 @@ class Fate(IntEnum):
     no_variation = 9
 
 
-FLIPPED = (Fate.swapped, Fate.other_strand_swapped, Fate.palindromic_swapped)
+FLIPPED = (AlleleMatch.swapped, AlleleMatch.other_strand_swapped, AlleleMatch.palindromic_swapped)
 
 # Alleles are numbered. A base's complement is _T less its number.
 _FIRST_NUMBERS = ("A", "C", "G", "T", "I", "D")
@@ -35,35 +35,35 @@ _NO_COLUMN = -2
 _BLANKS = {"0", "?", *(mark.upper() for mark in MISSING_MARKS)} - {"-"}  # "-" is the allele of a deletion
 
 
-def has_fate(fate: Ints, *wanted: Fate) -> Bools:
-    table = np.zeros(len(Fate), dtype=bool)
+def has_status(fate: Ints, *wanted: AlleleMatch) -> Bools:
+    table = np.zeros(len(AlleleMatch), dtype=bool)
     table[list(wanted)] = True
     return table[fate]
 
 
-def of_doubtful_strand(fate: Ints, groups: Ints) -> Bools:
+def has_ambiguous_strand(fate: Ints, groups: Ints) -> Bools:
     """The A/T and C/G SNPs of the groups in which some other SNP is on the other strand."""
     doubtful = are_palindromic(fate)
-    doubtful[doubtful] = np.isin(groups[doubtful], turned_groups(fate, groups))
+    doubtful[doubtful] = np.isin(groups[doubtful], groups_with_strand_flips(fate, groups))
     return doubtful
 
 
-def turned_groups(fate: Ints, groups: Ints) -> Ints:
-    return np.unique(groups[has_fate(fate, Fate.other_strand, Fate.other_strand_swapped)])
+def groups_with_strand_flips(fate: Ints, groups: Ints) -> Ints:
+    return np.unique(groups[has_status(fate, AlleleMatch.other_strand, AlleleMatch.other_strand_swapped)])
 
 
 def are_palindromic(fate: Ints) -> Bools:
-    return has_fate(fate, Fate.palindromic, Fate.palindromic_swapped)
+    return has_status(fate, AlleleMatch.palindromic, AlleleMatch.palindromic_swapped)
 
 
-class Pairs(NamedTuple):
+class AllelePairs(NamedTuple):
     """Each variant's two alleles, as numbers."""
 
     effect: Ints
     other: Ints
 
-    def take(self, which: Ints | Bools | slice) -> "Pairs":
-        return Pairs(self.effect[which], self.other[which])
+    def take(self, which: Ints | Bools | slice) -> "AllelePairs":
+        return AllelePairs(self.effect[which], self.other[which])
 
     @property
     def complete(self) -> Bools:
@@ -83,33 +83,33 @@ class Pairs(NamedTuple):
         return (self.effect == _INSERTION) | (self.effect == _DELETION)
 
 
-class Alphabet:
+class AlleleCodes:
     """The numbers of the alleles seen so far."""
 
-    def __init__(self, known: "Alphabet | None" = None) -> None:
+    def __init__(self, known: "AlleleCodes | None" = None) -> None:
         first = {allele: i for i, allele in enumerate(_FIRST_NUMBERS)}
         self._numbers: dict[str, int] = first if known is None else dict(known._numbers)
 
-    def pairs(self, variants: pd.DataFrame) -> Pairs:
+    def pairs(self, variants: pd.DataFrame) -> AllelePairs:
         if "effect_allele" not in variants:
-            return Pairs(np.full(len(variants), _NO_COLUMN, np.int32), np.full(len(variants), _UNKNOWN, np.int32))
+            return AllelePairs(np.full(len(variants), _NO_COLUMN, np.int32), np.full(len(variants), _UNKNOWN, np.int32))
         effect = self._numbered(variants["effect_allele"])
         other = (
             self._numbered(variants["other_allele"]) if "other_allele" in variants else np.full_like(effect, _UNKNOWN)
         )
-        return Pairs(effect, other)
+        return AllelePairs(effect, other)
 
-    def fit(self, rows: Pairs, reference: Pairs) -> Ints:
+    def fit(self, rows: AllelePairs, reference: AllelePairs) -> Ints:
         """The Fate of each row beside its candidate: one of the four that match, or allele_mismatch."""
         same = (rows.effect == reference.effect) & (rows.other == reference.other)
         swapped = (rows.effect == reference.other) & (rows.other == reference.effect)
-        fate = np.where(same, np.int8(Fate.same), np.int8(Fate.swapped))
+        fate = np.where(same, np.int8(AlleleMatch.same), np.int8(AlleleMatch.swapped))
         rest = np.flatnonzero(~((same | swapped) & (rows.effect >= 0)))  # few, as a rule
         if len(rest):
             fate[rest] = self._fit_with_care(rows.take(rest), reference.take(rest))
         return fate
 
-    def _fit_with_care(self, rows: Pairs, reference: Pairs) -> Ints:
+    def _fit_with_care(self, rows: AllelePairs, reference: AllelePairs) -> Ints:
         coded = rows.are_i_and_d != reference.are_i_and_d
         if coded.any():
             rows, reference = self._as_i_and_d(rows, coded), self._as_i_and_d(reference, coded)
@@ -126,21 +126,21 @@ class Alphabet:
         counted, rest = reference
         unchecked = (rows.effect == _NO_COLUMN) | (counted == _NO_COLUMN)
         ways = {
-            Fate.same: unchecked | agree(counted, rest),
-            Fate.swapped: agree(rest, counted),
-            Fate.other_strand: reference.are_bases & agree(_T - counted, _T - rest),
-            Fate.other_strand_swapped: reference.are_bases & agree(_T - rest, _T - counted),
+            AlleleMatch.same: unchecked | agree(counted, rest),
+            AlleleMatch.swapped: agree(rest, counted),
+            AlleleMatch.other_strand: reference.are_bases & agree(_T - counted, _T - rest),
+            AlleleMatch.other_strand_swapped: reference.are_bases & agree(_T - rest, _T - counted),
         }
-        return np.select(list(ways.values()), list(ways), Fate.allele_mismatch)
+        return np.select(list(ways.values()), list(ways), AlleleMatch.allele_mismatch)
 
-    def _as_i_and_d(self, pairs: Pairs, where: Bools) -> Pairs:
+    def _as_i_and_d(self, pairs: AllelePairs, where: Bools) -> AllelePairs:
         """The longer allele of an indel as I, and the shorter as D."""
         lengths = np.array([len(allele.strip("-")) for allele in self._numbers])
         longer_by = lengths[pairs.effect] - lengths[pairs.other]
         recoded = where & pairs.complete & (longer_by != 0)
         effect = np.where(longer_by > 0, _INSERTION, _DELETION)
         other = np.where(longer_by > 0, _DELETION, _INSERTION)
-        return Pairs(np.where(recoded, effect, pairs.effect), np.where(recoded, other, pairs.other))
+        return AllelePairs(np.where(recoded, effect, pairs.effect), np.where(recoded, other, pairs.other))
 
     def _numbered(self, alleles: pd.Series) -> Ints:
         if isinstance(alleles.dtype, pd.CategoricalDtype):

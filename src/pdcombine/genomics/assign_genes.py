@@ -5,14 +5,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..columns.roles import usual_column
+from ..columns.roles import find_column
 from ..columns.values import as_text, column, numbers, refuse_rows
-from ..errors import OptionError, PdcombineError, is_much_lost, is_number, listing, warn
+from ..errors import OptionError, PdcombineError, is_large_loss, is_number, listing, warn
 from ..numerics import Floats, Ints
 from ..numerics.ragged import expand
 from .builds import build_of_genes, build_of_snps
-from .chromosomes import HUMAN_CODES, chromosomes, codes_in
-from .tables import GENE_COLUMNS, SPAN, Coordinates, coordinates, joined, refuse_to_overwrite, require, strands
+from .chromosomes import HUMAN_CODES, chromosome_codes_of, normalise_chromosomes
+from .tables import GENE_COLUMNS, SPAN, Coordinates, coordinates, joined, refuse_to_overwrite, require_columns, strands
 
 _WIDEST_WINDOW = 10_000_000  # base pairs; ten times any that is in use
 _LOOKS_LIKE_KILOBASES = 500  # no window in use is narrower than this, except 0
@@ -59,7 +59,7 @@ def assign_genes(snps: pd.DataFrame, genes: pd.DataFrame, window: float | tuple[
         if window != 0:
             raise OptionError("window= would have no effect here: genes with a 'snp' column are matched by id.")
         return assign_by_id(snps, genes)
-    require(genes, "genes", GENE_COLUMNS, "read_genes")
+    require_columns(genes, "genes", GENE_COLUMNS, "read_genes")
     labels = [name for name in ("gene", "symbol") if name in genes.columns]
     try:
         gene, rows = _pairs(coordinates(snps, labels), genes, window)
@@ -115,10 +115,10 @@ def _doubt_the_builds(snps: Floats, starts: Floats, ends: Floats, names: pd.Inde
 
 def _chromosome_numbers(snps: Coordinates, genes: pd.DataFrame) -> tuple[Ints, Ints, pd.Index]:
     """Each SNP's and each gene's, or -1 for a gene on a chromosome without SNPs; and the name of each number."""
-    genes_are_human = bool(codes_in(genes["chrom"], numbers(genes["end"])))
-    codes = HUMAN_CODES if genes_are_human and codes_in(*snps) else {}
-    of_snps, names = pd.factorize(chromosomes(snps.chrom, codes))
-    on = chromosomes(genes["chrom"], codes)
+    genes_are_human = bool(chromosome_codes_of(genes["chrom"], numbers(genes["end"])))
+    codes = HUMAN_CODES if genes_are_human and chromosome_codes_of(*snps) else {}
+    of_snps, names = pd.factorize(normalise_chromosomes(snps.chrom, codes))
+    on = normalise_chromosomes(genes["chrom"], codes)
     of_genes = pd.Index(names).get_indexer(on)
     if len(of_snps) and len(genes) and (of_genes < 0).all():
         raise PdcombineError(
@@ -127,7 +127,7 @@ def _chromosome_numbers(snps: Coordinates, genes: pd.DataFrame) -> tuple[Ints, I
         )
     without_genes = np.setdiff1d(np.arange(len(names)), of_genes)
     lost = int(np.bincount(of_snps[of_snps >= 0], minlength=len(names))[without_genes].sum())
-    if len(genes) and is_much_lost(lost, len(of_snps)):
+    if len(genes) and is_large_loss(lost, len(of_snps)):
         warn(
             f"{lost:,} of {len(of_snps):,} SNPs are on chromosomes that no gene has ({listing(names[without_genes])}), "
             f"and were left out. The genes are on {listing(on.dropna().unique())}. Name them alike, or drop those SNPs."
@@ -164,12 +164,12 @@ def _margins(genes: pd.DataFrame, window: float | tuple[float, float]) -> _Margi
 
 
 def assign_by_id(snps: pd.DataFrame, annotation: pd.DataFrame) -> pd.DataFrame:
-    require(annotation, "genes", ["gene", "snp"], "read_annotation")
+    require_columns(annotation, "genes", ["gene", "snp"], "read_annotation")
     if not isinstance(snps, pd.DataFrame):
         raise PdcombineError("snps must be a DataFrame with an id column, such as read_sumstats() gives.")
     labels = [name for name in ("gene", "symbol") if name in annotation.columns]
     refuse_to_overwrite(snps, labels)
-    ids = usual_column(snps, "id")
+    ids = find_column(snps, "id")
     if ids is None and snps.index.dtype.kind in "iuf":
         raise PdcombineError("To be matched by id, snps needs an id column. Call it 'snp'.")
     ids = snps.index.to_flat_index().to_series() if ids is None else ids

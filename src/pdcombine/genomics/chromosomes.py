@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from ..columns.values import respelt
+from ..columns.values import recode
 from ..numerics import Floats
 
 _ALIASES = {"XY": "X", "PAR1": "X", "PAR2": "X", "M": "MT"}
@@ -18,16 +18,18 @@ _BETWEEN_THE_PARS = (3e6, 154e6)  # on either build; a human 25 lies in the pseu
 _LONGEST_MT = 17_000
 
 
-def chromosomes(series: pd.Series, codes: Mapping[str, str] | None = None) -> pd.Series:
+def normalise_chromosomes(series: pd.Series, codes: Mapping[str, str] | None = None) -> pd.Series:
     """chr22, 22.0 and 22 become "22", and chrX becomes "X". So does 23, unless the table is not human.
 
     ``codes`` says what the numbers above 22 stand for, if that is known.
     """
-    numbers = codes_in(series) if codes is None else codes
-    return respelt(series, lambda text: numbers.get(_spelt(text), _spelt(text)))
+    numbers = chromosome_codes_of(series) if codes is None else codes
+    return recode(series, lambda text: numbers.get(_spelt(text), _spelt(text)))
 
 
-def codes_in(chrom: pd.Series, pos: Floats | None = None, usual: Mapping[str, str] = HUMAN_CODES) -> Mapping[str, str]:
+def chromosome_codes_of(
+    chrom: pd.Series, pos: Floats | None = None, usual: Mapping[str, str] = HUMAN_CODES
+) -> Mapping[str, str]:
     """The usual codes, or none if the table shows that its higher numbers are autosomes."""
     written = [str(name).strip() for name in chrom.dropna().unique()]
     names = {_spelt(name) for name in written if _bare(name) not in _ALIASES}  # PLINK writes XY beside 23
@@ -35,7 +37,7 @@ def codes_in(chrom: pd.Series, pos: Floats | None = None, usual: Mapping[str, st
     further = {"25", "26"} if "Y" in names else {"24", "25", "26"}
     if names & _BEYOND_HUMAN or ({"23", "X"} <= names and names & further):
         return {}
-    if pos is not None and names & {"25", "26"} and _too_long_for_human(chromosomes(chrom, {}), pos, usual):
+    if pos is not None and names & {"25", "26"} and _too_long_for_human(normalise_chromosomes(chrom, {}), pos, usual):
         return {}
     return usual
 

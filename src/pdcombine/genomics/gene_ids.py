@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from ..columns.values import column, respelt
+from ..columns.values import column, recode
 from ..errors import listing
 
 _MONTH = "(?:Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)"
@@ -13,14 +13,14 @@ _DATE = rf"\d\d?[-. ]{_MONTH}(?:[-. ]\d+)?|{_MONTH}[- ]\d\d|\d+[-/.]\d\d?[-/.]\d
 _VERSIONED = re.compile(r"(ENS[A-Z]*G\d+)\.\d+(?:_\d+)?")
 
 
-def gene_labels(genes: pd.Series) -> pd.Series:
+def normalise_gene_ids(genes: pd.Series) -> pd.Series:
     """As text that is equal for one gene: without an Ensembl version, or the .0 of an Entrez id beside gaps."""
 
     def spell(text: str) -> str:
         versioned = _VERSIONED.fullmatch(text)
         return versioned[1] if versioned else text.removesuffix(".0")
 
-    return respelt(genes, spell).astype(object)
+    return recode(genes, spell).astype(object)
 
 
 def match_genes(wanted: pd.Series, table: pd.DataFrame) -> pd.DataFrame:
@@ -28,9 +28,9 @@ def match_genes(wanted: pd.Series, table: pd.DataFrame) -> pd.DataFrame:
     names = [name for name in ("gene", "symbol") if name in table.columns]
     rows = np.arange(len(table))
     known = pd.concat(
-        pd.DataFrame({"label": gene_labels(column(table, name, name)).array, "row": rows}) for name in names
+        pd.DataFrame({"label": normalise_gene_ids(column(table, name, name)).array, "row": rows}) for name in names
     )
-    asked = pd.DataFrame({"label": gene_labels(wanted).array, "place": np.arange(len(wanted))})
+    asked = pd.DataFrame({"label": normalise_gene_ids(wanted).array, "place": np.arange(len(wanted))})
     pairs = asked.dropna().astype({"label": object}).merge(known.dropna().astype({"label": object}))
     return pairs[["place", "row"]].drop_duplicates(ignore_index=True)
 

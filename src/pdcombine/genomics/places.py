@@ -7,13 +7,13 @@ from ..columns.names import GENE_TABLE_NAMES, SCORED_IDS, SCORED_PROTEINS, SCORE
 from ..columns.values import column, numbers
 from ..errors import PdcombineError, listing
 from ..numerics import Bools
-from .chromosomes import chromosomes, codes_in
-from .gene_ids import gene_labels, match_genes
+from .chromosomes import chromosome_codes_of, normalise_chromosomes
+from .gene_ids import match_genes, normalise_gene_ids
 
 PLACES = ["chrom", "start", "end"]
 
 
-def labels_of(frame: pd.DataFrame) -> pd.DataFrame:
+def gene_identifiers(frame: pd.DataFrame) -> pd.DataFrame:
     """``gene``, and ``symbol`` if the frame has one."""
     names = [*frame.columns, *filter(None, frame.index.names)]
     ids, symbols = named_like(names, SCORED_IDS), named_like(names, SCORED_SYMBOLS)
@@ -30,7 +30,7 @@ def labels_of(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def refuse_repeats(ids: pd.Series, remedy: str) -> None:
-    repeated = gene_labels(ids).duplicated().to_numpy()
+    repeated = normalise_gene_ids(ids).duplicated().to_numpy()
     if repeated.any():
         raise PdcombineError(
             f"The genes {listing(ids[repeated].unique())} have more than one P-value. Keep one row for each gene, or "
@@ -38,7 +38,7 @@ def refuse_repeats(ids: pd.Series, remedy: str) -> None:
         )
 
 
-def places_of(frame: pd.DataFrame, labels: pd.DataFrame, table: pd.DataFrame | None) -> pd.DataFrame:
+def gene_positions(frame: pd.DataFrame, labels: pd.DataFrame, table: pd.DataFrame | None) -> pd.DataFrame:
     """chrom, start and end for each gene, missing where unknown; and the table's own names for it."""
     own = {role: named_like(frame.columns, GENE_TABLE_NAMES[role]) for role in PLACES}
     own["end"] = own["end"] or own["start"]
@@ -53,7 +53,7 @@ def places_of(frame: pd.DataFrame, labels: pd.DataFrame, table: pd.DataFrame | N
 
 
 def spelt(places: pd.DataFrame) -> pd.Series:
-    return chromosomes(places["chrom"], codes_in(places["chrom"], numbers(places["end"])))
+    return normalise_chromosomes(places["chrom"], chromosome_codes_of(places["chrom"], numbers(places["end"])))
 
 
 def overlap(places: pd.DataFrame, chrom: object, start: float, end: float) -> Bools:

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
-from ..columns.roles import usual_column
-from ..columns.values import numbers, refuse_rows, respelt
+from ..columns.roles import find_column
+from ..columns.values import numbers, recode, refuse_rows
 from ..errors import PdcombineError, listing
 from ..numerics import Floats, Ints
 from ..numerics.memory import release_after
-from .gene_ids import gene_labels
+from .gene_ids import normalise_gene_ids
 
 SPAN = 2.0**40  # a place on the genome is its chromosome's number times this, plus its position
 _LARGEST_R = 1 + 1e-4  # with room for the digits that a file keeps
@@ -23,14 +23,14 @@ class Coordinates(NamedTuple):
     pos: Floats
 
 
-def require(frame: object, argument: str, names: list[str], maker: str) -> None:
+def require_columns(frame: object, argument: str, names: list[str], maker: str) -> None:
     if not isinstance(frame, pd.DataFrame) or not all(list(frame.columns).count(name) == 1 for name in names):
         raise PdcombineError(f"{argument} must be a DataFrame with {listing(names, 9)}, as {maker}() gives.")
 
 
 def coordinates(snps: pd.DataFrame, added: list[str]) -> Coordinates:
     """``added`` are the columns that the SNPs are about to get."""
-    chrom, pos = (usual_column(snps, role) if isinstance(snps, pd.DataFrame) else None for role in ("chrom", "pos"))
+    chrom, pos = (find_column(snps, role) if isinstance(snps, pd.DataFrame) else None for role in ("chrom", "pos"))
     if chrom is None or pos is None:
         raise PdcombineError(
             "snps must be a DataFrame with 'chrom' and 'pos'. Without positions, use panel.locate(snps) first."
@@ -52,7 +52,7 @@ def joined(labels: dict[str, ExtensionArray], snps: pd.DataFrame, rows: Ints) ->
     named_index = any(name is not None for name in snps.index.names)
     if named_index and not set(snps.index.names) & {*snps.columns, *labels}:
         taken = taken.reset_index()
-    elif usual_column(snps, "id") is None and snps.index.dtype.kind not in "iu":  # the ids are the index
+    elif find_column(snps, "id") is None and snps.index.dtype.kind not in "iu":  # the ids are the index
         labels = {**labels, "snp": taken.index.to_flat_index().array}
     return pd.concat([pd.DataFrame(labels), taken.reset_index(drop=True)], axis=1)
 
@@ -72,15 +72,17 @@ def _take(frame: pd.DataFrame, rows: Ints) -> pd.DataFrame:
 
 def gene_pairs(correlation: pd.DataFrame) -> pd.DataFrame:
     """The argument ``correlation``, checked, with the genes as their labels."""
-    require(correlation, "correlation", ["gene", "neighbour", "r"], "gene_correlation")
+    require_columns(correlation, "correlation", ["gene", "neighbour", "r"], "gene_correlation")
     r = numbers(correlation["r"])
     refuse_rows(
         correlation["r"], ~(np.abs(r) <= _LARGEST_R), "holds values that are not correlations", "Drop those rows."
     )
-    return pd.DataFrame({name: gene_labels(correlation[name]).array for name in ("gene", "neighbour")}).assign(r=r)
+    return pd.DataFrame({name: normalise_gene_ids(correlation[name]).array for name in ("gene", "neighbour")}).assign(
+        r=r
+    )
 
 
 def strands(series: pd.Series) -> pd.Series:
     """Each strand as "+" or "-", and missing where it is unknown."""
     known = dict.fromkeys(["+", "1", "+1", "1.0"], "+") | dict.fromkeys(["-", "−", "-1", "-1.0"], "-")
-    return respelt(series, known.get)
+    return recode(series, known.get)

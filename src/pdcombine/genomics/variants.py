@@ -6,29 +6,29 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..columns.roles import allele_columns, usual_column
+from ..columns.roles import allele_columns, find_column
 from ..columns.values import as_numbers, numbers
 from ..numerics import Floats, Ints
 from ..numerics.caching import cached_property
 from ..numerics.memory import release_after
 from ..numerics.ragged import Groups, chunks
-from .alleles import Alphabet, Fate, Pairs
-from .chromosomes import chromosomes, codes_in
+from .alleles import AlleleCodes, AlleleMatch, AllelePairs
+from .chromosomes import chromosome_codes_of, normalise_chromosomes
 from .lookup import NO_KEY, Keys, Lookup, fingerprints, mixed
 
-UNPLACED = -1  # the number of a chromosome that is missing, or written as 0
+UNKNOWN_CHROMOSOME = -1  # the number of a chromosome that is missing, or written as 0
 _POSITION_BITS = 40
 
 
 def describe_variants(frame: pd.DataFrame, ids: pd.Index | pd.Series | None = None) -> pd.DataFrame:
     """snp, and whichever of chrom, pos, effect_allele and other_allele the frame has."""
-    ids = usual_column(frame, "id") if ids is None else ids
+    ids = find_column(frame, "id") if ids is None else ids
     ids = frame.index if ids is None else ids
     effect, other = allele_columns(frame)
     found = {
         "snp": ids.to_flat_index() if isinstance(ids, pd.Index) else ids,
-        "chrom": usual_column(frame, "chrom"),
-        "pos": usual_column(frame, "pos"),
+        "chrom": find_column(frame, "chrom"),
+        "pos": find_column(frame, "pos"),
         "effect_allele": effect,
         "other_allele": other,
     }
@@ -40,7 +40,7 @@ class Match(NamedTuple):
     fate: Ints
 
 
-class Reference:
+class VariantIndex:
     """Variants, as ``describe_variants`` gives them, indexed for matching.
 
     A column ``split`` may mark those that are one ALT allele of another. Only their own alleles choose them.
@@ -48,14 +48,14 @@ class Reference:
 
     def __init__(self, variants: pd.DataFrame) -> None:
         self.variants = variants
-        self._alphabet = Alphabet()
+        self._alphabet = AlleleCodes()
         self._alleles = self._alphabet.pairs(variants)
 
-    def __reduce__(self) -> tuple[type["Reference"], tuple[pd.DataFrame]]:
-        return Reference, (self.variants,)
+    def __reduce__(self) -> tuple[type["VariantIndex"], tuple[pd.DataFrame]]:
+        return VariantIndex, (self.variants,)
 
     def match(self, variants: pd.DataFrame) -> Match:
-        alphabet = Alphabet(self._alphabet)
+        alphabet = AlleleCodes(self._alphabet)
         alleles = alphabet.pairs(variants)
         release_after(len(variants))
         row, fate = self._best(self._by_id, fingerprints(variants["snp"]), alleles, alphabet)
@@ -63,13 +63,15 @@ class Reference:
         left = np.flatnonzero((row < 0) & alleles.complete)
         if len(left) and {"chrom", "pos", "effect_allele"} <= set(variants) & set(self.variants):
             second = self._best(self._by_place, self._places_of(variants.iloc[left]), alleles.take(left), alphabet)
-            better = (second.row >= 0) | (fate[left] == Fate.absent)
+            better = (second.row >= 0) | (fate[left] == AlleleMatch.absent)
             row[left[better]] = second.row[better]
             fate[left[better]] = second.fate[better]
 
         if len(self.variants):
             palindromic = self._alleles.are_palindromic[row] & (row >= 0) & (alleles.effect >= 0)
-            fate[palindromic] = np.where(fate[palindromic] == Fate.same, Fate.palindromic, Fate.palindromic_swapped)
+            fate[palindromic] = np.where(
+                fate[palindromic] == AlleleMatch.same, AlleleMatch.palindromic, AlleleMatch.palindromic_swapped
+            )
         release_after(len(variants))
         return Match(row, fate)
 
@@ -77,7 +79,7 @@ class Reference:
         """A row with each variant's id, or -1. Alleles only choose among rows with that id in different places."""
         keys = fingerprints(variants["snp"])
         row, owner, candidate = self._by_id.find(keys)
-        alphabet = Alphabet(self._alphabet)
+        alphabet = AlleleCodes(self._alphabet)
         best = self._best(self._by_id, keys[owner], alphabet.pairs(variants.iloc[owner]), alphabet).row
         place = self._own_places[candidate]
         row[owner] = candidate
@@ -100,16 +102,16 @@ class Reference:
 
     @cached_property
     def _codes(self) -> Mapping[str, str]:
-        return codes_in(self.variants["chrom"], self.positions)
+        return chromosome_codes_of(self.variants["chrom"], self.positions)
 
     @cached_property
     def _chromosomes(self) -> tuple[Ints, pd.Index]:
         if "chrom" not in self.variants:
-            return np.full(len(self.variants), UNPLACED, dtype=np.int32), pd.Index([])
+            return np.full(len(self.variants), UNKNOWN_CHROMOSOME, dtype=np.int32), pd.Index([])
         written = self.variants["chrom"].astype("category")
-        spelt = chromosomes(written.cat.categories.to_series(), self._codes)
+        spelt = normalise_chromosomes(written.cat.categories.to_series(), self._codes)
         number, names = pd.factorize(spelt.mask(spelt == "0"))
-        return np.append(number, UNPLACED).astype(np.int32)[written.cat.codes], names
+        return np.append(number, UNKNOWN_CHROMOSOME).astype(np.int32)[written.cat.codes], names
 
     @cached_property
     def _by_id(self) -> Lookup:
@@ -126,13 +128,13 @@ class Reference:
         return Lookup(self._own_places)
 
     def _places_of(self, variants: pd.DataFrame) -> Keys:
-        chromosome = self.chromosome_names.get_indexer(chromosomes(variants["chrom"], self._codes))
+        chromosome = self.chromosome_names.get_indexer(normalise_chromosomes(variants["chrom"], self._codes))
         return _place_keys(chromosome, numbers(variants["pos"]))
 
-    def _best(self, lookup: Lookup, keys: Keys, alleles: Pairs, alphabet: Alphabet) -> Match:
+    def _best(self, lookup: Lookup, keys: Keys, alleles: AllelePairs, alphabet: AlleleCodes) -> Match:
         """For each key, the one candidate whose alleles fit best."""
         row, owner, candidate = lookup.find(keys)
-        fate = np.full(len(keys), Fate.absent, dtype=np.int8)
+        fate = np.full(len(keys), AlleleMatch.absent, dtype=np.int8)
         for part in chunks(len(keys) if len(self.variants) else 0):
             fit = alphabet.fit(alleles.take(part), self._alleles.take(row[part]))
             np.copyto(fate[part], fit, where=row[part] >= 0)
@@ -144,10 +146,10 @@ class Reference:
         best = rank == Groups.of(number, len(owners)).min(rank)[number]
         row[owner[best]] = candidate[best]
         fate[owner[best]] = fit[best]
-        tied = np.bincount(number[best & (fit != Fate.allele_mismatch)], minlength=len(owners)) > 1
-        fate[owners[tied]] = Fate.ambiguous
+        tied = np.bincount(number[best & (fit != AlleleMatch.allele_mismatch)], minlength=len(owners)) > 1
+        fate[owners[tied]] = AlleleMatch.ambiguous
 
-        row[fate >= Fate.allele_mismatch] = -1
+        row[fate >= AlleleMatch.allele_mismatch] = -1
         return Match(row, fate)
 
 

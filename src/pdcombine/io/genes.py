@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from ..columns.names import FROM_ZERO, GENE_IDS, GENE_TABLE_NAMES, places_of, plain
-from ..columns.values import numbers, refuse_rows, respelt
-from ..genomics.chromosomes import chromosomes, codes_in
+from ..columns.names import FROM_ZERO, GENE_IDS, GENE_TABLE_NAMES, column_indices, normalise_name
+from ..columns.values import numbers, recode, refuse_rows
+from ..genomics.chromosomes import chromosome_codes_of, normalise_chromosomes
 from ..genomics.tables import strands
 from .annotation import is_annotation, is_ucsc, read_annotation, read_ucsc
 from .formats import Format, read_as
@@ -45,9 +45,9 @@ def read_genes(path: FilePath, *, format: str | None = None) -> pd.DataFrame:
     columns, from_zero = read_as(file, _FORMATS, format)
     readers = {"start": positions, "end": positions, "strand": strands}
     genes = pd.DataFrame(
-        {role: readers.get(role, respelt)(columns[role]) for role in GENE_TABLE_NAMES if role in columns}
+        {role: readers.get(role, recode)(columns[role]) for role in GENE_TABLE_NAMES if role in columns}
     )
-    genes["chrom"] = chromosomes(genes["chrom"], codes_in(genes["chrom"], numbers(genes["end"])))
+    genes["chrom"] = normalise_chromosomes(genes["chrom"], chromosome_codes_of(genes["chrom"], numbers(genes["end"])))
     for role in _REQUIRED:
         refuse_rows(columns[role], genes[role].isna().to_numpy(), "has gaps", f"Fill them in {file.path}.")
     remedy = "BED has the name in its fourth column, and the strand in its sixth."
@@ -80,7 +80,7 @@ def _read_table(file: TextFile) -> _Columns:
     source = Delimited(file, _layout(file, _is_header))
     rows = source.rows(dict.fromkeys(range(len(source.header)), object))
     places = _with_distinct_ids(_by_name(source.header), source.header, rows)
-    from_zero = file.has_suffix(".bed") or plain(source.header[places["start"]]) in FROM_ZERO
+    from_zero = file.has_suffix(".bed") or normalise_name(source.header[places["start"]]) in FROM_ZERO
     return _Columns(_by_role(rows, places), from_zero)
 
 
@@ -113,7 +113,7 @@ def _by_role(rows: pd.DataFrame, places: dict[str, int]) -> pd.DataFrame:
 
 
 def _by_name(fields: list[str]) -> dict[str, int]:
-    found = {role: places_of(fields, names) for role, names in GENE_TABLE_NAMES.items()}
+    found = {role: column_indices(fields, names) for role, names in GENE_TABLE_NAMES.items()}
     return {role: places[0] for role, places in found.items() if places}
 
 
@@ -122,7 +122,7 @@ def _with_distinct_ids(places: dict[str, int], header: list[str], rows: pd.DataF
     names = rows[places["gene"]]
     if names.is_unique:
         return places
-    for i, column in enumerate(map(plain, header)):
+    for i, column in enumerate(map(normalise_name, header)):
         ids = rows[i]
         if i in places.values() or ids.hasnans or any(word in column for word in _NOT_OF_A_GENE):
             continue

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..columns.names import plain
-from ..columns.values import MISSING_MARKS, numbers, respelt
+from ..columns.names import normalise_name
+from ..columns.values import MISSING_MARKS, numbers, recode
 from ..numerics import LARGEST_R, MAX_MATRIX, Floats
 from .text.delimited import Delimited
 from .text.fields import TO_POINTS, with_points
@@ -42,14 +42,14 @@ def counts_major_alleles(file: TextFile, counted: pd.Series | None) -> bool:
 
 
 def _pair_columns(fields: list[str]) -> tuple[int, int] | None:
-    names = [plain(field) for field in fields[:30]]
+    names = [normalise_name(field) for field in fields[:30]]
     found = [(names.index(a), names.index(b)) for a, b in (("snpa", "snpb"), ("ida", "idb")) if {a, b} <= set(names)]
     return found[0] if found else None
 
 
 def _from_pairs(file: TextFile, layout: Layout) -> LdFile:
     source = Delimited(file, layout)
-    names = list(map(plain, source.header))
+    names = list(map(normalise_name, source.header))
     places = _pair_columns(source.header)
     assert places is not None
     signed = [
@@ -61,7 +61,7 @@ def _from_pairs(file: TextFile, layout: Layout) -> LdFile:
     allele_places = [] if allele is None else [names.index(f"{allele}a"), names.index(f"{allele}b")]
     table = source.rows(dict.fromkeys([*places, *allele_places], object))
     r = numbers(with_points(table[signed[0]].rename("R")))
-    codes, labels = pd.factorize(pd.concat([respelt(table[i]) for i in places]))
+    codes, labels = pd.factorize(pd.concat([recode(table[i]) for i in places]))
     count = len(labels)
     rows, columns = np.split(codes, 2)
     if not count or (codes < 0).any():
@@ -81,7 +81,7 @@ def _from_pairs(file: TextFile, layout: Layout) -> LdFile:
         raise file.error("has two values for one pair of ids. Give every SNP an id of its own, and write it again")
     if allele is None:
         return LdFile(matrix, pd.Index(labels))
-    alleles = pd.concat([respelt(table[i], str.upper) for i in allele_places])
+    alleles = pd.concat([recode(table[i], str.upper) for i in allele_places])
     return LdFile(matrix, pd.Index(labels), alleles.groupby(codes).first().rename(allele))
 
 
@@ -115,7 +115,7 @@ def _square(file: TextFile) -> LdFile:
         table = table.iloc[:, :-1]  # each line ends in a delimiter
     labels = None
     if table.shape[1] == count + 1 and _holds_labels(table[0]):
-        labels = pd.Index(respelt(table[0]))
+        labels = pd.Index(recode(table[0]))
         table = table.iloc[:, 1:]
     if table.shape[1] != count:
         raise file.error(f"has {count:,} rows and {table.shape[1]:,} columns. Give the whole square matrix")

@@ -5,9 +5,9 @@ from typing import IO, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..columns.names import plain
-from ..columns.values import SMALLEST_P, numbers, refuse_rows, respelt
-from ..genomics.chromosomes import chromosomes, codes_in
+from ..columns.names import normalise_name
+from ..columns.values import SMALLEST_P, numbers, recode, refuse_rows
+from ..genomics.chromosomes import chromosome_codes_of, normalise_chromosomes
 from ..numerics import LN10, Floats
 from ..numerics.ragged import expand
 from ..numerics.tails import log, logp_from_z
@@ -47,24 +47,26 @@ def read_magma(path: FilePath) -> pd.DataFrame:
         and ``mlog10p``, and ``mac`` if the file has it.
     """
     file = TextFile(path)
-    layout = find_layout(file, lambda fields: set(map(plain, _RAW_START[:5])) <= set(map(plain, fields)))
+    layout = find_layout(
+        file, lambda fields: set(map(normalise_name, _RAW_START[:5])) <= set(map(normalise_name, fields))
+    )
     if layout is None:
         table = _read_raw(file).genes
     else:
         source = Delimited(file, layout)
         table = source.rows(dict.fromkeys(range(len(source.header)), object)).set_axis(source.header, axis=1)
-    spelling = list(map(plain, table.columns))
+    spelling = list(map(normalise_name, table.columns))
     places = {role: [spelling.index(name) for name in names if name in spelling] for role, names in _NAMES.items()}
     given = {role: table.iloc[:, found[0]].reset_index(drop=True) for role, found in places.items() if found}
     if not {"z", "pvalue"} & given.keys():
         raise file.error("has neither P nor ZSTAT. Give the .genes.out or .genes.raw file as MAGMA wrote it")
 
-    genes = pd.DataFrame({"gene": respelt(given["gene"])})
+    genes = pd.DataFrame({"gene": recode(given["gene"])})
     for role in given.keys() & {"start", "end", "n", "n_eff"}:
         genes[role] = positions(given[role])
     for role in given.keys() & {"sample_size", "mac"}:
         genes[role] = numbers(with_points(given[role]))
-    genes["chrom"] = chromosomes(given["chrom"], codes_in(given["chrom"], numbers(genes["end"])))
+    genes["chrom"] = normalise_chromosomes(given["chrom"], chromosome_codes_of(given["chrom"], numbers(genes["end"])))
     genes["pvalue"], logp = _p_values(given.get("pvalue"), given.get("z"))
     genes["mlog10p"] = 0.0 - logp / LN10
     return genes[[name for name in _IN_THE_RESULT if name in genes]]
@@ -85,7 +87,7 @@ def read_magma_correlation(path: FilePath) -> pd.DataFrame:
     chrom = genes["CHR"].to_numpy()
     if (earlier < 0).any() or (chrom[earlier] != chrom[later]).any():
         raise file.error("has genes with more correlations than genes above them. Give it whole, and in MAGMA's order")
-    ids = respelt(genes["GENE"]).array
+    ids = recode(genes["GENE"]).array
     return pd.DataFrame({"gene": ids.take(earlier), "neighbour": ids.take(later), "r": np.concatenate(correlations)})
 
 

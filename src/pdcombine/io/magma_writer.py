@@ -7,9 +7,9 @@ import pandas as pd
 
 from ..columns.values import numbers, refuse_rows
 from ..errors import PdcombineError, is_number, listing, warn
-from ..genomics.gene_ids import gene_labels
-from ..genomics.places import labels_of, places_of, refuse_repeats
-from ..genomics.tables import GENE_COLUMNS, gene_pairs, require
+from ..genomics.gene_ids import normalise_gene_ids
+from ..genomics.places import gene_identifiers, gene_positions, refuse_repeats
+from ..genomics.tables import GENE_COLUMNS, gene_pairs, require_columns
 from ..numerics import LN10, Floats
 from ..numerics.tails import log, z_from_logp
 from .text.opening import FilePath, path_of
@@ -65,9 +65,9 @@ def _in_magmas_terms(result: pd.DataFrame, genes: pd.DataFrame | None, sample_si
     if not isinstance(result, pd.DataFrame) or not {"mlog10p", "pvalue"} & set(result.columns):
         raise PdcombineError("write_magma() takes a result for genes, with mlog10p or pvalue.")
     if genes is not None:
-        require(genes, "genes", GENE_COLUMNS, "read_genes")
+        require_columns(genes, "genes", GENE_COLUMNS, "read_genes")
     logp = _log_p(result)
-    labels = labels_of(result)
+    labels = gene_identifiers(result)
     scored = ~np.isnan(logp) & labels["gene"].notna().to_numpy()
     result, logp, labels = result[scored], logp[scored], labels[scored].reset_index(drop=True)
     refuse_repeats(labels["gene"], "write a file for each method and trait")
@@ -75,7 +75,7 @@ def _in_magmas_terms(result: pd.DataFrame, genes: pd.DataFrame | None, sample_si
     refuse_rows(
         ids, ids.str.contains(r"\s|^#|^$").to_numpy(dtype=bool), "has ids that MAGMA would split", "Rename them."
     )
-    places = places_of(result, labels, genes)
+    places = gene_positions(result, labels, genes)
     placed = places["chrom"].notna().to_numpy()
     if not placed.any():
         raise PdcombineError("MAGMA's files need the genes' positions. Give genes=, as read_genes() gives.")
@@ -117,7 +117,7 @@ def _bands(table: pd.DataFrame, correlation: pd.DataFrame) -> list[str]:
     """Each gene's correlations with those above it, from its farthest neighbour on, with 0 for a pair that has none."""
     pairs = gene_pairs(correlation)
     r = pairs["r"].to_numpy()
-    written = pd.Index(gene_labels(table["GENE"]))
+    written = pd.Index(normalise_gene_ids(table["GENE"]))
     earlier, later = np.sort([written.get_indexer(pairs[end]) for end in ("gene", "neighbour")], axis=0)
     kept = (earlier >= 0) & (earlier < later)
     if len(r) and not kept.any():

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ..columns.roles import hint_column
-from ..genomics.alleles import Fate
+from ..columns.roles import optional_numbers
+from ..genomics.alleles import AlleleMatch
 from ..genomics.variants import Match
 from ..numerics import Floats, Ints
 from ..numerics.ragged import chunks
@@ -20,12 +20,12 @@ _LARGEST_SHIFT = 1  # base pairs by which two tools may differ in where they put
 
 def disagreements(frame: pd.DataFrame, match: Match, genotypes: Genotypes) -> Iterator[str]:
     yield from _alleles(match.fate)
-    yield from _positions(hint_column(frame, "pos"), match.row, genotypes.reference.positions)
+    yield from _positions(optional_numbers(frame, "pos"), match.row, genotypes.reference.positions)
 
 
 def _alleles(fate: Ints) -> Iterator[str]:
-    found = np.count_nonzero(fate != Fate.absent)
-    mismatched = np.count_nonzero(fate == Fate.allele_mismatch)
+    found = np.count_nonzero(fate != AlleleMatch.absent)
+    mismatched = np.count_nonzero(fate == AlleleMatch.allele_mismatch)
     if mismatched >= _ENOUGH_ROWS and mismatched > _MANY_MISMATCHES * found:
         yield (
             f"{mismatched:,} of the {found:,} rows found in the panel have other alleles there, and were dropped. "

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from ..columns.roles import frequencies, hint_column
+from ..columns.roles import frequencies, optional_numbers
 from ..columns.values import group_numbers
 from ..dependence.estimate import as_dosages
 from ..numerics import Floats, Ints
@@ -76,7 +76,7 @@ def _blocks(frame: pd.DataFrame, rows: Ints, positions: Ints, genotypes: Genotyp
     """A number for each row's stretch of the genome: by the panel's positions, or else by the rows' own."""
     reference = genotypes.reference
     places = reference.positions[positions]
-    if not (places > 0).any() and (own := hint_column(frame, "pos")) is not None:
+    if not (places > 0).any() and (own := optional_numbers(frame, "pos")) is not None:
         places = own[rows]
     return group_numbers([reference.chromosome[positions], pd.factorize(places // _BLOCK)[0]])
 

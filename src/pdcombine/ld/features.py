@@ -12,7 +12,7 @@ from ..dependence.correlation import Correlation, Piece, check_size
 from ..dependence.pairwise import Measured, cautious, pairwise_correlations, standardised
 from ..errors import PdcombineError, listing, warn
 from ..numerics import Bools, Floats, Ints
-from ..numerics.ragged import by_kind, chunks
+from ..numerics.ragged import chunks, group_items
 from .source import Findings, Loader, Located, Rows, Source, Wording
 
 _FEWEST_SAMPLES = 4
@@ -102,7 +102,7 @@ class _Store:
         """Small sets of one size are correlated together, and the rest when they are asked for."""
         varying = [each[self.varies[each]] for each in sets if 1 < len(each) <= _STACKED_UP_TO]
         ready: dict[bytes, Floats] = {}
-        for alike in by_kind((len(each), each) for each in varying if len(each)):
+        for alike in group_items((len(each), each) for each in varying if len(each)):
             for part in chunks(len(alike), len(alike[0]) * self.standard.shape[1]):
                 stack = np.array(alike[part])
                 ready.update(zip(map(np.ndarray.tobytes, stack), self._matrices(stack), strict=True))

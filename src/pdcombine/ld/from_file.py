@@ -8,8 +8,8 @@ import pandas as pd
 
 from ..dependence.given import UNSIGNED, looks_unsigned
 from ..errors import PdcombineError, listing, warn
-from ..genomics.alleles import FLIPPED, of_doubtful_strand
-from ..genomics.variants import Reference, describe_variants
+from ..genomics.alleles import FLIPPED, has_ambiguous_strand
+from ..genomics.variants import VariantIndex, describe_variants
 from ..io.ld_files import counts_major_alleles, read_matrix
 from ..io.plink.tables import read_variants
 from ..io.text.opening import FilePath, TextFile
@@ -88,8 +88,8 @@ def _aligned(bim: pd.DataFrame, matrix: Floats, snps: pd.DataFrame) -> tuple[pd.
     variants = describe_variants(snps).drop_duplicates() if isinstance(snps, pd.DataFrame) else pd.DataFrame()
     if "effect_allele" not in variants:
         raise PdcombineError("align_to= needs a DataFrame with allele columns, such as read_sumstats() gives.")
-    rows, fate = Reference(bim.reset_index(drop=True)).match(variants)
-    kept = (rows >= 0) & ~of_doubtful_strand(fate, np.zeros_like(rows))
+    rows, fate = VariantIndex(bim.reset_index(drop=True)).match(variants)
+    kept = (rows >= 0) & ~has_ambiguous_strand(fate, np.zeros_like(rows))
     kept &= ~variants["snp"].where(kept).duplicated(keep=False).to_numpy()
     if not kept.any():
         raise PdcombineError(

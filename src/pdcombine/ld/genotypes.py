@@ -8,7 +8,7 @@ import pandas as pd
 from ..columns.values import numbers
 from ..dependence.estimate import compact
 from ..errors import PdcombineError, listing
-from ..genomics.variants import Reference, describe_variants
+from ..genomics.variants import VariantIndex, describe_variants
 from ..numerics import Array, Ints
 
 _LARGEST_DOSAGE = 2 + 1e-6  # with room for single precision
@@ -21,7 +21,7 @@ class Genotypes(Protocol):
     def people(self) -> int: ...
 
     @property
-    def reference(self) -> Reference:
+    def reference(self) -> VariantIndex:
         """The variants, indexed for matching."""
 
     def read(self, rows: Ints) -> Array:
@@ -47,7 +47,7 @@ class FrameGenotypes:
         self._values = compact(values).copy()  # the caller may change the frame
         self.people = len(frame)
         described = pd.DataFrame({"snp": frame.columns}) if variants is None else _describe(frame.columns, variants)
-        self.reference = Reference(described)
+        self.reference = VariantIndex(described)
 
     def read(self, rows: Ints) -> Array:
         return self._values[rows]

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ..columns.roles import hint_column, roles_of
+from ..columns.roles import optional_numbers, roles_of
 from ..errors import listing
 from ..frames.grouping import Grouping
 
@@ -17,13 +17,13 @@ _ROWS_JUDGED = 20_000
 def unheeded_ld(grouping: Grouping, methods: list[str]) -> Iterator[str]:
     """A warning, if there is cause, for these methods, which take their rows to be independent."""
     roles = roles_of(grouping.frame.columns)
-    if not (methods and roles.places["effect_allele"] and roles.places["pos"]):
+    if not (methods and roles.candidates["effect_allele"] and roles.candidates["pos"]):
         return
     last_group = np.searchsorted(grouping.sizes.cumsum(), _ROWS_JUDGED)
     rows = np.flatnonzero((grouping.codes <= last_group) & (grouping.codes >= 0))[: 2 * _ROWS_JUDGED]
     some = grouping.frame.take(rows)
-    pos = hint_column(some, "pos")
-    chrom = some.iloc[:, roles.places["chrom"][0]].astype(str).array if roles.places["chrom"] else 0
+    pos = optional_numbers(some, "pos")
+    chrom = some.iloc[:, roles.candidates["chrom"][0]].astype(str).array if roles.candidates["chrom"] else 0
     places = pd.DataFrame({"group": grouping.codes[rows], "chrom": chrom, "pos": np.nan if pos is None else pos})
     places = places.drop_duplicates().sort_values("pos")
     gaps = places.groupby(["group", "chrom"])["pos"].diff()

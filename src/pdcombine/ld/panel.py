@@ -6,11 +6,11 @@ from collections.abc import Callable, Hashable, Iterable
 import numpy as np
 import pandas as pd
 
-from ..columns.names import plain
+from ..columns.names import normalise_name
 from ..dependence.correlation import check_size
 from ..dependence.estimate import correlation_of
-from ..errors import PdcombineError, is_much_lost, listing, warn
-from ..genomics.alleles import FLIPPED, Fate
+from ..errors import PdcombineError, is_large_loss, listing, warn
+from ..genomics.alleles import FLIPPED, AlleleMatch
 from ..genomics.variants import describe_variants
 from ..numerics.ragged import chunks
 from .features import FeatureSource
@@ -141,11 +141,11 @@ class Panel:
         for part in chunks(len(distinct), self._genotypes.people, budget=1 << 22):
             varying, _ = correlation_of(self._genotypes.read(distinct[part]))
             constant[part][varying] = False
-        fate[np.isin(rows, distinct[constant])] = Fate.no_variation
+        fate[np.isin(rows, distinct[constant])] = AlleleMatch.no_variation
         return snps.assign(
             panel_snp=self._variants["snp"].array.take(rows, allow_fill=True),
             flipped=np.isin(fate, FLIPPED),
-            fate=pd.Index([each.name for each in Fate]).array.take(fate.astype(np.intp)),
+            fate=pd.Index([each.name for each in AlleleMatch]).array.take(fate.astype(np.intp)),
         )
 
     def locate(self, snps: pd.DataFrame) -> pd.DataFrame:
@@ -177,12 +177,16 @@ class Panel:
                 f"{listing(self._variants['snp'])}. Use the same kind of id in both."
             )
         lost = int(np.count_nonzero(~placed))
-        if is_much_lost(lost, len(snps)):
+        if is_large_loss(lost, len(snps)):
             warn(f"The panel lacks {lost:,} of the {len(snps):,} rows, which now have no position and fall in no gene.")
         chrom = reference.chromosome_names.array.take(np.where(placed, reference.chromosome[rows], -1), allow_fill=True)
         pos = np.where(placed, reference.positions[rows], 0).astype(np.int64)
         # A column such as POS would be taken for the position before ours.
-        rivals = {name: f"{name}_file" for name in snps if plain(name) in ("chrom", "pos") and name != plain(name)}
+        rivals = {
+            name: f"{name}_file"
+            for name in snps
+            if normalise_name(name) in ("chrom", "pos") and name != normalise_name(name)
+        }
         return snps.rename(columns=rivals).assign(
             chrom=chrom, pos=pd.arrays.IntegerArray(pos, ~placed) if lost else pos
         )

@@ -11,9 +11,16 @@ from .. import notes
 from ..dependence.correlation import Piece, check_size
 from ..dependence.estimate import correlation_of
 from ..dependence.trust import Cohort
-from ..genomics.alleles import FLIPPED, Fate, are_palindromic, has_fate, of_doubtful_strand, turned_groups
+from ..genomics.alleles import (
+    FLIPPED,
+    AlleleMatch,
+    are_palindromic,
+    groups_with_strand_flips,
+    has_ambiguous_strand,
+    has_status,
+)
 from ..genomics.tables import SPAN
-from ..genomics.variants import UNPLACED, describe_variants
+from ..genomics.variants import UNKNOWN_CHROMOSOME, describe_variants
 from ..numerics import MAX_MATRIX, Array, Floats, Ints
 from .agreement import disagreements
 from .ancestry import other_ancestry
@@ -23,9 +30,9 @@ from .source import Findings, Loader, Located, Placed, Rows, Source
 _MOST_SNPS = 100_000  # in one group, when the panel has fewer people than a matrix may have rows
 _SHARED_READ = 1 << 22  # genotypes; each read of a file has a fixed cost, so small sets of SNPs share one
 _LOSSES = {
-    Fate.absent: "are not in the panel",
-    Fate.allele_mismatch: "have other alleles there",
-    Fate.ambiguous: "match several of its variants",
+    AlleleMatch.absent: "are not in the panel",
+    AlleleMatch.allele_mismatch: "have other alleles there",
+    AlleleMatch.ambiguous: "match several of its variants",
 }
 _NO_ALLELES = (
     "The data or the panel has no allele columns, so every sign is taken to refer to the allele "
@@ -50,13 +57,13 @@ class PanelSource(Source):
         findings.lost = {text: np.flatnonzero(fate == each) for each, text in _LOSSES.items()}
         findings.id_examples = reference.variants["snp"].head().tolist()
         if rows.directed:
-            doubtful = of_doubtful_strand(fate, codes)
+            doubtful = has_ambiguous_strand(fate, codes)
             positions[doubtful] = -1
             findings.lost["are of doubtful strand"] = np.flatnonzero(doubtful)
             findings.notes.append((notes.DOUBTFUL_STRAND, codes[doubtful]))
             if "effect_allele" not in variants or "effect_allele" not in reference.variants:
                 findings.warnings.append(_NO_ALLELES)
-        given = None if rows.given is None else self._place(rows.given, turned_groups(fate, codes), findings)
+        given = None if rows.given is None else self._place(rows.given, groups_with_strand_flips(fate, codes), findings)
         cohort = Cohort(self.genotypes.people, self.in_sample)
         every_row = np.arange(len(codes), dtype=np.int32) if len(codes) < 2**31 else np.arange(len(codes))
         yield Located(every_row, positions, self, _flips(fate), cohort, given)
@@ -74,7 +81,7 @@ class PanelSource(Source):
     def _on_the_genome(self, positions: Ints) -> Floats:
         reference = self.genotypes.reference
         chromosome, place = reference.chromosome[positions], reference.positions[positions]
-        return np.where((chromosome == UNPLACED) | (place <= 0), np.nan, chromosome * SPAN + place)
+        return np.where((chromosome == UNKNOWN_CHROMOSOME) | (place <= 0), np.nan, chromosome * SPAN + place)
 
     def loader(self, sets: list[Ints]) -> Loader:
         if len(sets) == 1 or sum(map(len, sets)) * self.genotypes.people > _SHARED_READ:
@@ -119,7 +126,7 @@ class PanelSource(Source):
         """The places among ``positions`` of each chromosome's SNPs. One of no known chromosome may be linked to any."""
         chromosome = self.genotypes.reference.chromosome[positions]
         present = dict.fromkeys(chromosome.tolist())
-        if len(present) == 1 or UNPLACED in present:
+        if len(present) == 1 or UNKNOWN_CHROMOSOME in present:
             return [np.arange(len(positions))]
         return [np.flatnonzero(chromosome == each) for each in present]
 
@@ -130,4 +137,4 @@ class PanelSource(Source):
 
 
 def _flips(fate: Ints) -> Floats:
-    return np.where(has_fate(fate, *FLIPPED), np.float32(-1), np.float32(1))
+    return np.where(has_status(fate, *FLIPPED), np.float32(-1), np.float32(1))

@@ -11,10 +11,10 @@ import pandas as pd
 
 from ..dependence.estimate import as_dosages, compact
 from ..errors import PdcombineError, import_extra, listing
-from ..genomics.variants import Reference
+from ..genomics.variants import VariantIndex
 from ..io.plink.bed import bed_reader
 from ..io.plink.pgen import PgenReader
-from ..io.plink.tables import read_people, read_variants
+from ..io.plink.tables import read_sample_ids, read_variants
 from ..numerics import Array, Ints
 
 Reader: TypeAlias = Callable[[Ints], Array]  # as `Genotypes.read`, for one file
@@ -34,7 +34,7 @@ class PlinkFiles:
         for path in paths:
             if path.endswith(".pgen"):
                 import_extra("pgenlib", "plink", "pgenlib")
-        self._listed = [read_people(people) for _, _, people in self._sets]
+        self._listed = [read_sample_ids(people) for _, _, people in self._sets]
         self._kept = [_places_of(keep, people) for people in self._listed]
         counts = {len(kept) for kept in self._kept}
         if len(counts) > 1:
@@ -58,7 +58,7 @@ class PlinkFiles:
         return sorted(set(self._keep or ()) - set(self._listed[0]))
 
     @property
-    def reference(self) -> Reference:
+    def reference(self) -> VariantIndex:
         return self._contents[0]
 
     def read(self, rows: Ints) -> Array:
@@ -74,7 +74,7 @@ class PlinkFiles:
         return genotypes
 
     @cached_property
-    def _contents(self) -> tuple[Reference, list[Reader], Ints]:
+    def _contents(self) -> tuple[VariantIndex, list[Reader], Ints]:
         tables = [read_variants(variants) for _, variants, _ in self._sets]
         self._require_one_order_on_each_chromosome(tables)
         readers: list[Reader] = []
@@ -86,7 +86,7 @@ class PlinkFiles:
                 tables[i] = pgen.variants
             else:
                 readers.append(bed_reader(Path(path), len(tables[i]), *people))
-        return Reference(_joined(tables)), readers, np.cumsum([0, *map(len, tables)])
+        return VariantIndex(_joined(tables)), readers, np.cumsum([0, *map(len, tables)])
 
     def _require_one_order_on_each_chromosome(self, tables: list[pd.DataFrame]) -> None:
         people_on: dict[str, list[str]] = {}

@@ -25,8 +25,8 @@ from ..numerics.tails import (
     log_hazard,
     logp_from_hazard,
 )
-from .base import Method, Outcome, RankMethod, Resampling, Score
-from .pvalues import Sample, Smallest
+from .base import Method, MethodResult, RankMethod, Resampling, Statistic
+from .pvalues import GroupedPValues, OrderStatistics
 from .rtp import log_rtp
 from .tpm import Tpm, log_tpm, log_tpm_term
 
@@ -67,8 +67,8 @@ class Artp(RankMethod):
     chooses_k = True
     simulated = True
 
-    def score_smallest(self, sample: Sample, k: Ints) -> Score:
-        def best(top: Smallest) -> tuple[Floats, Ints]:
+    def statistic_of_smallest(self, pvalues: GroupedPValues, k: Ints) -> Statistic:
+        def best(top: OrderStatistics) -> tuple[Floats, Ints]:
             logp = np.zeros(top.logp.shape)
             w = -np.cumsum(top.logp, axis=1)
             if len(w) >= MANY_ALIKE and top.n.min() == top.n.max():  # as in a simulation: each rank keeps a lattice
@@ -79,11 +79,11 @@ class Artp(RankMethod):
                 logp[group, column] = log_rtp(w[group, column], column + 1, top.n[group])
             return logp.min(axis=1), logp.argmin(axis=1) + 1
 
-        log_least, k_best = sample.reduce_smallest(k, best)
-        return Score(-log_least, k_best=k_best)
+        log_least, k_best = pvalues.reduce_smallest(k, best)
+        return Statistic(-log_least, k_best=k_best)
 
-    def tail(self, score: Score, sample: Sample, resampling: Resampling) -> Outcome:
-        k = score.k_used
+    def tail(self, statistic: Statistic, pvalues: GroupedPValues, resampling: Resampling) -> MethodResult:
+        k = statistic.k_used
         assert k is not None
 
         def node(rank: int, share: int, depth: int) -> tuple[float, float]:
@@ -93,14 +93,14 @@ class Artp(RankMethod):
         overlap, error = _interpolate(
             node,
             _position(np.log(k), np.log(_RANKS)),
-            _position(k / sample.n, _RANK_SHARES),
-            _position(np.log(score.value + _OFFSET), np.log(_DEPTHS[::2] + _OFFSET)),
+            _position(k / pvalues.n, _RANK_SHARES),
+            _position(np.log(statistic.value + _OFFSET), np.log(_DEPTHS[::2] + _OFFSET)),
         )
-        logp = logp_from_hazard(log_hazard(-score.value) + np.log(k) + overlap)
-        return Outcome(score, logp, np.where(k > 1, error, 0.0))
+        logp = logp_from_hazard(log_hazard(-statistic.value) + np.log(k) + overlap)
+        return MethodResult(statistic, logp, np.where(k > 1, error, 0.0))
 
-    def statistic(self, score: Floats) -> Floats:
-        return np.exp(-score)
+    def reported_statistic(self, statistic: Floats) -> Floats:
+        return np.exp(-statistic)
 
 
 @dataclass(frozen=True)
@@ -112,24 +112,26 @@ class AdaptiveTpm(Method):
     simulated = True
     taus: tuple[float, ...] = ()
 
-    def score(self, sample: Sample) -> Score:
-        each = [log_tpm(Tpm(tau).score(sample).value, tau, sample.n) for tau in self.taus]
-        return Score(-np.min(each, axis=0))
+    def statistic(self, pvalues: GroupedPValues) -> Statistic:
+        each = [log_tpm(Tpm(tau).statistic(pvalues).value, tau, pvalues.n) for tau in self.taus]
+        return Statistic(-np.min(each, axis=0))
 
-    def tail(self, score: Score, sample: Sample, resampling: Resampling) -> Outcome:
+    def tail(self, statistic: Statistic, pvalues: GroupedPValues, resampling: Resampling) -> MethodResult:
         overlap, error = _interpolate(
             lambda size, depth: _tpm_node(self.taus, int(_SIZES[size]), depth, resampling),
-            _position(np.log(sample.n), np.log(_SIZES)),
-            _position(np.log(score.value + _OFFSET), np.log(_DEPTHS + _OFFSET)),
+            _position(np.log(pvalues.n), np.log(_SIZES)),
+            _position(np.log(statistic.value + _OFFSET), np.log(_DEPTHS + _OFFSET)),
         )
         # A threshold cannot be significant more often than some P-value reaches it.
-        reached = log_hazard(np.log(self.taus))[:, None] + np.log(sample.n)
-        total = np.logaddexp.reduce(np.minimum(log_hazard(-score.value), reached), axis=0)
-        some = score.value > 0
-        return Outcome(score, np.where(some, logp_from_hazard(total + overlap), 0.0), np.where(some, error, 0.0))
+        reached = log_hazard(np.log(self.taus))[:, None] + np.log(pvalues.n)
+        total = np.logaddexp.reduce(np.minimum(log_hazard(-statistic.value), reached), axis=0)
+        some = statistic.value > 0
+        return MethodResult(
+            statistic, np.where(some, logp_from_hazard(total + overlap), 0.0), np.where(some, error, 0.0)
+        )
 
-    def statistic(self, score: Floats) -> Floats:
-        return np.exp(-score)
+    def reported_statistic(self, statistic: Floats) -> Floats:
+        return np.exp(-statistic)
 
 
 @dataclass(frozen=True)
@@ -247,8 +249,8 @@ def _tpm_node(taus: tuple[float, ...], n: int, depth: int, resampling: Resamplin
             excess = rng.standard_exponential(j.sum())
             excess *= low.spread(_gamma_above(j, limit + j * np.log(tau), rng) / low.sum(excess))
             logp = np.append(np.log(tau) - excess, np.log(rng.uniform(tau, taus[-1], others.sum())))
-            sample = Sample(logp, Groups(np.append(low.codes, high.codes), j + others))
-            scores = np.array([Tpm(other).score(sample).value for other in taus])
+            pvalues = GroupedPValues(logp, Groups(np.append(low.codes, high.codes), j + others))
+            scores = np.array([Tpm(other).statistic(pvalues).value for other in taus])
             counts.append((scores >= limits[:, None]).sum(axis=0))
     chances = np.array(log_chances)
     return _overlap(chances, np.repeat(np.exp(chances - chances.max()), draws), np.concatenate(counts))

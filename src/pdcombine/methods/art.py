@@ -8,8 +8,8 @@ import scipy
 from ..numerics import Floats, Ints
 from ..numerics.interpolate import by_rank_and_size
 from ..numerics.tails import gamma_quantile, log_beta_tails, log_gamma_sf
-from .base import RankMethod, Score
-from .pvalues import Sample
+from .base import RankMethod, Statistic
+from .pvalues import GroupedPValues
 
 
 @dataclass(frozen=True)
@@ -39,12 +39,12 @@ class Art(RankMethod):
 
     name = "art"
 
-    def score_smallest(self, sample: Sample, k: Ints) -> Score:
-        log_product, log_kth = sample.reduce_smallest(k, lambda top: (top.logp.sum(axis=1), top.last))
-        return Score(k * log_kth - log_product + by_rank_and_size(_augmentation, -log_kth, k, sample.n))
+    def statistic_of_smallest(self, pvalues: GroupedPValues, k: Ints) -> Statistic:
+        log_product, log_kth = pvalues.reduce_smallest(k, lambda top: (top.logp.sum(axis=1), top.last))
+        return Statistic(k * log_kth - log_product + by_rank_and_size(_augmentation, -log_kth, k, pvalues.n))
 
-    def log_tail_at(self, score: Floats, k: Ints, n: Ints) -> Floats:
-        return log_gamma_sf(k - 1 + _shape(k, n), score)
+    def log_tail_at(self, statistic: Floats, k: Ints, n: Ints) -> Floats:
+        return log_gamma_sf(k - 1 + _shape(k, n), statistic)
 
 
 def _augmentation(minus_log_kth: Floats, k: Ints, n: Ints) -> Floats:

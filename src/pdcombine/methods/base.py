@@ -10,7 +10,7 @@ import numpy as np
 from .. import notes
 from ..errors import PdcombineError, as_list, is_number
 from ..numerics import Bools, Floats, Ints
-from .pvalues import Sample
+from .pvalues import GroupedPValues
 
 LARGEST_COUNT = 2**62  # a larger rank would overflow NumPy's integers
 SUGGESTIVE = np.log(1e-5)  # a corrected P below this would be followed up
@@ -18,7 +18,7 @@ _MOST_RANKS_TRIED = 1000  # by a method that chooses k; its null is tabulated up
 _MOST_RANKS_OF_A_SHARE = 100  # for such a method, so that the default k stays quick in large groups
 
 
-class Null(Enum):
+class Dependence(Enum):
     """What a score is compared with. The value is what the result's ``dependence`` column says."""
 
     INDEPENDENT = "independent"  # the observed P-values, as if independent
@@ -36,7 +36,7 @@ class Resampling:
 
 
 @dataclass
-class Score:
+class Statistic:
     """A number for each group that grows with the evidence, and what was learnt on the way."""
 
     value: Floats
@@ -46,19 +46,19 @@ class Score:
 
 
 @dataclass
-class Outcome:
+class MethodResult:
     """One method's result for each group."""
 
-    score: Score
+    statistic: Statistic
     logp: Floats
     relative_se: Floats | None = None
     untested: Bools | None = None  # the groups that had no scores, for which logp is only a stand-in
 
     def note(self, found: Mapping[str, Bools]) -> None:
-        self.score.notes = {**self.score.notes, **found}
+        self.statistic.notes = {**self.statistic.notes, **found}
 
 
-class Ld(Protocol):
+class NullCovariance(Protocol):
     """What a method may ask of one group's LD."""
 
     @property
@@ -69,11 +69,11 @@ class Ld(Protocol):
         """That of Σ w z, under the null."""
 
 
-class Part(NamedTuple):
+class Component(NamedTuple):
     """One test that a method needs, and the null under which it is made."""
 
     method: "Method"
-    null: Null
+    null: Dependence
 
 
 @dataclass(frozen=True)
@@ -84,9 +84,9 @@ class Method:
     listed: ClassVar[str | None] = None  # the argument for which a list gives a row for each value
     takes_n_tests: ClassVar[bool] = False
     takes_weights: ClassVar[bool] = False
-    truncates: ClassVar[bool] = False  # its score needs only the `ranks_that_count` smallest P-values, and L
+    truncates: ClassVar[bool] = False  # its score needs only the `n_ranks_used` smallest P-values, and L
     chooses_k: ClassVar[bool] = False
-    uses_gaps: ClassVar[bool] = False  # between ordered P-values, so that it has to know of `Sample.linked`
+    uses_spacings: ClassVar[bool] = False  # between ordered P-values, so that it has to know of `Sample.linked`
     simulated: ClassVar[bool] = False  # even for independent P-values
     cancels: ClassVar[bool] = False  # a one-sided P near 1 offsets a small one, so that opposite rows have no spread
     squares_z: ClassVar[bool] = False  # so that, unless it is directed, it counts effects on both sides
@@ -94,7 +94,7 @@ class Method:
 
     # Set by the call, and no arguments of the method's own:
     weighted: bool = field(default=True, kw_only=True)  # the sample's weights are meant for it
-    directed: bool = field(default=False, kw_only=True)  # only effects in one direction are evidence
+    directional: bool = field(default=False, kw_only=True)  # only effects in one direction are evidence
 
     @classmethod
     def arguments(cls) -> list[str]:
@@ -109,17 +109,17 @@ class Method:
         made = [cls(**{**own, cls.listed: value}) for value in as_list(cls.listed, own[cls.listed])]
         return list({getattr(method, cls.listed): method for method in made}.values())
 
-    def null_under(self, chosen: Null) -> Null:
+    def dependence_under(self, chosen: Dependence) -> Dependence:
         """What the result's ``dependence`` column says, when the call has chosen this null."""
         return chosen
 
-    def parts(self, chosen: Null) -> list[Part]:
+    def components(self, chosen: Dependence) -> list[Component]:
         """The tests that this method needs, when the call has chosen this null."""
-        return [Part(self, self.null_under(chosen))]
+        return [Component(self, self.dependence_under(chosen))]
 
-    def join(self, parts: list[Outcome]) -> Outcome:
+    def combine_components(self, components: list[MethodResult]) -> MethodResult:
         """The method's result from those of its parts."""
-        (only,) = parts
+        (only,) = components
         return only
 
     @property
@@ -130,21 +130,21 @@ class Method:
     def needs_signs(self) -> bool:
         return False
 
-    def score(self, sample: Sample) -> Score:
+    def statistic(self, pvalues: GroupedPValues) -> Statistic:
         raise NotImplementedError
 
-    def log_tail(self, score: Score, sample: Sample) -> Floats:
+    def log_tail(self, statistic: Statistic, pvalues: GroupedPValues) -> Floats:
         """ln P of the score, for independent P-values."""
         raise NotImplementedError
 
-    def statistic(self, score: Floats) -> Floats:
+    def reported_statistic(self, statistic: Floats) -> Floats:
         """The score on the scale on which it is usually reported."""
-        return score
+        return statistic
 
-    def tail(self, score: Score, sample: Sample, resampling: Resampling) -> Outcome:
-        return Outcome(score, self.log_tail(score, sample))
+    def tail(self, statistic: Statistic, pvalues: GroupedPValues, resampling: Resampling) -> MethodResult:
+        return MethodResult(statistic, self.log_tail(statistic, pvalues))
 
-    def ranks_that_count(self, n: int) -> int:
+    def n_ranks_used(self, n: int) -> int:
         """How many of n P-values a large score depends on. Only the speed of simulation rests on it."""
         return n
 
@@ -152,20 +152,20 @@ class Method:
         """Whether ``log_tail_under_ld`` spares this method a simulation of the correlated null."""
         return False
 
-    def log_tail_under_ld(self, score: float, sample: Sample, ld: Ld) -> float:
+    def log_tail_under_ld(self, statistic: float, pvalues: GroupedPValues, ld: NullCovariance) -> float:
         raise NotImplementedError
 
-    def test(self, sample: Sample, resampling: Resampling) -> Outcome:
+    def test(self, pvalues: GroupedPValues, resampling: Resampling) -> MethodResult:
         """The result for independent P-values. A group of one test keeps its own P-value."""
-        outcome = self.tail(self.score(sample), sample, resampling)
-        outcome.logp = np.minimum(outcome.logp, 0.0)
-        single = sample.n == 1
+        result = self.tail(self.statistic(pvalues), pvalues, resampling)
+        result.logp = np.minimum(result.logp, 0.0)
+        single = pvalues.n == 1
         if single.any():
-            outcome.logp = np.where(single, sample.min_logp, outcome.logp)
-            outcome.score.notes = {text: where & ~single for text, where in outcome.score.notes.items()}
-            if outcome.relative_se is not None:
-                outcome.relative_se[single] = 0.0
-        return outcome
+            result.logp = np.where(single, pvalues.min_logp, result.logp)
+            result.statistic.notes = {text: where & ~single for text, where in result.statistic.notes.items()}
+            if result.relative_se is not None:
+                result.relative_se[single] = 0.0
+        return result
 
 
 @dataclass(frozen=True)
@@ -200,23 +200,23 @@ class RankMethod(Method):
         count = np.maximum(np.rint(np.round(self.k * n, 9)), 1).astype(np.intp)
         return np.minimum(count, _MOST_RANKS_OF_A_SHARE) if self.chooses_k else count
 
-    def ranks_that_count(self, n: int) -> int:
+    def n_ranks_used(self, n: int) -> int:
         return int(self.ranks(np.array([n]))[0])
 
-    def score(self, sample: Sample) -> Score:
-        wanted = self.ranks(sample.n)
-        k = np.minimum(wanted, sample.groups.sizes)
-        score = self.score_smallest(sample, k)
-        score.k_used = k
-        score.notes = {**score.notes, notes.TOO_FEW_ROWS: k < wanted}
-        return score
+    def statistic(self, pvalues: GroupedPValues) -> Statistic:
+        wanted = self.ranks(pvalues.n)
+        k = np.minimum(wanted, pvalues.groups.sizes)
+        statistic = self.statistic_of_smallest(pvalues, k)
+        statistic.k_used = k
+        statistic.notes = {**statistic.notes, notes.TOO_FEW_ROWS: k < wanted}
+        return statistic
 
-    def log_tail(self, score: Score, sample: Sample) -> Floats:
-        assert score.k_used is not None
-        return self.log_tail_at(score.value, score.k_used, sample.n)
+    def log_tail(self, statistic: Statistic, pvalues: GroupedPValues) -> Floats:
+        assert statistic.k_used is not None
+        return self.log_tail_at(statistic.value, statistic.k_used, pvalues.n)
 
-    def score_smallest(self, sample: Sample, k: Ints) -> Score:
+    def statistic_of_smallest(self, pvalues: GroupedPValues, k: Ints) -> Statistic:
         raise NotImplementedError
 
-    def log_tail_at(self, score: Floats, k: Ints, n: Ints) -> Floats:
+    def log_tail_at(self, statistic: Floats, k: Ints, n: Ints) -> Floats:
         raise NotImplementedError

@@ -9,8 +9,8 @@ from .. import notes
 from ..numerics import LN2, Floats
 from ..numerics.ragged import elementwise
 from ..numerics.tails import log, log_smaller_tail
-from .base import SUGGESTIVE, Method, Score
-from .pvalues import Sample
+from .base import SUGGESTIVE, Method, Statistic
+from .pvalues import GroupedPValues
 
 _LOG_HUGE = 30  # beyond exp of this, asinh T is ln 2T and the Cauchy tail is 1 / (π T), to a double's precision
 _LITTLE_LEFT = 0.01  # of the tangents' sizes, in their sum
@@ -46,12 +46,12 @@ class Cauchy(Method):
     takes_weights = True
     tolerates_ld = True
 
-    def score(self, sample: Sample) -> Score:
+    def statistic(self, pvalues: GroupedPValues) -> Statistic:
         """asinh T, which stays finite where T does not."""
-        below_one, ones = sample.without_ones
+        below_one, ones = pvalues.without_ones
         logp = below_one.logp
-        groups = sample.groups
-        weights = sample.row_weights if self.weighted else np.broadcast_to(1.0, logp.shape)
+        groups = pvalues.groups
+        weights = pvalues.row_weights if self.weighted else np.broadcast_to(1.0, logp.shape)
         log_nearer = elementwise(log_smaller_tail, logp)
         log_scale = groups.min(log_nearer)
         terms = elementwise(_scaled_tangents, logp, log_nearer, groups.spread(log_scale))
@@ -60,18 +60,18 @@ class Cauchy(Method):
         log_size = log(np.abs(mean)) - log_scale
         size = np.where(log_size > _LOG_HUGE, log_size + LN2, np.arcsinh(np.exp(np.minimum(log_size, _LOG_HUGE))))
 
-        cancelled = sample.min_logp + np.log(sample.n) < SUGGESTIVE
+        cancelled = pvalues.min_logp + np.log(pvalues.n) < SUGGESTIVE
         if cancelled.any():
             cancelled &= mean < _LITTLE_LEFT * groups.sum(np.abs(terms)) / groups.sum(weights)
-        return Score(np.copysign(size, mean), notes={notes.P_OF_ONE: ones > 0, notes.CANCELLED: cancelled})
+        return Statistic(np.copysign(size, mean), notes={notes.P_OF_ONE: ones > 0, notes.CANCELLED: cancelled})
 
-    def log_tail(self, score: Score, sample: Sample) -> Floats:
-        near = np.log(np.arctan2(1, np.sinh(np.clip(score.value, -_LOG_HUGE, _LOG_HUGE))) / np.pi)
-        return np.where(score.value > _LOG_HUGE, np.log(2 / np.pi) - score.value, near)
+    def log_tail(self, statistic: Statistic, pvalues: GroupedPValues) -> Floats:
+        near = np.log(np.arctan2(1, np.sinh(np.clip(statistic.value, -_LOG_HUGE, _LOG_HUGE))) / np.pi)
+        return np.where(statistic.value > _LOG_HUGE, np.log(2 / np.pi) - statistic.value, near)
 
-    def statistic(self, score: Floats) -> Floats:
+    def reported_statistic(self, statistic: Floats) -> Floats:
         with np.errstate(over="ignore"):
-            return np.sinh(score)
+            return np.sinh(statistic)
 
 
 @dataclass(frozen=True)
@@ -103,16 +103,16 @@ class Harmonic(Method):
     takes_weights = True
     tolerates_ld = True
 
-    def score(self, sample: Sample) -> Score:
-        return Score(sample.groups.logsumexp(log(_shares(sample)) - sample.logp))
+    def statistic(self, pvalues: GroupedPValues) -> Statistic:
+        return Statistic(pvalues.groups.logsumexp(log(_shares(pvalues)) - pvalues.logp))
 
-    def log_tail(self, score: Score, sample: Sample) -> Floats:
-        location = sample.groups.sum(scipy.special.entr(_shares(sample))) + 1 - np.euler_gamma + np.log(np.pi / 2)
-        near = scipy.stats.landau.sf(np.exp(np.minimum(score.value, -_LOG_TINY)), loc=location, scale=np.pi / 2)
-        return np.where(score.value > -_LOG_TINY, -score.value, np.log(near))
+    def log_tail(self, statistic: Statistic, pvalues: GroupedPValues) -> Floats:
+        location = pvalues.groups.sum(scipy.special.entr(_shares(pvalues))) + 1 - np.euler_gamma + np.log(np.pi / 2)
+        near = scipy.stats.landau.sf(np.exp(np.minimum(statistic.value, -_LOG_TINY)), loc=location, scale=np.pi / 2)
+        return np.where(statistic.value > -_LOG_TINY, -statistic.value, np.log(near))
 
-    def statistic(self, score: Floats) -> Floats:
-        return np.exp(-score)
+    def reported_statistic(self, statistic: Floats) -> Floats:
+        return np.exp(-statistic)
 
 
 def _scaled_tangents(logp: Floats, log_nearer: Floats, log_scale: Floats) -> Floats:
@@ -122,5 +122,5 @@ def _scaled_tangents(logp: Floats, log_nearer: Floats, log_scale: Floats) -> Flo
     return np.where(logp < -LN2, sizes, -sizes)
 
 
-def _shares(sample: Sample) -> Floats:
-    return sample.row_weights / sample.groups.spread(sample.groups.sum(sample.row_weights))
+def _shares(pvalues: GroupedPValues) -> Floats:
+    return pvalues.row_weights / pvalues.groups.spread(pvalues.groups.sum(pvalues.row_weights))

@@ -7,8 +7,8 @@ import scipy
 
 from ..numerics import Floats
 from ..numerics.tails import gamma_quantile, log, log1mexp, log_gamma_sf
-from .base import Method, Score
-from .pvalues import Sample
+from .base import Method, Statistic
+from .pvalues import GroupedPValues
 
 _LOG_TINY = -200  # for x below exp of this, the distribution function of Gamma(a) is x^a / Γ(a + 1)
 _LOG_OF_NOTHING = -1e200  # stands for ln 0, the term of P = 1
@@ -42,24 +42,24 @@ class Lancaster(Method):
     name = "lancaster"
     takes_weights = True
 
-    def score(self, sample: Sample) -> Score:
+    def statistic(self, pvalues: GroupedPValues) -> Statistic:
         """ln(X / 2), since the terms of small weights underflow."""
-        a = _shapes(sample)
-        log_cdf = log1mexp(sample.logp)
-        terms = log(gamma_quantile(a, sample.logp, log_cdf))
+        a = _shapes(pvalues)
+        log_cdf = log1mexp(pvalues.logp)
+        terms = log(gamma_quantile(a, pvalues.logp, log_cdf))
         tiny = terms < _LOG_TINY
         terms[tiny] = np.maximum((log_cdf[tiny] + scipy.special.gammaln(a[tiny] + 1)) / a[tiny], _LOG_OF_NOTHING)
-        return Score(sample.groups.logsumexp(terms))
+        return Statistic(pvalues.groups.logsumexp(terms))
 
-    def log_tail(self, score: Score, sample: Sample) -> Floats:
-        a = sample.groups.sum(_shapes(sample))
-        log_cdf = a * np.minimum(score.value, _LOG_TINY) - scipy.special.gammaln(a + 1)
-        return np.where(score.value < _LOG_TINY, log1mexp(log_cdf), log_gamma_sf(a, np.exp(score.value)))
+    def log_tail(self, statistic: Statistic, pvalues: GroupedPValues) -> Floats:
+        a = pvalues.groups.sum(_shapes(pvalues))
+        log_cdf = a * np.minimum(statistic.value, _LOG_TINY) - scipy.special.gammaln(a + 1)
+        return np.where(statistic.value < _LOG_TINY, log1mexp(log_cdf), log_gamma_sf(a, np.exp(statistic.value)))
 
-    def statistic(self, score: Floats) -> Floats:
-        return 2 * np.exp(score)
+    def reported_statistic(self, statistic: Floats) -> Floats:
+        return 2 * np.exp(statistic)
 
 
-def _shapes(sample: Sample) -> Floats:
+def _shapes(pvalues: GroupedPValues) -> Floats:
     """A chi-square with w degrees of freedom is twice a Gamma(w / 2)."""
-    return np.broadcast_to(1.0 if sample.weights is None else sample.weights / 2, sample.values.shape)
+    return np.broadcast_to(1.0 if pvalues.weights is None else pvalues.weights / 2, pvalues.values.shape)

@@ -9,9 +9,9 @@ from .. import notes
 from ..numerics import Floats
 from ..numerics.ragged import Groups
 from .art import Art
-from .base import Null, Outcome, Part, RankMethod, Resampling
+from .base import Component, Dependence, MethodResult, RankMethod, Resampling
 from .heavy_tailed import Cauchy
-from .pvalues import Sample
+from .pvalues import GroupedPValues
 from .sums import Chisq
 
 
@@ -48,27 +48,30 @@ class Omnibus(RankMethod):
     def needs_z(self) -> bool:
         return True
 
-    def statistic(self, score: Floats) -> Floats:
-        return Cauchy().statistic(score)
+    def reported_statistic(self, statistic: Floats) -> Floats:
+        return Cauchy().reported_statistic(statistic)
 
-    def parts(self, chosen: Null) -> list[Part]:
-        under_ld = Null.INDEPENDENT if chosen is Null.INDEPENDENT else Null.CORRELATED
-        parts = [Part(Cauchy(weighted=False), Null.INDEPENDENT), Part(Chisq(directed=self.directed), under_ld)]
-        if chosen is not Null.CORRELATED:
-            parts.append(Part(Art(self.k), chosen))
-        return parts
+    def components(self, chosen: Dependence) -> list[Component]:
+        under_ld = Dependence.INDEPENDENT if chosen is Dependence.INDEPENDENT else Dependence.CORRELATED
+        components = [
+            Component(Cauchy(weighted=False), Dependence.INDEPENDENT),
+            Component(Chisq(directional=self.directional), under_ld),
+        ]
+        if chosen is not Dependence.CORRELATED:
+            components.append(Component(Art(self.k), chosen))
+        return components
 
-    def join(self, parts: list[Outcome]) -> Outcome:
-        logp = np.array([part.logp for part in parts])
+    def combine_components(self, components: list[MethodResult]) -> MethodResult:
+        logp = np.array([component.logp for component in components])
         tested = np.ones(logp.shape, dtype=bool)
-        if parts[-1].untested is not None:
-            tested[-1] = ~parts[-1].untested
+        if components[-1].untested is not None:
+            tested[-1] = ~components[-1].untested
         _, group = np.nonzero(tested)
-        outcome = Cauchy().test(Sample(logp[tested], Groups.of(group, logp.shape[1])), Resampling())
-        cauchy, chisq = parts[:2]
-        cancelled = outcome.score.notes[notes.CANCELLED] | cauchy.score.notes[notes.CANCELLED]
-        outcome.score.notes = {**chisq.score.notes, **cauchy.score.notes, notes.CANCELLED: cancelled}
+        result = Cauchy().test(GroupedPValues(logp[tested], Groups.of(group, logp.shape[1])), Resampling())
+        cauchy, chisq = components[:2]
+        cancelled = result.statistic.notes[notes.CANCELLED] | cauchy.statistic.notes[notes.CANCELLED]
+        result.statistic.notes = {**chisq.statistic.notes, **cauchy.statistic.notes, notes.CANCELLED: cancelled}
         if chisq.relative_se is not None:  # a part's share of a small result is about that of its 1 / P
-            outcome.relative_se = chisq.relative_se * scipy.special.softmax(-logp, axis=0)[1]
-        outcome.score.k_used = parts[-1].score.k_used
-        return outcome
+            result.relative_se = chisq.relative_se * scipy.special.softmax(-logp, axis=0)[1]
+        result.statistic.k_used = components[-1].statistic.k_used
+        return result

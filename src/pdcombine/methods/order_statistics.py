@@ -8,8 +8,8 @@ from .. import notes
 from ..errors import PdcombineError, is_number
 from ..numerics import Floats, Ints
 from ..numerics.tails import log, log_beta_cdf, log_hazard, logp_from_hazard
-from .base import LARGEST_COUNT, Method, Null, Outcome, Resampling, Score
-from .pvalues import Sample, Smallest
+from .base import LARGEST_COUNT, Dependence, Method, MethodResult, Resampling, Statistic
+from .pvalues import GroupedPValues, OrderStatistics
 
 
 @dataclass(frozen=True)
@@ -18,14 +18,14 @@ class _OrderMethod(Method):
 
     takes_n_tests = True
 
-    def score(self, sample: Sample) -> Score:
-        return Score(-sample.min_logp)
+    def statistic(self, pvalues: GroupedPValues) -> Statistic:
+        return Statistic(-pvalues.min_logp)
 
-    def ranks_that_count(self, n: int) -> int:
+    def n_ranks_used(self, n: int) -> int:
         return 1
 
-    def statistic(self, score: Floats) -> Floats:
-        return np.exp(-score)
+    def reported_statistic(self, statistic: Floats) -> Floats:
+        return np.exp(-statistic)
 
 
 @dataclass(frozen=True)
@@ -52,8 +52,8 @@ class Sidak(_OrderMethod):
     truncates = True
     tolerates_ld = True
 
-    def log_tail(self, score: Score, sample: Sample) -> Floats:
-        return logp_from_hazard(log_hazard(-score.value) + np.log(sample.n))
+    def log_tail(self, statistic: Statistic, pvalues: GroupedPValues) -> Floats:
+        return logp_from_hazard(log_hazard(-statistic.value) + np.log(pvalues.n))
 
 
 @dataclass(frozen=True)
@@ -86,8 +86,8 @@ class Bonferroni(_OrderMethod):
     truncates = True
     tolerates_ld = True
 
-    def log_tail(self, score: Score, sample: Sample) -> Floats:
-        return np.log(sample.n) - score.value
+    def log_tail(self, statistic: Statistic, pvalues: GroupedPValues) -> Floats:
+        return np.log(pvalues.n) - statistic.value
 
 
 @dataclass(frozen=True)
@@ -118,31 +118,31 @@ class Simes(_OrderMethod):
     tolerates_ld = True
     takes_weights = True
 
-    def score(self, sample: Sample) -> Score:
-        if self.weighted and sample.weights is not None:
-            return Score(-_weighted_simes(sample))
+    def statistic(self, pvalues: GroupedPValues) -> Statistic:
+        if self.weighted and pvalues.weights is not None:
+            return Statistic(-_weighted_simes(pvalues))
 
-        def lowest(top: Smallest) -> tuple[Floats]:
+        def lowest(top: OrderStatistics) -> tuple[Floats]:
             return ((top.logp - np.log(top.rank)).min(axis=1, where=top.present, initial=0.0),)
 
-        (log_ratio,) = sample.reduce_smallest(sample.groups.sizes, lowest)
-        return Score(-log_ratio - np.log(sample.n))
+        (log_ratio,) = pvalues.reduce_smallest(pvalues.groups.sizes, lowest)
+        return Statistic(-log_ratio - np.log(pvalues.n))
 
-    def log_tail(self, score: Score, sample: Sample) -> Floats:
-        return -score.value
+    def log_tail(self, statistic: Statistic, pvalues: GroupedPValues) -> Floats:
+        return -statistic.value
 
-    def statistic(self, score: Floats) -> Floats:
-        return np.minimum(np.exp(-score), 1.0)
+    def reported_statistic(self, statistic: Floats) -> Floats:
+        return np.minimum(np.exp(-statistic), 1.0)
 
 
-def _weighted_simes(sample: Sample) -> Floats:
-    assert sample.weights is not None
-    logp = np.empty(len(sample.groups))
-    blocks = zip(sample.groups.blocks(sample.values, np.inf), sample.groups.blocks(sample.weights, 0), strict=True)
+def _weighted_simes(pvalues: GroupedPValues) -> Floats:
+    assert pvalues.weights is not None
+    logp = np.empty(len(pvalues.groups))
+    blocks = zip(pvalues.groups.blocks(pvalues.values, np.inf), pvalues.groups.blocks(pvalues.weights, 0), strict=True)
     for (members, values), (_, weights) in blocks:
         order = values.argsort(axis=1) + values.shape[1] * np.arange(len(members))[:, None]
         held = np.cumsum(weights.take(order) / weights.max(axis=1, keepdims=True), axis=1)
-        logp[members] = (sample.to_log(values.take(order)) - log(held)).min(axis=1) + log(held[:, -1])
+        logp[members] = (pvalues.to_log(values.take(order)) - log(held)).min(axis=1) + log(held[:, -1])
     return logp
 
 
@@ -166,18 +166,18 @@ class _OfRank(_OrderMethod):
         # The rounding makes 0.1 * 30 the 3 that it is.
         return np.maximum(np.ceil(np.round(self.r * n, 9)), 1).astype(np.intp)
 
-    def rank(self, sample: Sample) -> Ints:
-        return np.minimum(self.wanted(sample.n), sample.groups.sizes)
+    def rank(self, pvalues: GroupedPValues) -> Ints:
+        return np.minimum(self.wanted(pvalues.n), pvalues.groups.sizes)
 
-    def ranks_that_count(self, n: int) -> int:
+    def n_ranks_used(self, n: int) -> int:
         return int(self.wanted(np.array([n]))[0])
 
-    def score(self, sample: Sample) -> Score:
-        rank = self.rank(sample)
-        (logp,) = sample.reduce_smallest(rank, lambda top: (self.log_statistic(top),))
-        return Score(-logp, notes={notes.TOO_FEW_ROWS: rank < self.wanted(sample.n)})
+    def statistic(self, pvalues: GroupedPValues) -> Statistic:
+        rank = self.rank(pvalues)
+        (logp,) = pvalues.reduce_smallest(rank, lambda top: (self.log_statistic(top),))
+        return Statistic(-logp, notes={notes.TOO_FEW_ROWS: rank < self.wanted(pvalues.n)})
 
-    def log_statistic(self, top: Smallest) -> Floats:
+    def log_statistic(self, top: OrderStatistics) -> Floats:
         raise NotImplementedError
 
 
@@ -210,12 +210,12 @@ class Wilkinson(_OfRank):
     name = "wilkinson"
     truncates = True
 
-    def log_statistic(self, top: Smallest) -> Floats:
+    def log_statistic(self, top: OrderStatistics) -> Floats:
         return top.last
 
-    def log_tail(self, score: Score, sample: Sample) -> Floats:
-        rank = self.rank(sample)
-        return log_beta_cdf(rank, sample.n - rank + 1, -score.value)
+    def log_tail(self, statistic: Statistic, pvalues: GroupedPValues) -> Floats:
+        rank = self.rank(pvalues)
+        return log_beta_cdf(rank, pvalues.n - rank + 1, -statistic.value)
 
 
 @dataclass(frozen=True)
@@ -224,11 +224,11 @@ class _UnderAnyDependence(_OrderMethod):
 
     tolerates_ld = True
 
-    def null_under(self, chosen: Null) -> Null:
-        return Null.ANY
+    def dependence_under(self, chosen: Dependence) -> Dependence:
+        return Dependence.ANY
 
-    def log_tail(self, score: Score, sample: Sample) -> Floats:
-        return -score.value
+    def log_tail(self, statistic: Statistic, pvalues: GroupedPValues) -> Floats:
+        return -statistic.value
 
 
 @dataclass(frozen=True)
@@ -258,7 +258,7 @@ class HolmMin(_OfRank, _UnderAnyDependence):
 
     name = "holm_min"
 
-    def log_statistic(self, top: Smallest) -> Floats:
+    def log_statistic(self, top: OrderStatistics) -> Floats:
         remaining = np.maximum(top.n[:, None] - top.rank + 1, 1)
         return np.minimum((top.logp + np.log(remaining)).max(axis=1, where=top.present, initial=-np.inf), 0)
 
@@ -286,11 +286,11 @@ class Berger(_UnderAnyDependence):
     name = "berger"
     takes_n_tests = False
 
-    def score(self, sample: Sample) -> Score:
-        return Score(-sample.to_log(sample.groups.max(sample.values)))
+    def statistic(self, pvalues: GroupedPValues) -> Statistic:
+        return Statistic(-pvalues.to_log(pvalues.groups.max(pvalues.values)))
 
-    def test(self, sample: Sample, resampling: Resampling) -> Outcome:
-        outcome = super().test(sample, resampling)
-        if sample.incomplete is not None:  # a row that was left out might have refuted the result
-            outcome.note({notes.NOT_EVERY_ROW: sample.incomplete})
-        return outcome
+    def test(self, pvalues: GroupedPValues, resampling: Resampling) -> MethodResult:
+        result = super().test(pvalues, resampling)
+        if pvalues.incomplete is not None:  # a row that was left out might have refuted the result
+            result.note({notes.NOT_EVERY_ROW: pvalues.incomplete})
+        return result

@@ -17,13 +17,13 @@ _AS_GOOD_AS_ONE = 5e-7  # a two-sided P this near 1 is 1 to six digits, as that 
 _WORTH_A_SHORTLIST = 3  # it pays if it is this many times shorter than the sample
 
 
-class Smallest(NamedTuple):
+class OrderStatistics(NamedTuple):
     """The smallest P-values of some groups, a row each."""
 
     logp: Floats  # ascending; 0, which is P = 1, beyond the row's k
     k: Ints
     n: Ints  # tests in the group
-    linked: Bools | None  # as in a Sample
+    correlated: Bools | None  # as in a Sample
 
     @property
     def rank(self) -> Ints:
@@ -40,7 +40,7 @@ class Smallest(NamedTuple):
 
 
 @dataclass
-class Sample:
+class GroupedPValues:
     """Rows of evidence in groups. No group is empty and no value is missing."""
 
     values: Floats  # P, or ln P if `logged`: the rank methods need the logarithm of only a few
@@ -51,7 +51,7 @@ class Sample:
     weights: Floats | None = None
     signs: Floats | None = None  # of the effects, for two-sided P
     known_z: Floats | None = None  # if P came from z, which is still exact where a one-sided P has rounded to 1
-    linked: Bools | None = None  # the groups whose P-values are correlated, under the correlated null
+    correlated: Bools | None = None  # the groups whose P-values are correlated, under the correlated null
     incomplete: Bools | None = None  # the groups of which a row with a P-value was left out
 
     def __post_init__(self) -> None:
@@ -81,7 +81,7 @@ class Sample:
         return self.to_log(self.groups.min(self.values))
 
     @property
-    def without_ones(self) -> tuple["Sample", Ints]:
+    def without_ones(self) -> tuple["GroupedPValues", Ints]:
         """The sample with P = 1 moved below 1, and how many were moved in each group.
 
         A 1 is a rounded or discrete P-value, yet its normal or Cauchy score would outweigh any
@@ -91,7 +91,7 @@ class Sample:
         return self._with_ones_moved or (self, np.zeros_like(self.n))
 
     @cached_property
-    def _with_ones_moved(self) -> tuple["Sample", Ints] | None:
+    def _with_ones_moved(self) -> tuple["GroupedPValues", Ints] | None:
         """None if there are none. A sample that held itself would keep its memory until the next collection."""
         ones = self.values >= (-self._near_one if self.logged else 1 - self._near_one)
         if not ones.any():
@@ -99,7 +99,9 @@ class Sample:
         highest = self.groups.max(np.where(ones, -np.inf, self.logp))
         halfway = log1mexp(log1mexp(np.maximum(highest, np.log(_LOWEST_NEIGHBOUR))) - LN2)
         values = np.where(ones, self.groups.spread(np.minimum(halfway, -1e-300)), self.logp)
-        moved = Sample(values, self.groups, True, self.alternative, self.n_tests, self.weights, linked=self.linked)
+        moved = GroupedPValues(
+            values, self.groups, True, self.alternative, self.n_tests, self.weights, correlated=self.correlated
+        )
         return moved, self.groups.sum(ones.astype(float)).astype(np.intp)
 
     @property
@@ -119,14 +121,14 @@ class Sample:
     def to_log(self, values: Floats) -> Floats:
         return values if self.logged else log(values)
 
-    def reduce_smallest(self, k: Ints, reduce: Callable[[Smallest], tuple[Array, ...]]) -> list[Array]:
+    def reduce_smallest(self, k: Ints, reduce: Callable[[OrderStatistics], tuple[Array, ...]]) -> list[Array]:
         """Apply ``reduce`` to each group's k smallest, a block of groups at a time; gather its outputs."""
         _, groups, values = self.shortlist(k)
         outputs: list[Array] = []
         for members, block in groups.sorted_blocks(values):
             wanted = k[members]
-            linked = None if self.linked is None else self.linked[members]
-            top = Smallest(self.to_log(block[:, : wanted.max()]), wanted, self.n[members], linked)
+            correlated = None if self.correlated is None else self.correlated[members]
+            top = OrderStatistics(self.to_log(block[:, : wanted.max()]), wanted, self.n[members], correlated)
             if wanted.min() < wanted.max():
                 top = top._replace(logp=np.where(top.present, top.logp, 0.0))
             parts = reduce(top)
@@ -163,22 +165,22 @@ class Sample:
         return leading if rows is None else rows[leading]
 
 
-class Draws(Sample):
+class NullDraws(GroupedPValues):
     """Normal scores as a sample, with a group in each row of the matrix. Only those that are used become P-values."""
 
     def __init__(self, z: Floats, alternative: str, weights: Floats | None, n_tests: int | None = None) -> None:
         values = -np.abs(z) if alternative == "two-sided" else -z  # they sort as their P-values do
         super().__init__(values, MatrixRows(*z.shape), alternative=alternative, weights=weights)
         self.n_tests = None if n_tests is None else np.full(len(z), n_tests)
-        self.linked = np.ones(len(z), dtype=bool)
+        self.correlated = np.ones(len(z), dtype=bool)
         self.__dict__["z"] = z
 
     @cached_property
-    def _with_ones_moved(self) -> tuple[Sample, Ints] | None:
+    def _with_ones_moved(self) -> tuple[GroupedPValues, Ints] | None:
         if self.to_log(self.values.max(keepdims=True)) < -self._near_one:
             return None
-        return Sample(
-            self.logp, self.groups, True, self.alternative, None, self.weights, linked=self.linked
+        return GroupedPValues(
+            self.logp, self.groups, True, self.alternative, None, self.weights, correlated=self.correlated
         ).without_ones
 
     def to_log(self, values: Floats) -> Floats:
@@ -187,5 +189,7 @@ class Draws(Sample):
             logp += LN2
         return logp
 
-    def reduce_smallest(self, k: Ints, reduce: Callable[[Smallest], tuple[Array, ...]]) -> list[Array]:
-        return list(reduce(Smallest(self.to_log(smallest_in_rows(self.values, int(k[0]))), k, self.n, self.linked)))
+    def reduce_smallest(self, k: Ints, reduce: Callable[[OrderStatistics], tuple[Array, ...]]) -> list[Array]:
+        return list(
+            reduce(OrderStatistics(self.to_log(smallest_in_rows(self.values, int(k[0]))), k, self.n, self.correlated))
+        )

@@ -10,8 +10,8 @@ from ..numerics.crossing import log_crossing
 from ..numerics.interpolate import by_rank_and_size
 from ..numerics.ragged import chunks
 from ..numerics.tails import log_beta_cdf, log_beta_quantile
-from .base import RankMethod, Score
-from .pvalues import Sample, Smallest
+from .base import RankMethod, Statistic
+from .pvalues import GroupedPValues, OrderStatistics
 
 _AT_TAU = 1e-12  # a P-value equal to tau counts, on any scale
 
@@ -62,37 +62,39 @@ class Rra(RankMethod):
     def ranks(self, n: Ints) -> Ints:
         return n if self.k is None else super().ranks(n)
 
-    def score_smallest(self, sample: Sample, k: Ints) -> Score:
-        def best(top: Smallest) -> tuple[Floats, Ints]:
+    def statistic_of_smallest(self, pvalues: GroupedPValues, k: Ints) -> Statistic:
+        def best(top: OrderStatistics) -> tuple[Floats, Ints]:
             counts = top.present & (top.logp <= np.log(self.tau) + _AT_TAU)
             group, column = np.nonzero(counts)
             log_rho = np.zeros(top.logp.shape)
             log_rho[counts] = log_beta_cdf(column + 1, top.n[group] - column, top.logp[counts])
             return log_rho.min(axis=1), np.where(counts[:, 0], log_rho.argmin(axis=1) + 1, 0)
 
-        log_rho, k_best = sample.reduce_smallest(k, best)
-        return Score(0.0 - log_rho, k_best=k_best)
+        log_rho, k_best = pvalues.reduce_smallest(k, best)
+        return Statistic(0.0 - log_rho, k_best=k_best)
 
-    def log_tail_at(self, score: Floats, k: Ints, n: Ints) -> Floats:
+    def log_tail_at(self, statistic: Floats, k: Ints, n: Ints) -> Floats:
         if self.tau == 1:  # any other puts kinks in the tail, which a lattice would smooth over
-            return by_rank_and_size(_log_rra, score, k, n)
-        return _log_rra(score, k, n, self.tau)
+            return by_rank_and_size(_log_rra, statistic, k, n)
+        return _log_rra(statistic, k, n, self.tau)
 
-    def statistic(self, score: Floats) -> Floats:
-        return np.exp(-score)
+    def reported_statistic(self, statistic: Floats) -> Floats:
+        return np.exp(-statistic)
 
 
-def _log_rra(score: Floats, k: Ints, n: Ints, tau: float = 1.0) -> Floats:
+def _log_rra(statistic: Floats, k: Ints, n: Ints, tau: float = 1.0) -> Floats:
     """The chance that some p(j) falls below min(τ, the ρ quantile of B_j), for groups of like k at once."""
-    result = np.zeros(len(score))
-    size_class = np.where(score > 0, np.ceil(4 * np.log(k)), -1)
+    result = np.zeros(len(statistic))
+    size_class = np.where(statistic > 0, np.ceil(4 * np.log(k)), -1)
     for each in np.unique(size_class[size_class >= 0]):
         alike = np.flatnonzero(size_class == each)
         width = int(k[alike].max())
         for part in chunks(len(alike), width):
             rows = alike[part]
             rank = np.minimum(np.arange(1, width + 1), k[rows, None])
-            log_bounds = np.minimum(log_beta_quantile(rank, n[rows, None] - rank + 1, -score[rows, None]), np.log(tau))
+            log_bounds = np.minimum(
+                log_beta_quantile(rank, n[rows, None] - rank + 1, -statistic[rows, None]), np.log(tau)
+            )
             # Once a bound has reached τ, the later ranks add nothing.
             needed = np.minimum(np.count_nonzero(log_bounds < np.log(tau), axis=1) + 1, k[rows])
             result[rows] = log_crossing(log_bounds[:, : needed.max()], needed, n[rows])

@@ -16,8 +16,8 @@ from ..numerics.tails import (
     log_hazard,
     logp_from_hazard,
 )
-from .base import RankMethod, Score
-from .pvalues import Sample
+from .base import RankMethod, Statistic
+from .pvalues import GroupedPValues
 
 _SHORT_SERIES = 16  # up to this k, the gamma tail is quickest as its finite series
 
@@ -49,12 +49,12 @@ class Rtp(RankMethod):
 
     name = "rtp"
 
-    def score_smallest(self, sample: Sample, k: Ints) -> Score:
-        (log_product,) = sample.reduce_smallest(k, lambda top: (top.logp.sum(axis=1),))
-        return Score(-log_product)
+    def statistic_of_smallest(self, pvalues: GroupedPValues, k: Ints) -> Statistic:
+        (log_product,) = pvalues.reduce_smallest(k, lambda top: (top.logp.sum(axis=1),))
+        return Statistic(-log_product)
 
-    def log_tail_at(self, score: Floats, k: Ints, n: Ints) -> Floats:
-        return log_rtp(score, k, n)
+    def log_tail_at(self, statistic: Floats, k: Ints, n: Ints) -> Floats:
+        return log_rtp(statistic, k, n)
 
 
 def log_rtp(w: Floats, k: Ints, n: Ints) -> Floats:

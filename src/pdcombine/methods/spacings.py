@@ -11,13 +11,13 @@ from ..errors import PdcombineError, check_choice, is_number
 from ..numerics import Bools, Floats, Ints
 from ..numerics.random_walk import SMALLEST_STEP, log_all_below, log_some_below
 from ..numerics.tails import LOG_EPSILON, gamma_quantile, log1mexp, log_gamma_sf, log_hazard, logp_from_hazard
-from .base import RankMethod, Score
-from .pvalues import Sample, Smallest
+from .base import RankMethod, Statistic
+from .pvalues import GroupedPValues, OrderStatistics
 
 _TIE = 1e-12  # ordered P-values this close, relatively, differ only by rounding
 
 
-def _steps(top: Smallest) -> tuple[Floats, Bools]:
+def _steps(top: OrderStatistics) -> tuple[Floats, Bools]:
     """ln(-ln Z_i), where Z_i = ((1 - p(i)) / (1 - p(i-1)))^(L - i + 1), and the groups with a tie.
 
     Under the null the Z_i are independent and uniform. A tie would make Z_i = 1, which is infinite
@@ -29,8 +29,8 @@ def _steps(top: Smallest) -> tuple[Floats, Bools]:
     present = top.present
     level = log_hazard(np.where(present, top.logp, -1.0))
     gap = level[:, :-1] - level[:, 1:]
-    if top.linked is not None:
-        gap = np.where(top.linked[:, None], np.minimum(gap, np.log1p(-1 / top.rank[1:])), gap)
+    if top.correlated is not None:
+        gap = np.where(top.correlated[:, None], np.minimum(gap, np.log1p(-1 / top.rank[1:])), gap)
     tied = gap > -_TIE * (1 + np.abs(level[:, 1:]))
     level[:, 1:] += log1mexp(np.where(tied, -1.0, gap))
     level += np.log(np.maximum(top.n[:, None] - top.rank + 1, 1))
@@ -38,9 +38,9 @@ def _steps(top: Smallest) -> tuple[Floats, Bools]:
     return level, np.count_nonzero(tied & present[:, 1:], axis=1) > 0
 
 
-def _step_notes(sample: Sample, k: Ints, tied: Bools) -> dict[str, Bools]:
-    _, ones = sample.without_ones
-    return {notes.TIES: tied, notes.P_OF_ONE: sample.groups.sizes - ones < k}
+def _step_notes(pvalues: GroupedPValues, k: Ints, tied: Bools) -> dict[str, Bools]:
+    _, ones = pvalues.without_ones
+    return {notes.TIES: tied, notes.P_OF_ONE: pvalues.groups.sizes - ones < k}
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,7 @@ class Arta(RankMethod):
 
     name = "arta"
     chooses_k = True
-    uses_gaps = True
+    uses_spacings = True
     rule: str = "all"
     rank_weights: Sequence[float] | str | None = None
 
@@ -100,10 +100,10 @@ class Arta(RankMethod):
                     "add nothing. Lower k, or use weights that fall more slowly."
                 )
 
-    def score_smallest(self, sample: Sample, k: Ints) -> Score:
+    def statistic_of_smallest(self, pvalues: GroupedPValues, k: Ints) -> Statistic:
         weights = self._weights(int(k.max()))
 
-        def extreme_sum(top: Smallest) -> tuple[Floats, Ints, Bools]:
+        def extreme_sum(top: OrderStatistics) -> tuple[Floats, Ints, Bools]:
             level, tied = _steps(top)
             normal = -scipy.special.ndtri_exp(-np.exp(level))
             tiny = level < LOG_EPSILON
@@ -115,16 +115,16 @@ class Arta(RankMethod):
             chosen = sums.argmax(axis=1) if self.rule == "all" else best
             return sums[np.arange(len(sums)), chosen], best + 1, tied
 
-        below_one, _ = sample.without_ones
+        below_one, _ = pvalues.without_ones
         t, k_best, tied = below_one.reduce_smallest(k, extreme_sum)
-        return Score(-t, k_best=k_best, notes=_step_notes(sample, k, tied))
+        return Statistic(-t, k_best=k_best, notes=_step_notes(pvalues, k, tied))
 
-    def log_tail_at(self, score: Floats, k: Ints, n: Ints) -> Floats:
+    def log_tail_at(self, statistic: Floats, k: Ints, n: Ints) -> Floats:
         tail = log_all_below if self.rule == "all" else log_some_below
-        return tail(-score, k, self._weights(int(k.max())))
+        return tail(-statistic, k, self._weights(int(k.max())))
 
-    def statistic(self, score: Floats) -> Floats:
-        return -score
+    def reported_statistic(self, statistic: Floats) -> Floats:
+        return -statistic
 
     def _weights(self, count: int) -> Floats:
         """The first weights, up to a common factor, which T does not feel."""
@@ -171,7 +171,7 @@ class RankGamma(RankMethod):
     """
 
     name = "rank_gamma"
-    uses_gaps = True
+    uses_spacings = True
     shape: float = 1.0
 
     def __post_init__(self) -> None:
@@ -179,15 +179,15 @@ class RankGamma(RankMethod):
         if not (is_number(self.shape) and 0.01 <= self.shape <= 1e6):
             raise PdcombineError(f"shape={self.shape!r} is not allowed. Give a number from 0.01 to 1e6.")
 
-    def score_smallest(self, sample: Sample, k: Ints) -> Score:
-        def gamma_sum(top: Smallest) -> tuple[Floats, Bools]:
+    def statistic_of_smallest(self, pvalues: GroupedPValues, k: Ints) -> Statistic:
+        def gamma_sum(top: OrderStatistics) -> tuple[Floats, Bools]:
             level, tied = _steps(top)
             terms = gamma_quantile(self.shape, log_sf=logp_from_hazard(level), log_cdf=-np.exp(level))
             return terms.sum(axis=1, where=top.present), tied
 
-        below_one, _ = sample.without_ones
+        below_one, _ = pvalues.without_ones
         total, tied = below_one.reduce_smallest(k, gamma_sum)
-        return Score(total, notes=_step_notes(sample, k, tied))
+        return Statistic(total, notes=_step_notes(pvalues, k, tied))
 
-    def log_tail_at(self, score: Floats, k: Ints, n: Ints) -> Floats:
-        return log_gamma_sf(k * self.shape, score)
+    def log_tail_at(self, statistic: Floats, k: Ints, n: Ints) -> Floats:
+        return log_gamma_sf(k * self.shape, statistic)

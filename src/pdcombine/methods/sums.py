@@ -19,8 +19,8 @@ from ..numerics.tails import (
     logp_from_z,
     z_from_logp,
 )
-from .base import Ld, Method, Score
-from .pvalues import Sample
+from .base import Method, NullCovariance, Statistic
+from .pvalues import GroupedPValues
 
 _CANCELLED = 1e-8  # a sum with less variance than this is rounding error
 _LOG_CENTRAL = -3  # above this ln P, Student's own function is more exact than the beta tail
@@ -50,11 +50,11 @@ class Fisher(Method):
 
     name = "fisher"
 
-    def score(self, sample: Sample) -> Score:
-        return Score(0.0 - 2 * sample.groups.sum(sample.logp))
+    def statistic(self, pvalues: GroupedPValues) -> Statistic:
+        return Statistic(0.0 - 2 * pvalues.groups.sum(pvalues.logp))
 
-    def log_tail(self, score: Score, sample: Sample) -> Floats:
-        return log_gamma_sf(sample.n, score.value / 2)
+    def log_tail(self, statistic: Statistic, pvalues: GroupedPValues) -> Floats:
+        return log_gamma_sf(pvalues.n, statistic.value / 2)
 
 
 @dataclass(frozen=True)
@@ -102,30 +102,30 @@ class Stouffer(Method):
     def needs_signs(self) -> bool:
         return self.signed
 
-    def score(self, sample: Sample) -> Score:
-        weights = sample.row_weights
-        total = sample.groups.sum
+    def statistic(self, pvalues: GroupedPValues) -> Statistic:
+        weights = pvalues.row_weights
+        total = pvalues.groups.sum
         if self.signed:
-            return Score(total(weights * sample.z) / np.sqrt(total(weights**2)), notes=_z_notes(sample))
-        if sample.alternative != "two-sided" and sample.known_z is not None:  # P may have rounded to 1; z has not
-            z = sample.z if sample.alternative == "greater" else -sample.z
-            return Score(total(weights * z) / np.sqrt(total(weights**2)))
-        below_one, ones = sample.without_ones
+            return Statistic(total(weights * pvalues.z) / np.sqrt(total(weights**2)), notes=_z_notes(pvalues))
+        if pvalues.alternative != "two-sided" and pvalues.known_z is not None:  # P may have rounded to 1; z has not
+            z = pvalues.z if pvalues.alternative == "greater" else -pvalues.z
+            return Statistic(total(weights * z) / np.sqrt(total(weights**2)))
+        below_one, ones = pvalues.without_ones
         z = -scipy.special.ndtri_exp(below_one.logp)
-        return Score(total(weights * z) / np.sqrt(total(weights**2)), notes={notes.P_OF_ONE: ones > 0})
+        return Statistic(total(weights * z) / np.sqrt(total(weights**2)), notes={notes.P_OF_ONE: ones > 0})
 
-    def log_tail(self, score: Score, sample: Sample) -> Floats:
-        return logp_from_z(score.value, sample.alternative if self.signed else "greater")
+    def log_tail(self, statistic: Statistic, pvalues: GroupedPValues) -> Floats:
+        return logp_from_z(statistic.value, pvalues.alternative if self.signed else "greater")
 
     def exact_under_ld(self, alternative: str) -> bool:
         return self.signed or alternative != "two-sided"
 
-    def log_tail_under_ld(self, score: float, sample: Sample, ld: Ld) -> float:
-        weights = sample.row_weights[0]
+    def log_tail_under_ld(self, statistic: float, pvalues: GroupedPValues, ld: NullCovariance) -> float:
+        weights = pvalues.row_weights[0]
         variance = ld.variance_of_sum(weights) / (weights @ weights)
         if variance < _CANCELLED:  # the weighted scores cancel exactly, so their sum says nothing
             return 0.0
-        return float(self.log_tail(Score(np.array([score / np.sqrt(variance)])), sample)[0])
+        return float(self.log_tail(Statistic(np.array([statistic / np.sqrt(variance)])), pvalues)[0])
 
 
 @dataclass(frozen=True)
@@ -161,19 +161,19 @@ class Chisq(Method):
     def needs_z(self) -> bool:
         return True
 
-    def score(self, sample: Sample) -> Score:
-        if self.directed:  # z² would count an effect in the other direction as evidence
-            return Score(sample.groups.sum(z_from_logp(sample.logp, "two-sided") ** 2))
-        return Score(sample.groups.sum(sample.z**2), notes=_z_notes(sample))
+    def statistic(self, pvalues: GroupedPValues) -> Statistic:
+        if self.directional:  # z² would count an effect in the other direction as evidence
+            return Statistic(pvalues.groups.sum(z_from_logp(pvalues.logp, "two-sided") ** 2))
+        return Statistic(pvalues.groups.sum(pvalues.z**2), notes=_z_notes(pvalues))
 
-    def log_tail(self, score: Score, sample: Sample) -> Floats:
-        return log_gamma_sf(sample.n / 2, score.value / 2)
+    def log_tail(self, statistic: Statistic, pvalues: GroupedPValues) -> Floats:
+        return log_gamma_sf(pvalues.n / 2, statistic.value / 2)
 
     def exact_under_ld(self, alternative: str) -> bool:
-        return not self.directed
+        return not self.directional
 
-    def log_tail_under_ld(self, score: float, sample: Sample, ld: Ld) -> float:
-        return log_weighted_chisq_sf(ld.eigenvalues, score)
+    def log_tail_under_ld(self, statistic: float, pvalues: GroupedPValues, ld: NullCovariance) -> float:
+        return log_weighted_chisq_sf(ld.eigenvalues, statistic)
 
 
 @dataclass(frozen=True)
@@ -202,15 +202,15 @@ class Pearson(Method):
     name = "pearson"
     cancels = True
 
-    def score(self, sample: Sample) -> Score:
-        below_one, ones = sample.without_ones
-        return Score(-sample.groups.logsumexp(log_hazard(below_one.logp)), notes={notes.P_OF_ONE: ones > 0})
+    def statistic(self, pvalues: GroupedPValues) -> Statistic:
+        below_one, ones = pvalues.without_ones
+        return Statistic(-pvalues.groups.logsumexp(log_hazard(below_one.logp)), notes={notes.P_OF_ONE: ones > 0})
 
-    def log_tail(self, score: Score, sample: Sample) -> Floats:
-        return log_gamma_cdf(sample.n, -score.value)
+    def log_tail(self, statistic: Statistic, pvalues: GroupedPValues) -> Floats:
+        return log_gamma_cdf(pvalues.n, -statistic.value)
 
-    def statistic(self, score: Floats) -> Floats:
-        return -2 * np.exp(-score)
+    def reported_statistic(self, statistic: Floats) -> Floats:
+        return -2 * np.exp(-statistic)
 
 
 @dataclass(frozen=True)
@@ -240,21 +240,21 @@ class MudholkarGeorge(Method):
     name = "mudholkar_george"
     cancels = True
 
-    def score(self, sample: Sample) -> Score:
-        below_one, ones = sample.without_ones
+    def statistic(self, pvalues: GroupedPValues) -> Statistic:
+        below_one, ones = pvalues.without_ones
         logits = log1mexp(below_one.logp) - below_one.logp
-        return Score(sample.groups.sum(logits), notes={notes.P_OF_ONE: ones > 0})
+        return Statistic(pvalues.groups.sum(logits), notes={notes.P_OF_ONE: ones > 0})
 
-    def log_tail(self, score: Score, sample: Sample) -> Floats:
-        n = sample.n
-        ratio = 3 * score.value**2 / (np.pi**2 * n * (5.0 * n + 2))  # t² over its degrees of freedom
+    def log_tail(self, statistic: Statistic, pvalues: GroupedPValues) -> Floats:
+        n = pvalues.n
+        ratio = 3 * statistic.value**2 / (np.pi**2 * n * (5.0 * n + 2))  # t² over its degrees of freedom
         outer = log_beta_cdf((5 * n + 4) / 2, 0.5, -np.log1p(ratio)) - LN2
         central = log(scipy.special.stdtr(5 * n + 4, -np.sqrt(ratio * (5 * n + 4))))
         outer = np.where(central > _LOG_CENTRAL, central, outer)
-        return np.where(score.value > 0, outer, log1mexp(outer))
+        return np.where(statistic.value > 0, outer, log1mexp(outer))
 
 
-def _z_notes(sample: Sample) -> dict[str, Bools]:
+def _z_notes(pvalues: GroupedPValues) -> dict[str, Bools]:
     """A one-sided P of 1 has no finite z-score, so it has been moved."""
-    from_p = sample.alternative != "two-sided" and sample.known_z is None
-    return {notes.P_OF_ONE: sample.without_ones[1] > 0} if from_p else {}
+    from_p = pvalues.alternative != "two-sided" and pvalues.known_z is None
+    return {notes.P_OF_ONE: pvalues.without_ones[1] > 0} if from_p else {}

@@ -9,8 +9,8 @@ from ..errors import PdcombineError, is_number
 from ..numerics import Floats, Ints
 from ..numerics.quadrature import log_sum
 from ..numerics.tails import log_beta, log_gamma_sf
-from .base import Method, Score
-from .pvalues import Sample
+from .base import Method, Statistic
+from .pvalues import GroupedPValues
 
 
 @dataclass(frozen=True)
@@ -55,12 +55,12 @@ class Tpm(Method):
         if not (is_number(self.tau) and 0 < self.tau <= 1):
             raise PdcombineError(f"tau={self.tau!r} is not allowed. Give a number in (0, 1], or a list of them.")
 
-    def score(self, sample: Sample) -> Score:
-        reached = sample.logp <= np.log(self.tau) + 1e-12  # a P-value equal to tau counts, on any scale
-        return Score(0.0 - sample.groups.sum(np.where(reached, sample.logp, 0.0)))
+    def statistic(self, pvalues: GroupedPValues) -> Statistic:
+        reached = pvalues.logp <= np.log(self.tau) + 1e-12  # a P-value equal to tau counts, on any scale
+        return Statistic(0.0 - pvalues.groups.sum(np.where(reached, pvalues.logp, 0.0)))
 
-    def log_tail(self, score: Score, sample: Sample) -> Floats:
-        return log_tpm(score.value, self.tau, sample.n)
+    def log_tail(self, statistic: Statistic, pvalues: GroupedPValues) -> Floats:
+        return log_tpm(statistic.value, self.tau, pvalues.n)
 
 
 def log_tpm(w: Floats, tau: float, n: Ints) -> Floats:

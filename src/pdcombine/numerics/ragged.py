@@ -29,7 +29,7 @@ def elementwise(function: Callable[..., Floats], *arrays: Array) -> Floats:
     return result
 
 
-def by_kind(pairs: Iterable[tuple[Hashable, Item]]) -> list[list[Item]]:
+def group_items(pairs: Iterable[tuple[Hashable, Item]]) -> list[list[Item]]:
     """From (kind, item) pairs, the items of each kind."""
     kinds: dict[Hashable, list[Item]] = {}
     for kind, item in pairs:

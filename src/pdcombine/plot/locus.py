@@ -8,10 +8,10 @@ import pandas as pd
 
 from ..columns.values import numbers
 from ..errors import PdcombineError, listing, warn
-from ..genomics.chromosomes import chromosomes, codes_in
+from ..genomics.chromosomes import chromosome_codes_of, normalise_chromosomes
 from ..genomics.gene_ids import match_genes
-from ..genomics.places import labels_of, overlap, places_of, refuse_repeats
-from ..genomics.tables import GENE_COLUMNS, coordinates, require
+from ..genomics.places import gene_identifiers, gene_positions, overlap, refuse_repeats
+from ..genomics.tables import GENE_COLUMNS, coordinates, require_columns
 from ..genomics.variants import describe_variants
 from ..ld.panel import Panel, source_of_panel
 from ..ld.panel_source import PanelSource
@@ -42,7 +42,9 @@ class Locus:
         low, high = max(start - window, 0), end + window
 
         places = coordinates(snps, [])
-        on_it = (chromosomes(places.chrom, codes_in(*places)) == chrom).to_numpy(dtype=bool, na_value=False)
+        on_it = (normalise_chromosomes(places.chrom, chromosome_codes_of(*places)) == chrom).to_numpy(
+            dtype=bool, na_value=False
+        )
         inside = on_it & (places.pos >= low) & (places.pos <= high)
         if not inside.any():
             raise PdcombineError(f"No SNP lies near {gene!r}, on chromosome {chrom}. Check the genome build of snps=.")
@@ -61,11 +63,11 @@ class Locus:
 def _genes(result: Points, gene: Hashable, table: pd.DataFrame | None) -> tuple[pd.DataFrame, int]:
     """Those of the result, and the row of the one that was asked for."""
     if table is not None:
-        require(table, "genes", GENE_COLUMNS, "read_genes")
+        require_columns(table, "genes", GENE_COLUMNS, "read_genes")
     frame = result.frame.reset_index(drop=True)
-    labels = labels_of(result.frame)
+    labels = gene_identifiers(result.frame)
     refuse_repeats(labels["gene"], "plot one method and trait at a time")
-    places = places_of(frame, labels, table)
+    places = gene_positions(frame, labels, table)
     if "symbol" in places and "symbol" not in labels:
         labels = labels.assign(symbol=places["symbol"])
     found = match_genes(pd.Series([gene], dtype=object), labels)["row"]

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..columns.roles import usual_column
+from ..columns.roles import find_column
 from ..columns.values import numbers
 from ..errors import PdcombineError, listing, warn
-from ..genomics.chromosomes import chromosomes
-from ..genomics.places import labels_of, places_of
+from ..genomics.chromosomes import normalise_chromosomes
+from ..genomics.places import gene_identifiers, gene_positions
 from ..numerics import Bools, Floats, Ints
 from .canvas import P_LABEL, axes, finish, marker
 from .labels import Labeller
@@ -97,17 +97,17 @@ def _squeeze_the_top(ax: "Axes", height: Floats, level: float) -> None:
 
 def _own_places(frame: pd.DataFrame) -> pd.DataFrame:
     """The result's genes, at their own positions or else at their leads'."""
-    labels = labels_of(frame)
-    places = places_of(frame, labels, None)
+    labels = gene_identifiers(frame)
+    places = gene_positions(frame, labels, None)
     if places["chrom"].isna().all():
         leads = frame.filter(regex="^lead_").rename(columns=lambda name: name.removeprefix("lead_"))
-        chrom, pos = usual_column(leads, "chrom"), usual_column(leads, "pos")
+        chrom, pos = find_column(leads, "chrom"), find_column(leads, "pos")
         if chrom is None or pos is None:
             raise PdcombineError(
                 "The result has no positions. Give genes=, as read_genes() gives, or combine with "
                 'lead_columns=["chrom", "pos"].'
             )
-        places = places_of(pd.DataFrame({"chrom": chrom.array, "start": pos.array}), labels, None)
+        places = gene_positions(pd.DataFrame({"chrom": chrom.array, "start": pos.array}), labels, None)
     return pd.concat([labels, places], axis=1)
 
 
@@ -147,7 +147,7 @@ def _match_genes(frame: pd.DataFrame, genes: pd.DataFrame) -> Ints:
 
 def _along_the_genome(genes: pd.DataFrame) -> _Genome:
     """In Mb, with the chromosomes laid end to end. The first keeps its own positions."""
-    chrom = chromosomes(genes["chrom"])
+    chrom = normalise_chromosomes(genes["chrom"])
     middle = (numbers(genes["start"]) + numbers(genes["end"])) / 2e6
     names = sorted(chrom.unique(), key=lambda name: (not name.isdigit(), name == "MT", name.zfill(3)))
     number = pd.Index(names).get_indexer(chrom)

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from ..columns.families import family_columns
-from ..columns.statistics import read_evidence
+from ..columns.statistics import read_pvalues
 from ..columns.values import numbered
 from ..errors import PdcombineError, is_number, listing
 from ..frames.grouping import grouping_of
-from ..frames.inputs import Inputs, find_traits
+from ..frames.inputs import ColumnOptions, find_traits
 from ..numerics import LN10, Bools, Floats, Ints
 
 _MOST_SERIES = 20
@@ -33,10 +33,10 @@ class Points:
     @classmethod
     def of(cls, data: object) -> "Points":
         grouping = grouping_of(data)
-        traits = find_traits(grouping, Inputs())
+        traits = find_traits(grouping, ColumnOptions())
         if grouping.keys is not None or len(traits) > 1:
             raise PdcombineError("Plots are drawn from a result, or from one column of P-values, not from a groupby.")
-        height = 0.0 - read_evidence(traits[0], "two-sided").logp / LN10
+        height = 0.0 - read_pvalues(traits[0], "two-sided").logp / LN10
         if np.isnan(height).all():
             raise PdcombineError("There is no P-value to plot. See the result's `note` column.")
         frame = grouping.frame

@@ -7,7 +7,7 @@ from itertools import dropwhile, zip_longest
 
 import pandas as pd
 
-from ...columns.names import MEMBER_NAMES, SET_NAMES, places_of, plain
+from ...columns.names import MEMBER_NAMES, SET_NAMES, column_indices, normalise_name
 from ...errors import listing, warn
 from ..formats import Format, read_as
 from ..text.delimited import Delimited
@@ -176,7 +176,7 @@ def _two_readings(file: _SetFile, taken_for: str) -> str:
 
 
 def _shows_gs(file: _SetFile) -> bool:
-    return [list(map(plain, fields)) for fields in file.lines[:1]] == [["trait", "geneset"]]
+    return [list(map(normalise_name, fields)) for fields in file.lines[:1]] == [["trait", "geneset"]]
 
 
 def _read_gs(file: _SetFile) -> pd.DataFrame:
@@ -197,7 +197,7 @@ def _unweighted(genes: list[str]) -> list[str]:
 
 def _named_columns(fields: list[str]) -> tuple[int, int] | None:
     """The places of the set and of the gene, if these are a header."""
-    sets, genes = (places_of(fields[:_WIDEST_HEADER], names) for names in (SET_NAMES, MEMBER_NAMES))
+    sets, genes = (column_indices(fields[:_WIDEST_HEADER], names) for names in (SET_NAMES, MEMBER_NAMES))
     return (sets[0], genes[0]) if sets and genes else None
 
 

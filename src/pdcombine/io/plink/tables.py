@@ -37,7 +37,7 @@ def read_variants(path: str | os.PathLike[str]) -> pd.DataFrame:
     return table.rename(columns=_OUR_NAMES)[list(_OUR_NAMES.values())]
 
 
-def read_people(path: Path) -> list[str]:
+def read_sample_ids(path: Path) -> list[str]:
     """Each person's own id, the IID, from a .fam or a .psam file."""
     rows = [line.split() for line in path.read_text(encoding="utf-8-sig", errors="replace").splitlines()]
     rows = [row for row in rows if row]

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
-from ...columns.consistency import Named, disagreements, holds_other_p_values
-from ...columns.names import P_ROLES, Role, plain
+from ...columns.consistency import Named, disagreements, holds_other_pvalues
+from ...columns.names import P_ROLES, Role, normalise_name
 from ...columns.roles import Roles
 from ...errors import listing
 from ...numerics import LN10, Floats
@@ -27,7 +27,7 @@ def about_statistics(
             f"{listing((given[role].name for role in doubted), 9)} may belong to {roles.header[roles.passed_over]!r}, "
             f"which was passed over. Name the columns that go together, with {', '.join(map(keyword, doubted))}."
         )
-    rivals = [i for i in roles.rivals_of_p if holds_other_p_values(rows[i], -LN10 * statistics["mlog10p"])]
+    rivals = [i for i in roles.rivals_of_p if holds_other_pvalues(rows[i], -LN10 * statistics["mlog10p"])]
     if rivals:
         names = listing(roles.header[i] for i in rivals)
         yield f"The P-values were taken from {given['p'].name!r}, though {names} may hold them. Choose with pvalue=."
@@ -40,7 +40,12 @@ def about_alleles(
 ) -> Iterator[str]:
     from_ids = "effect_allele" in variants and "effect_allele" not in given and "alleles" not in given
     strange = strange_alleles(list(roles.header))
-    if from_ids and strange and {"beta", "z"} & statistics.keys() and not set(map(plain, roles.header)) >= _NEALE_LAB:
+    if (
+        from_ids
+        and strange
+        and {"beta", "z"} & statistics.keys()
+        and not set(map(normalise_name, roles.header)) >= _NEALE_LAB
+    ):
         yield (
             f"The last allele of each id was taken for the effect allele, and {listing(strange)} was not used. "
             "If the effects are for that one, give effect_allele=."

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from ...columns.names import EFFECT_ROLES, OTHER_ALLELES, P_ROLES, STUDY_ROLES, USUAL_NAMES, Role, plain
+from ...columns.names import EFFECT_ROLES, OTHER_ALLELES, P_ROLES, STUDY_ROLES, USUAL_NAMES, Role, normalise_name
 from ...columns.roles import Roles, find_roles
 from ...errors import listing
 from ..text.opening import File
@@ -20,8 +20,8 @@ def find_columns(file: File, header: list[str], named: Mapping[Role, str]) -> Ro
     """``named`` has the columns that the caller chose."""
     by_hand = {role: _place_of(file, header, role, name) for role, name in named.items()}
     roles = find_roles(header, by_hand)
-    if not roles.alleles_ordered and roles.places["alt"]:
-        roles = find_roles(header, {"effect_allele": roles.places["alt"][0], **by_hand})
+    if not roles.alleles_ordered and roles.candidates["alt"]:
+        roles = find_roles(header, {"effect_allele": roles.candidates["alt"][0], **by_hand})
     roles = _of_one_analysis(roles)
     _refuse_rivals(file, roles)
     _refuse_doubtful_alleles(file, roles, "effect_allele" in named)
@@ -35,9 +35,9 @@ def renamed(roles: Roles, named: Mapping[Role, str]) -> set[int]:
     def is_renamed(role: Role, place: int) -> bool:
         usual = USUAL_NAMES[role] if role in RESULT_NAMES else ()
         by_hand = role in named and role in (*RESULT_NAMES, "log_p", *STUDY_ROLES)
-        return by_hand or plain(roles.header[place]) in usual + roles.tool.names.get(role, ())
+        return by_hand or normalise_name(roles.header[place]) in usual + roles.tool.names.get(role, ())
 
-    return {places[0] for role, places in roles.places.items() if places and is_renamed(role, places[0])}
+    return {places[0] for role, places in roles.candidates.items() if places and is_renamed(role, places[0])}
 
 
 def keyword(role: Role) -> str:
@@ -46,12 +46,12 @@ def keyword(role: Role) -> str:
 
 def strange_alleles(header: list[str]) -> list[str]:
     """The columns that hold some allele, to judge by their names."""
-    return [name for name in header if plain(name).endswith("allele") or plain(name) in OTHER_ALLELES]
+    return [name for name in header if normalise_name(name).endswith("allele") or normalise_name(name) in OTHER_ALLELES]
 
 
 def _place_of(file: File, header: list[str], role: Role, name: str) -> int:
     exact = [i for i, own in enumerate(header) if own == name]
-    places = exact or [i for i, own in enumerate(header) if plain(own) == plain(name)]
+    places = exact or [i for i, own in enumerate(header) if normalise_name(own) == normalise_name(name)]
     if len(places) != 1:
         shown = listing(header, _MOST_LISTED)
         raise file.error(f"has no one column {name!r} for {keyword(role)}. Its columns are {shown}")
@@ -65,16 +65,16 @@ def _of_one_analysis(roles: Roles) -> Roles:
     unused |= roles.doubted & {"z", *(P_ROLES if "z" in chosen else ())}
     if any(role in chosen and not roles.is_usual(role) for role in EFFECT_ROLES):
         unused.add("z")
-    places = {role: [] if role in unused - chosen else each for role, each in roles.places.items()}
-    return replace(roles, places=places, doubted=roles.doubted - unused)
+    places = {role: [] if role in unused - chosen else each for role, each in roles.candidates.items()}
+    return replace(roles, candidates=places, doubted=roles.doubted - unused)
 
 
 def _refuse_rivals(file: File, roles: Roles) -> None:
-    for role in (each for each in RESULT_NAMES if each != "id" and roles.places[each]):
-        names = [roles.header[i] for i in roles.places[role]]
+    for role in (each for each in RESULT_NAMES if each != "id" and roles.candidates[each]):
+        names = [roles.header[i] for i in roles.candidates[role]]
         # All the usual names of P are equally good. For another role the better name wins.
-        equals = USUAL_NAMES[role] if role == "p" and roles.is_usual(role) else (plain(names[0]),)
-        rivals = [name for name in names if plain(name) in equals]
+        equals = USUAL_NAMES[role] if role == "p" and roles.is_usual(role) else (normalise_name(names[0]),)
+        rivals = [name for name in names if normalise_name(name) in equals]
         if len(rivals) > 1:
             raise file.error(
                 f"has several columns that could be {RESULT_NAMES[role]}: {listing(rivals, _MOST_LISTED)}. "
@@ -89,12 +89,12 @@ def _refuse_doubtful_alleles(file: File, roles: Roles, named: bool) -> None:
             "SAIGE's second. Name them with effect_allele= and other_allele="
         )
     strange = strange_alleles(list(roles.header))
-    if strange and not named and roles.places["alt"] and roles.place("effect_allele") == roles.place("alt"):
+    if strange and not named and roles.candidates["alt"] and roles.best("effect_allele") == roles.best("alt"):
         raise file.error(f"has {listing(strange)} beside ALT, which may not be the effect allele. Give effect_allele=")
 
 
 def _require_p_values(file: File, roles: Roles, size_named: bool) -> None:
-    places = roles.places
+    places = roles.candidates
     if any(places[role] for role in P_ROLES):
         return
     how = "pvalue=, mlog10p= for -log10 P, or log_p= for ln P"

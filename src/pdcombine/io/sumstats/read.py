@@ -5,7 +5,16 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
-from ...columns.names import EFFECT_ROLES, P_ROLES, PAIRED_ALLELES, STUDY_ROLES, Role, places_of, plain, role_of
+from ...columns.names import (
+    EFFECT_ROLES,
+    P_ROLES,
+    PAIRED_ALLELES,
+    STUDY_ROLES,
+    Role,
+    column_indices,
+    normalise_name,
+    role_of,
+)
 from ...columns.roles import Roles, part_of
 from ...columns.values import MISSING_MARKS, as_text, numbers
 from ...errors import warn
@@ -86,16 +95,18 @@ def read_sumstats(
     rows, localised = _rows(raw, roles, test)
 
     def columns(role: Role) -> list[pd.Series]:
-        each = [rows[i].rename(raw.header[i]) for i in roles.places[role]]
+        each = [rows[i].rename(raw.header[i]) for i in roles.candidates[role]]
         each = [_without(series, roles.tool.missing.get(role, ())) for series in each]
         return list(map(with_points, each)) if localised and role in _NUMBERS else each
 
-    given = {role: columns(role)[0] for role, places in roles.places.items() if places}
+    given = {role: columns(role)[0] for role, places in roles.candidates.items() if places}
     if "beta" not in named and _effects_are_ratios(roles, rows, given):
         given["odds_ratio"] = given.pop("beta")
     given |= _unpacked(roles, rows, given)
     variants = variant_columns(given, columns("id"), roles.tool)
-    statistics = statistic_columns(given, lambda lost: raw.underflowed(roles.places["p"][0], rows.index[lost].tolist()))
+    statistics = statistic_columns(
+        given, lambda lost: raw.underflowed(roles.candidates["p"][0], rows.index[lost].tolist())
+    )
     doubts = [*about_statistics(roles, given, statistics, rows), *about_alleles(roles, given, variants, statistics)]
     if doubts:
         warn("\n".join([f"In {raw.file.path}:", *doubts]))
@@ -114,11 +125,11 @@ def read_sumstats(
 
 def _rows(raw: RawTable, roles: Roles, test: str | None) -> tuple[pd.DataFrame, bool]:
     """The rows of the chosen test, and whether their numbers have decimal commas or true minus signs."""
-    numeric = [i for role in _NUMBERS for i in roles.places[role]]
+    numeric = [i for role in _NUMBERS for i in roles.candidates[role]]
     sample = [row[i] for row in raw.sample for i in numeric if i < len(row)]
     decimal = decimal_mark(sample)
-    rows = raw.rows({i: str for role in _TEXT for i in roles.places[role]}, decimal)
-    tests = rows[roles.places["test"][0]] if roles.places["test"] else None
+    rows = raw.rows({i: str for role in _TEXT for i in roles.candidates[role]}, decimal)
+    tests = rows[roles.candidates["test"][0]] if roles.candidates["test"] else None
     release_after(len(rows))
     kept = rows_of_test(raw.file, tests, test, roles.tool)
     return rows if kept is None else rows[kept], decimal == "," or "−" in "".join(sample)
@@ -136,14 +147,16 @@ def _without(series: pd.Series, marks: tuple[str | float, ...]) -> pd.Series:
 def _effects_are_ratios(roles: Roles, rows: pd.DataFrame, given: dict[Role, pd.Series]) -> bool:
     if roles.tool.interval is None or "beta" not in given:
         return False
-    lower, upper = (with_points(rows[list(map(plain, roles.header)).index(name)]) for name in roles.tool.interval)
+    lower, upper = (
+        with_points(rows[list(map(normalise_name, roles.header)).index(name)]) for name in roles.tool.interval
+    )
     return is_ratio(given["beta"], lower, upper)
 
 
 def _unpacked(roles: Roles, rows: pd.DataFrame, given: dict[Role, pd.Series]) -> dict[Role, pd.Series]:
     """The numbers that a tool packs into one column, for the roles that the caller left open."""
     packed = roles.tool.packed
-    places = [] if packed is None or roles.passed_over is not None else places_of(roles.header, [packed.column])
+    places = [] if packed is None or roles.passed_over is not None else column_indices(roles.header, [packed.column])
     if packed is None or not places:
         return {}
     text = as_text(rows[places[0]])

@@ -5,7 +5,7 @@ import re
 import pandas as pd
 
 from ...columns.tools import Tool
-from ...columns.values import respelt
+from ...columns.values import recode
 from ...errors import listing, warn
 from ..text.opening import File
 
@@ -20,7 +20,7 @@ def rows_of_test(file: File, column: pd.Series | None, wanted: str | None, tool:
         if wanted is not None:
             raise file.error(f"has no TEST column in which to find test={wanted!r}. Leave it out")
         return None
-    tests = respelt(column, str.upper)
+    tests = recode(column, str.upper)
     kinds = sorted(tests.dropna().unique())
     if wanted is not None:
         if str(wanted).upper() not in kinds:

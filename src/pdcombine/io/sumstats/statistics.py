@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...columns.names import Role
-from ...columns.statistics import LOGARITHMS, Scale, Trait, effects, log_odds, read_evidence
+from ...columns.statistics import LOGARITHMS, Scale, Trait, effects, log_odds, read_pvalues
 from ...columns.values import SMALLEST_P, numbers, refuse_rows
 from ...numerics import LN10, Floats, Ints
 from ..text.fields import with_points
@@ -77,7 +77,7 @@ def _mlog10p_beside_p(values: dict[str, Floats], as_written: Callable[[Ints], li
     sizes: dict[Scale, pd.Series] = {"p": with_points(pd.Series(as_written(lost), dtype=object))}
     scales: list[Scale] = ["mlog10p", "z", "beta"] if "se" in values else ["mlog10p", "z"]
     sizes |= {scale: pd.Series(values[scale][lost]) for scale in scales if scale in values}
-    recovered = read_evidence(Trait(sizes, se=pd.Series(values["se"][lost]) if "se" in values else None))
+    recovered = read_pvalues(Trait(sizes, se=pd.Series(values["se"][lost]) if "se" in values else None))
     mlog10p[lost] = -recovered.logp / LN10
     mlog10p[lost[recovered.zeros]] = np.inf
     return mlog10p

@@ -8,7 +8,7 @@ from typing import Protocol
 
 import pandas as pd
 
-from ...columns.names import may_be_p, plain
+from ...columns.names import may_be_p, normalise_name
 from ...columns.tools import KNOWN
 from ...errors import import_extra, listing
 from ..formats import Format, read_as
@@ -61,8 +61,8 @@ def open_table(path: FilePath, named: Collection[str], trait: str | None) -> Raw
 
 def _delimited(request: _Request) -> Delimited:
     file = request.text
-    known = KNOWN | set(map(plain, request.named))
-    layout = find_layout(file, lambda fields: len(known.intersection(map(plain, fields))))
+    known = KNOWN | set(map(normalise_name, request.named))
+    layout = find_layout(file, lambda fields: len(known.intersection(map(normalise_name, fields))))
     layout = layout or find_layout(file, lambda fields: any(map(may_be_p, fields)))
     if layout is None:
         raise file.error("has no header with a name that is known here. Add one, or name its columns, as in pvalue=")
@@ -112,7 +112,9 @@ def _parquet(request: _Request) -> _InMemory:
 
 
 def _vcf_layout(request: _Request) -> Layout | None:
-    return find_layout(request.text, lambda fields: list(map(plain, fields[: len(_VCF_COLUMNS)])) == _VCF_COLUMNS)
+    return find_layout(
+        request.text, lambda fields: list(map(normalise_name, fields[: len(_VCF_COLUMNS)])) == _VCF_COLUMNS
+    )
 
 
 def _gwas_vcf(request: _Request) -> _InMemory:

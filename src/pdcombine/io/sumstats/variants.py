@@ -5,8 +5,8 @@ import pandas as pd
 from ...columns.names import Role
 from ...columns.roles import other_alleles
 from ...columns.tools import Tool
-from ...columns.values import numbers, respelt
-from ...genomics.chromosomes import HUMAN_CODES, chromosomes, codes_in
+from ...columns.values import numbers, recode
+from ...genomics.chromosomes import HUMAN_CODES, chromosome_codes_of, normalise_chromosomes
 from ..text.fields import positions
 
 _ALLELE = r"[ACGTacgt]+|[ID*-]"
@@ -36,8 +36,8 @@ def variant_columns(given: dict[Role, pd.Series], ids: list[pd.Series], tool: To
         result = _from_ids(each, result) | result
     if "chrom" in result:
         pos = numbers(result["pos"]) if "pos" in result else None
-        result["chrom"] = chromosomes(
-            result["chrom"], codes_in(result["chrom"], pos, {**HUMAN_CODES, **tool.chromosome_codes})
+        result["chrom"] = normalise_chromosomes(
+            result["chrom"], chromosome_codes_of(result["chrom"], pos, {**HUMAN_CODES, **tool.chromosome_codes})
         )
     snp = _ids(ids, result)
     return result if snp is None else {"snp": snp, **result}
@@ -49,7 +49,7 @@ def _positions(series: pd.Series) -> pd.Series:
 
 def _alleles(given: dict[Role, pd.Series]) -> dict[str, pd.Series]:
     found = {"effect_allele": given.get("effect_allele"), "other_allele": other_alleles(given)}
-    return {name: respelt(series, str.upper) for name, series in found.items() if series is not None}
+    return {name: recode(series, str.upper) for name, series in found.items() if series is not None}
 
 
 def _from_ids(ids: pd.Series, known: dict[str, pd.Series]) -> dict[str, pd.Series]:
@@ -64,7 +64,7 @@ def _from_ids(ids: pd.Series, known: dict[str, pd.Series]) -> dict[str, pd.Serie
     if lacks_place:
         found = {"chrom": parts["chrom"], "pos": _positions(parts["pos"].astype(float))}
     if lacks_alleles:
-        ref, alt = respelt(parts["ref"], str.upper), respelt(parts["alt"], str.upper)
+        ref, alt = recode(parts["ref"], str.upper), recode(parts["alt"], str.upper)
         effect = known.get("effect_allele", alt)
         found |= {"effect_allele": effect, "other_allele": ref.where(effect == alt, alt.where(effect == ref))}
     return found
@@ -75,7 +75,7 @@ def _from_locus(locus: pd.Series, alleles: pd.Series) -> dict[str, pd.Series]:
     place = locus.str.extract(r"^(?P<chrom>.+):(?P<pos>\d+)$")
     pair = alleles.str.replace('""', '"').str.extract(_HAIL_ALLELES)
     found = {"chrom": place["chrom"], "pos": _positions(place["pos"].astype(float))}
-    return found | {"effect_allele": respelt(pair["alt"], str.upper), "other_allele": respelt(pair["ref"], str.upper)}
+    return found | {"effect_allele": recode(pair["alt"], str.upper), "other_allele": recode(pair["ref"], str.upper)}
 
 
 def _ids(columns: list[pd.Series], known: dict[str, pd.Series]) -> pd.Series | None:
