@@ -4,6 +4,7 @@ import numpy as np
 import scipy
 
 from ..numerics import LN2, Floats, Ints
+from ..numerics.ragged import running
 
 WEIGHTED = ("bonferroni", "holm", "fdr_bh", "fdr_by")
 PROCEDURES = (*WEIGHTED, "hochberg", "qvalue")
@@ -50,7 +51,7 @@ def adjusted_p(
     results = np.empty((2, len(p)))
     for result, values in zip(results, both, strict=True):
         if procedure == "holm":  # it steps down
-            values = _running(np.maximum, values, rank - 1)
+            values = running(np.maximum, values, rank - 1)
         elif procedure != "bonferroni":  # these step up
             values = _from_the_end(np.minimum, values, after)
         result[order] = values
@@ -58,16 +59,4 @@ def adjusted_p(
 
 
 def _from_the_end(operation: np.ufunc, values: Floats, after: Ints) -> Floats:
-    return _running(operation, values[::-1], after[::-1])[::-1]
-
-
-def _running(operation: np.ufunc, values: Floats, before: Ints) -> Floats:
-    """A cumulative sum, minimum or maximum within each family. ``before`` counts each row's predecessors there."""
-    if np.count_nonzero(before == 0) <= 1:
-        return operation.accumulate(values)
-    values = values.copy()
-    reach = 1
-    while reach <= before.max():  # each pass doubles the rows that a value covers
-        values[reach:] = np.where(before[reach:] >= reach, operation(values[reach:], values[:-reach]), values[reach:])
-        reach *= 2
-    return values
+    return running(operation, values[::-1], after[::-1])[::-1]

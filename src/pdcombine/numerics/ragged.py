@@ -56,6 +56,18 @@ def stable_order(codes: Ints) -> Ints:
     return packed
 
 
+def running(operation: np.ufunc, values: Floats, before: Ints) -> Floats:
+    """A cumulative sum or extreme within consecutive groups. ``before`` counts a row's predecessors there."""
+    if np.count_nonzero(before == 0) <= 1:
+        return operation.accumulate(values)
+    values = values.copy()
+    reach = 1
+    while reach <= before.max():  # each pass doubles the rows that a value covers
+        values[reach:] = np.where(before[reach:] >= reach, operation(values[reach:], values[:-reach]), values[reach:])
+        reach *= 2
+    return values
+
+
 def smallest_in_rows(values: Floats, count: int) -> Floats:
     """The ``count`` smallest of each row, ascending."""
     if count > _FEW_PASSES or values.shape[1] < _WIDE:

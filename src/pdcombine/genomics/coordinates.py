@@ -1,0 +1,44 @@
+"""Genome coordinates, which put a chromosome and a position into one number, and the merging of intervals.
+
+A coordinate is a double: the chromosome's number times CHROMOSOME_SPAN, plus the position in base pairs. It is NaN
+where either is unknown. Coordinates sort along the genome, and their difference is a distance, which between
+chromosomes is larger than any within one.
+"""
+
+import numpy as np
+import pandas as pd
+
+from ..columns.roles import find_column, optional_numbers
+from ..numerics import Floats, Ints
+from ..numerics.ragged import running
+from .chromosomes import chromosome_codes_of, normalise_chromosomes
+
+CHROMOSOME_SPAN = 2.0**40  # base pairs; more than any chromosome has
+
+
+def genome_coordinates(chromosome: Ints, position: Floats) -> Floats:
+    """The coordinates of some positions. ``chromosome`` numbers the chromosomes from 0, with -1 for an unknown one."""
+    return np.where(chromosome < 0, np.nan, chromosome * CHROMOSOME_SPAN + position)
+
+
+def coordinates_of_rows(frame: pd.DataFrame) -> Floats:
+    """The coordinate of each row, from the frame's own columns. They are comparable only with each other."""
+    chrom, position = find_column(frame, "chrom"), optional_numbers(frame, "pos")
+    if chrom is None or position is None:
+        return np.full(len(frame), np.nan)
+    names = normalise_chromosomes(chrom, chromosome_codes_of(chrom, position))
+    return genome_coordinates(pd.factorize(names, sort=True)[0], position)
+
+
+def merge_intervals(start: Floats, end: Floats, gap: float, within: Ints | None = None) -> Ints:
+    """Merge the intervals that come within ``gap`` of each other: for each, the number of its merged interval.
+
+    Only intervals with the same value of ``within``, such as a gene set or a chromosome, are merged. They have to be
+    sorted by that and then by ``start``. The numbers rise from 0.
+    """
+    is_first = np.ones(len(start), dtype=bool)
+    is_first[1:] = False if within is None else within[1:] != within[:-1]
+    index = np.arange(len(start))
+    reached = running(np.maximum, end, index - np.maximum.accumulate(index * is_first))
+    is_first[1:] |= start[1:] - reached[:-1] > gap
+    return np.cumsum(is_first) - 1
