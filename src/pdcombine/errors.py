@@ -53,6 +53,15 @@ def listing(items: Iterable[object], most: int = 3) -> str:
     return ", ".join(shown)
 
 
+def id_mismatch(what: str, ids: Iterable[object], others: str, other_ids: Iterable[object], remedy: str = "") -> str:
+    """The message for two tables that have no id in common, with examples from both.
+
+    It reads "No ``what`` is among ``others``". ``remedy`` is a second way out, such as "add a 'symbol' column".
+    """
+    advice = f"Use the same kind of id in both{', or ' * bool(remedy)}{remedy}."
+    return f"No {what} ({listing(ids)}) is among {others} ({listing(other_ids)}). {advice}"
+
+
 def is_large_loss(lost: int, total: int) -> bool:
     """Whether a loss of rows or genes deserves a warning."""
     return lost >= _FEW and lost > _MUCH_LOST * total

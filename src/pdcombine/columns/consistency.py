@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import scipy
 
+from ..diagnostics import Diagnostic, warning
 from ..numerics import LN10, Bools, Floats
 from ..numerics.tails import log, z_from_logp
 from .values import numbers
@@ -43,7 +44,7 @@ class _Range(NamedTuple):
 
 def disagreements(
     mlog10p: Named | None, z: Named | None, beta: Named | None, se: Named | None, fewest_ratios: int
-) -> Iterator[str]:
+) -> Iterator[Diagnostic]:
     """Warnings. Without se, it takes ``fewest_ratios`` rows to suspect that the effects are odds ratios."""
     mlog10p, z, beta, se = map(_sampled, (mlog10p, z, beta, se))
     sizes: list[tuple[str, _Range]] = []
@@ -53,9 +54,10 @@ def disagreements(
         sizes.append((repr(z.name), _Range(np.abs(z.values), np.abs(z.values))))
 
     if beta is not None and _look_like_ratios(beta.values, se, sizes[0][1] if sizes else None, fewest_ratios):
-        yield (
+        yield warning(
+            "odds_ratio_as_beta",
             f"{beta.name!r} is never negative and lies around 1, like odds ratios, so its signs would all be "
-            "positive. If it holds odds ratios, call it 'OR', or read it with read_sumstats(odds_ratio=)."
+            "positive. If it holds odds ratios, call it 'OR', or read it with read_sumstats(odds_ratio=).",
         )
         return
     if z is not None and beta is not None:
@@ -65,20 +67,22 @@ def disagreements(
     for name, size in sizes[1:]:
         conflicts, telling = _conflicts(sizes[0][1], size)
         if conflicts > _MANY_SIZES * telling:
-            yield (
+            yield warning(
+                "statistics_disagree",
                 f"{sizes[0][0]} and {name} disagree in {conflicts:,} of {telling:,} rows compared, by more than "
                 "rounding, genomic control or another kind of test explains. They may be from different analyses, "
-                "or on another scale than their names say. Name the columns that belong together."
+                "or on another scale than their names say. Name the columns that belong together.",
             )
 
 
-def opposite_signs(statistic: Named, effect: Named, used: Named) -> Iterator[str]:
+def opposite_signs(statistic: Named, effect: Named, used: Named) -> Iterator[Diagnostic]:
     clear = (np.abs(statistic.values) > _CLEAR_SIGN) & (np.abs(effect.values) > 0)
     opposed = np.count_nonzero(clear & (np.sign(statistic.values) != np.sign(effect.values)))
     if opposed > _MANY_SIGNS * np.count_nonzero(clear):
-        yield (
+        yield warning(
+            "signs_disagree",
             f"{statistic.name!r} and {effect.name!r} differ in sign in {opposed:,} of {np.count_nonzero(clear):,} rows "
-            f"compared. The signs of {used.name!r} are used; if they are not the direction, choose with sign=."
+            f"compared. The signs of {used.name!r} are used; if they are not the direction, choose with sign=.",
         )
 
 

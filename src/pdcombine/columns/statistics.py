@@ -7,6 +7,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 import pandas as pd
 
+from ..methods.pvalues import PValues
 from ..numerics import LN10, Floats, Ints
 from ..numerics.tails import log, logp_from_z
 from .names import Role, is_odds_ratio, role_of
@@ -66,14 +67,9 @@ class Trait:
 
 @dataclass
 class PValueColumn:
-    values: Floats  # P, or ln P if `logged`; NaN where missing
-    logged: bool
+    p: PValues  # NaN where missing
     zeros: Ints  # the rows where P is 0 and nothing tells its size
     complete: bool  # no value is missing
-
-    @property
-    def logp(self) -> Floats:
-        return self.values if self.logged else log(self.values)
 
 
 def read_pvalues(trait: Trait, alternative: str = "two-sided") -> PValueColumn:
@@ -95,10 +91,10 @@ def read_pvalues(trait: Trait, alternative: str = "two-sided") -> PValueColumn:
         )
         p = np.minimum(p, 1.0)
     if lowest > _HIGHEST_FLOOR or (lowest >= SMALLEST_P and len(trait.sizes) == 1):
-        return PValueColumn(p, False, np.empty(0, dtype=np.intp), complete)
+        return PValueColumn(PValues(p, is_log=False), np.empty(0, dtype=np.intp), complete)
     rows, logp = _below_the_floor(trait, p, lowest, alternative)
     if not len(rows):
-        return PValueColumn(p, False, rows, complete)
+        return PValueColumn(PValues(p, is_log=False), rows, complete)
     everything = log(p)
     everything[rows] = logp
     return _floored(everything)
@@ -120,9 +116,9 @@ def read_signs(trait: Trait, evidence: PValueColumn, for_a_direction: bool) -> F
     signs = np.sign(signed(series)).astype(np.float32)
     flat = np.flatnonzero(signs == 0)  # an effect rounded to 0 has lost its sign, unless z is about 0 too
     if not for_a_direction:
-        signs[flat] = np.where(evidence.logp[flat] > _NO_EVIDENCE, 1.0, np.nan)
+        signs[flat] = np.where(evidence.p.log[flat] > _NO_EVIDENCE, 1.0, np.nan)
     else:  # a sign of 0 counts against both directions
-        signs[flat] = np.where(evidence.logp[flat] > _UNREMARKABLE, 0.0, np.nan)
+        signs[flat] = np.where(evidence.p.log[flat] > _UNREMARKABLE, 0.0, np.nan)
     return signs
 
 
@@ -221,4 +217,4 @@ def _z_of(trait: Trait, scale: Scale, rows: Ints | slice = _ALL) -> Floats:
 def _floored(logp: Floats) -> PValueColumn:
     zeros = np.flatnonzero(logp < _LOWEST_LOG)
     logp[zeros] = LOG_OF_ZERO
-    return PValueColumn(logp, True, zeros, not np.isnan(logp).any())
+    return PValueColumn(PValues(logp), zeros, not np.isnan(logp).any())

@@ -10,11 +10,13 @@ import pandas as pd
 from ..columns.families import family_columns
 from ..columns.statistics import Trait, read_pvalues
 from ..columns.values import SMALLEST_P, column, group_numbers, numbers, positive_weights
-from ..errors import OptionError, PdcombineError, check_choice, is_number, warn
-from ..frames.checks import SURELY_FILTERED, USUAL_FILTER, check_pvalue_column
+from ..diagnostics import Diagnostics, warning
+from ..errors import OptionError, PdcombineError, check_choice, is_number, listing
+from ..frames.checks import check_filtering, check_pvalue_column
 from ..frames.grouping import as_series, grouping_of
 from ..frames.inputs import Column, ColumnOptions, Columns, find_traits
 from ..methods.multiple_testing import PROCEDURES, WEIGHTED, adjusted_p
+from ..methods.pvalues import PValues
 from ..numerics import LN10, Bools, Floats, Ints
 from ..numerics.ragged import Groups
 from ..numerics.tails import log
@@ -22,9 +24,6 @@ from ..numerics.tails import log
 ADDED_COLUMNS = ["pvalue_adj", "mlog10p_adj", "reject"]
 _R_NAMES = {"bh": "fdr_bh", "fdr": "fdr_bh", "by": "fdr_by", "hochberg": "simes-hochberg"}
 _OURS = {"b": "bonferroni", "h": "holm", "sh": "hochberg"}  # statsmodels' short names for some of PROCEDURES
-_SURELY_SOME_NULL = 20  # tests
-_HARMLESS_CUT = 0.95
-_NOT_BY_CHANCE = np.log(1e-5)
 _MOST_TESTS = 1e12
 _MOST_PADDED = 1e8  # statsmodels' procedures need a P-value in memory for each test
 _AT_ALPHA = 1 + 1e-14  # so that rounding cannot keep an adjusted P equal to alpha from being rejected
@@ -55,8 +54,7 @@ def adjust(data: object, adjustment: Adjustment) -> pd.DataFrame:
     if len(traits) > 1:
         raise PdcombineError("adjust() corrects one P column at a time. Choose it with p=.")
     p, logp = _p_values(traits[0])
-    for doubt in check_pvalue_column(traits[0], frame, logp, logged=True):
-        warn(doubt)
+    diagnostics = Diagnostics(check_pvalue_column(traits[0], frame, PValues(logp)))
     tested = ~np.isnan(p) & (grouping.codes >= 0)
     names: list[Hashable] = [*adjustment.keys, *family_columns(frame)]
     keys = [grouping.codes, *(pd.factorize(column(frame, name, "by"))[0] for name in names)]
@@ -64,7 +62,10 @@ def adjust(data: object, adjustment: Adjustment) -> pd.DataFrame:
     weights = _weights(frame, adjustment, procedure, tested, family)
     n_tests = _n_tests(frame, adjustment, procedure, tested, family)
     if n_tests is None:
-        _doubt_a_filter(procedure, p[tested], family)
+        estimates_null = procedure == "qvalue"
+        remedy = "Adjust all the tests, and then filter." + " Or give their number as n_tests=." * (not estimates_null)
+        families = family if estimates_null else None
+        diagnostics += check_filtering(PValues(p[tested], is_log=False), traits[0].source.name, remedy, families)
     adjusted = np.full(len(p), np.nan)
     log_adjusted = np.full(len(p), np.nan)
     reject = np.zeros(len(p), dtype=bool)
@@ -84,7 +85,9 @@ def adjust(data: object, adjustment: Adjustment) -> pd.DataFrame:
             reject[members], adjusted[members] = (each[: len(members)] for each in found)
         log_adjusted = log(adjusted)
         if (np.isfinite(logp) & (adjusted < SMALLEST_P)).any():
-            warn(f"method={adjustment.method!r} cannot adjust P below 1e-308; {', '.join(map(repr, PROCEDURES))} can.")
+            text = f"method={adjustment.method!r} cannot adjust P below 1e-308; {listing(PROCEDURES, 9)} can."
+            diagnostics.append(warning("adjustment_underflows", text))
+    diagnostics.report()
     return frame.assign(pvalue_adj=adjusted, mlog10p_adj=0.0 - log_adjusted / LN10, reject=reject)
 
 
@@ -175,24 +178,6 @@ def fdrcorrection(pvals: Any, alpha: float = 0.05, method: str = "indep", is_sor
     return multipletests(pvals, alpha, names[method], is_sorted=is_sorted)[:2]
 
 
-def _doubt_a_filter(procedure: str, p: Floats, family: Ints) -> None:
-    remedy = "so the table looks filtered and the correction too small. Adjust all the tests, and then filter."
-    if procedure == "qvalue" and len(p) and _are_cut(p, family).any():
-        warn(f"A family lacks the large P-values from which q-values learn the share of nulls, {remedy}")
-    elif len(p) >= SURELY_FILTERED and p.max() <= USUAL_FILTER:
-        warn(f"No P-value is above 0.05, {remedy} Or give their number as n_tests=.")
-
-
-def _are_cut(p: Floats, family: Ints) -> Bools:
-    """Each family whose P-values stop short: null ones that fill the upper half of its range would go on to 1."""
-    families = Groups.of(family, int(family.max()) + 1)
-    largest = families.max(p)
-    in_upper_half = np.bincount(family, p > largest[family] / 2)
-    log_chance = in_upper_half * log(largest / (2 - largest))
-    stops_short = (largest < _HARMLESS_CUT) & (log_chance < _NOT_BY_CHANCE)
-    return np.where(largest <= 0.5, families.sizes >= _SURELY_SOME_NULL, stops_short)
-
-
 def _procedure(method: str, alpha: float) -> str:
     """One of PROCEDURES, or else a name that statsmodels knows."""
     from statsmodels.stats.multitest import multitest_alias
@@ -208,9 +193,9 @@ def _procedure(method: str, alpha: float) -> str:
 def _p_values(trait: Trait) -> tuple[Floats, Floats]:
     """P and ln P. Here a P of 0 stays 0."""
     evidence = read_pvalues(trait)
-    logp = evidence.logp.copy()
+    logp = evidence.p.log.copy()
     logp[evidence.zeros] = -np.inf
-    return np.exp(logp) if evidence.logged else evidence.values, logp
+    return np.exp(logp) if evidence.p.is_log else evidence.p.values, logp
 
 
 def _by_statsmodels(method: str, p: Floats, alpha: float, maxiter: int = 1) -> tuple[Bools, Floats]:

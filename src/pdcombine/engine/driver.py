@@ -46,7 +46,7 @@ def run(data: pd.DataFrame, call: Call, tell: Callable[[str], None] | None = Non
     if not call.methods:
         result = _decorrelate(table, plan, whole)
     elif inputs.direction == "either":
-        result = stronger_direction(_combine(table.towards(("up", "down")), plan, whole), len(call.methods))
+        result, _ = stronger_direction(_combine(table.towards(("up", "down")), plan, whole), len(call.methods))
     else:
         result = _combine(table if inputs.direction is None else table.towards((inputs.direction,)), plan, whole)
 

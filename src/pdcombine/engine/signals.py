@@ -91,7 +91,7 @@ def _check_the_rows(grouping: Grouping, call: Call, analysis: Ints) -> None:
     if trait.direction is None and call.inputs.two_sided:
         raise PdcombineError("signals() needs the direction of each effect. Name a signed column with sign=.")
     ids = find_ids(grouping, call.inputs)
-    values = read_pvalues(trait, call.inputs.alternative).values
+    values = read_pvalues(trait, call.inputs.alternative).p.values
     refuse_several_studies(grouping, grouping.frame.index if ids is None else ids, values, analysis)
 
 

@@ -1,6 +1,6 @@
-"""Signs that a table is not what the call takes it for. Each check raises, or gives the warnings that it has."""
+"""Checks that a table's P-values and signs are what the call takes them for. Each yields its warnings, or raises."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -11,16 +11,20 @@ from ..columns.names import is_adjusted, may_be_ratio, named_like, role_of
 from ..columns.roles import roles_of
 from ..columns.statistics import Trait, effects
 from ..columns.values import column, numbers
+from ..diagnostics import Diagnostic, warning
 from ..errors import PdcombineError, listing
-from ..numerics import LN2, LN10, Floats
+from ..methods.pvalues import PValues
+from ..numerics import LN2, LN10, Floats, Ints
 from ..numerics.ragged import Groups
 from ..numerics.tails import log
 from .grouping import Grouping
 
-USUAL_FILTER = 0.05
-SURELY_FILTERED = 1000  # rows; fewer could all be real hits
+_ROWS_WITH_NULLS = 1000  # fewer rows could all be real effects
+_FAMILY_WITH_NULLS = 20  # the same, for a procedure that relies on there being null tests
 _GENOME_WIDE = 5e-8
-_SURELY_CUT = 100  # rows, of which the largest P is just below that
+_ROWS_CUT_GENOME_WIDE = 100
+_HARMLESS_CUT = 0.95  # in P
+_NOT_BY_CHANCE = np.log(1e-5)
 _SURELY_UNSIGNED = 100  # rows; fewer could all be positive effects
 _FEWEST_OF_A_SIGN = 10  # rows; with two-sided P, 90% of as many lie above 0.5 once in a hundred tables
 _NEARLY_ALL, _MOST = 0.9, 0.75
@@ -29,66 +33,97 @@ _SURELY_NOT_EFFECTS = 8  # rows between 0 and 1; real effects are all positive o
 _FOLLOWS_Z = 0.8  # the least correlation that the sizes of real effects would have with z, in so small a table
 
 
-def check_pvalue_column(trait: Trait, frame: pd.DataFrame, values: Floats, logged: bool) -> Iterator[str]:
-    if is_adjusted(trait.source.name):
-        yield f"{trait.source.name!r} looks adjusted for multiple testing, which costs power. Give the raw P-values."
-    rivals = [name for name in trait.passed_over if holds_other_pvalues(frame[name], values if logged else log(values))]
-    if rivals:
-        yield (
-            f"The P-values were taken from {trait.source.name!r}, though {listing(rivals)} may hold "
-            "them. Choose with p=, mlog10p= or z=."
+def check_pvalue_column(trait: Trait, frame: pd.DataFrame, p: PValues) -> Iterator[Diagnostic]:
+    """Warn if the P-values look adjusted, or if another column may be the one that was meant."""
+    name = trait.source.name
+    if is_adjusted(name):
+        text = f"{name!r} looks adjusted for multiple testing, which costs power. Give the raw P-values."
+        yield warning("adjusted_pvalues", text)
+    if others := [other for other in trait.passed_over if holds_other_pvalues(frame[other], p.log)]:
+        yield warning(
+            "other_pvalue_column",
+            f"The P-values were taken from {name!r}, though {listing(others)} may hold them. "
+            "Choose with p=, mlog10p= or z=.",
         )
 
 
-def packed_numbers(trait: Trait, frame: pd.DataFrame) -> Iterator[str]:
+def check_packed_column(trait: Trait, frame: pd.DataFrame) -> Iterator[Diagnostic]:
+    """Warn of a tool's raw table that keeps its accurate statistics in a column of key=value pairs."""
     tool = roles_of(frame.columns).tool
     if tool.packed is not None and named_like(frame.columns, [tool.packed.column]) and "mlog10p" not in trait.sizes:
-        yield (
+        yield warning(
+            "capped_pvalues",
             f"This is a raw table of {tool.name}, whose P-values are capped and whose effects may be crude odds "
-            "ratios. Read its file with read_sumstats(), which takes the better numbers from its Info column."
+            "ratios. Read its file with read_sumstats(), which takes the better numbers from its Info column.",
         )
 
 
-def filtered(trait: Trait, values: Floats, logged: bool) -> Iterator[str]:
-    limit = np.log(USUAL_FILTER) if logged else USUAL_FILTER
-    if (values[:SURELY_FILTERED] > limit).any() or (values > limit).any():  # the first test is the quick one
+def check_filtering(p: PValues, name: Hashable, remedy: str, families: Ints | None = None) -> Iterator[Diagnostic]:
+    """Warn if the P-values of the column ``name`` look filtered, because the large ones of null tests are absent.
+
+    That is so if 1,000 rows have none above 0.5, or if 100 rows stop just below 5e-8.
+
+    ``families`` numbers each row's family, for a procedure that estimates the null from each family's own P-values,
+    as q-values and ``enrich`` do. None may then be missing. A family of 20 rows looks filtered if it has none above
+    0.5, or if it stops short of 1 by more than chance allows.
+    """
+    if families is None and (p.values[:_ROWS_WITH_NULLS] > p.on_scale(0.5)).any():  # settles most tables at once
         return
-    count = np.count_nonzero(values <= limit)
-    largest = np.fmax.reduce(np.exp(values) if logged else values, initial=0)
-    if count >= SURELY_FILTERED or (count >= _SURELY_CUT and _GENOME_WIDE / 2 < largest <= _GENOME_WIDE):
-        yield (
-            f"No P-value in {trait.source.name!r} is above 0.05, so the table looks filtered and the results would be "
-            "too small. Use the whole table. Without ld=, art and others can take each group's full count as n_tests=."
-        )
+    values = np.exp(p.values) if p.is_log else p.values
+    count, largest = np.count_nonzero(~np.isnan(values)), float(np.fmax.reduce(values, initial=0))
+    filtered = count >= _ROWS_WITH_NULLS and largest <= 0.5
+    filtered |= count >= _ROWS_CUT_GENOME_WIDE and _GENOME_WIDE / 2 < largest <= _GENOME_WIDE
+    where = f"in {name!r}"
+    if families is not None and count and not filtered:
+        groups = Groups.of(families, int(families.max()) + 1)
+        top = groups.max(values)
+        # Of the uniform P-values above top / 2, each is below top with probability top / (2 - top).
+        log_chance = np.bincount(families, values > top[families] / 2) * log(np.maximum(top / (2 - top), 1e-300))
+        cut = (top <= 0.5) | ((top < _HARMLESS_CUT) & (log_chance < _NOT_BY_CHANCE))
+        cut &= groups.sizes >= _FAMILY_WITH_NULLS
+        filtered, largest = bool(cut.any()), top[cut].min(initial=1)
+        where = where if len(groups) == 1 else f"of one family {where}"
+    if filtered:
+        limit = max(np.ceil(np.round(100 * largest, 6)) / 100, 0.05)
+        text = f"No P-value {where} is above {limit:g}, so the table looks filtered and the results would be too small."
+        yield warning("filtered_table", f"{text} {remedy}")
 
 
-def check_signs(trait: Trait, signs: Floats, logp: Floats) -> Iterator[str]:
+def check_signs(trait: Trait, signs: Floats, logp: Floats) -> Iterator[Diagnostic]:
+    """Warn if the signs do not look like those of the effects behind these two-sided P-values."""
     assert trait.direction is not None
+    name, signed = trait.source.name, trait.direction.name
     if signs_predict_the_side(signs, logp):
-        yield (
-            f"{trait.source.name!r} looks one-sided, as the sign of {trait.direction.name!r} tells on which side of "
-            "0.5 it is. It was taken to be two-sided. Give the two-sided P-values, or alternative= and no direction=."
+        yield warning(
+            "one_sided_pvalues",
+            f"{name!r} looks one-sided, as the sign of {signed!r} tells on which side of 0.5 it is. It was taken to be "
+            "two-sided. Give the two-sided P-values, or alternative= and no direction=.",
         )
         return
-    if trait.sign is None and not trait.rival and (doubts := list(_inconsistencies(trait, logp))):
-        yield from doubts
+    if trait.sign is None and not trait.rival and (found := list(_check_consistency(trait, logp))):
+        yield from found
         return
     if trait.rival and trait.sign is None:
-        yield (
-            f"The signs for {trait.source.name!r} were taken from {trait.direction.name!r}, which may "
-            f"belong to {trait.rival!r} instead. Name the right column with sign=."
+        yield warning(
+            "sign_of_another_analysis",
+            f"The signs for {name!r} were taken from {signed!r}, which may belong to {trait.rival!r} instead. "
+            "Name the right column with sign=.",
         )
-    is_ratio = may_be_ratio(trait.direction.name)
     positive = np.count_nonzero(signs > 0)
-    if positive and not (signs < 0).any() and (is_ratio or positive >= _SURELY_UNSIGNED or _are_shares(trait, logp)):
-        yield (
-            f"No value in {trait.direction.name!r} is negative. If it is a ratio, give its log as sign=. If it is no "
-            "effect at all, name one with sign=; with ld=, decorrelate=False needs none."
+    all_positive = positive and not (signs < 0).any()
+    if all_positive and (may_be_ratio(signed) or positive >= _SURELY_UNSIGNED or _are_methylation_levels(trait, logp)):
+        yield warning(
+            "no_negative_effect",
+            f"No value in {signed!r} is negative. If it is a ratio, give its log as sign=. If it is no "
+            "effect at all, name one with sign=; with ld=, decorrelate=False needs none.",
         )
 
 
 def signs_predict_the_side(signs: Floats, logp: Floats) -> bool:
-    """Effects that all go one way also make one sign's P-values small, but they leave the other's uniform."""
+    """Whether the P-values are one-sided: nearly all are above 0.5 for one sign, and most are below it for the other.
+
+    Real effects that all have one sign also make its P-values small, but they leave those of the other sign uniform.
+    """
     above, below = logp > -LN2, logp <= -LN2
     counts = [[np.count_nonzero(side & sign) for side in (above, below)] for sign in (signs > 0, signs < 0)]
     if min(map(sum, counts)) < _FEWEST_OF_A_SIGN:
@@ -97,8 +132,8 @@ def signs_predict_the_side(signs: Floats, logp: Floats) -> bool:
     return bool(high > _NEARLY_ALL and 1 - low > _MOST)
 
 
-def _inconsistencies(trait: Trait, logp: Floats) -> Iterator[str]:
-    """Among the columns that were found by their names."""
+def _check_consistency(trait: Trait, logp: Floats) -> Iterator[Diagnostic]:
+    """Compare P, z, beta and se, as far as they were found by their column names."""
 
     def named(series: pd.Series | None) -> Named | None:
         numeric = series is not None and pd.api.types.is_any_real_numeric_dtype(series.dtype)
@@ -111,7 +146,7 @@ def _inconsistencies(trait: Trait, logp: Floats) -> Iterator[str]:
         yield from opposite_signs(statistic, effect, used=effect)
 
 
-def _are_shares(trait: Trait, logp: Floats) -> bool:
+def _are_methylation_levels(trait: Trait, logp: Floats) -> bool:
     """Whether a `beta` that was found by its name looks like levels of methylation, and not like effects."""
     found = trait.direction
     if trait.sign is not None or trait.se is not None or found is None or role_of(found.name) != "beta":
@@ -127,15 +162,15 @@ def _are_shares(trait: Trait, logp: Floats) -> bool:
 
 
 def refuse_mixed_results(grouping: Grouping) -> None:
-    """A long result holds each gene several times; combining those rows would count it as many."""
+    """Raise if a group mixes the rows of several methods in one of our own results, which are not separate tests."""
     frame = grouping.frame
     if "n_dropped" not in frame.columns:
         return
     grouped = grouping.codes >= 0
     groups = Groups(grouping.codes[grouped], grouping.sizes)
     for name in own_columns(frame):
-        kinds = pd.factorize(column(frame, name, name))[0][grouped].astype(float)
-        mixed = np.flatnonzero(groups.min(kinds) != groups.max(kinds))
+        values = pd.factorize(column(frame, name, name))[0][grouped].astype(float)
+        mixed = np.flatnonzero(groups.min(values) != groups.max(values))
         if len(mixed) and not name.endswith("_group"):
             raise PdcombineError(
                 f"The input mixes results of several {name!r} in {grouping.name_groups(mixed)}, and these are "

@@ -11,6 +11,7 @@ from pandas.api.extensions import ExtensionArray
 from .. import notes
 from ..columns.families import mark_families
 from ..columns.roles import allele_columns
+from ..diagnostics import Diagnostics
 from ..errors import warn
 from ..methods import METHODS
 from ..methods.base import LARGEST_COUNT, Dependence, Method, MethodResult, RankMethod
@@ -138,15 +139,22 @@ def result_frame(
     return mark_families(pd.DataFrame(ordered, copy=False), keys, table.grouping.frame)
 
 
-def stronger_direction(both: pd.DataFrame, methods: int) -> pd.DataFrame:
+def stronger_direction(both: pd.DataFrame, methods: int) -> tuple[pd.DataFrame, Ints]:
     """Of each cell's rows for up and then for down, those with the smaller P-value, which is doubled for the choice."""
     up, down = np.arange(len(both)).reshape(-1, 2, methods).transpose(1, 0, 2).reshape(2, -1)
     strength = both["mlog10p"].to_numpy()
-    result = both.take(np.where(strength[down] > strength[up], down, up)).reset_index(drop=True)
+    chosen = np.where(strength[down] > strength[up], down, up)
+    result = both.take(chosen).reset_index(drop=True)
     doubled = pvalue_columns(np.minimum(LN2 - LN10 * result["mlog10p"].to_numpy(), 0))
     if "pvalue_se" in result:
         doubled["pvalue_se"] = 2 * result["pvalue_se"].to_numpy()
-    return result.assign(**doubled, direction=result["direction"].where(result["mlog10p"].notna()))
+    return result.assign(**doubled, direction=result["direction"].where(result["mlog10p"].notna())), chosen
+
+
+def note_values(diagnostics: Diagnostics, rows: int) -> ExtensionArray:
+    """The ``note`` column of a result, for diagnostics whose groups are its rows."""
+    texts, index = diagnostics.note_column(rows)
+    return pd.Index(texts).array.take(index)
 
 
 def _argument_columns(layout: _Layout, methods: Sequence[Method]) -> dict[str, Values]:

@@ -15,15 +15,16 @@ from .. import notes
 from ..columns.statistics import Trait, read_pvalues, read_signs, read_z
 from ..columns.values import column, numbers, positive_weights, refuse_rows
 from ..errors import PdcombineError, is_number
-from ..methods.pvalues import GroupedPValues
+from ..methods.pvalues import GroupedPValues, PValues
 from ..numerics import Array, Bools, Floats, Ints
 from ..numerics.ragged import Groups
 from ..numerics.tails import log, logp_from_z, one_sided, z_from_logp
-from .checks import check_pvalue_column, check_signs, filtered, packed_numbers, refuse_mixed_results
+from .checks import check_filtering, check_packed_column, check_pvalue_column, check_signs, refuse_mixed_results
 from .grouping import Grouping
 from .inputs import Column, ColumnOptions, Columns
 from .note_column import Notes
 
+_USE_EVERY_ROW = "Use the whole table. Without ld=, art and others can take each group's full count as n_tests=."
 _MOST_TESTS = 1e12  # the beta tails are checked this far
 
 
@@ -48,8 +49,8 @@ class Table:
         self.sizes = np.repeat(grouping.sizes, self.width)
 
         evidence = [read_pvalues(trait, self.alternative) for trait in traits]
-        self.logged = any(each.logged for each in evidence)
-        self.values = _join([each.logp if self.logged else each.values for each in evidence])
+        self.logged = any(each.p.is_log for each in evidence)
+        self.values = _join([each.p.log if self.logged else each.p.values for each in evidence])
         self.zeros = _join([each.zeros + i * len(frame) for i, each in enumerate(evidence)])
         self.signs: Floats | None = None  # this and the next as in a Sample
         self.known_z: Floats | None = None
@@ -221,14 +222,14 @@ class Table:
     def _look_for_misuse(self, traits: list[Trait]) -> None:
         for i, trait in enumerate(traits):
             values = self._by_trait(self.values)[i]
-            self.warnings += check_pvalue_column(trait, self.grouping.frame, values, self.logged)
-            self.warnings += packed_numbers(trait, self.grouping.frame)
+            p = PValues(values, self.logged)
+            found = [*check_pvalue_column(trait, self.grouping.frame, p)]
+            found += check_packed_column(trait, self.grouping.frame)
             if self.n_tests is None:
-                self.warnings += filtered(trait, values, self.logged)
+                found += check_filtering(p, trait.source.name, _USE_EVERY_ROW)
             if self.signs is not None:
-                self.warnings += check_signs(
-                    trait, self._by_trait(self.signs)[i], values if self.logged else log(values)
-                )
+                found += check_signs(trait, self._by_trait(self.signs)[i], p.log)
+            self.warnings += [each.text for each in found]
 
 
 def _join(parts: Sequence[Array]) -> Array:

@@ -67,7 +67,7 @@ def _attempt(
         return tables[0]
     for table, direction in zip(tables, ("up", "down"), strict=True):
         table.insert(table.columns.get_loc("beta"), "direction", direction)
-    result = stronger_direction(pd.concat(tables, ignore_index=True), methods=len(tables[0]))
+    result, _ = stronger_direction(pd.concat(tables, ignore_index=True), methods=len(tables[0]))
     return result.assign(pvalue_without_lead=np.minimum(2 * result["pvalue_without_lead"], 1))
 
 

@@ -24,9 +24,9 @@ def log_p_values(grouping: Grouping, inputs: ColumnOptions, warnings: list[str])
     if more or (trait.scale in ("z", "beta") and inputs.direction is None):
         raise PdcombineError("enrich() takes one P-value for each gene. Name its column with p=.")
     evidence = read_pvalues(trait)
-    warnings += check_pvalue_column(trait, frame, evidence.logp, logged=True)
+    warnings += [each.text for each in check_pvalue_column(trait, frame, evidence.p)]
     if inputs.direction is None:
-        return [evidence.logp]
+        return [evidence.p.log]
     if trait.direction is None and "direction" in frame.columns:  # as a result of direction="either" has
         trait = replace(trait, found_sign=frame["direction"])
     signs = read_signs(trait, evidence, for_a_direction=True)
@@ -36,8 +36,8 @@ def log_p_values(grouping: Grouping, inputs: ColumnOptions, warnings: list[str])
             f"direction= needs the sign of each effect, and {found}. Name a signed column, such as a log fold "
             'change, with sign=. A method\'s result has one after direction="either".'
         )
-    warnings += check_signs(trait, signs, evidence.logp)
-    logp = np.where(np.isnan(signs), np.nan, evidence.logp)
+    warnings += [each.text for each in check_signs(trait, signs, evidence.p.log)]
+    logp = np.where(np.isnan(signs), np.nan, evidence.p.log)
     return [one_sided(logp, side * signs > 0) for side in _SIDES[inputs.direction]]
 
 

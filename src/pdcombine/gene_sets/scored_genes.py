@@ -9,7 +9,6 @@ import pandas as pd
 from ..columns.names import GENE_TABLE_NAMES, named_like
 from ..columns.values import column, numbers
 from ..errors import PdcombineError, is_large_loss, listing
-from ..frames.checks import USUAL_FILTER
 from ..genomics.gene_ids import match_genes, normalise_gene_ids
 from ..genomics.places import PLACES, gene_identifiers, gene_positions, refuse_repeats
 from ..numerics import LN2, Floats, Ints
@@ -81,7 +80,7 @@ def _doubts_about_scores(logp: Floats, z: Floats, question: Question) -> Iterato
     if question.inputs.direction is not None:  # back to the two-sided P-values that the caller gave
         logp = log_smaller_tail(logp) + LN2
     typical_spread = np.subtract(*np.percentile(z, [90, 10])) / _NORMAL_DECILES
-    if logp.max() <= np.log(USUAL_FILTER) + _ROUNDING:
+    if logp.max() <= np.log(0.05) + _ROUNDING:
         yield "No gene has a P-value above 0.05, so the table looks filtered. Give the results for all genes."
     elif np.median(logp) > -_ROUNDING:
         yield "Most genes have P = 1, which leaves little to compare. If these are adjusted, give the raw ones."

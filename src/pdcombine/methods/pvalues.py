@@ -17,6 +17,28 @@ _AS_GOOD_AS_ONE = 5e-7  # a two-sided P this near 1 is 1 to six digits, as that 
 _WORTH_A_SHORTLIST = 3  # it pays if it is this many times shorter than the sample
 
 
+class PValues(NamedTuple):
+    """P-values, held as P or as ln P.
+
+    A column stays on the scale of P unless one of its values needs the logarithm, because the rank methods take the
+    logarithm of only the few smallest.
+    """
+
+    values: Floats
+    is_log: bool = True
+
+    @property
+    def log(self) -> Floats:
+        return self.values if self.is_log else log(self.values)
+
+    def on_scale(self, p: Floats | float) -> Floats | float:
+        """A threshold on the scale of ``values``."""
+        return np.log(p) if self.is_log else p
+
+    def take(self, rows: Ints | slice) -> "PValues":
+        return PValues(self.values[rows], self.is_log)
+
+
 class OrderStatistics(NamedTuple):
     """The smallest P-values of some groups, a row each."""
 

@@ -36,7 +36,7 @@ class Points:
         traits = find_traits(grouping, ColumnOptions())
         if grouping.keys is not None or len(traits) > 1:
             raise PdcombineError("Plots are drawn from a result, or from one column of P-values, not from a groupby.")
-        height = 0.0 - read_pvalues(traits[0], "two-sided").logp / LN10
+        height = 0.0 - read_pvalues(traits[0], "two-sided").p.log / LN10
         if np.isnan(height).all():
             raise PdcombineError("There is no P-value to plot. See the result's `note` column.")
         frame = grouping.frame

@@ -32,7 +32,8 @@ def about_statistics(
         names = listing(roles.header[i] for i in rivals)
         yield f"The P-values were taken from {given['p'].name!r}, though {names} may hold them. Choose with pvalue=."
     effect = named("beta", "beta", "odds_ratio")
-    yield from disagreements(named("mlog10p", *P_ROLES), named("z", "z"), effect, named("se", "se"), fewest_ratios=2)
+    found = disagreements(named("mlog10p", *P_ROLES), named("z", "z"), effect, named("se", "se"), fewest_ratios=2)
+    yield from (each.text for each in found)
 
 
 def about_alleles(

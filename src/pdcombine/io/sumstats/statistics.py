@@ -78,7 +78,7 @@ def _mlog10p_beside_p(values: dict[str, Floats], as_written: Callable[[Ints], li
     scales: list[Scale] = ["mlog10p", "z", "beta"] if "se" in values else ["mlog10p", "z"]
     sizes |= {scale: pd.Series(values[scale][lost]) for scale in scales if scale in values}
     recovered = read_pvalues(Trait(sizes, se=pd.Series(values["se"][lost]) if "se" in values else None))
-    mlog10p[lost] = -recovered.logp / LN10
+    mlog10p[lost] = -recovered.p.log / LN10
     mlog10p[lost[recovered.zeros]] = np.inf
     return mlog10p
 
