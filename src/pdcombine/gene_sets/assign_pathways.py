@@ -10,8 +10,9 @@ from ..columns.roles import find_column
 from ..columns.values import recode, refuse_rows
 from ..errors import PdcombineError, is_large_loss, is_number, listing, warn
 from ..genomics.chromosomes import chromosome_codes_of, normalise_chromosomes
+from ..genomics.coordinates import genome_coordinates, merge_intervals
 from ..genomics.gene_ids import dates_among, match_genes, normalise_gene_ids
-from ..genomics.tables import SPAN, coordinates, joined, require_columns
+from ..genomics.tables import joined, require_columns, snp_positions
 from ..numerics import Floats, Ints
 from ..numerics.ragged import Groups, expand
 
@@ -46,7 +47,7 @@ def assign_pathways(snps: pd.DataFrame, pathways: pd.DataFrame, distance: float 
     require_columns(pathways, "pathways", ["pathway", "gene"], "read_gene_sets")
     if not (is_number(distance) and distance >= 0):
         raise PdcombineError(f"distance={distance!r} is not allowed. Give a number of base pairs, at least 0.")
-    written, pos = coordinates(snps, ["pathway", "locus"])
+    written, pos = snp_positions(snps, ["pathway", "locus"])
     chrom = normalise_chromosomes(written, chromosome_codes_of(written, pos))
     refuse_rows(snps["gene"], np.isnan(pos) | chrom.isna().to_numpy(), "has SNPs without a position", "Drop them.")
 
@@ -127,9 +128,8 @@ def _doubt_the_case(
 
 def _loci(spans: pd.DataFrame, distance: float) -> ExtensionArray:
     """For genes in order along each pathway's chromosomes, the name of the locus of each."""
-    keys = [spans["set"], spans["chrom"]]
-    reached = spans["high"].groupby(keys).cummax().groupby(keys).shift()
-    locus = np.cumsum(~(spans["low"] - reached <= distance).to_numpy()) - 1
+    segment = spans.groupby(["set", "chrom"]).ngroup().to_numpy()
+    locus = merge_intervals(spans["low"].to_numpy(), spans["high"].to_numpy(), distance, within=segment)
     loci = spans.groupby(locus).agg({"chrom": "first", "low": "min", "high": "max"})
     names = [f"{chrom}:{low:.0f}-{high:.0f}" for chrom, low, high in loci.itertuples(index=False)]
     return pd.Index(["", *names]).array.take(locus + 1)
@@ -138,5 +138,5 @@ def _loci(spans: pd.DataFrame, distance: float) -> ExtensionArray:
 def _variant_numbers(snps: pd.DataFrame, chrom: pd.Series, pos: Floats) -> Ints:
     """A number for each id and place. Rows that share both, such as several traits', stay or go together."""
     ids = find_column(snps, "id")
-    place = pd.factorize(pd.factorize(chrom)[0] * SPAN + pos)[0]
+    place = pd.factorize(genome_coordinates(pd.factorize(chrom)[0], pos))[0]
     return place if ids is None else pd.factorize(place * (len(snps) + 1) + pd.factorize(ids)[0])[0]

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
+from ..genomics.coordinates import merge_intervals
 from ..numerics import Bools, Ints
 from ..numerics.caching import cached_property
 from .gene_z import Genes
 
 LOCUS_GAP = 1_000_000  # base pairs; LD rarely reaches further
-_BEYOND_ANY_POSITION = 2**40
 
 
 @dataclass(frozen=True)
@@ -42,12 +42,8 @@ class Members:
     @cached_property
     def locus(self) -> Ints:
         """A number for each set's members that follow each other within LOCUS_GAP."""
-        offset = self.segment * _BEYOND_ANY_POSITION
-        start, end = (np.nan_to_num(each[self.gene]).astype(np.int64) for each in (self.genes.start, self.genes.end))
-        reached = np.maximum.accumulate(offset + end)
-        starts_anew = np.ones(len(end), dtype=bool)
-        starts_anew[1:] = (offset + start)[1:] - reached[:-1] > LOCUS_GAP
-        return np.cumsum(starts_anew) - 1
+        start, end = (np.nan_to_num(each[self.gene]) for each in (self.genes.start, self.genes.end))
+        return merge_intervals(start, end, LOCUS_GAP, within=self.segment)
 
     @cached_property
     def set_of_locus(self) -> Ints:

@@ -12,7 +12,8 @@ from ..numerics import Floats, Ints
 from ..numerics.ragged import expand
 from .builds import build_of_genes, build_of_snps
 from .chromosomes import HUMAN_CODES, chromosome_codes_of, normalise_chromosomes
-from .tables import GENE_COLUMNS, SPAN, Coordinates, coordinates, joined, refuse_to_overwrite, require_columns, strands
+from .coordinates import CHROMOSOME_SPAN, genome_coordinates
+from .tables import GENE_COLUMNS, SnpPositions, joined, refuse_to_overwrite, require_columns, snp_positions, strands
 
 _WIDEST_WINDOW = 10_000_000  # base pairs; ten times any that is in use
 _LOOKS_LIKE_KILOBASES = 500  # no window in use is narrower than this, except 0
@@ -62,7 +63,7 @@ def assign_genes(snps: pd.DataFrame, genes: pd.DataFrame, window: float | tuple[
     require_columns(genes, "genes", GENE_COLUMNS, "read_genes")
     labels = [name for name in ("gene", "symbol") if name in genes.columns]
     try:
-        gene, rows = _pairs(coordinates(snps, labels), genes, window)
+        gene, rows = _pairs(snp_positions(snps, labels), genes, window)
         added = {name: genes[name].array.take(gene) for name in labels}
         del gene
         return joined(added, snps, rows)
@@ -70,19 +71,22 @@ def assign_genes(snps: pd.DataFrame, genes: pd.DataFrame, window: float | tuple[
         raise _too_many(window, "too many") from error
 
 
-def _pairs(places: Coordinates, genes: pd.DataFrame, window: float | tuple[float, float]) -> tuple[Ints, Ints]:
+def _pairs(places: SnpPositions, genes: pd.DataFrame, window: float | tuple[float, float]) -> tuple[Ints, Ints]:
     """The rows of the genes and of the SNPs that lie in them."""
     start, end = numbers(genes["start"]), numbers(genes["end"])
     refuse_rows(genes["gene"], ~(start <= end), "has genes without a start up to their end", "Correct or drop them.")
     below, above = _margins(genes, window)
     snp_chromosome, gene_chromosome, names = _chromosome_numbers(places, genes)
 
-    place = np.where(snp_chromosome < 0, np.nan, snp_chromosome * SPAN + places.pos)
+    place = genome_coordinates(snp_chromosome, places.pos)
     order = np.argsort(place, kind="stable")
     place = place[order]
-    _doubt_the_builds(place, gene_chromosome * SPAN + start, gene_chromosome * SPAN + end, names)
-    first = np.searchsorted(place, gene_chromosome * SPAN + np.maximum(start - below, 0))
-    last = np.searchsorted(place, gene_chromosome * SPAN + np.minimum(end + above, SPAN - 1), side="right")
+    _doubt_the_builds(
+        place, genome_coordinates(gene_chromosome, start), genome_coordinates(gene_chromosome, end), names
+    )
+    low = genome_coordinates(gene_chromosome, np.maximum(start - below, 0))
+    high = genome_coordinates(gene_chromosome, np.minimum(end + above, CHROMOSOME_SPAN - 1))
+    first, last = np.searchsorted(place, low), np.searchsorted(place, high, side="right")
     counts = np.where(gene_chromosome < 0, 0, last - first)
     if len(place) and len(genes) and not counts.any():
         warn("No SNP lies in any gene. Check that both tables are on one genome build, with positions in base pairs.")
@@ -113,7 +117,7 @@ def _doubt_the_builds(snps: Floats, starts: Floats, ends: Floats, names: pd.Inde
         )
 
 
-def _chromosome_numbers(snps: Coordinates, genes: pd.DataFrame) -> tuple[Ints, Ints, pd.Index]:
+def _chromosome_numbers(snps: SnpPositions, genes: pd.DataFrame) -> tuple[Ints, Ints, pd.Index]:
     """Each SNP's and each gene's, or -1 for a gene on a chromosome without SNPs; and the name of each number."""
     genes_are_human = bool(chromosome_codes_of(genes["chrom"], numbers(genes["end"])))
     codes = HUMAN_CODES if genes_are_human and chromosome_codes_of(*snps) else {}

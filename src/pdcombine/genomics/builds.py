@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..numerics import Bools, Floats
-from .tables import SPAN
+from .coordinates import genome_coordinates
 
 _BUILDS = ("GRCh37", "GRCh38")
 _SAME_END = 5000  # base pairs by which two annotations may differ in where a long gene starts or ends
@@ -41,10 +41,10 @@ def build_of_genes(starts: Floats, ends: Floats, chromosomes: pd.Index) -> str |
 def _build(kind: str, chromosomes: pd.Index, found: Callable[[Floats, Floats], Bools]) -> str | None:
     landmarks = _landmarks()
     landmarks = landmarks[(landmarks["kind"] == kind) & landmarks["chrom"].isin(chromosomes)]
-    offsets = SPAN * chromosomes.get_indexer(landmarks["chrom"])
+    chromosome = chromosomes.get_indexer(landmarks["chrom"])
     counts = {}
     for build in _BUILDS:
-        starts = offsets + landmarks[build].to_numpy()
+        starts = genome_coordinates(chromosome, landmarks[build].to_numpy())
         counts[build] = int(found(starts, starts + landmarks["length"].to_numpy()).sum())
     fewer, more = sorted(_BUILDS, key=counts.__getitem__)
     return more if counts[more] >= max(_FEWEST_FOUND, _CLEAR_LEAD * counts[fewer]) else None

@@ -11,14 +11,15 @@ from ..columns.values import numbers, recode, refuse_rows
 from ..errors import PdcombineError, listing
 from ..numerics import Floats, Ints
 from ..numerics.memory import release_after
+from .coordinates import CHROMOSOME_SPAN
 from .gene_ids import normalise_gene_ids
 
-SPAN = 2.0**40  # a place on the genome is its chromosome's number times this, plus its position
+SPAN = CHROMOSOME_SPAN
 _LARGEST_R = 1 + 1e-4  # with room for the digits that a file keeps
 GENE_COLUMNS = ["gene", "chrom", "start", "end"]
 
 
-class Coordinates(NamedTuple):
+class SnpPositions(NamedTuple):
     chrom: pd.Series  # as written
     pos: Floats
 
@@ -28,7 +29,7 @@ def require_columns(frame: object, argument: str, names: list[str], maker: str) 
         raise PdcombineError(f"{argument} must be a DataFrame with {listing(names, 9)}, as {maker}() gives.")
 
 
-def coordinates(snps: pd.DataFrame, added: list[str]) -> Coordinates:
+def snp_positions(snps: pd.DataFrame, added: list[str]) -> SnpPositions:
     """``added`` are the columns that the SNPs are about to get."""
     chrom, pos = (find_column(snps, role) if isinstance(snps, pd.DataFrame) else None for role in ("chrom", "pos"))
     if chrom is None or pos is None:
@@ -37,8 +38,10 @@ def coordinates(snps: pd.DataFrame, added: list[str]) -> Coordinates:
         )
     refuse_to_overwrite(snps, added)
     values = numbers(pos)
-    refuse_rows(pos, (values < 0) | (values >= SPAN), "holds impossible positions", "Correct or drop those rows.")
-    return Coordinates(chrom, values)
+    refuse_rows(
+        pos, (values < 0) | (values >= CHROMOSOME_SPAN), "holds impossible positions", "Correct or drop those rows."
+    )
+    return SnpPositions(chrom, values)
 
 
 def refuse_to_overwrite(snps: pd.DataFrame, added: list[str]) -> None:

@@ -14,10 +14,10 @@ from ..numerics.memory import release_after
 from ..numerics.ragged import Groups, chunks
 from .alleles import AlleleCodes, AlleleMatch, AllelePairs
 from .chromosomes import chromosome_codes_of, normalise_chromosomes
+from .coordinates import CHROMOSOME_SPAN
 from .lookup import NO_KEY, Keys, Lookup, fingerprints, mixed
 
 UNKNOWN_CHROMOSOME = -1  # the number of a chromosome that is missing, or written as 0
-_POSITION_BITS = 40
 
 
 def describe_variants(frame: pd.DataFrame, ids: pd.Index | pd.Series | None = None) -> pd.DataFrame:
@@ -154,7 +154,11 @@ class VariantIndex:
 
 
 def _place_keys(chromosome: Ints, positions: Floats) -> Keys:
-    """Chromosome and position as one key, and no key if either is unknown."""
-    known = (chromosome >= 0) & (positions > 0) & (positions < 2**_POSITION_BITS)
-    place = (chromosome.astype(np.int64) << _POSITION_BITS) + np.where(known, positions, 0).astype(np.int64)
-    return mixed(np.where(known, place, 0).astype(np.uint64))
+    """A 64-bit hash of each pair (chromosome number, position), or NO_KEY if either is unknown.
+
+    A genome coordinate would not do as a key: as a double, it resolves single base pairs on only 8,192 contigs.
+    """
+    known = (chromosome >= 0) & (positions > 0) & (positions < CHROMOSOME_SPAN)
+    keys = mixed(mixed(np.where(known, positions, 0).astype(np.uint64)) ^ chromosome.astype(np.uint64))
+    keys[~known] = NO_KEY
+    return keys

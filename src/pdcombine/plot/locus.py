@@ -11,7 +11,7 @@ from ..errors import PdcombineError, listing, warn
 from ..genomics.chromosomes import chromosome_codes_of, normalise_chromosomes
 from ..genomics.gene_ids import match_genes
 from ..genomics.places import gene_identifiers, gene_positions, overlap, refuse_repeats
-from ..genomics.tables import GENE_COLUMNS, coordinates, require_columns
+from ..genomics.tables import GENE_COLUMNS, require_columns, snp_positions
 from ..genomics.variants import describe_variants
 from ..ld.panel import Panel, source_of_panel
 from ..ld.panel_source import PanelSource
@@ -41,7 +41,7 @@ class Locus:
         chrom, start, end = genes.iloc[asked][["chrom", "start", "end"]]
         low, high = max(start - window, 0), end + window
 
-        places = coordinates(snps, [])
+        places = snp_positions(snps, [])
         on_it = (normalise_chromosomes(places.chrom, chromosome_codes_of(*places)) == chrom).to_numpy(
             dtype=bool, na_value=False
         )
@@ -50,7 +50,7 @@ class Locus:
             raise PdcombineError(f"No SNP lies near {gene!r}, on chromosome {chrom}. Check the genome build of snps=.")
         points = Points.of(snps[inside])
         variants = describe_variants(points.frame)
-        pos = coordinates(points.frame, []).pos
+        pos = snp_positions(points.frame, []).pos
         named = (variants["snp"].astype(str) == str(genes["lead"].iloc[asked])).to_numpy(dtype=bool)
         lead = int(np.lexsort((points.height, (pos >= start) & (pos <= end), named))[-1])
         shown = pd.DataFrame({"snp": variants["snp"], "x": pos / 1e6, "height": points.height})
