@@ -56,6 +56,32 @@ def test_manhattan(ax):
     assert ax.lines[-1].get_ydata()[0] == pytest.approx(-np.log10(0.05 / 4))
 
 
+@pytest.mark.parametrize(
+    ("in_result", "in_table"),
+    [
+        ({"gene": ["ENSG01.7", "ENSG02.1"]}, {"gene": ["ENSG02", "ENSG01"]}),
+        ({"gene": ["ENSG01", "ENSG02"]}, {"gene": ["ENSG02.3", "ENSG01.12"]}),
+        ({"gene": [1.0, 2.0]}, {"gene": ["2", "1"]}),
+        ({"gene": ["A", "B"]}, {"gene": [2, 1], "symbol": ["B", "A"]}),
+        ({"symbol": ["A", "B"]}, {"gene": [2, 1], "symbol": ["B", "A"]}),
+        ({"gene": ["x", "y"], "symbol": ["A", "B"]}, {"gene": [2, 1], "symbol": ["B", "A"]}),
+        ({"gene": [1, "y"], "symbol": ["A", "B"]}, {"gene": [2, 1], "symbol": ["B", "A"]}),
+        ({"gene": [1, 2], "symbol": ["B", "A"]}, {"gene": [2, 1], "symbol": ["B", "A"]}),
+    ],
+)
+def test_manhattan_matches_versioned_ids_and_then_symbols(ax, in_result, in_table):
+    table = pd.DataFrame(in_table).assign(chrom=1, start=[5e6, 2e6], end=[5e6, 2e6])
+    pd.DataFrame(in_result).assign(mlog10p=[9, 1]).pcomb.plot.manhattan(table, ax=ax)
+    assert ax.lines[0].get_xydata().round(9).tolist() == [[2, 9], [5, 1]]
+
+
+def test_manhattan_draws_a_repeated_gene_at_its_first_position_for_each_method(ax):
+    table = pd.DataFrame({"gene": ["A", "A", "A", "B"], "chrom": 1, "start": [np.nan, 2e6, 8e6, 5e6]})
+    result = pd.DataFrame({"gene": ["A", "A", "B", "B"], "p": 0.1}).groupby("gene").pcomb.combine(["fisher", "simes"])
+    result.pcomb.plot.manhattan(table.assign(end=table["start"]), ax=ax)
+    assert [ax.lines[i].get_xdata().tolist() for i in (0, 2)] == [[2, 5], [2, 5]]
+
+
 def test_one_chromosome_is_in_mb_and_no_name_covers_a_point(ax):
     rng = np.random.default_rng(0)
     start = np.sort(rng.integers(20_000_000, 50_000_000, 400))

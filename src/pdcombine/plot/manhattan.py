@@ -9,6 +9,7 @@ from ..columns.roles import find_column
 from ..columns.values import numbers
 from ..errors import PdcombineError, listing, warn
 from ..genomics.chromosomes import normalise_chromosomes
+from ..genomics.gene_ids import match_genes
 from ..genomics.places import gene_identifiers, gene_positions
 from ..numerics import Bools, Floats, Ints
 from .canvas import P_LABEL, axes, finish, marker
@@ -40,7 +41,7 @@ def draw_manhattan(
         table = _own_places(points.frame)
         gene = np.where(table["chrom"].notna(), np.arange(len(table)), -1)
     else:
-        gene = _match_genes(points.frame, table)
+        gene = _rows_in_gene_table(points.frame, table)
     if (gene < 0).any():
         warn(f"{(gene < 0).sum():,} of {len(gene):,} rows are not in the table of genes, and are not drawn.")
     points = points.where(gene >= 0)
@@ -126,17 +127,20 @@ def _name_the_peaks(
             return
 
 
-def _match_genes(frame: pd.DataFrame, genes: pd.DataFrame) -> Ints:
-    """Each result row's place in the table of genes, or -1."""
+def _rows_in_gene_table(frame: pd.DataFrame, genes: pd.DataFrame) -> Ints:
+    """For each row of the result, the first row of ``genes`` that has its gene and a position, or -1.
+
+    A match of ids takes precedence over one of symbols.
+    """
     if not isinstance(genes, pd.DataFrame) or not {"gene", "chrom", "start", "end"} <= set(genes.columns):
         raise PdcombineError("genes must be a DataFrame with gene, chrom, start and end, as read_genes() gives.")
-    placed = np.flatnonzero(genes[["chrom", "start", "end"]].notna().all(axis=1))
+    located = np.flatnonzero(genes[["chrom", "start", "end"]].notna().all(axis=1))
     best = np.full(len(frame), -1)
-    for ours, theirs in ("gene", "gene"), ("symbol", "symbol"), ("gene", "symbol"):
-        if ours in frame and theirs in genes and (best < 0).all():
-            labels = pd.Index(genes[theirs].iloc[placed].astype(str))
-            once = ~labels.duplicated()
-            best = np.append(placed[once], -1)[labels[once].get_indexer(frame[ours].astype(str))]
+    for in_result, in_table in ("gene", "gene"), ("symbol", "symbol"), ("gene", "symbol"):
+        if in_result in frame and in_table in genes:
+            first = match_genes(frame[in_result], genes[[in_table]].take(located)).groupby("place")["row"].min()
+            first = first[best[first.index] < 0]
+            best[first.index] = located[first]
     if (best < 0).all():
         raise PdcombineError(
             f"The result needs a 'gene' or 'symbol' column with ids like {listing(genes['gene'])}. "
