@@ -12,7 +12,7 @@ from ..errors import PdcombineError, is_large_loss, is_number, listing, warn
 from ..genomics.chromosomes import chromosome_codes_of, normalise_chromosomes
 from ..genomics.coordinates import genome_coordinates, merge_intervals
 from ..genomics.gene_ids import dates_among, match_genes, normalise_gene_ids
-from ..genomics.tables import joined, require_columns, snp_positions
+from ..genomics.tables import prepend_columns, require_columns, snp_positions
 from ..numerics import Floats, Ints
 from ..numerics.ragged import Groups, expand
 
@@ -74,7 +74,7 @@ def assign_pathways(snps: pd.DataFrame, pathways: pd.DataFrame, distance: float 
     pair = pd.factorize(spans["set"].to_numpy()[member] * len(snps) + _variant_numbers(snps, chrom, pos)[rows])[0]
     kept = Groups.of(pair, len(pair)).min(member.astype(float))[pair] == member
     member, rows = member[kept], rows[kept]
-    return joined({"pathway": spans["pathway"].array.take(member), "locus": locus.take(member)}, snps, rows)
+    return prepend_columns({"pathway": spans["pathway"].array.take(member), "locus": locus.take(member)}, snps, rows)
 
 
 def members_of(
@@ -88,7 +88,7 @@ def members_of(
     """The pairs of a row of ``sets`` and a row of ``genes`` that match. It says if much does not."""
     wanted = sets["gene"].where(sets["pathway"].notna())
     pairs = match_genes(wanted, genes)
-    place, row = pairs["place"].to_numpy(dtype=np.intp), pairs["row"].to_numpy(dtype=np.intp)
+    place, row = pairs["query"].to_numpy(dtype=np.intp), pairs["row"].to_numpy(dtype=np.intp)
     _doubt_the_case(wanted, genes, len(pairs), whose, tell)
     if len(genes) and wanted.notna().any() and pairs.empty:
         raise PdcombineError(

@@ -40,7 +40,7 @@ def rows_of_residuals(labels: pd.DataFrame, measured: Measured, warnings: list[s
     rows = np.full(len(labels), -1)
     for name in [name for name in ("symbol", "gene") if name in labels]:
         pairs = match_genes(measured.genes, labels[[name]])
-        rows[pairs["row"]] = pairs["place"]
+        rows[pairs["row"]] = pairs["query"]
     lacking = int(np.count_nonzero(rows < 0))
     if lacking and measured.numbered:  # some would match Entrez ids by chance
         raise PdcombineError("The residuals' columns are only numbered. Name them by the same kind of id as the genes.")

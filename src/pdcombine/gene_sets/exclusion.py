@@ -8,7 +8,7 @@ import pandas as pd
 from ..columns.values import numbers, refuse_rows
 from ..errors import PdcombineError, listing
 from ..genomics.gene_ids import match_genes
-from ..genomics.places import PLACES, overlap, spelt
+from ..genomics.places import POSITION_COLUMNS, chromosome_names, overlaps_region
 from ..numerics import Bools, Floats
 
 _MHC = ("6", 25e6, 34e6)  # this covers it on GRCh37 and GRCh38 alike
@@ -19,12 +19,12 @@ _FAR_ABOVE = 1.0  # standard deviations of the other genes' z
 def to_exclude(given: object) -> pd.DataFrame | pd.Series:
     """Regions, or the ids of genes."""
     if isinstance(given, str) and given.lower() == "mhc":
-        return pd.DataFrame([_MHC], columns=PLACES)
-    if isinstance(given, pd.DataFrame) and set(PLACES) <= set(given.columns):
+        return pd.DataFrame([_MHC], columns=POSITION_COLUMNS)
+    if isinstance(given, pd.DataFrame) and set(POSITION_COLUMNS) <= set(given.columns):
         start, end = numbers(given["start"]), numbers(given["end"])
         wrong = ~(start <= end) | given["chrom"].isna().to_numpy()
         refuse_rows(given["start"], wrong, "of exclude= has regions without a place", "Correct or drop them.")
-        return pd.DataFrame({"chrom": spelt(given).array, "start": start, "end": end})
+        return pd.DataFrame({"chrom": chromosome_names(given).array, "start": start, "end": end})
     if isinstance(given, list | tuple | set | frozenset | np.ndarray | pd.Series | pd.Index):
         return pd.Series(list(given), dtype=object)
     raise PdcombineError('exclude= takes "mhc", a table with chrom, start and end, or a list of genes.')
@@ -45,14 +45,14 @@ def excluded(
         if places["chrom"].isna().all():
             raise PdcombineError("To exclude a region, the genes need positions. Give genes=, as read_genes() gives.")
         for region in exclude.itertuples(index=False):
-            found |= overlap(places, *region)
+            found |= overlaps_region(places, *region)
         if not found.any() and list(exclude.itertuples(index=False)) != [_MHC]:
             warnings.append("No gene lies in the regions of exclude=. Give them in base pairs, on the genes' build.")
     return found
 
 
 def doubts_about_the_mhc(z: Floats, places: pd.DataFrame) -> Iterator[str]:
-    inside = overlap(places, *_MHC)
+    inside = overlaps_region(places, *_MHC)
     if _FEWEST_IN_THE_MHC <= inside.sum() < len(z) / 2:
         rest = z[~inside]
         if z[inside].mean() > rest.mean() + _FAR_ABOVE * rest.std():

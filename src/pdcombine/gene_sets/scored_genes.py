@@ -10,7 +10,7 @@ from ..columns.names import GENE_TABLE_NAMES, named_like
 from ..columns.values import column, numbers
 from ..errors import PdcombineError, is_large_loss, listing
 from ..genomics.gene_ids import match_genes, normalise_gene_ids
-from ..genomics.places import PLACES, gene_identifiers, gene_positions, refuse_repeats
+from ..genomics.places import POSITION_COLUMNS, gene_identifiers, gene_positions, refuse_repeats
 from ..numerics import LN2, Floats, Ints
 from ..numerics.tails import log, log_smaller_tail
 from .assign_pathways import members_of
@@ -147,7 +147,7 @@ def values_for(labels: pd.DataFrame, table: pd.DataFrame, argument: str) -> tupl
             "Index it by the same kind of id, or by symbol."
         )
     values = np.full((len(labels), table.shape[1]), np.nan)
-    values[pairs["row"]] = table.to_numpy()[pairs["place"]]
+    values[pairs["row"]] = table.to_numpy()[pairs["query"]]
     return values, np.isnan(values[pairs["row"]]).sum(axis=0)
 
 
@@ -156,7 +156,7 @@ def _doubts_about_places(frame: pd.DataFrame, places: pd.DataFrame) -> Iterator[
     if unplaced < len(places):
         if is_large_loss(unplaced, len(places)):
             yield f"{unplaced:,} of {len(places):,} genes have no position, and were taken to be independent."
-    elif any(named_like(frame.columns, GENE_TABLE_NAMES[role]) for role in PLACES):
+    elif any(named_like(frame.columns, GENE_TABLE_NAMES[role]) for role in POSITION_COLUMNS):
         yield "The genes' positions need chrom, start and end. Rename those columns, or give genes=."
 
 

@@ -1,1 +1,1 @@
-"""Chromosomes, builds and gene ids, and the assignment of SNPs to genes and of genes to pathways."""
+"""Chromosomes, coordinates, genome builds, alleles and gene ids, and the assignment of SNPs to genes."""

@@ -1,4 +1,4 @@
-"""How a row's alleles fit a reference's, and what that makes of the row."""
+"""Allele harmonisation: how a variant's effect and other allele correspond to those of a reference."""
 
 from enum import IntEnum
 from typing import NamedTuple
@@ -11,7 +11,11 @@ from ..numerics import Bools, Ints
 
 
 class AlleleMatch(IntEnum):
-    """What became of a variant. Among several candidates, the lowest wins."""
+    """The outcome of matching a variant to a reference. The names are the values of the ``fate`` column of ``align``.
+
+    Among several candidates in the reference, the one with the lowest value is chosen. A palindromic SNP (A/T or C/G)
+    has the same alleles on both strands, so its alleles cannot reveal a strand flip.
+    """
 
     same = 0
     swapped = 1
@@ -27,37 +31,42 @@ class AlleleMatch(IntEnum):
 
 FLIPPED = (AlleleMatch.swapped, AlleleMatch.other_strand_swapped, AlleleMatch.palindromic_swapped)
 
-# Alleles are numbered. A base's complement is _T less its number.
-_FIRST_NUMBERS = ("A", "C", "G", "T", "I", "D")
+# Alleles are coded as integers, these first. The complement of a base is _T minus its code.
+_STANDARD_ALLELES = ("A", "C", "G", "T", "I", "D")
 _T, _INSERTION, _DELETION = 3, 4, 5
-_UNKNOWN = -1  # a gap in the column
-_NO_COLUMN = -2
-_BLANKS = {"0", "?", *(mark.upper() for mark in MISSING_MARKS)} - {"-"}  # "-" is the allele of a deletion
+_UNKNOWN = -1  # a missing allele
+_NO_COLUMN = -2  # the table has no alleles, so they are not checked
+_MISSING_ALLELES = {"0", "?", *(mark.upper() for mark in MISSING_MARKS)} - {"-"}  # "-" is the allele of a deletion
 
 
-def has_status(fate: Ints, *wanted: AlleleMatch) -> Bools:
+def has_status(status: Ints, *wanted: AlleleMatch) -> Bools:
+    """Which of these `AlleleMatch` values are among ``wanted``. Faster than ``np.isin``."""
     table = np.zeros(len(AlleleMatch), dtype=bool)
     table[list(wanted)] = True
-    return table[fate]
+    return table[status]
 
 
-def has_ambiguous_strand(fate: Ints, groups: Ints) -> Bools:
-    """The A/T and C/G SNPs of the groups in which some other SNP is on the other strand."""
-    doubtful = are_palindromic(fate)
-    doubtful[doubtful] = np.isin(groups[doubtful], groups_with_strand_flips(fate, groups))
-    return doubtful
+def has_ambiguous_strand(status: Ints, groups: Ints) -> Bools:
+    """Which variants are palindromic SNPs in a group where another SNP is on the reference's other strand.
+
+    ``status`` has each variant's `AlleleMatch`, and ``groups`` its group number.
+    """
+    ambiguous = are_palindromic(status)
+    ambiguous[ambiguous] = np.isin(groups[ambiguous], groups_with_strand_flips(status, groups))
+    return ambiguous
 
 
-def groups_with_strand_flips(fate: Ints, groups: Ints) -> Ints:
-    return np.unique(groups[has_status(fate, AlleleMatch.other_strand, AlleleMatch.other_strand_swapped)])
+def groups_with_strand_flips(status: Ints, groups: Ints) -> Ints:
+    """The numbers of the groups that have a SNP on the reference's other strand, ascending."""
+    return np.unique(groups[has_status(status, AlleleMatch.other_strand, AlleleMatch.other_strand_swapped)])
 
 
-def are_palindromic(fate: Ints) -> Bools:
-    return has_status(fate, AlleleMatch.palindromic, AlleleMatch.palindromic_swapped)
+def are_palindromic(status: Ints) -> Bools:
+    return has_status(status, AlleleMatch.palindromic, AlleleMatch.palindromic_swapped)
 
 
 class AllelePairs(NamedTuple):
-    """Each variant's two alleles, as numbers."""
+    """Each variant's two alleles, as codes from `AlleleCodes`. A negative code means that the allele is unknown."""
 
     effect: Ints
     other: Ints
@@ -78,44 +87,47 @@ class AllelePairs(NamedTuple):
         return self.complete & (self.effect + self.other == _T)
 
     @property
-    def are_i_and_d(self) -> Bools:
+    def are_indel_codes(self) -> Bools:
         """Whether an indel is written as I and D, in place of its sequences."""
         return (self.effect == _INSERTION) | (self.effect == _DELETION)
 
 
 class AlleleCodes:
-    """The numbers of the alleles seen so far."""
+    """An integer code for each distinct allele. It starts as a copy of ``known``, and grows as alleles are encoded."""
 
     def __init__(self, known: "AlleleCodes | None" = None) -> None:
-        first = {allele: i for i, allele in enumerate(_FIRST_NUMBERS)}
-        self._numbers: dict[str, int] = first if known is None else dict(known._numbers)
+        first = {allele: i for i, allele in enumerate(_STANDARD_ALLELES)}
+        self._codes: dict[str, int] = first if known is None else dict(known._codes)
 
     def pairs(self, variants: pd.DataFrame) -> AllelePairs:
+        """Encode the columns ``effect_allele`` and ``other_allele``, either of which may be absent."""
         if "effect_allele" not in variants:
             return AllelePairs(np.full(len(variants), _NO_COLUMN, np.int32), np.full(len(variants), _UNKNOWN, np.int32))
-        effect = self._numbered(variants["effect_allele"])
-        other = (
-            self._numbered(variants["other_allele"]) if "other_allele" in variants else np.full_like(effect, _UNKNOWN)
-        )
+        effect = self._encode(variants["effect_allele"])
+        other = self._encode(variants["other_allele"]) if "other_allele" in variants else np.full_like(effect, _UNKNOWN)
         return AllelePairs(effect, other)
 
-    def fit(self, rows: AllelePairs, reference: AllelePairs) -> Ints:
-        """The Fate of each row beside its candidate: one of the four that match, or allele_mismatch."""
+    def compare(self, rows: AllelePairs, reference: AllelePairs) -> Ints:
+        """The `AlleleMatch` of each row with the reference variant at the same index.
+
+        It is same, swapped, other_strand, other_strand_swapped or allele_mismatch.
+        """
         same = (rows.effect == reference.effect) & (rows.other == reference.other)
         swapped = (rows.effect == reference.other) & (rows.other == reference.effect)
-        fate = np.where(same, np.int8(AlleleMatch.same), np.int8(AlleleMatch.swapped))
-        rest = np.flatnonzero(~((same | swapped) & (rows.effect >= 0)))  # few, as a rule
+        status = np.where(same, np.int8(AlleleMatch.same), np.int8(AlleleMatch.swapped))
+        rest = np.flatnonzero(~((same | swapped) & (rows.effect >= 0)))  # usually few
         if len(rest):
-            fate[rest] = self._fit_with_care(rows.take(rest), reference.take(rest))
-        return fate
+            status[rest] = self._compare_in_full(rows.take(rest), reference.take(rest))
+        return status
 
-    def _fit_with_care(self, rows: AllelePairs, reference: AllelePairs) -> Ints:
-        coded = rows.are_i_and_d != reference.are_i_and_d
+    def _compare_in_full(self, rows: AllelePairs, reference: AllelePairs) -> Ints:
+        """`compare` for the harder cases: strand flips, missing alleles, and indels that one side writes as I and D."""
+        coded = rows.are_indel_codes != reference.are_indel_codes
         if coded.any():
-            rows, reference = self._as_i_and_d(rows, coded), self._as_i_and_d(reference, coded)
+            rows, reference = self._as_indel_codes(rows, coded), self._as_indel_codes(reference, coded)
 
         def agree(first: Ints, second: Ints) -> Bools:
-            """Whether one allele is the same, and the other is too or is unknown."""
+            """Whether a row has one of these two alleles in the same role, and the other is equal or unknown."""
             effect_same = (first >= 0) & (rows.effect == first)
             other_same = (second >= 0) & (rows.other == second)
             other_unknown = (rows.other == _UNKNOWN) | (second == _UNKNOWN)
@@ -123,30 +135,34 @@ class AlleleCodes:
                 other_same & (first == _UNKNOWN) & (rows.effect >= 0)
             )
 
-        counted, rest = reference
+        counted, other = reference
         unchecked = (rows.effect == _NO_COLUMN) | (counted == _NO_COLUMN)
-        ways = {
-            AlleleMatch.same: unchecked | agree(counted, rest),
-            AlleleMatch.swapped: agree(rest, counted),
-            AlleleMatch.other_strand: reference.are_bases & agree(_T - counted, _T - rest),
-            AlleleMatch.other_strand_swapped: reference.are_bases & agree(_T - rest, _T - counted),
+        conditions = {
+            AlleleMatch.same: unchecked | agree(counted, other),
+            AlleleMatch.swapped: agree(other, counted),
+            AlleleMatch.other_strand: reference.are_bases & agree(_T - counted, _T - other),
+            AlleleMatch.other_strand_swapped: reference.are_bases & agree(_T - other, _T - counted),
         }
-        return np.select(list(ways.values()), list(ways), AlleleMatch.allele_mismatch)
+        return np.select(list(conditions.values()), list(conditions), AlleleMatch.allele_mismatch)
 
-    def _as_i_and_d(self, pairs: AllelePairs, where: Bools) -> AllelePairs:
-        """The longer allele of an indel as I, and the shorter as D."""
-        lengths = np.array([len(allele.strip("-")) for allele in self._numbers])
+    def _as_indel_codes(self, pairs: AllelePairs, where: Bools) -> AllelePairs:
+        """Recode the indels selected by ``where``: the longer allele as I, and the shorter as D."""
+        lengths = np.array([len(allele.strip("-")) for allele in self._codes])
         longer_by = lengths[pairs.effect] - lengths[pairs.other]
         recoded = where & pairs.complete & (longer_by != 0)
         effect = np.where(longer_by > 0, _INSERTION, _DELETION)
         other = np.where(longer_by > 0, _DELETION, _INSERTION)
         return AllelePairs(np.where(recoded, effect, pairs.effect), np.where(recoded, other, pairs.other))
 
-    def _numbered(self, alleles: pd.Series) -> Ints:
+    def _encode(self, alleles: pd.Series) -> Ints:
+        """The code of each allele of a column, ignoring case and surrounding space."""
         if isinstance(alleles.dtype, pd.CategoricalDtype):
             codes, distinct = alleles.cat.codes.to_numpy(), alleles.cat.categories
         else:
             codes, distinct = pd.factorize(alleles)
-        spelt = [str(allele).strip().upper() for allele in distinct.tolist()]
-        table = [_UNKNOWN if each in _BLANKS else self._numbers.setdefault(each, len(self._numbers)) for each in spelt]
+        normalised = [str(allele).strip().upper() for allele in distinct.tolist()]
+        table = [
+            _UNKNOWN if each in _MISSING_ALLELES else self._codes.setdefault(each, len(self._codes))
+            for each in normalised
+        ]
         return np.array([*table, _UNKNOWN], dtype=np.int32)[codes]

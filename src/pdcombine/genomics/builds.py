@@ -1,6 +1,6 @@
-"""Telling the human genome builds apart, by landmarks whose places differ between them.
+"""Inferring the human genome build (GRCh37 or GRCh38) from landmarks: SNPs and genes whose positions differ by build.
 
-Only positions are compared, so any kind of id will do. Another species, or a sparse table, has no build here.
+Only positions are compared, so the ids do not matter. No build is inferred for another species, or for a sparse table.
 """
 
 from collections.abc import Callable
@@ -14,43 +14,57 @@ from ..numerics import Bools, Floats
 from .coordinates import genome_coordinates
 
 _BUILDS = ("GRCh37", "GRCh38")
-_SAME_END = 5000  # base pairs by which two annotations may differ in where a long gene starts or ends
-_FEWEST_FOUND = 2
-_CLEAR_LEAD = 3  # times as many as on the other build; a very dense table has some landmarks of both by chance
+_END_TOLERANCE = 5000  # base pairs by which two annotations may differ in where a long gene starts or ends
+_MIN_LANDMARKS = 2
+_MIN_RATIO = 3  # times as many as on the other build; a very dense table has some landmarks of both by chance
 
 
-def build_of_snps(places: Floats, chromosomes: pd.Index) -> str | None:
-    """``places`` are in order, with each chromosome numbered as in ``chromosomes``."""
+def build_of_snps(coordinates: Floats, chromosomes: pd.Index) -> str | None:
+    """The build of SNPs with these ascending genome coordinates, or None if it is unclear.
 
-    def found(starts: Floats, _: Floats) -> Bools:
-        return places.searchsorted(starts, "right") > places.searchsorted(starts, "left")
+    ``chromosomes`` has the name of each chromosome number that the coordinates use.
+    """
 
-    return _build("snp", chromosomes, found)
+    def present(starts: Floats, _: Floats) -> Bools:
+        return coordinates.searchsorted(starts, "right") > coordinates.searchsorted(starts, "left")
+
+    return _infer_build("snp", chromosomes, present)
 
 
 def build_of_genes(starts: Floats, ends: Floats, chromosomes: pd.Index) -> str | None:
-    """Both are places, with each chromosome numbered as in ``chromosomes``."""
+    """The build of genes that start and end at these genome coordinates, or None if it is unclear.
 
-    def found(their_starts: Floats, their_ends: Floats) -> Bools:
-        landmark, gene = np.nonzero(np.abs(starts - their_starts[:, None]) <= _SAME_END)
-        return np.isin(np.arange(len(their_ends)), landmark[np.abs(ends[gene] - their_ends[landmark]) <= _SAME_END])
+    ``chromosomes`` has the name of each chromosome number that the coordinates use.
+    """
 
-    return _build("gene", chromosomes, found)
+    def present(landmark_starts: Floats, landmark_ends: Floats) -> Bools:
+        landmark, gene = np.nonzero(np.abs(starts - landmark_starts[:, None]) <= _END_TOLERANCE)
+        return np.isin(
+            np.arange(len(landmark_ends)), landmark[np.abs(ends[gene] - landmark_ends[landmark]) <= _END_TOLERANCE]
+        )
+
+    return _infer_build("gene", chromosomes, present)
 
 
-def _build(kind: str, chromosomes: pd.Index, found: Callable[[Floats, Floats], Bools]) -> str | None:
+def _infer_build(feature: str, chromosomes: pd.Index, present: Callable[[Floats, Floats], Bools]) -> str | None:
+    """The build of which the table has clearly more landmarks, or None.
+
+    ``feature`` is "snp" or "gene". ``present`` takes the landmarks' start and end coordinates, and says which of them
+    the table has.
+    """
     landmarks = _landmarks()
-    landmarks = landmarks[(landmarks["kind"] == kind) & landmarks["chrom"].isin(chromosomes)]
+    landmarks = landmarks[(landmarks["kind"] == feature) & landmarks["chrom"].isin(chromosomes)]
     chromosome = chromosomes.get_indexer(landmarks["chrom"])
     counts = {}
     for build in _BUILDS:
         starts = genome_coordinates(chromosome, landmarks[build].to_numpy())
-        counts[build] = int(found(starts, starts + landmarks["length"].to_numpy()).sum())
+        counts[build] = int(present(starts, starts + landmarks["length"].to_numpy()).sum())
     fewer, more = sorted(_BUILDS, key=counts.__getitem__)
-    return more if counts[more] >= max(_FEWEST_FOUND, _CLEAR_LEAD * counts[fewer]) else None
+    return more if counts[more] >= max(_MIN_LANDMARKS, _MIN_RATIO * counts[fewer]) else None
 
 
 @cache
 def _landmarks() -> pd.DataFrame:
+    """The packaged table of landmarks, with their lengths and their starts on each build."""
     with files(__package__).joinpath("landmarks.csv").open("rb") as file:
         return pd.read_csv(file, comment="#", dtype={"chrom": str})

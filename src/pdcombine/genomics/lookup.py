@@ -1,4 +1,4 @@
-"""Finding ids among millions, without a Python object for each."""
+"""Finding ids among millions by their 64-bit hashes, without a Python object for each id."""
 
 from numbers import Real
 
@@ -14,25 +14,25 @@ Keys = NDArray[np.uint64]
 NO_KEY = np.uint64(0)  # that of a missing id, which matches nothing
 _WORD = 8  # bytes
 _MASKS = np.array([(1 << (8 * length)) - 1 for length in range(_WORD + 1)], dtype=np.uint64)
-_ODD = np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ over the golden ratio, which spreads a word's bits evenly
+_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ over the golden ratio, which spreads a word's bits evenly
 
 
-def mixed(words: Keys) -> Keys:
-    """A one-to-one scrambling of 64-bit words, which keeps 0."""
-    words = words * _ODD
+def mix_bits(words: Keys) -> Keys:
+    """A bijective hash of 64-bit words (multiply, xor-shift, multiply), which maps 0 to 0."""
+    words = words * _MULTIPLIER
     words ^= words >> np.uint64(32)
-    words *= _ODD
+    words *= _MULTIPLIER
     return words
 
 
 def fingerprints(ids: pd.Series) -> Keys:
-    """A 64-bit key for each id. Two different ids share one with a chance of about 1e-19."""
-    keys = [_of_bytes(*text) for text in _as_bytes(ids)]
+    """A 64-bit hash of each id, or NO_KEY for a missing one. Two different ids collide with probability about 1e-19."""
+    keys = [_hash_bytes(*text) for text in _as_bytes(ids)]
     return keys[0] if len(keys) == 1 else np.concatenate([np.empty(0, dtype=np.uint64), *keys])
 
 
 def _as_bytes(ids: pd.Series) -> list[tuple[Array, Ints, Ints]]:
-    """The ids in UTF-8, in some parts: the bytes, and where each id starts and ends. A missing one is empty."""
+    """The ids in UTF-8, in chunks of (bytes, start of each id, end of each id). A missing id is empty."""
     if isinstance(ids.array, pd.arrays.ArrowExtensionArray) and pd.api.types.is_string_dtype(ids.dtype):
         return [_from_arrow(part) for part in ids.array.__arrow_array__().chunks if len(part)]
     parts = []
@@ -49,6 +49,7 @@ def _as_bytes(ids: pd.Series) -> list[tuple[Array, Ints, Ints]]:
 
 
 def _from_arrow(part: pd.api.extensions.ExtensionArray) -> tuple[Array, Ints, Ints]:
+    """One chunk of Arrow strings as (bytes, starts, ends), read from its buffers."""
     part = part.cast("large_string")
     if part.null_count:
         part = part.fill_null("")
@@ -58,7 +59,7 @@ def _from_arrow(part: pd.api.extensions.ExtensionArray) -> tuple[Array, Ints, In
 
 
 def _as_text(value: object) -> str:
-    """Text that is equal for equal ids. A number does not equal its digits."""
+    """An id as text that is equal for equal ids. The number 1 and the text "1" remain different."""
     if isinstance(value, str):
         return value
     if pd.isna(value) is True:
@@ -70,76 +71,90 @@ def _as_text(value: object) -> str:
     return f"\1{value}"
 
 
-def _of_bytes(data: Array, starts: Ints, ends: Ints) -> Keys:
+def _hash_bytes(data: Array, starts: Ints, ends: Ints) -> Keys:
+    """The hash of each byte string ``data[starts[i]:ends[i]]``."""
     keys = np.empty(len(starts), dtype=np.uint64)
     for part in chunks(len(starts)):
         first = starts[part.start]
         padded = np.concatenate([data[first : ends[part.stop - 1]], np.zeros(_WORD, dtype=np.uint8)])
         word_at = np.ndarray(len(padded) - _WORD + 1, np.dtype("<u8"), padded, strides=(1,))
-        keys[part] = _folded(word_at, starts[part] - first, ends[part] - starts[part])
+        keys[part] = _hash_words(word_at, starts[part] - first, ends[part] - starts[part])
     return keys
 
 
-def _folded(word_at: Keys, starts: Ints, lengths: Ints) -> Keys:
-    """Each text's words, mixed into one."""
-    keys = mixed(word_at[starts] & _MASKS[np.minimum(lengths, _WORD)])
+def _hash_words(word_at: Keys, starts: Ints, lengths: Ints) -> Keys:
+    """The hash of each byte string, into which its 8-byte words are mixed one after another.
+
+    ``word_at[i]`` is the word that begins at byte i.
+    """
+    keys = mix_bits(word_at[starts] & _MASKS[np.minimum(lengths, _WORD)])
     longer = np.flatnonzero(lengths > _WORD)
     done = _WORD
     while len(longer):
         left = lengths[longer] - done
-        keys[longer] = mixed(keys[longer] ^ (word_at[starts[longer] + done] & _MASKS[np.minimum(left, _WORD)]))
+        keys[longer] = mix_bits(keys[longer] ^ (word_at[starts[longer] + done] & _MASKS[np.minimum(left, _WORD)]))
         longer = longer[left > _WORD]
         done += _WORD
     return keys
 
 
 class Lookup:
-    """From a key to all the rows that have it. Keys are searched for in order, which is many times quicker."""
+    """An index from a 64-bit key to all the rows that have it. Queries are sorted first, which is many times faster."""
 
     def __init__(self, keys: Keys) -> None:
         self._trailing_halves = keys.astype(np.uint32)  # their leading bits are in `_sorted`
         self._sorted = _sorted_with_rows(keys)
-        self._row_bits = _bits_for(len(keys))
+        self._row_mask = _row_mask(len(keys))
 
     def find(self, keys: Keys) -> tuple[Ints, Ints, Ints]:
-        """Each key's row, or -1 unless it has exactly one; and for the keys with several, each key and row."""
+        """Look up some keys, and return (row, query, candidate).
+
+        ``row`` has each key's row, or -1 unless exactly one row has that key. For the keys that several rows have,
+        ``query`` and ``candidate`` list every pair of an index into ``keys`` and such a row.
+        """
         found = np.full(len(keys), -1, dtype=np.int32)
-        owners, candidates = [np.empty(0, dtype=np.intp)], [np.empty(0, dtype=np.intp)]
+        queries, candidates = [np.empty(0, dtype=np.intp)], [np.empty(0, dtype=np.intp)]
         wanted = _sorted_with_rows(keys)
-        own_bits = _bits_for(len(keys))
+        query_mask = _row_mask(len(keys))
         for part in chunks(len(wanted) if len(self._sorted) else 0):
-            owner, candidate = self._with_leading_bits_of(wanted[part], own_bits)
-            equal = self._trailing_halves[candidate] == keys[owner].astype(np.uint32)
-            owner, candidate = owner[equal], candidate[equal]
-            found[owner] = candidate
-            repeats = owner[1:] == owner[:-1]
+            query, candidate = self._match_leading_bits(wanted[part], query_mask)
+            equal = self._trailing_halves[candidate] == keys[query].astype(np.uint32)
+            query, candidate = query[equal], candidate[equal]
+            found[query] = candidate
+            repeats = query[1:] == query[:-1]
             if repeats.any():
                 several = np.append(repeats, False) | np.append(False, repeats)
-                found[owner[several]] = -1
-                owners.append(owner[several])
+                found[query[several]] = -1
+                queries.append(query[several])
                 candidates.append(candidate[several])
-        return found, np.concatenate(owners), np.concatenate(candidates)
+        return found, np.concatenate(queries), np.concatenate(candidates)
 
-    def _with_leading_bits_of(self, wanted: Keys, own_bits: np.uint64) -> tuple[Ints, Ints]:
-        """Pairs of a wanted key's row and a row here whose key starts alike."""
-        trailing = own_bits | self._row_bits
+    def _match_leading_bits(self, wanted: Keys, query_mask: np.uint64) -> tuple[Ints, Ints]:
+        """The pairs (query, row) whose keys agree in the bits that hold no row number.
+
+        ``wanted`` is from `_sorted_with_rows`, and ``query_mask`` selects its row numbers.
+        """
+        trailing = query_mask | self._row_mask
         lowest = wanted & ~trailing
         near = self._sorted[
             self._sorted.searchsorted(lowest[0]) : self._sorted.searchsorted(wanted[-1] | trailing, "right")
         ]
         first = near.searchsorted(lowest)
-        which, place = expand(first, near.searchsorted(wanted | trailing, "right") - first)
-        return (wanted[which] & own_bits).view(np.int64), (near[place] & self._row_bits).view(np.int64)
+        which, index = expand(first, near.searchsorted(wanted | trailing, "right") - first)
+        return (wanted[which] & query_mask).view(np.int64), (near[index] & self._row_mask).view(np.int64)
 
 
-def _bits_for(rows: int) -> np.uint64:
+def _row_mask(rows: int) -> np.uint64:
     """A mask of the lowest bits, enough to number these rows."""
     return np.uint64((1 << rows.bit_length()) - 1)
 
 
 def _sorted_with_rows(keys: Keys) -> Keys:
-    """The keys that there are, in order, each with its row as its lowest bits: three times quicker than argsort."""
-    packed = keys & ~_bits_for(len(keys))
+    """The keys other than NO_KEY, sorted, each with its lowest bits replaced by its row number.
+
+    This is three times faster than argsort.
+    """
+    packed = keys & ~_row_mask(len(keys))
     for part in chunks(len(keys)):
         packed[part] |= np.arange(part.start, part.stop, dtype=np.uint64)
     if not keys.all():

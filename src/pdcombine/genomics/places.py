@@ -1,20 +1,24 @@
-"""The genes of a result: what they are called, and where they lie."""
+"""The identifiers and the genomic positions of the genes in a result."""
 
 import numpy as np
 import pandas as pd
 
 from ..columns.names import GENE_TABLE_NAMES, SCORED_IDS, SCORED_PROTEINS, SCORED_SYMBOLS, named_like
 from ..columns.values import column, numbers
-from ..errors import PdcombineError, listing
+from ..errors import PdcombineError, id_mismatch, listing
 from ..numerics import Bools
 from .chromosomes import chromosome_codes_of, normalise_chromosomes
 from .gene_ids import match_genes, normalise_gene_ids
 
-PLACES = ["chrom", "start", "end"]
+POSITION_COLUMNS = ["chrom", "start", "end"]
 
 
 def gene_identifiers(frame: pd.DataFrame) -> pd.DataFrame:
-    """``gene``, and ``symbol`` if the frame has one."""
+    """A frame with each row's ``gene``, and its ``symbol`` if the result has one, indexed by row number.
+
+    ``gene`` is the first that exists of: a column of gene ids, of symbols, of protein ids, or an index that is not
+    numeric.
+    """
     names = [*frame.columns, *filter(None, frame.index.names)]
     ids, symbols = named_like(names, SCORED_IDS), named_like(names, SCORED_SYMBOLS)
     if found := ids or symbols or named_like(names, SCORED_PROTEINS):
@@ -30,6 +34,7 @@ def gene_identifiers(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def refuse_repeats(ids: pd.Series, remedy: str) -> None:
+    """Raise if a gene occurs more than once. ``remedy`` completes the message."""
     repeated = normalise_gene_ids(ids).duplicated().to_numpy()
     if repeated.any():
         raise PdcombineError(
@@ -39,37 +44,40 @@ def refuse_repeats(ids: pd.Series, remedy: str) -> None:
 
 
 def gene_positions(frame: pd.DataFrame, labels: pd.DataFrame, table: pd.DataFrame | None) -> pd.DataFrame:
-    """chrom, start and end for each gene, missing where unknown; and the table's own names for it."""
-    own = {role: named_like(frame.columns, GENE_TABLE_NAMES[role]) for role in PLACES}
-    own["end"] = own["end"] or own["start"]
+    """``chrom``, ``start`` and ``end`` for each row of the result ``frame``. ``chrom`` is missing if any is unknown.
+
+    ``labels`` is from `gene_identifiers`. With a gene ``table``, as ``read_genes`` gives, the positions are taken from
+    that, together with its ``gene`` and ``symbol``. Otherwise they come from the result's own columns.
+    """
+    columns = {role: named_like(frame.columns, GENE_TABLE_NAMES[role]) for role in POSITION_COLUMNS}
+    columns["end"] = columns["end"] or columns["start"]
     if table is not None:
-        places = _from_table(labels, table)
-    elif all(own.values()):
-        places = pd.DataFrame({role: column(frame, found[0], role).array for role, found in own.items()})
+        positions = _positions_from_table(labels, table)
+    elif all(columns.values()):
+        positions = pd.DataFrame({role: column(frame, found[0], role).array for role, found in columns.items()})
     else:
-        return pd.DataFrame(np.nan, index=labels.index, columns=PLACES)
-    placed = ~np.isnan(numbers(places["start"]) + numbers(places["end"])) & places["chrom"].notna()
-    return places.assign(chrom=spelt(places).where(placed))
+        return pd.DataFrame(np.nan, index=labels.index, columns=POSITION_COLUMNS)
+    located = ~np.isnan(numbers(positions["start"]) + numbers(positions["end"])) & positions["chrom"].notna()
+    return positions.assign(chrom=chromosome_names(positions).where(located))
 
 
-def spelt(places: pd.DataFrame) -> pd.Series:
-    return normalise_chromosomes(places["chrom"], chromosome_codes_of(places["chrom"], numbers(places["end"])))
+def chromosome_names(positions: pd.DataFrame) -> pd.Series:
+    """The canonical name of each row's chromosome, for a frame with ``chrom`` and ``end``."""
+    return normalise_chromosomes(positions["chrom"], chromosome_codes_of(positions["chrom"], numbers(positions["end"])))
 
 
-def overlap(places: pd.DataFrame, chrom: object, start: float, end: float) -> Bools:
-    """Which of these places, whose chromosomes are spelt, reach into a region."""
-    on_it = (places["chrom"].astype(object) == chrom).to_numpy(dtype=bool, na_value=False)
-    return on_it & (numbers(places["end"]) >= start) & (numbers(places["start"]) <= end)
+def overlaps_region(positions: pd.DataFrame, chrom: object, start: float, end: float) -> Bools:
+    """Which rows of ``positions`` overlap a region, ends included. All chromosome names must be canonical."""
+    on_chromosome = (positions["chrom"].astype(object) == chrom).to_numpy(dtype=bool, na_value=False)
+    return on_chromosome & (numbers(positions["end"]) >= start) & (numbers(positions["start"]) <= end)
 
 
-def _from_table(labels: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
+def _positions_from_table(labels: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
+    """The gene table's identifiers and position for each row of ``labels``, missing where it lacks the gene."""
     pairs = match_genes(labels["gene"], table)
     if pairs.empty and len(labels):
-        raise PdcombineError(
-            f"No scored gene ({listing(labels['gene'])}) is in genes= ({listing(table['gene'])}). "
-            "Use the same kind of id in both."
-        )
-    rows = table.take(pairs["row"]).set_axis(pairs["place"])
+        raise PdcombineError(id_mismatch("scored gene", labels["gene"], "those of genes=", table["gene"]))
+    rows = table.take(pairs["row"]).set_axis(pairs["query"])
     rows = rows.assign(start=numbers(rows["start"]), end=numbers(rows["end"]))
     # A gene with several rows spans those on its first chromosome.
     rows = rows[

@@ -1,4 +1,4 @@
-"""The checks and joins that the assignments share."""
+"""Validating and joining the user's tables of SNPs, genes and gene correlations."""
 
 from typing import NamedTuple
 
@@ -15,22 +15,25 @@ from .coordinates import CHROMOSOME_SPAN
 from .gene_ids import normalise_gene_ids
 
 SPAN = CHROMOSOME_SPAN
-_LARGEST_R = 1 + 1e-4  # with room for the digits that a file keeps
+_MAX_CORRELATION = 1 + 1e-4  # with room for the digits that a file keeps
 GENE_COLUMNS = ["gene", "chrom", "start", "end"]
 
 
 class SnpPositions(NamedTuple):
-    chrom: pd.Series  # as written
+    """The chromosome and the position in base pairs of each row of a SNP table."""
+
+    chrom: pd.Series  # not normalised
     pos: Floats
 
 
 def require_columns(frame: object, argument: str, names: list[str], maker: str) -> None:
+    """Raise unless ``frame`` is a DataFrame with each of these columns once, as the function ``maker`` gives."""
     if not isinstance(frame, pd.DataFrame) or not all(list(frame.columns).count(name) == 1 for name in names):
         raise PdcombineError(f"{argument} must be a DataFrame with {listing(names, 9)}, as {maker}() gives.")
 
 
 def snp_positions(snps: pd.DataFrame, added: list[str]) -> SnpPositions:
-    """``added`` are the columns that the SNPs are about to get."""
+    """The validated positions of a SNP table, which must not yet have the columns that will be ``added``."""
     chrom, pos = (find_column(snps, role) if isinstance(snps, pd.DataFrame) else None for role in ("chrom", "pos"))
     if chrom is None or pos is None:
         raise PdcombineError(
@@ -45,13 +48,14 @@ def snp_positions(snps: pd.DataFrame, added: list[str]) -> SnpPositions:
 
 
 def refuse_to_overwrite(snps: pd.DataFrame, added: list[str]) -> None:
+    """Raise if the SNP table already has one of the columns ``added``."""
     if clash := [name for name in added if name in snps.columns]:
         raise PdcombineError(f"snps already has {listing(clash)}, which would be overwritten. Rename or drop it.")
 
 
-def joined(labels: dict[str, ExtensionArray], snps: pd.DataFrame, rows: Ints) -> pd.DataFrame:
-    """These rows of the SNPs, behind the new columns. Ids in the index become a column."""
-    taken = _take(snps, rows)
+def prepend_columns(labels: dict[str, ExtensionArray], snps: pd.DataFrame, rows: Ints) -> pd.DataFrame:
+    """The new columns ``labels``, followed by these rows of the SNP table. Ids in its index become a column."""
+    taken = _take_rows(snps, rows)
     named_index = any(name is not None for name in snps.index.names)
     if named_index and not set(snps.index.names) & {*snps.columns, *labels}:
         taken = taken.reset_index()
@@ -60,12 +64,15 @@ def joined(labels: dict[str, ExtensionArray], snps: pd.DataFrame, rows: Ints) ->
     return pd.concat([pd.DataFrame(labels), taken.reset_index(drop=True)], axis=1)
 
 
-def _take(frame: pd.DataFrame, rows: Ints) -> pd.DataFrame:
-    """Text comes first, since Arrow copies a whole column to take from it, while the result is still small."""
+def _take_rows(frame: pd.DataFrame, rows: Ints) -> pd.DataFrame:
+    """``frame.take(rows)`` with a lower peak of memory.
+
+    Arrow copies a whole column to take from it, so the text columns are taken first, while the result is still small.
+    """
     taken = {}
-    for place in np.argsort([dtype.kind in "fiub" for dtype in frame.dtypes], kind="stable"):
-        column = frame.iloc[:, place]
-        taken[place] = pd.Series(column.array.take(rows), dtype=column.dtype, copy=False)
+    for index in np.argsort([dtype.kind in "fiub" for dtype in frame.dtypes], kind="stable"):
+        column = frame.iloc[:, index]
+        taken[index] = pd.Series(column.array.take(rows), dtype=column.dtype, copy=False)
         release_after(len(rows))
     columns = pd.DataFrame(dict(sorted(taken.items())), index=pd.RangeIndex(len(rows)), copy=False)
     columns.columns = frame.columns
@@ -74,11 +81,11 @@ def _take(frame: pd.DataFrame, rows: Ints) -> pd.DataFrame:
 
 
 def gene_pairs(correlation: pd.DataFrame) -> pd.DataFrame:
-    """The argument ``correlation``, checked, with the genes as their labels."""
+    """The argument ``correlation``, validated: ``gene`` and ``neighbour`` as normalised ids, and ``r`` as floats."""
     require_columns(correlation, "correlation", ["gene", "neighbour", "r"], "gene_correlation")
     r = numbers(correlation["r"])
     refuse_rows(
-        correlation["r"], ~(np.abs(r) <= _LARGEST_R), "holds values that are not correlations", "Drop those rows."
+        correlation["r"], ~(np.abs(r) <= _MAX_CORRELATION), "holds values that are not correlations", "Drop those rows."
     )
     return pd.DataFrame({name: normalise_gene_ids(correlation[name]).array for name in ("gene", "neighbour")}).assign(
         r=r

@@ -15,13 +15,17 @@ from ..numerics.ragged import Groups, chunks
 from .alleles import AlleleCodes, AlleleMatch, AllelePairs
 from .chromosomes import chromosome_codes_of, normalise_chromosomes
 from .coordinates import CHROMOSOME_SPAN
-from .lookup import NO_KEY, Keys, Lookup, fingerprints, mixed
+from .lookup import NO_KEY, Keys, Lookup, fingerprints, mix_bits
 
 UNKNOWN_CHROMOSOME = -1  # the number of a chromosome that is missing, or written as 0
 
 
 def describe_variants(frame: pd.DataFrame, ids: pd.Index | pd.Series | None = None) -> pd.DataFrame:
-    """snp, and whichever of chrom, pos, effect_allele and other_allele the frame has."""
+    """The columns that identify each row's variant, under standard names.
+
+    They are ``snp``, and whichever of ``chrom``, ``pos``, ``effect_allele`` and ``other_allele`` the frame has. ``snp``
+    is ``ids``, or else the frame's id column, or else its index.
+    """
     ids = find_column(frame, "id") if ids is None else ids
     ids = frame.index if ids is None else ids
     effect, other = allele_columns(frame)
@@ -36,55 +40,67 @@ def describe_variants(frame: pd.DataFrame, ids: pd.Index | pd.Series | None = No
 
 
 class Match(NamedTuple):
+    """For each variant, its row in a reference and how its alleles correspond to that row's."""
+
     row: Ints  # in the reference, or -1
-    fate: Ints
+    fate: Ints  # an AlleleMatch
 
 
 class VariantIndex:
-    """Variants, as ``describe_variants`` gives them, indexed for matching.
+    """The variants of a reference, as `describe_variants` gives them, indexed for matching.
 
-    A column ``split`` may mark those that are one ALT allele of another. Only their own alleles choose them.
+    A boolean column ``split`` may mark the rows that are one ALT allele of a multi-allelic variant. Such a row is
+    chosen only if its alleles match better than those of the other candidates.
     """
 
     def __init__(self, variants: pd.DataFrame) -> None:
         self.variants = variants
-        self._alphabet = AlleleCodes()
-        self._alleles = self._alphabet.pairs(variants)
+        self._allele_codes = AlleleCodes()
+        self._alleles = self._allele_codes.pairs(variants)
 
     def __reduce__(self) -> tuple[type["VariantIndex"], tuple[pd.DataFrame]]:
         return VariantIndex, (self.variants,)
 
     def match(self, variants: pd.DataFrame) -> Match:
-        alphabet = AlleleCodes(self._alphabet)
-        alleles = alphabet.pairs(variants)
-        release_after(len(variants))
-        row, fate = self._best(self._by_id, fingerprints(variants["snp"]), alleles, alphabet)
+        """Match variants by id and alleles, and those that remain by chromosome, position and alleles.
 
-        left = np.flatnonzero((row < 0) & alleles.complete)
-        if len(left) and {"chrom", "pos", "effect_allele"} <= set(variants) & set(self.variants):
-            second = self._best(self._by_place, self._places_of(variants.iloc[left]), alleles.take(left), alphabet)
-            better = (second.row >= 0) | (fate[left] == AlleleMatch.absent)
-            row[left[better]] = second.row[better]
-            fate[left[better]] = second.fate[better]
+        A match to an A/T or C/G SNP is marked as palindromic.
+        """
+        allele_codes = AlleleCodes(self._allele_codes)
+        alleles = allele_codes.pairs(variants)
+        release_after(len(variants))
+        row, status = self._best_match(self._by_id, fingerprints(variants["snp"]), alleles, allele_codes)
+
+        unmatched = np.flatnonzero((row < 0) & alleles.complete)
+        if len(unmatched) and {"chrom", "pos", "effect_allele"} <= set(variants) & set(self.variants):
+            by_position = self._best_match(
+                self._by_position,
+                self._position_keys_of(variants.iloc[unmatched]),
+                alleles.take(unmatched),
+                allele_codes,
+            )
+            better = (by_position.row >= 0) | (status[unmatched] == AlleleMatch.absent)
+            row[unmatched[better]] = by_position.row[better]
+            status[unmatched[better]] = by_position.fate[better]
 
         if len(self.variants):
             palindromic = self._alleles.are_palindromic[row] & (row >= 0) & (alleles.effect >= 0)
-            fate[palindromic] = np.where(
-                fate[palindromic] == AlleleMatch.same, AlleleMatch.palindromic, AlleleMatch.palindromic_swapped
+            status[palindromic] = np.where(
+                status[palindromic] == AlleleMatch.same, AlleleMatch.palindromic, AlleleMatch.palindromic_swapped
             )
         release_after(len(variants))
-        return Match(row, fate)
+        return Match(row, status)
 
     def find(self, variants: pd.DataFrame) -> Ints:
-        """A row with each variant's id, or -1. Alleles only choose among rows with that id in different places."""
+        """A row with each variant's id, or -1. Alleles only choose among rows with that id at different positions."""
         keys = fingerprints(variants["snp"])
-        row, owner, candidate = self._by_id.find(keys)
-        alphabet = AlleleCodes(self._alphabet)
-        best = self._best(self._by_id, keys[owner], alphabet.pairs(variants.iloc[owner]), alphabet).row
-        place = self._own_places[candidate]
-        row[owner] = candidate
-        undecided = np.isin(owner, owner[place != self._own_places[row[owner]]])
-        row[owner[undecided]] = best[undecided]
+        row, query, candidate = self._by_id.find(keys)
+        allele_codes = AlleleCodes(self._allele_codes)
+        best = self._best_match(self._by_id, keys[query], allele_codes.pairs(variants.iloc[query]), allele_codes).row
+        position = self._own_position_keys[candidate]
+        row[query] = candidate
+        undecided = np.isin(query, query[position != self._own_position_keys[row[query]]])
+        row[query[undecided]] = best[undecided]
         return row
 
     @cached_property
@@ -97,68 +113,72 @@ class VariantIndex:
 
     @property
     def chromosome(self) -> Ints:
-        """Each variant's place among ``chromosome_names``, or UNPLACED."""
+        """Each variant's index into ``chromosome_names``, or UNKNOWN_CHROMOSOME."""
         return self._chromosomes[0]
 
     @cached_property
-    def _codes(self) -> Mapping[str, str]:
+    def _chromosome_codes(self) -> Mapping[str, str]:
         return chromosome_codes_of(self.variants["chrom"], self.positions)
 
     @cached_property
     def _chromosomes(self) -> tuple[Ints, pd.Index]:
+        """Each variant's chromosome number, and the canonical name of each number."""
         if "chrom" not in self.variants:
             return np.full(len(self.variants), UNKNOWN_CHROMOSOME, dtype=np.int32), pd.Index([])
         written = self.variants["chrom"].astype("category")
-        spelt = normalise_chromosomes(written.cat.categories.to_series(), self._codes)
-        number, names = pd.factorize(spelt.mask(spelt == "0"))
+        canonical = normalise_chromosomes(written.cat.categories.to_series(), self._chromosome_codes)
+        number, names = pd.factorize(canonical.mask(canonical == "0"))
         return np.append(number, UNKNOWN_CHROMOSOME).astype(np.int32)[written.cat.codes], names
 
     @cached_property
     def _by_id(self) -> Lookup:
+        """The index of the ids. "." is a missing id, as in VCF."""
         keys = fingerprints(self.variants["snp"])
         keys[keys == fingerprints(pd.Series(["."]))[0]] = NO_KEY
         return Lookup(keys)
 
     @property
-    def _own_places(self) -> Keys:
-        return _place_keys(self.chromosome, self.positions)
+    def _own_position_keys(self) -> Keys:
+        return _position_keys(self.chromosome, self.positions)
 
     @cached_property
-    def _by_place(self) -> Lookup:
-        return Lookup(self._own_places)
+    def _by_position(self) -> Lookup:
+        return Lookup(self._own_position_keys)
 
-    def _places_of(self, variants: pd.DataFrame) -> Keys:
-        chromosome = self.chromosome_names.get_indexer(normalise_chromosomes(variants["chrom"], self._codes))
-        return _place_keys(chromosome, numbers(variants["pos"]))
+    def _position_keys_of(self, variants: pd.DataFrame) -> Keys:
+        """The position keys of another table's variants, with its chromosomes numbered as in this reference."""
+        chromosome = self.chromosome_names.get_indexer(normalise_chromosomes(variants["chrom"], self._chromosome_codes))
+        return _position_keys(chromosome, numbers(variants["pos"]))
 
-    def _best(self, lookup: Lookup, keys: Keys, alleles: AllelePairs, alphabet: AlleleCodes) -> Match:
-        """For each key, the one candidate whose alleles fit best."""
-        row, owner, candidate = lookup.find(keys)
-        fate = np.full(len(keys), AlleleMatch.absent, dtype=np.int8)
+    def _best_match(self, lookup: Lookup, keys: Keys, alleles: AllelePairs, allele_codes: AlleleCodes) -> Match:
+        """For each key, the candidate in ``lookup`` whose alleles match best. A tie is ambiguous, and has no row."""
+        row, query, candidate = lookup.find(keys)
+        status = np.full(len(keys), AlleleMatch.absent, dtype=np.int8)
         for part in chunks(len(keys) if len(self.variants) else 0):
-            fit = alphabet.fit(alleles.take(part), self._alleles.take(row[part]))
-            np.copyto(fate[part], fit, where=row[part] >= 0)
+            comparison = allele_codes.compare(alleles.take(part), self._alleles.take(row[part]))
+            np.copyto(status[part], comparison, where=row[part] >= 0)
 
         # The keys that have several candidates.
-        fit = alphabet.fit(alleles.take(owner), self._alleles.take(candidate))
-        owners, number = np.unique(owner, return_inverse=True)
-        rank = fit + (0.5 * self.variants["split"].to_numpy()[candidate] if "split" in self.variants else 0.0)
-        best = rank == Groups.of(number, len(owners)).min(rank)[number]
-        row[owner[best]] = candidate[best]
-        fate[owner[best]] = fit[best]
-        tied = np.bincount(number[best & (fit != AlleleMatch.allele_mismatch)], minlength=len(owners)) > 1
-        fate[owners[tied]] = AlleleMatch.ambiguous
+        comparison = allele_codes.compare(alleles.take(query), self._alleles.take(candidate))
+        queries, number = np.unique(query, return_inverse=True)
+        # Of two equally good matches, a variant that was not split from a multi-allelic one is preferred.
+        rank = comparison + (0.5 * self.variants["split"].to_numpy()[candidate] if "split" in self.variants else 0.0)
+        best = rank == Groups.of(number, len(queries)).min(rank)[number]
+        row[query[best]] = candidate[best]
+        status[query[best]] = comparison[best]
+        tied = np.bincount(number[best & (comparison != AlleleMatch.allele_mismatch)], minlength=len(queries)) > 1
+        status[queries[tied]] = AlleleMatch.ambiguous
 
-        row[fate >= AlleleMatch.allele_mismatch] = -1
-        return Match(row, fate)
+        row[status >= AlleleMatch.allele_mismatch] = -1
+        return Match(row, status)
 
 
-def _place_keys(chromosome: Ints, positions: Floats) -> Keys:
+def _position_keys(chromosome: Ints, positions: Floats) -> Keys:
     """A 64-bit hash of each pair (chromosome number, position), or NO_KEY if either is unknown.
 
     A genome coordinate would not do as a key: as a double, it resolves single base pairs on only 8,192 contigs.
     """
     known = (chromosome >= 0) & (positions > 0) & (positions < CHROMOSOME_SPAN)
-    keys = mixed(mixed(np.where(known, positions, 0).astype(np.uint64)) ^ chromosome.astype(np.uint64))
+    keys = mix_bits(mix_bits(np.where(known, positions, 0).astype(np.uint64)) ^ chromosome.astype(np.uint64))
     keys[~known] = NO_KEY
     return keys

@@ -10,7 +10,7 @@ from ..columns.values import numbers
 from ..errors import PdcombineError, listing, warn
 from ..genomics.chromosomes import chromosome_codes_of, normalise_chromosomes
 from ..genomics.gene_ids import match_genes
-from ..genomics.places import gene_identifiers, gene_positions, overlap, refuse_repeats
+from ..genomics.places import gene_identifiers, gene_positions, overlaps_region, refuse_repeats
 from ..genomics.tables import GENE_COLUMNS, require_columns, snp_positions
 from ..genomics.variants import describe_variants
 from ..ld.panel import Panel, source_of_panel
@@ -55,7 +55,7 @@ class Locus:
         lead = int(np.lexsort((points.height, (pos >= start) & (pos <= end), named))[-1])
         shown = pd.DataFrame({"snp": variants["snp"], "x": pos / 1e6, "height": points.height})
 
-        near = genes[overlap(genes, chrom, low, high)]
+        near = genes[overlaps_region(genes, chrom, low, high)]
         near = near.assign(start=np.maximum(near["start"], low) / 1e6, end=np.minimum(near["end"], high) / 1e6)
         return cls(chrom, (low / 1e6, high / 1e6), shown.assign(r2=_r(ld, variants, lead) ** 2), lead, near)
 

@@ -138,7 +138,7 @@ def _rows_in_gene_table(frame: pd.DataFrame, genes: pd.DataFrame) -> Ints:
     best = np.full(len(frame), -1)
     for in_result, in_table in ("gene", "gene"), ("symbol", "symbol"), ("gene", "symbol"):
         if in_result in frame and in_table in genes:
-            first = match_genes(frame[in_result], genes[[in_table]].take(located)).groupby("place")["row"].min()
+            first = match_genes(frame[in_result], genes[[in_table]].take(located)).groupby("query")["row"].min()
             first = first[best[first.index] < 0]
             best[first.index] = located[first]
     if (best < 0).all():
