@@ -27,7 +27,7 @@ def legend(ax):
     return [text.get_text() for text in ax.get_legend().get_texts()]
 
 
-def test_qq_tells_methods_apart_and_shows_what_underflows(ax):
+def test_qq_separates_methods_and_shows_what_underflows(ax):
     result = SNPS.groupby("gene").pcomb.combine(["art", "simes"], k=[1, 2])
     assert result.pcomb.plot.qq(ax=ax) is ax
     assert [label.split(", λ")[0] for label in legend(ax)] == ["art, k=1", "art, k=2", "simes"]
@@ -108,7 +108,7 @@ def test_enrichment(ax):
     np.testing.assert_allclose(ax.collections[0].get_segments()[1][:, 0], [0.804, 1.196])
 
 
-def test_genes_without_a_place_are_reported(ax):
+def test_genes_without_a_position_are_reported(ax):
     with pytest.warns(PdcombineWarning, match="1 of 4"):
         SNPS.groupby("gene").pcomb.simes().pcomb.plot.manhattan(GENES[1:], ax=ax)
 
@@ -130,12 +130,12 @@ def test_truncation(ax):
         (lambda plot: plot.manhattan(GENES, threshold=7.3), "threshold=7.3"),
     ],
 )
-def test_mistakes(draw, cause):
+def test_bad_input_is_refused(draw, cause):
     with pytest.raises(PdcombineError, match=cause):
         draw(SNPS.groupby("gene").pcomb.art(k=2).pcomb.plot)
 
 
-def test_manhattan_takes_a_results_own_places_and_names_its_independent_genes(ax):
+def test_manhattan_takes_a_results_own_positions_and_names_its_independent_genes(ax):
     result = pd.DataFrame({"gene": list("ABCD"), "mlog10p": [900, 30, 8, 1], "independent": [True, False, True, False]})
     result.assign(lead_CHR=1, lead_BP=[1e6, 2e6, 3e6, 9e6]).pcomb.plot.manhattan(ax=ax)
     assert [text.get_text() for text in ax.texts] == ["A", "C"]
@@ -144,8 +144,8 @@ def test_manhattan_takes_a_results_own_places_and_names_its_independent_genes(ax
         result.pcomb.plot.manhattan(ax=ax)
 
 
-@pytest.mark.parametrize("picture", ["qq", "manhattan", "region", "truncation", "enrichment"])
-def test_a_picture_changes_nothing_that_it_is_given(ax, picture):
+@pytest.mark.parametrize("plot_name", ["qq", "manhattan", "region", "truncation", "enrichment"])
+def test_a_plot_does_not_modify_its_inputs(ax, plot_name):
     snps = pd.DataFrame({"snp": ["rs1", "rs2"], "chrom": 1, "pos": [1e6, 2e6], "pvalue": [1e-30, 1e-9]})
     result = pd.DataFrame(
         {
@@ -161,7 +161,7 @@ def test_a_picture_changes_nothing_that_it_is_given(ax, picture):
         chrom=1, start=snps["pos"], end=snps["pos"] + 9, pathway=["P", "Q"], beta=1.0, se=0.1, reject=True
     )
     before = snps.copy(), result.copy()
-    getattr(result.pcomb.plot, picture)(ax=ax, **({"gene": "A", "snps": snps} if picture == "region" else {}))
+    getattr(result.pcomb.plot, plot_name)(ax=ax, **({"gene": "A", "snps": snps} if plot_name == "region" else {}))
     pd.testing.assert_frame_equal(snps, before[0])
     pd.testing.assert_frame_equal(result, before[1])
 

@@ -1,4 +1,4 @@
-"""Pictures of a result, drawn from ``mlog10p`` so that nothing underflows."""
+"""``.pcomb.plot``: the public plotting methods. They draw from ``mlog10p``, so that no P-value underflows."""
 
 from collections.abc import Hashable
 from typing import TYPE_CHECKING
@@ -7,12 +7,11 @@ import pandas as pd
 
 from ..errors import PdcombineError, is_number
 from ..ld.panel import Panel
+from .data import PlotData
 from .enrichment import draw_enrichment
-from .locus import Locus
 from .manhattan import draw_manhattan
-from .points import Points
 from .qq import draw_qq
-from .region import draw_region
+from .region import RegionData, draw_region
 from .truncation import draw_truncation
 
 if TYPE_CHECKING:
@@ -20,7 +19,7 @@ if TYPE_CHECKING:
 
 
 class Plots:
-    """Pictures of a result. Each takes Matplotlib axes as ``ax``, or makes its own, and returns them."""
+    """Plots of a result. Each takes Matplotlib axes as ``ax``, or makes its own, and returns them."""
 
     def __init__(self, data: object) -> None:
         self._data = data
@@ -38,7 +37,7 @@ class Plots:
         >>> ax.get_legend().get_texts()[0].get_text()
         'λ = 1.00'
         """
-        return draw_qq(Points.of(self._data), ax)
+        return draw_qq(PlotData.of(self._data), ax)
 
     def manhattan(
         self,
@@ -48,7 +47,7 @@ class Plots:
         top: int = 10,
         ax: "Axes | None" = None,
     ) -> "Axes":
-        """Each gene's -log10 P at its place on the genome. For a single chromosome the axis is in Mb.
+        """Each gene's -log10 P at its position on the genome. For a single chromosome the axis is in Mb.
 
         If some values are huge, the axis is logarithmic above a grey line. Of a result of ``signals``, only the
         independent genes are named.
@@ -74,7 +73,7 @@ class Plots:
         """
         if not (threshold is None or (is_number(threshold) and 0 < threshold <= 1)):
             raise PdcombineError(f"threshold={threshold!r} is not allowed. Give a P-value, such as 2.5e-6.")
-        return draw_manhattan(Points.of(self._data), genes, threshold, _count(top, least=0), ax)
+        return draw_manhattan(PlotData.of(self._data), genes, threshold, _check_top(top, least=0), ax)
 
     def region(
         self,
@@ -113,7 +112,7 @@ class Plots:
         """
         if not (is_number(window) and 0 <= window <= 10_000_000):
             raise PdcombineError(f"window={window!r} is not allowed. Give up to 10,000,000 base pairs.")
-        return draw_region(Locus.of(Points.of(self._data), gene, snps, ld, genes, window), ax)
+        return draw_region(RegionData.of(PlotData.of(self._data), gene, snps, ld, genes, window), ax)
 
     def truncation(self, *, top: int = 5, ax: "Axes | None" = None) -> "Axes":
         """-log10 P against k, for a result with a list of k: a line for each method in the ``top`` best groups.
@@ -127,7 +126,7 @@ class Plots:
         >>> [line.get_label() for line in result.pcomb.plot.truncation().lines]
         ['art', 'rtp']
         """
-        return draw_truncation(Points.of(self._data), _count(top, least=1), ax)
+        return draw_truncation(PlotData.of(self._data), _check_top(top, least=1), ax)
 
     def enrichment(self, *, top: int = 15, ax: "Axes | None" = None) -> "Axes":
         """The ``top`` sets or properties of a result of ``enrich``, each with its effect, interval and P-value.
@@ -143,10 +142,11 @@ class Plots:
         >>> [label.get_text() for label in result.pcomb.plot.enrichment().get_yticklabels()]
         ['B', 'A']
         """
-        return draw_enrichment(Points.of(self._data), _count(top, least=1), ax)
+        return draw_enrichment(PlotData.of(self._data), _check_top(top, least=1), ax)
 
 
-def _count(top: float, least: int) -> int:
+def _check_top(top: float, least: int) -> int:
+    """The argument ``top``, validated, as an integer."""
     if not (is_number(top) and least <= top <= 1000 and top % 1 == 0):
         raise PdcombineError(f"top={top!r} is not allowed. Give a whole number from {least} to 1000.")
     return int(top)

@@ -1,4 +1,4 @@
-"""The look that the pictures share."""
+"""The axes, markers and legend that all plots share."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
@@ -15,6 +15,7 @@ _COLOURS = 10  # in Matplotlib's cycle
 
 
 def axes(given: "Axes | None", size: tuple[float, float]) -> "Axes":
+    """The user's axes, or else those of a new figure of this size in inches."""
     if given is not None:
         return given
     _, made = import_extra("matplotlib.pyplot", "plot", "matplotlib").subplots(figsize=size, layout="constrained")
@@ -22,12 +23,17 @@ def axes(given: "Axes | None", size: tuple[float, float]) -> "Axes":
 
 
 def marker(series: int) -> str:
-    """Two series of one colour get different markers."""
+    """The marker of the series with this number. Two series of one colour get different markers."""
     return _MARKERS[(series + series // _COLOURS) % len(_MARKERS)]
 
 
-def finish(ax: "Axes", x_label: str, y_label: str, lines: Sequence["Line2D"], legend_inside: bool = False) -> "Axes":
-    """``lines`` are for the legend. Their labels are the user's text, so a $ or a leading _ has no meaning."""
+def finish_axes(
+    ax: "Axes", x_label: str, y_label: str, lines: Sequence["Line2D"], legend_inside: bool = False
+) -> "Axes":
+    """Label the axes, and add a legend of ``lines``.
+
+    The lines' labels are the user's text, so Matplotlib must not read a $ as mathematics or a leading _ as hidden.
+    """
     ax.set(xlabel=x_label, ylabel=y_label)
     ax.spines[["top", "right"]].set_visible(False)
     if lines:

@@ -1,13 +1,25 @@
-"""The SNPs of a locus, above a track of its genes."""
+"""The regional association plot, as in LocusZoom: the SNPs around one gene, above a track of the genes."""
 
+from collections.abc import Hashable
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from ..columns.values import numbers
+from ..diagnostics import warn
+from ..errors import PdcombineError, listing
+from ..genomics.chromosomes import chromosome_codes_of, normalise_chromosomes
+from ..genomics.gene_ids import match_genes
+from ..genomics.places import gene_identifiers, gene_positions, overlaps_region, refuse_repeats
+from ..genomics.tables import GENE_COLUMNS, require_columns, snp_positions
+from ..genomics.variants import describe_variants
+from ..ld.panel import Panel, source_of_panel
+from ..ld.panel_source import PanelSource
 from ..numerics import Floats, Ints
-from .canvas import P_LABEL, axes, finish
-from .locus import Locus
+from .canvas import P_LABEL, axes, finish_axes
+from .data import PlotData
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -16,73 +28,175 @@ if TYPE_CHECKING:
 _R2_STEPS = (0.0, 0.2, 0.4, 0.6, 0.8)
 _R2_COLOURS = ("#3b4a8c", "#4f9fcf", "#58b368", "#f0a030", "#cf2e2e")
 _GREY, _SIGNIFICANT, _INDEPENDENT = "0.6", "#e08a7a", "#8c1515"
-_LEVEL = -np.log10(2.5e-6)
+_GENE_SIGNIFICANCE = -np.log10(2.5e-6)
 # In typographic points:
 _FONT, _ROW, _GAP = 8, 20, 8
 _TEXT: dict[str, Any] = {"fontsize": _FONT, "ha": "center", "parse_math": False, "in_layout": False}
-_MOST_FOR_GENES = 0.6  # of the height of axes that we did not make; beyond it the rows and their names shrink
+_MAX_TRACK_SHARE = 0.6  # of the height of axes that we did not make; beyond it the rows and their names shrink
 
 
-def draw_region(locus: Locus, ax: "Axes | None") -> "Axes":
+@dataclass(frozen=True)
+class RegionData:
+    """The SNPs and genes that a regional plot shows."""
+
+    chrom: str
+    limits: tuple[float, float]  # these and all other positions are in Mb
+    snps: pd.DataFrame  # snp, x, mlog10p, and r2 with the lead
+    lead: int  # the lead SNP's row in snps
+    genes: pd.DataFrame  # name, start, end, mlog10p, independent, and focal for the gene that was asked for
+
+    @classmethod
+    def of(
+        cls,
+        result: PlotData,
+        gene: Hashable,
+        snps: pd.DataFrame,
+        ld: Panel | pd.DataFrame | None,
+        table: pd.DataFrame | None,
+        window: float,
+    ) -> "RegionData":
+        """Select the SNPs and genes within ``window`` base pairs of ``gene``, and find each SNP's r² with the lead."""
+        genes, focal = _gene_track(result, gene, table)
+        chrom, start, end = genes.iloc[focal][["chrom", "start", "end"]]
+        low, high = max(start - window, 0), end + window
+
+        positions = snp_positions(snps, [])
+        on_chromosome = (normalise_chromosomes(positions.chrom, chromosome_codes_of(*positions)) == chrom).to_numpy(
+            dtype=bool, na_value=False
+        )
+        inside = on_chromosome & (positions.pos >= low) & (positions.pos <= high)
+        if not inside.any():
+            raise PdcombineError(f"No SNP lies near {gene!r}, on chromosome {chrom}. Check the genome build of snps=.")
+        points = PlotData.of(snps[inside])
+        variants = describe_variants(points.frame)
+        pos = snp_positions(points.frame, []).pos
+        is_reported_lead = (variants["snp"].astype(str) == str(genes["lead"].iloc[focal])).to_numpy(dtype=bool)
+        # The lead that the result reports; else the top SNP within the gene; else the top SNP of the region.
+        lead = int(np.lexsort((points.mlog10p, (pos >= start) & (pos <= end), is_reported_lead))[-1])
+        shown = pd.DataFrame({"snp": variants["snp"], "x": pos / 1e6, "mlog10p": points.mlog10p})
+
+        near = genes[overlaps_region(genes, chrom, low, high)]
+        near = near.assign(start=np.maximum(near["start"], low) / 1e6, end=np.minimum(near["end"], high) / 1e6)
+        return cls(
+            chrom, (low / 1e6, high / 1e6), shown.assign(r2=_correlation_with_lead(ld, variants, lead) ** 2), lead, near
+        )
+
+
+def _gene_track(result: PlotData, gene: Hashable, table: pd.DataFrame | None) -> tuple[pd.DataFrame, int]:
+    """A frame of all the result's genes with their names and positions in base pairs, and the row of ``gene``."""
+    if table is not None:
+        require_columns(table, "genes", GENE_COLUMNS, "read_genes")
+    frame = result.frame.reset_index(drop=True)
+    labels = gene_identifiers(result.frame)
+    refuse_repeats(labels["gene"], "plot one method and trait at a time")
+    positions = gene_positions(frame, labels, table)
+    if "symbol" in positions and "symbol" not in labels:
+        labels = labels.assign(symbol=positions["symbol"])
+    found = match_genes(pd.Series([gene], dtype=object), labels)["row"]
+    if len(found) != 1:
+        problem = "is the name of several genes. Give its id" if len(found) else "has no P-value in the result"
+        raise PdcombineError(f"{gene!r} {problem}. The genes are like {listing(labels['gene'])}.")
+    if pd.isna(positions["chrom"].iloc[found.iloc[0]]):
+        raise PdcombineError(f"{gene!r} has no position. Give genes=, as read_genes() gives.")
+    names = labels["gene"].astype(object)
+    genes = pd.DataFrame(
+        {
+            "name": labels["symbol"].astype(object).where(labels["symbol"].notna(), names)
+            if "symbol" in labels
+            else names,
+            "chrom": positions["chrom"],
+            "start": numbers(positions["start"]),
+            "end": numbers(positions["end"]),
+            "mlog10p": result.mlog10p,
+            "lead": frame.get("lead"),
+            "independent": frame.get("independent", True),
+            "focal": frame.index == found.iloc[0],
+        }
+    )
+    return genes, int(found.iloc[0])
+
+
+def _correlation_with_lead(ld: Panel | pd.DataFrame | None, variants: pd.DataFrame, lead: int) -> Floats:
+    """Each variant's LD (r) with the one in row ``lead``, or NaN where it is unknown."""
+    r: Floats = np.full(len(variants), np.nan)
+    name = variants["snp"].iloc[lead]
+    if isinstance(ld, Panel) and isinstance(source := source_of_panel(ld), PanelSource):
+        r = source.beside(variants, lead)
+    elif isinstance(ld, pd.DataFrame) and ld.index.is_unique and ld.columns.is_unique:
+        r = numbers(ld[name].reindex(variants["snp"])) if name in ld.columns else r
+    elif ld is not None:
+        raise PdcombineError("ld= takes a Panel of genotypes, or a matrix with each id once on each side.")
+    if ld is not None and np.isnan(r).all():
+        warn("lead_not_in_ld", f"The LD lacks the lead SNP, {name!r}, so the points are grey.")
+    return r
+
+
+def draw_region(region: RegionData, ax: "Axes | None") -> "Axes":
+    """Draw the SNPs' -log10 P, coloured by r² with the lead SNP, and the gene track below them."""
     made = ax is None
     ax = axes(ax, (9, 4))
-    snps = locus.snps
+    snps = region.snps
     unknown = snps[snps["r2"].isna()]
-    ax.plot(unknown["x"], unknown["height"], "o", color="0.75", markersize=3.5, markeredgewidth=0)
+    ax.plot(unknown["x"], unknown["mlog10p"], "o", color="0.75", markersize=3.5, markeredgewidth=0)
     step = np.searchsorted(_R2_STEPS, snps["r2"], side="right") - 1
     lines = []
     for i, colour in enumerate(_R2_COLOURS if len(unknown) < len(snps) else ()):
         rows = snps[(step == i) & snps["r2"].notna()]
         label = f"r² {_R2_STEPS[i]:g} to {_R2_STEPS[i] + 0.2:.1f}"
-        lines += ax.plot(rows["x"], rows["height"], "o", color=colour, markersize=4, markeredgewidth=0, label=label)
-    lead = snps.iloc[locus.lead]
-    ax.plot(lead["x"], lead["height"], "D", color="#7030a0", markersize=6)
-    ax.annotate(str(lead["snp"]), (lead["x"], lead["height"]), (0, 6), textcoords="offset points", **_TEXT)
+        lines += ax.plot(rows["x"], rows["mlog10p"], "o", color=colour, markersize=4, markeredgewidth=0, label=label)
+    lead = snps.iloc[region.lead]
+    ax.plot(lead["x"], lead["mlog10p"], "D", color="#7030a0", markersize=6)
+    ax.annotate(str(lead["snp"]), (lead["x"], lead["mlog10p"]), (0, 6), textcoords="offset points", **_TEXT)
 
-    top = 1.12 * max(snps["height"].max(), 1)
-    ax.set(xlim=locus.limits, ylim=(0, top))
+    top = 1.12 * max(snps["mlog10p"].max(), 1)
+    ax.set(xlim=region.limits, ylim=(0, top))
     ax.set_yticks([tick for tick in ax.get_yticks() if 0 <= tick <= top])
     ax.ticklabel_format(axis="x", useOffset=False)
     ax.axhline(0, color="0.3", linewidth=0.6)
     ax.spines["left"].set_bounds(0, top)
-    finish(ax, f"position on chromosome {locus.chrom} (Mb)", P_LABEL, lines[::-1])
-    _draw_genes(ax, locus.genes.sort_values("start"), top, made)
+    finish_axes(ax, f"position on chromosome {region.chrom} (Mb)", P_LABEL, lines[::-1])
+    _draw_genes(ax, region.genes.sort_values("start"), top, made)
     return ax
 
 
 def _draw_genes(ax: "Axes", genes: pd.DataFrame, top: float, may_grow: bool) -> None:
-    """Below 0, in as many rows as keep their names apart."""
+    """Draw the gene track below y = 0, in as many rows as keep the genes' labels apart.
+
+    ``top`` is the upper limit of the y axis. With ``may_grow``, the figure is made taller to hold the track.
+    """
     figure = ax.figure.figure
     figure.draw_without_rendering()
     width, height = np.array(ax.bbox.size) * 72 / figure.dpi
     low, high = ax.get_xlim()
-    texts = [_label(ax, gene.name, gene.height, gene.asked) for gene in genes.itertuples()]
+    texts = [_gene_label(ax, gene.name, gene.mlog10p, gene.focal) for gene in genes.itertuples()]
     halves = np.array([text.get_window_extent().width for text in texts]) / ax.bbox.width * (high - low) / 2
     middles = np.clip((genes["start"] + genes["end"]).to_numpy() / 2, low + halves, high - halves)
     left, right = np.minimum(genes["start"], middles - halves), np.maximum(genes["end"], middles + halves)
-    rows = _rows(left.to_numpy(), right.to_numpy() + _GAP * (high - low) / width)
+    rows = _pack_rows(left.to_numpy(), right.to_numpy() + _GAP * (high - low) / width)
 
     wanted = _ROW * (rows.max() + 1.4)
     if may_grow:
         figure.set_figheight(figure.get_figheight() + wanted / 72)
         height += wanted
-    share = wanted / height if may_grow else min(wanted / height, _MOST_FOR_GENES)
+    share = wanted / height if may_grow else min(wanted / height, _MAX_TRACK_SHARE)
     depth = top * share / (1 - share)
     y = -depth * (rows + 0.6) / (rows.max() + 1.4)
-    colours = np.where(genes["height"] < _LEVEL, _GREY, np.where(genes["independent"], _INDEPENDENT, _SIGNIFICANT))
+    colours = np.where(
+        genes["mlog10p"] < _GENE_SIGNIFICANCE, _GREY, np.where(genes["independent"], _INDEPENDENT, _SIGNIFICANT)
+    )
     ax.hlines(y, genes["start"], genes["end"], colors=list(colours), linewidth=3, capstyle="projecting")
-    for text, middle, own in zip(texts, middles, y - 0.17 * depth / (rows.max() + 1.4), strict=True):
-        text.set(position=(middle, own), fontsize=_FONT * share * height / wanted)
+    for text, middle, label_y in zip(texts, middles, y - 0.17 * depth / (rows.max() + 1.4), strict=True):
+        text.set(position=(middle, label_y), fontsize=_FONT * share * height / wanted)
     ax.set_ylim(-depth, top)
     ax.yaxis.label.set_y((1 + share) / 2)
 
 
-def _label(ax: "Axes", name: object, height: float, asked: bool) -> "Text":
-    return ax.text(0, 0, f"{name} {height:.1f}", va="top", fontweight="bold" if asked else "normal", **_TEXT)
+def _gene_label(ax: "Axes", name: object, mlog10p: float, focal: bool) -> "Text":
+    return ax.text(0, 0, f"{name} {mlog10p:.1f}", va="top", fontweight="bold" if focal else "normal", **_TEXT)
 
 
-def _rows(left: Floats, right: Floats) -> Ints:
-    """For each span, the first row in which it touches no other."""
+def _pack_rows(left: Floats, right: Floats) -> Ints:
+    """Assign each interval, from left to right, to the first row in which it touches no other."""
     rows, ends = np.zeros(len(left), dtype=np.intp), np.full(len(left), -np.inf)
     for span in np.argsort(left):
         rows[span] = np.argmax(ends < left[span])
