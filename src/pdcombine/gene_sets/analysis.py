@@ -11,13 +11,13 @@ from ..errors import PdcombineError, is_large_loss, listing
 from ..frames.note_column import Notes
 from ..frames.result import pvalue_columns, values_at
 from ..numerics import Ints
-from .coexpression import Residuals
-from .competitive_test import CompetitiveTest, Findings
+from .coexpression import ScoreCorrelation
+from .competitive_test import CompetitiveResult, CompetitiveTest
 from .dependence import correlated_pairs
-from .membership import Members
+from .membership import SetMembership
 from .options import Measured, Question
+from .regression import GenePairs
 from .scored_genes import Scored, members_among, values_for
-from .weights import GenePairs
 
 _FEW_GENES = 200  # with fewer, the residuals show too little of their own tail
 _MOST_OF_ONE_NAME = 2  # as a gene on X and Y has
@@ -25,27 +25,27 @@ _MOST_OF_ONE_NAME = 2  # as a gene on X and Y has
 
 class Analysis:
     def __init__(self, scored: Scored, question: Question, powers: tuple[int, ...], warnings: list[str]) -> None:
-        """``powers`` are as `Residuals` has them."""
+        """``powers`` are as `ScoreCorrelation` has them."""
         self._genes, self._labels, self._rows, residual_rows = scored
         self._question = question
         self._warnings = warnings
         given = question.correlation
-        correlation: GenePairs | Residuals | float
+        correlation: GenePairs | ScoreCorrelation | float
         if isinstance(given, pd.DataFrame):
             correlation = correlated_pairs(self._labels, given, warnings)
         elif isinstance(given, Measured):
-            correlation = Residuals(np.nan_to_num(given.units[residual_rows], copy=False), powers)
+            correlation = ScoreCorrelation(np.nan_to_num(given.units[residual_rows], copy=False), powers)
         else:
             correlation = given or GenePairs.none()
         self._test = CompetitiveTest(self._genes, correlation, question.robust, question.alternative)
 
-    def of_sets(self, sets: pd.DataFrame) -> pd.DataFrame:
+    def test_sets(self, sets: pd.DataFrame) -> pd.DataFrame:
         names, members, n_dropped = self._members(sets)
         n_loci = np.bincount(members.set_of_locus, minlength=members.count)
         first = {"pathway": names, "n": members.sizes, "n_dropped": n_dropped, "n_loci": pd.array(n_loci, "Int64")}
-        return self._frame(pd.DataFrame(first), self._test.of_sets(members), Notes())
+        return self._frame(pd.DataFrame(first), self._test.test_sets(members), Notes())
 
-    def of_properties(self, properties: pd.DataFrame) -> pd.DataFrame:
+    def test_properties(self, properties: pd.DataFrame) -> pd.DataFrame:
         values, own_gaps = values_for(self._labels, properties, "properties")
         n_dropped = np.isnan(values).sum(axis=0)
         noted = Notes()
@@ -53,9 +53,9 @@ class Analysis:
         noted.add(notes.GAPS_IN_PROPERTY, np.flatnonzero((own_gaps > 0) | much_lost))
         first = {"property": properties.columns.to_flat_index(), "n": len(values) - n_dropped, "n_dropped": n_dropped}
         counts = pd.DataFrame(first).assign(n_loci=pd.array([None] * len(n_dropped), "Int64"))
-        return self._frame(counts, self._test.of_properties(values), noted)
+        return self._frame(counts, self._test.test_properties(values), noted)
 
-    def _frame(self, first: pd.DataFrame, found: Findings, noted: Notes) -> pd.DataFrame:
+    def _frame(self, first: pd.DataFrame, found: CompetitiveResult, noted: Notes) -> pd.DataFrame:
         noted.add(notes.NO_CONTRAST, np.flatnonzero(found.lead < 0))
         noted.add(notes.BEYOND_THE_GENES, np.flatnonzero(found.bounded))
         if self._question.robust and len(self._genes) < _FEW_GENES:
@@ -74,7 +74,7 @@ class Analysis:
             note=noted.column(len(first)).array,
         )
 
-    def _members(self, sets: pd.DataFrame) -> tuple[pd.Index, Members, Ints]:
+    def _members(self, sets: pd.DataFrame) -> tuple[pd.Index, SetMembership, Ints]:
         """The sets of an allowed size, their scored genes, and how many of their genes have no score."""
         count = len(self._genes)
         place, gene = members_among(sets, self._labels, self._question, self._warnings)
@@ -91,7 +91,7 @@ class Analysis:
             )
         kept = allowed[set_of_member]
         renumbered = np.cumsum(allowed) - 1
-        members = Members(self._genes, int(allowed.sum()), renumbered[set_of_member[kept]], gene[kept])
+        members = SetMembership(self._genes, int(allowed.sum()), renumbered[set_of_member[kept]], gene[kept])
 
         unmatched = (owner >= 0) & sets["gene"].notna().to_numpy()
         unmatched[place] = False

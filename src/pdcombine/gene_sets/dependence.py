@@ -11,7 +11,7 @@ from ..errors import PdcombineError, is_large_loss, listing
 from ..genomics.gene_ids import match_genes, normalise_gene_ids
 from ..numerics import Ints
 from .options import Measured, Question
-from .weights import GenePairs
+from .regression import GenePairs
 
 _FEW_OF_THE_MEASURED = 0.5
 

@@ -57,7 +57,11 @@ def _attempt(
 ) -> pd.DataFrame | PdcombineError:
     def analyse(logp: Floats) -> pd.DataFrame:
         analysis = Analysis(scored_genes(frame, logp, question, warnings), question, powers, warnings)
-        return analysis.of_properties(question.properties) if question.sets is None else analysis.of_sets(question.sets)
+        return (
+            analysis.test_properties(question.properties)
+            if question.sets is None
+            else analysis.test_sets(question.sets)
+        )
 
     try:
         tables = list(map(analyse, sides))

@@ -25,7 +25,7 @@ from ..ld.panel_source import PanelSource
 from ..numerics import LARGEST_R, Array, Floats, Ints
 from ..numerics.ragged import Groups, chunks
 from ..threads import in_threads, progress_bar, thread_count
-from .weights import GenePairs
+from .regression import GenePairs
 
 _TILE = 32  # genes whose matrices are multiplied at once
 _NEGLIGIBLE = 1e-4

@@ -1,4 +1,4 @@
-"""The genes of many sets at once, and the loci that they form."""
+"""Which genes belong to which sets, and how each set's genes cluster into loci."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -9,52 +9,62 @@ import scipy
 from ..genomics.coordinates import merge_intervals
 from ..numerics import Bools, Ints
 from ..numerics.caching import cached_property
-from .gene_z import Genes
+from .regression import GeneScores
 
 LOCUS_GAP = 1_000_000  # base pairs; LD rarely reaches further
 
 
 @dataclass(frozen=True)
-class Members:
-    """A pair of a set and a gene for each member, ordered by set and then along the genome."""
+class SetMembership:
+    """The members of many gene sets. A member is a pair (set, gene), sorted by set and then along the genome."""
 
-    genes: Genes
+    genes: GeneScores
     count: int  # of sets
-    owner: Ints
-    gene: Ints
+    gene_set: Ints  # each member's set, numbered from 0
+    gene: Ints  # each member's index in genes
 
     @property
     def sizes(self) -> Ints:
-        return np.bincount(self.owner, minlength=self.count)
+        """The number of genes in each set."""
+        return np.bincount(self.gene_set, minlength=self.count)
 
     def indicators(self) -> "scipy.sparse.csr_array":
-        return scipy.sparse.csr_array((np.ones(len(self.gene)), (self.gene, self.owner)), (len(self.genes), self.count))
+        """The sparse genes × sets matrix with 1 for each member."""
+        return scipy.sparse.csr_array(
+            (np.ones(len(self.gene)), (self.gene, self.gene_set)), (len(self.genes), self.count)
+        )
 
-    def without(self, left_out: Bools) -> "Members":
-        return Members(self.genes, self.count, self.owner[~left_out], self.gene[~left_out])
+    def without(self, removed: Bools) -> "SetMembership":
+        """The same sets without the members that the mask ``removed`` selects."""
+        return SetMembership(self.genes, self.count, self.gene_set[~removed], self.gene[~removed])
 
     @cached_property
     def segment(self) -> Ints:
-        """A number for each set's members on one chromosome."""
+        """For each member, the number of its pair (set, chromosome)."""
         chromosome = self.genes.chromosome[self.gene]
-        return np.cumsum((np.diff(self.owner, prepend=-1) != 0) | (np.diff(chromosome, prepend=-1) != 0)) - 1
+        return np.cumsum((np.diff(self.gene_set, prepend=-1) != 0) | (np.diff(chromosome, prepend=-1) != 0)) - 1
 
     @cached_property
     def locus(self) -> Ints:
-        """A number for each set's members that follow each other within LOCUS_GAP."""
+        """For each member, the number of its locus: a run of one set's genes with gaps of at most LOCUS_GAP."""
         start, end = (np.nan_to_num(each[self.gene]) for each in (self.genes.start, self.genes.end))
         return merge_intervals(start, end, LOCUS_GAP, within=self.segment)
 
     @cached_property
     def set_of_locus(self) -> Ints:
-        return self.owner[np.diff(self.locus, prepend=-1) != 0]
+        """For each locus, the number of its set."""
+        return self.gene_set[np.diff(self.locus, prepend=-1) != 0]
 
-    def pairs(self, within: Ints, fewer_apart_than: float = np.inf) -> Iterator[tuple[Ints, Ints]]:
-        """The pairs of members that share a number of ``within``: first neighbours, then those further apart."""
+    def pairs(self, within: Ints, lag_limit: float = np.inf) -> Iterator[tuple[Ints, Ints]]:
+        """Yield every pair of members in the same ``segment`` or ``locus``, whichever is given as ``within``.
+
+        Each batch is two arrays of member indices: first adjacent members, then those two apart, and so on. Only genes
+        that are fewer than ``lag_limit`` apart in the order of all genes are paired.
+        """
         first = np.arange(len(self.gene))
         for step in range(1, len(self.gene)):
             first = first[first + step < len(self.gene)]
-            close = self.gene[first + step] - self.gene[first] < fewer_apart_than
+            close = self.gene[first + step] - self.gene[first] < lag_limit
             first = first[close & (within[first] == within[first + step])]
             if not len(first):
                 return

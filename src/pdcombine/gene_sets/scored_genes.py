@@ -16,8 +16,8 @@ from ..numerics.tails import log, log_smaller_tail
 from .assign_pathways import members_of
 from .dependence import doubts_about_dependence, rows_of_residuals
 from .exclusion import doubts_about_the_mhc, excluded
-from .gene_z import Genes, clipped, probits
 from .options import Measured, Question
+from .regression import GeneScores, probit_scores, winsorise
 
 # The remedy for ids of another kind.
 _SYMBOLS = "give genes= a table that has both ids and symbols, as read_genes() gives"
@@ -30,7 +30,7 @@ _SWAMPED = 2  # times the spread that the deciles show; polygenic traits stay un
 class Scored(NamedTuple):
     """Each has an entry for each gene of the analysis, in its order."""
 
-    genes: Genes
+    genes: GeneScores
     labels: pd.DataFrame
     frame: pd.DataFrame  # the rows that they came from
     residual_rows: Ints
@@ -57,7 +57,7 @@ def scored_genes(frame: pd.DataFrame, logp: Floats, question: Question, warnings
             f"{len(kept)} genes with {len(np.unique(logp[kept]))} distinct P-values are too few to compare a set with. "
             "Give the results for all genes."
         )
-    z = probits(logp[kept])
+    z = probit_scores(logp[kept])
     warnings += [*_doubts_about_scores(logp[kept], z, question), *doubts_about_the_mhc(z, places.take(kept))]
 
     chromosome = pd.factorize(places["chrom"], sort=True)[0]
@@ -65,12 +65,12 @@ def scored_genes(frame: pd.DataFrame, logp: Floats, question: Question, warnings
     chromosome = np.where(chromosome < 0, len(chromosome) + by_id, chromosome)
     start, end = numbers(places["start"]), numbers(places["end"])
     order = kept[np.lexsort((by_id[kept], end[kept], start[kept], chromosome[kept]))]
-    genes = Genes(
-        z=probits(logp[order]),
+    genes = GeneScores(
+        z=probit_scores(logp[order]),
         chromosome=chromosome[order],
         start=start[order],
         end=end[order],
-        sizes=clipped(_sizes(frame.take(order))),
+        sizes=winsorise(_sizes(frame.take(order))),
         covariates=covariates[order],
     )
     return Scored(genes, labels.take(order).reset_index(drop=True), frame.take(order), residual_rows[order])
