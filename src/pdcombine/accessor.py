@@ -25,7 +25,7 @@ from .engine.options import (
 from .engine.signals import find_signals
 from .frames.inputs import Column, ColumnOptions, Columns, column_roles
 from .gene_sets.enrich import enrich
-from .gene_sets.options import Question
+from .gene_sets.options import EnrichOptions
 from .ld.panel import Panel
 from .methods import METHODS
 from .methods.base import RankMethod
@@ -393,10 +393,10 @@ class Accessor:
         """
         leads = () if lead_columns is None else lead_names(lead_columns)
         inputs = ColumnOptions(p=p, sign=sign, direction=direction, lead_columns=leads)
-        question = Question.of(
+        options = EnrichOptions.of(
             sets, properties, genes, correlation, covariates, size, model, alternative, inputs, exclude
         )
-        return enrich(self._backend.in_memory(self._data, "enrich() needs"), question)
+        return enrich(self._backend.in_memory(self._data, "enrich() needs"), options)
 
     @property
     def plot(self) -> Plots:

@@ -236,6 +236,23 @@ def test_trouble_in_one_analysis_stops_no_other(study):
     assert found.groupby("trait")["pvalue"].count().to_dict() == {"few": 0, "whole": 4}
 
 
+def test_notes_stay_with_their_rows_across_analyses_and_directions():
+    rng = np.random.default_rng(0)
+    genes = pd.DataFrame({"gene": range(4000), "pvalue": rng.random(4000), "logFC": rng.standard_normal(4000)})
+    extreme = genes.copy()
+    extreme.loc[:89, ["pvalue", "logFC"]] = 1e-40, 1.0
+    sets = pd.DataFrame({"pathway": np.repeat(["null", "top"], 20), "gene": [*range(3000, 3020), *range(20)]})
+    properties = pd.DataFrame({"x": rng.random(4000), "constant": 1.0}, index=pd.Index(range(4000), name="gene"))
+    traits = pd.concat([genes[:5].assign(trait="a"), genes.assign(trait="b"), extreme.assign(trait="c")])
+    by_trait = traits.groupby("trait").pcomb
+    with pytest.warns(PdcombineWarning, match="3 of 6 rows have a note"):
+        found = by_trait.enrich(sets, correlation=0, direction="either")
+    assert found["note"].str[:12].tolist() == ["the analysis"] * 2 + [""] * 3 + ["no choice of"]
+    with pytest.warns(PdcombineWarning, match="4 of 6 rows have a note"):
+        found = by_trait.enrich(properties=properties, correlation=0, direction="either")
+    assert found["note"].str[:11].tolist() == ["the analysi"] * 2 + ["", "it does not"] * 2
+
+
 def test_what_cannot_be_tested_gets_a_note(study):
     sets = pd.concat([study.sets, study.genes[["gene"]].assign(pathway="all")])
     with pytest.warns(PdcombineWarning, match="2 × it does not vary"):

@@ -1,23 +1,21 @@
-"""Genes to the loci of pathways."""
-
-from collections.abc import Callable
+"""``assign_pathways``, which groups each pathway's SNPs into loci, and the matching of gene sets to genes."""
 
 import numpy as np
 import pandas as pd
-from pandas.api.extensions import ExtensionArray
 
 from ..columns.roles import find_column
 from ..columns.values import recode, refuse_rows
-from ..errors import PdcombineError, is_large_loss, is_number, listing, warn
+from ..diagnostics import Diagnostics, warning
+from ..errors import PdcombineError, id_mismatch, is_large_loss, is_number, listing
 from ..genomics.chromosomes import chromosome_codes_of, normalise_chromosomes
 from ..genomics.coordinates import genome_coordinates, merge_intervals
 from ..genomics.gene_ids import dates_among, match_genes, normalise_gene_ids
 from ..genomics.tables import prepend_columns, require_columns, snp_positions
-from ..numerics import Floats, Ints
+from ..numerics import Ints
 from ..numerics.ragged import Groups, expand
 
-_NEARLY_ALL = 0.9  # of the sets' genes; an array or a tissue may well lack two thirds of them
-_HARDLY_ANY = 0.1  # symbols such as C3 are the same in both cases
+_MAX_UNMEASURED = 0.9  # of the sets' genes; an array or a tissue may well lack two thirds of them
+_MIN_SAME_CASE = 0.1  # of the matches that ignore case; not 0, as symbols such as C3 are the same in both cases
 
 
 def assign_pathways(snps: pd.DataFrame, pathways: pd.DataFrame, distance: float = 1_000_000) -> pd.DataFrame:
@@ -60,83 +58,83 @@ def assign_pathways(snps: pd.DataFrame, pathways: pd.DataFrame, distance: float 
     if "symbol" in snps.columns:
         units["symbol"] = snps["symbol"].groupby(snps_of.codes).first().array
 
-    place, unit = members_of(pathways, units, "those of the SNPs")
-    spans = units.iloc[unit].assign(unit=unit, pathway=pathways["pathway"].array.take(place))
+    diagnostics = Diagnostics()
+    set_row, unit = match_set_genes(pathways, units, "those of the SNPs", diagnostics)
+    diagnostics.report()
+    spans = units.iloc[unit].assign(unit=unit, pathway=pathways["pathway"].array.take(set_row))
     spans["set"] = pd.factorize(spans["pathway"])[0]
     spans = spans.drop_duplicates(["set", "unit"]).sort_values(["set", "chrom", "low", "gene"], ignore_index=True)
-    locus = _loci(spans, distance)
 
+    # Merge each pathway's units into loci, which are named by their chromosome and extent.
+    segment = spans.groupby(["set", "chrom"]).ngroup().to_numpy()
+    locus = merge_intervals(spans["low"].to_numpy(), spans["high"].to_numpy(), distance, within=segment)
+    loci = spans.groupby(locus).agg({"chrom": "first", "low": "min", "high": "max"})
+    names = [f"{name}:{low:.0f}-{high:.0f}" for name, low, high in loci.itertuples(index=False)]
+    locus_names = pd.Index(["", *names]).array.take(locus + 1)  # "" keeps the dtype text if there is no locus
+
+    # Expand each unit of each pathway to its SNPs.
     unit = spans["unit"].to_numpy(dtype=np.intp)
     starts = np.cumsum(snps_of.sizes) - snps_of.sizes
     member, rank = expand(starts[unit], snps_of.sizes[unit])
     rows = np.lexsort((pos, snps_of.codes))[rank]
-    # A variant in two genes of a pathway stays with the first.
-    pair = pd.factorize(spans["set"].to_numpy()[member] * len(snps) + _variant_numbers(snps, chrom, pos)[rows])[0]
+
+    # A variant in two genes of a pathway stays with the first. Rows with the same position and id, such as those of
+    # several traits, are one variant, and are kept or dropped together.
+    variant = pd.factorize(genome_coordinates(pd.factorize(chrom)[0], pos))[0]
+    if (ids := find_column(snps, "id")) is not None:
+        variant = pd.factorize(variant * (len(snps) + 1) + pd.factorize(ids)[0])[0]
+    pair = pd.factorize(spans["set"].to_numpy()[member] * len(snps) + variant[rows])[0]
     kept = Groups.of(pair, len(pair)).min(member.astype(float))[pair] == member
     member, rows = member[kept], rows[kept]
-    return prepend_columns({"pathway": spans["pathway"].array.take(member), "locus": locus.take(member)}, snps, rows)
+    return prepend_columns(
+        {"pathway": spans["pathway"].array.take(member), "locus": locus_names.take(member)}, snps, rows
+    )
 
 
-def members_of(
+def match_set_genes(
     sets: pd.DataFrame,
     genes: pd.DataFrame,
-    whose: str,
-    tell: Callable[[str], None] = warn,
+    description: str,
+    diagnostics: Diagnostics,
     remedy: str = "add a 'symbol' column",
-    only_some_measured: bool = False,
+    partly_measured: bool = False,
 ) -> tuple[Ints, Ints]:
-    """The pairs of a row of ``sets`` and a row of ``genes`` that match. It says if much does not."""
-    wanted = sets["gene"].where(sets["pathway"].notna())
-    pairs = match_genes(wanted, genes)
-    place, row = pairs["query"].to_numpy(dtype=np.intp), pairs["row"].to_numpy(dtype=np.intp)
-    _doubt_the_case(wanted, genes, len(pairs), whose, tell)
-    if len(genes) and wanted.notna().any() and pairs.empty:
+    """Match the sets' genes to a table of genes by id or symbol: for each match, the row of ``sets`` and of ``genes``.
+
+    It raises if nothing matches, and adds a warning if much does not. In those messages ``description`` names the
+    table's genes, and ``remedy`` says how to supply other ids. With ``partly_measured``, as in an expression study,
+    most of the sets' genes may be absent without a warning.
+    """
+    set_genes = sets["gene"].where(sets["pathway"].notna())
+    pairs = match_genes(set_genes, genes)
+    set_row, gene_row = pairs["query"].to_numpy(dtype=np.intp), pairs["row"].to_numpy(dtype=np.intp)
+
+    # Letter case is not ignored. Mouse Egfr is not human EGFR, and Trp53 is TP53, so the user has to map orthologues.
+    if 2 * len(pairs) <= len(set_genes):
+        labels = genes[[name for name in ("gene", "symbol") if name in genes.columns]]
+        in_any_case = len(match_genes(recode(set_genes, str.upper), labels.apply(lambda ids: recode(ids, str.upper))))
+        if in_any_case > 2 * len(pairs):
+            text = (
+                f"The sets' genes ({listing(set_genes.dropna().unique())}) differ from {description} "
+                f"({listing(labels.iloc[:, -1].unique())}) in letter case, as human and mouse symbols do. Use sets of "
+                "the same species, or map the genes to their orthologues."
+            )
+            if len(pairs) < _MIN_SAME_CASE * in_any_case:
+                raise PdcombineError(text)
+            diagnostics.append(warning("letter_case", text))
+    if len(genes) and set_genes.notna().any() and pairs.empty:
         raise PdcombineError(
-            f"No gene of the sets ({listing(wanted.dropna())}) is among {whose} "
-            f"({listing(genes['gene'].unique())}). Use the same kind of id in both, or {remedy}."
+            id_mismatch("gene of the sets", set_genes.dropna(), description, genes["gene"].unique(), remedy)
         )
-    which, distinct = pd.factorize(wanted)
-    lost = pd.Series(distinct[np.bincount(which[place], minlength=len(distinct)) == 0])
+
+    codes, distinct = pd.factorize(set_genes)
+    lost = pd.Series(distinct[np.bincount(codes[set_row], minlength=len(distinct)) == 0])
     dates = dates_among(lost)
     too_many = (
-        len(lost) > _NEARLY_ALL * len(distinct) if only_some_measured else is_large_loss(len(lost), len(distinct))
+        len(lost) > _MAX_UNMEASURED * len(distinct) if partly_measured else is_large_loss(len(lost), len(distinct))
     )
     if len(genes) and (dates or too_many):
         cause = dates or "That is to be expected of a part of the genome; otherwise check the kind of id."
-        tell(f"{len(lost):,} of the sets' {len(distinct):,} genes ({listing(lost)}) are not among {whose}. {cause}")
-    return place, row
-
-
-def _doubt_the_case(
-    wanted: pd.Series, genes: pd.DataFrame, matched: int, whose: str, tell: Callable[[str], None]
-) -> None:
-    """A mouse's Trp53 is not a human TP53, and nor is Egfr taken for EGFR: the user has to map them."""
-    if 2 * matched > len(wanted):
-        return
-    labels = genes[[name for name in ("gene", "symbol") if name in genes.columns]]
-    in_any_case = len(match_genes(recode(wanted, str.upper), labels.apply(recode, spell=str.upper)))
-    if in_any_case > 2 * matched:
-        message = (
-            f"The sets' genes ({listing(wanted.dropna().unique())}) differ from {whose} "
-            f"({listing(labels.iloc[:, -1].unique())}) in letter case, as human and mouse symbols do. Use sets of the "
-            "same species, or map the genes to their orthologues."
-        )
-        if matched < _HARDLY_ANY * in_any_case:
-            raise PdcombineError(message)
-        tell(message)
-
-
-def _loci(spans: pd.DataFrame, distance: float) -> ExtensionArray:
-    """For genes in order along each pathway's chromosomes, the name of the locus of each."""
-    segment = spans.groupby(["set", "chrom"]).ngroup().to_numpy()
-    locus = merge_intervals(spans["low"].to_numpy(), spans["high"].to_numpy(), distance, within=segment)
-    loci = spans.groupby(locus).agg({"chrom": "first", "low": "min", "high": "max"})
-    names = [f"{chrom}:{low:.0f}-{high:.0f}" for chrom, low, high in loci.itertuples(index=False)]
-    return pd.Index(["", *names]).array.take(locus + 1)
-
-
-def _variant_numbers(snps: pd.DataFrame, chrom: pd.Series, pos: Floats) -> Ints:
-    """A number for each id and place. Rows that share both, such as several traits', stay or go together."""
-    ids = find_column(snps, "id")
-    place = pd.factorize(genome_coordinates(pd.factorize(chrom)[0], pos))[0]
-    return place if ids is None else pd.factorize(place * (len(snps) + 1) + pd.factorize(ids)[0])[0]
+        text = f"{len(lost):,} of the sets' {len(distinct):,} genes ({listing(lost)}) are not among {description}."
+        diagnostics.append(warning("set_genes_unmatched", f"{text} {cause}"))
+    return set_row, gene_row

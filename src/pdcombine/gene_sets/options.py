@@ -1,4 +1,4 @@
-"""The door of ``enrich``: its arguments, checked and turned into a typed record."""
+"""Validation of the arguments of ``enrich``."""
 
 from dataclasses import dataclass
 from typing import NamedTuple, cast
@@ -10,35 +10,39 @@ from ..columns.values import numbers, refuse_rows
 from ..errors import OptionError, PdcombineError, check_choice, is_number, listing
 from ..frames.inputs import ColumnOptions
 from ..genomics.gene_ids import normalise_gene_ids
+from ..genomics.places import POSITION_COLUMNS, chromosome_names
 from ..genomics.tables import GENE_COLUMNS, gene_pairs, require_columns
 from ..ld.features import FeatureSource
 from ..ld.panel import Panel, source_of_panel
 from ..numerics import Floats
-from .exclusion import to_exclude
+
+MHC = ("6", 25e6, 34e6)  # chromosome, start and end; this covers it on GRCh37 and GRCh38 alike
 
 
-class Measured(NamedTuple):
-    """The residuals of co-expressed genes."""
+class ExpressionResiduals(NamedTuple):
+    """The residuals of an expression study, from ``correlation=Panel.from_data(residuals)``."""
 
     genes: pd.Series
-    units: Floats  # a row for each
+    unit_residuals: Floats  # genes × samples; each row centred and of unit length, with NaN where missing
     numbered: bool  # the columns had pandas' default names
-    centred: bool
+    centred: bool  # the genes' means were near 0, as those of residuals are
 
 
 @dataclass(frozen=True)
-class Question:
+class EnrichOptions:
+    """The validated arguments of ``enrich``. Exactly one of ``sets`` and ``properties`` is given."""
+
     sets: pd.DataFrame | None
     properties: pd.DataFrame | None  # this and the covariates hold doubles, and are indexed by gene
     genes: pd.DataFrame | None
-    correlation: pd.DataFrame | Measured | float | None  # a frame's genes are as `normalise_gene_ids` spells them
+    correlation: pd.DataFrame | ExpressionResiduals | float | None  # a frame has normalised gene ids
     covariates: pd.DataFrame | None
-    covariate_sets: pd.DataFrame | None
-    size: tuple[float, float]
+    covariate_sets: pd.DataFrame | None  # covariates=, if it was given as gene sets
+    size: tuple[float, float]  # the least and the most genes in a set
     robust: bool
     alternative: str
     inputs: ColumnOptions
-    exclude: pd.DataFrame | pd.Series | None  # regions, or genes
+    exclude: pd.DataFrame | pd.Series | None  # regions, or gene ids
 
     @classmethod
     def of(
@@ -53,7 +57,8 @@ class Question:
         alternative: str | None,
         inputs: ColumnOptions,
         exclude: object,
-    ) -> "Question":
+    ) -> "EnrichOptions":
+        """Validate the arguments as the user gave them, and fill in the default alternative."""
         if (sets is None) == (properties is None):
             raise OptionError("Give either sets, as read_gene_sets() returns them, or properties=.")
         if sets is not None:
@@ -74,20 +79,21 @@ class Question:
                 raise PdcombineError(f"{argument}= holds no set. If you chose one by its name, check the spelling.")
         return cls(
             sets=sets,
-            properties=None if properties is None else _by_gene(properties, "properties"),
+            properties=None if properties is None else _numbers_by_gene(properties, "properties"),
             genes=genes,
             correlation=None if correlation is None else _correlation(correlation, model),
-            covariates=None if covariates is None or as_sets else _by_gene(covariates, "covariates"),
+            covariates=None if covariates is None or as_sets else _numbers_by_gene(covariates, "covariates"),
             covariate_sets=covariates if as_sets else None,
-            size=_size(size),
+            size=_size_limits(size),
             robust=model == "robust",
             alternative=alternative,
             inputs=inputs,
-            exclude=None if exclude is None else to_exclude(exclude),
+            exclude=None if exclude is None else _exclusion(exclude),
         )
 
 
-def _by_gene(given: pd.DataFrame | pd.Series, argument: str) -> pd.DataFrame:
+def _numbers_by_gene(given: pd.DataFrame | pd.Series, argument: str) -> pd.DataFrame:
+    """The argument ``properties`` or ``covariates``, as a frame of doubles with each gene once in its index."""
     frame = given.to_frame(argument if given.name is None else given.name) if isinstance(given, pd.Series) else given
     if not isinstance(frame, pd.DataFrame) or frame.empty or frame.index.nlevels > 1:
         raise PdcombineError(f"{argument}= must be a DataFrame or a Series of numbers, indexed by gene.")
@@ -108,7 +114,8 @@ def _by_gene(given: pd.DataFrame | pd.Series, argument: str) -> pd.DataFrame:
     return pd.DataFrame(np.column_stack(columns), index=frame.index, columns=frame.columns)
 
 
-def _correlation(given: object, model: str) -> pd.DataFrame | Measured | float:
+def _correlation(given: object, model: str) -> pd.DataFrame | ExpressionResiduals | float:
+    """The argument ``correlation``: pairs of neighbours, expression residuals, or the mean correlation within a set."""
     if isinstance(given, pd.DataFrame) and {"gene", "neighbour", "r"} & set(given.columns):
         return gene_pairs(given)
     source = source_of_panel(given) if isinstance(given, Panel) else None
@@ -121,11 +128,14 @@ def _correlation(given: object, model: str) -> pd.DataFrame | Measured | float:
         raise OptionError('model="gls" is for a table of neighbours. Leave it out for co-expressed genes.')
     if not isinstance(source, FeatureSource):
         return float(cast(float, given))
-    ids, units = source.units()
-    return Measured(pd.Series(ids), units, numbered={"0", "1", "2"} <= set(map(str, ids)), centred=source.centred)
+    ids, unit_residuals = source.units()
+    return ExpressionResiduals(
+        pd.Series(ids), unit_residuals, numbered={"0", "1", "2"} <= set(map(str, ids)), centred=source.centred
+    )
 
 
-def _size(size: tuple[int | None, int | None]) -> tuple[float, float]:
+def _size_limits(size: tuple[int | None, int | None]) -> tuple[float, float]:
+    """The argument ``size``, as the least and the most genes that a set may have."""
     if isinstance(size, tuple | list) and len(size) == 2:
         least = 1 if size[0] is None else size[0]
         most = 2**62 if size[1] is None else size[1]
@@ -134,3 +144,17 @@ def _size(size: tuple[int | None, int | None]) -> tuple[float, float]:
     raise PdcombineError(
         f"size={size!r} is not allowed. Give the least and the most genes, as in (10, 500) or (10, None)."
     )
+
+
+def _exclusion(given: object) -> pd.DataFrame | pd.Series:
+    """The argument ``exclude``, as a frame of regions with canonical chromosome names, or a Series of gene ids."""
+    if isinstance(given, str) and given.lower() == "mhc":
+        return pd.DataFrame([MHC], columns=POSITION_COLUMNS)
+    if isinstance(given, pd.DataFrame) and set(POSITION_COLUMNS) <= set(given.columns):
+        start, end = numbers(given["start"]), numbers(given["end"])
+        wrong = ~(start <= end) | given["chrom"].isna().to_numpy()
+        refuse_rows(given["start"], wrong, "of exclude= has regions without a place", "Correct or drop them.")
+        return pd.DataFrame({"chrom": chromosome_names(given).array, "start": start, "end": end})
+    if isinstance(given, list | tuple | set | frozenset | np.ndarray | pd.Series | pd.Index):
+        return pd.Series(list(given), dtype=object)
+    raise PdcombineError('exclude= takes "mhc", a table with chrom, start and end, or a list of genes.')
