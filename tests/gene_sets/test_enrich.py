@@ -203,6 +203,29 @@ def test_an_adjustment_that_cannot_be_made_is_told(study, call, message):
         call(study)
 
 
+@pytest.mark.parametrize("cut", [0.1, 0.5, 0.8])
+def test_a_table_cut_above_the_usual_level_looks_filtered(study, cut):
+    filtered = study.genes.assign(pvalue=study.genes["pvalue"] * cut)
+    both = pd.concat([study.genes.assign(trait="whole"), filtered.assign(trait="cut")])
+    for data in filtered, both.groupby("trait"):
+        with pytest.warns(
+            PdcombineWarning, match=f"No P-value in 'pvalue' is above {cut}, so the table looks filtered"
+        ):
+            data.pcomb.enrich(study.sets)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("shift", [0, 1])
+def test_a_whole_table_does_not_look_filtered_even_if_polygenic(study, shift):
+    z = study.rng.standard_normal(6 * COUNT) * np.sqrt(1 + shift)
+    snps = pd.DataFrame({"gene": study.genes["gene"].repeat(6), "p": 2 * stats.norm.sf(np.abs(z))})
+    result = snps.groupby("gene").pcomb.combine(["art", "fisher", "simes", "cauchy", "harmonic"], k=2)
+    result.pcomb.enrich(study.sets, correlation=0)
+    harmonic = result[result["method"] == "harmonic"]
+    with pytest.warns(PdcombineWarning, match="looks filtered"):
+        harmonic[harmonic["pvalue"] < 0.4].pcomb.enrich(study.sets, correlation=0)
+
+
 def test_the_lead_shows_a_set_that_rests_on_one_locus(study):
     sets = pd.DataFrame({"pathway": "p", "gene": [*study.genes["gene"][[5, 6, *range(210, 600, 40)]], "absent"]})
     found = study.genes.pcomb.enrich(sets).iloc[0]

@@ -15,8 +15,10 @@ from ..columns.roles import roles_of
 from ..columns.values import column, numbers
 from ..diagnostics import Diagnostic, Diagnostics, warning
 from ..errors import PdcombineError, id_mismatch, is_large_loss, listing
+from ..frames.checks import check_filtering
 from ..genomics.gene_ids import match_genes, normalise_gene_ids
 from ..genomics.places import POSITION_COLUMNS, gene_identifiers, gene_positions, overlaps_region, refuse_repeats
+from ..methods.pvalues import PValues
 from ..numerics import LN2, Bools, Floats, Ints
 from ..numerics.tails import log, log_smaller_tail
 from .assign_pathways import match_set_genes
@@ -82,7 +84,7 @@ def gene_universe(
     z = probit_scores(logp[kept])
     # The checks concern the user's own P-values, so those that direction= made one-sided are converted back.
     original = logp[kept] if options.inputs.direction is None else log_smaller_tail(logp[kept]) + LN2
-    diagnostics += _check_distribution(original, z, p.name)
+    diagnostics += _check_distribution(original, z, p.name, frame)
     diagnostics += _check_mhc(z, positions.take(kept))
 
     # Sort along the genome, and then by id, so that the order of the user's rows cannot matter.
@@ -290,12 +292,16 @@ def _check_independence(options: EnrichOptions, columns: pd.Index, has_positions
         )
 
 
-def _check_distribution(logp: Floats, z: Floats, name: Hashable) -> Iterator[Diagnostic]:
+def _check_distribution(logp: Floats, z: Floats, name: Hashable, frame: pd.DataFrame) -> Iterator[Diagnostic]:
     """Warn if the P-values of the column ``name`` look filtered or are mostly 1, or if outliers dominate z."""
     robust_sd = np.subtract(*np.percentile(z, [90, 10])) / _NORMAL_INTERDECILE_RANGE
-    if logp.max() <= np.log(0.05) + _ROUNDING:
-        text = "No gene has a P-value above 0.05, so the table looks filtered. Give the results for all genes."
-        yield warning("filtered_table", text)
+    checked = PValues(logp)
+    if "method" in frame and np.all(frame["method"].isin(["harmonic"])):
+        # Its Landau approximation stops short of 1 in small groups (at 0.73 for two tests), which is not filtering.
+        checked = PValues(np.where(logp > -LN2, 0, logp))
+    one_family = np.zeros(len(logp), dtype=np.intp)  # the null is estimated from this analysis's own genes
+    if filtered := list(check_filtering(checked, name, "Give the results for all genes.", families=one_family)):
+        yield from filtered
     elif np.median(logp) > -_ROUNDING:
         text = "Most genes have P = 1, which leaves little to compare. If these are adjusted, give the raw ones."
         yield warning("most_pvalues_are_one", text)
