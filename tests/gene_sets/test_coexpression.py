@@ -15,15 +15,15 @@ SAMPLES, GENES = 12, 1500
 class Study:
     """The genes of "up" and "down" go that way, and those of each set are co-expressed."""
 
-    def __init__(self, gaps=0.0):
+    def __init__(self, missing=0.0):
         rng = np.random.default_rng(0)
         values, self.treated = rng.standard_normal((SAMPLES, GENES)), np.arange(SAMPLES) >= SAMPLES // 2
-        self.owner = np.repeat(np.arange(4), [60, 40, 100, 8 + SAMPLES])
-        values[:, : len(self.owner)] += 0.6 * rng.standard_normal((SAMPLES, 4))[:, self.owner]
+        self.gene_set = np.repeat(np.arange(4), [60, 40, 100, 8 + SAMPLES])
+        values[:, : len(self.gene_set)] += 0.6 * rng.standard_normal((SAMPLES, 4))[:, self.gene_set]
         values[self.treated, :100] += np.repeat([3, -3], [60, 40])
-        expression = pd.DataFrame(values).add_prefix("g").mask(rng.random(values.shape) < gaps)
+        expression = pd.DataFrame(values).add_prefix("g").mask(rng.random(values.shape) < missing)
         self.genes, self.residuals = differential(expression, self.treated)
-        names = np.array(["up", "down", "large", "small"])[self.owner]
+        names = np.array(["up", "down", "large", "small"])[self.gene_set]
         self.sets = pd.DataFrame({"pathway": names, "gene": self.genes["gene"][: len(names)]})
         self.panel = Panel.from_data(self.residuals)
 
@@ -51,28 +51,30 @@ def study():
     return Study()
 
 
-@pytest.mark.parametrize("gaps", [0, 0.03])
+@pytest.mark.parametrize("missing", [0, 0.03])
 @pytest.mark.parametrize(("direction", "power"), [("up", 1), (None, 2)])
-def test_the_statistic_is_that_of_the_dense_formula(gaps, direction, power):
-    study = Study(gaps)
+def test_the_statistic_is_that_of_the_dense_formula(missing, direction, power):
+    study = Study(missing)
     indicators = pd.get_dummies(study.sets.set_index("gene")["pathway"], dtype=float)[study.sets["pathway"].unique()]
     indicators = indicators.reindex(study.genes["gene"], fill_value=0)
     covariate = pd.Series(np.linspace(0, 1, GENES), index=study.genes["gene"])
     for covariates in [], [covariate]:
-        t, degrees = np.transpose([study.dense(s, power, covariates) for s in indicators.T.to_numpy()])
+        t, df = np.transpose([study.dense(s, power, covariates) for s in indicators.T.to_numpy()])
         options = {"direction": direction, "covariates": covariates[0] if covariates else None}
         found = study.enrich(**options)
         np.testing.assert_allclose(found["statistic"], t, rtol=2e-3)
-        assert (found["pvalue"] >= 0.95 * np.minimum(stats.t.sf(t, degrees), 0.5)).all()
+        assert (found["pvalue"] >= 0.95 * np.minimum(stats.t.sf(t, df), 0.5)).all()
         larger = indicators[["large"]]  # a smaller one would be clipped
         as_property = study.enrich(properties=larger, alternative="greater", **options)
         assert as_property["statistic"].item() == pytest.approx(t[2], rel=2e-3)
 
 
 def test_a_mean_correlation_is_cameras_variance_factor(study):
-    alike = study.enrich(correlation=0.05, direction="up")
-    apart = study.enrich(correlation=1e-12, direction="up")
-    np.testing.assert_allclose((apart["statistic"] / alike["statistic"]) ** 2, 1 + 0.05 * (alike["n"] - 1))
+    correlated = study.enrich(correlation=0.05, direction="up")
+    independent = study.enrich(correlation=1e-12, direction="up")
+    np.testing.assert_allclose(
+        (independent["statistic"] / correlated["statistic"]) ** 2, 1 + 0.05 * (correlated["n"] - 1)
+    )
 
 
 def test_either_is_twice_the_better_direction(study):
@@ -112,12 +114,12 @@ def test_a_named_sign_shows_that_p_is_two_sided(study):
         (lambda s: {"correlation": Panel.from_data(s.residuals + 9)}, "like the measurements themselves"),
     ],
 )
-def test_a_newcomers_mistakes_are_warned_of(study, mistake, message, direction):
+def test_common_mistakes_are_warned_of(study, mistake, message, direction):
     with pytest.warns(PdcombineWarning, match=message):
         study.enrich(direction=direction, **mistake(study))
 
 
-def test_correlations_are_not_taken_for_samples_in_silence(study):
+def test_correlations_given_as_samples_warn(study):
     with pytest.warns(PdcombineWarning, match="matrix of correlations"):
         Panel.from_data(study.residuals.iloc[:, :30].corr())
 
@@ -135,7 +137,7 @@ def test_names_and_order_change_nothing(study):
 
 
 @pytest.mark.slow
-def test_shuffled_labels_hold_the_level():
+def test_shuffled_labels_control_type_i_error():
     expression, sets = simulated(20, 1500, 150)
     assert (null_rates(expression, sets, 20, 12)[:, :2] <= [0.07, 0.003]).all()
 
@@ -146,10 +148,10 @@ def test_genes_without_residuals_are_left_out(study):
     assert_frame_equal(found, study.enrich(study.genes[:1000]))
 
 
-@pytest.mark.parametrize("placed", [False, True])
-def test_expression_without_correlations_is_warned_of_unless_it_is_said_to_be_independent(study, placed):
+@pytest.mark.parametrize("has_positions", [False, True])
+def test_expression_without_correlations_is_warned_of_unless_it_is_said_to_be_independent(study, has_positions):
     genes = study.genes.assign(chrom=1, start=10**7 * np.arange(GENES), end=10**7 * np.arange(GENES) + 1)
-    genes = genes.rename(columns={"logFC": "t"}) if placed else study.genes
+    genes = genes.rename(columns={"logFC": "t"}) if has_positions else study.genes
     with pytest.warns(PdcombineWarning, match="taken to be independent"):
         found = study.enrich(genes, correlation=None)
     assert_frame_equal(found, study.enrich(genes, correlation=0))
@@ -175,7 +177,7 @@ def test_bad_input_is_refused(study, options, message):
 
 
 @pytest.mark.slow
-def test_a_set_that_follows_one_factor_holds_its_level_when_two_sided():
+def test_a_set_that_follows_one_factor_controls_type_i_error_when_two_sided():
     """Each of 1,500 sets has a factor of its own, whose square then drives the set's mean score."""
     rng = np.random.default_rng(0)
     values = np.repeat(rng.standard_normal((100, 1500)), 12, axis=1) + 0.7 * rng.standard_normal((100, 18_000))

@@ -17,15 +17,15 @@ class Study:
 
     def __init__(self):
         self.rng = rng = np.random.default_rng(0)
-        places = np.cumsum(rng.exponential(1, (3, COUNT // 3)), axis=1)
-        self.c = linalg.block_diag(*(np.exp(-np.abs(each - each[:, None])) for each in places))
+        positions = np.cumsum(rng.exponential(1, (3, COUNT // 3)), axis=1)
+        self.c = linalg.block_diag(*(np.exp(-np.abs(each - each[:, None])) for each in positions))
         self.c[self.c < 1e-6] = 0
         ids = np.array([f"ENSG{i:011}" for i in range(COUNT)], dtype=object)
         one, other = np.nonzero(np.triu(self.c, 1))
         self.correlation = pd.DataFrame({"gene": ids[one], "neighbour": ids[other], "r": self.c[one, other]})
         z = rng.multivariate_normal(np.zeros(COUNT), self.c**1.1, method="eigh")
         z[[5, 300]] = 30, -5  # beyond where scores are clipped
-        n, start = rng.integers(5, 300, COUNT), (places.ravel() * 200_000).astype(int)
+        n, start = rng.integers(5, 300, COUNT), (positions.ravel() * 200_000).astype(int)
         self.genes = pd.DataFrame({"gene": ids, "chrom": np.repeat([1, 2, 3], COUNT // 3), "start": start})
         self.genes = self.genes.assign(end=start + 20_000, n=n, n_eff=rng.integers(1, n), pvalue=stats.norm.sf(z))
         members = [rng.choice(ids, size, replace=False) for size in (10, 40, 150)] + [ids[100:115]]
@@ -43,16 +43,16 @@ class Study:
         z = np.maximum(stats.norm.isf(self.genes["pvalue"]), -3)
         z = np.minimum(z, z.mean() + 6 * z.std(ddof=1))
         sizes = self.genes[["n", "n_eff"]]
-        sizes = np.column_stack([np.ones(COUNT), clipped(sizes), clipped(np.log(sizes))])
+        sizes = np.column_stack([np.ones(COUNT), winsorised(sizes), winsorised(np.log(sizes))])
         y = white @ (z - sizes @ np.linalg.lstsq(white @ sizes, white @ z, rcond=None)[0])
-        design = white @ np.column_stack([s, np.ones(COUNT), clipped(covariates)])
+        design = white @ np.column_stack([s, np.ones(COUNT), winsorised(covariates)])
         beta, (squares,), *_ = np.linalg.lstsq(design, y, rcond=None)
-        degrees = len(y) - design.shape[1]
-        se = np.sqrt(squares / degrees * np.linalg.inv(design.T @ design)[0, 0])
-        return beta[0], se, stats.t.sf(beta[0] / se, degrees)
+        df = len(y) - design.shape[1]
+        se = np.sqrt(squares / df * np.linalg.inv(design.T @ design)[0, 0])
+        return beta[0], se, stats.t.sf(beta[0] / se, df)
 
 
-def clipped(frame):
+def winsorised(frame):
     return frame.clip(frame.mean() - 5 * frame.std(), frame.mean() + 5 * frame.std(), axis=1)
 
 
@@ -68,11 +68,11 @@ def test_gls_is_the_textbook_regression(study):
     expected = [study.textbook(study.indicator(name), covariates) for name in "abcd"]
     np.testing.assert_allclose(found[["beta", "se", "pvalue"]], expected, rtol=1e-7)
     found = study.genes.pcomb.enrich(properties=study.properties[["x", "y"]], alternative="greater", **options)
-    expected = [study.textbook(clipped(study.properties)[name], covariates) for name in "xy"]
+    expected = [study.textbook(winsorised(study.properties)[name], covariates) for name in "xy"]
     np.testing.assert_allclose(found[["beta", "se", "pvalue"]], expected, rtol=1e-7)
 
 
-def test_gls_is_magmas(data):
+def test_gls_agrees_with_magma(data):
     folder = data / "magma"
     genes = pdcombine.read_magma(folder / "gene_pval.genes.raw")
     options = {"correlation": pdcombine.read_magma_correlation(folder / "gene_pval.genes.raw"), "model": "gls"}
@@ -91,7 +91,7 @@ def test_bone_growth_leads_in_height(data):
     assert best["pvalue"].item() < 1e-8
 
 
-def test_robust_holds_its_level_where_scores_are_skewed_and_neighbours_alike():
+def test_robust_controls_type_i_error_where_scores_are_skewed_and_neighbours_correlated():
     rng, count = np.random.default_rng(0), 10_000
     z = np.convolve(rng.exponential(size=count + 7) ** 1.5, np.ones(8), "valid") / 5 + rng.standard_normal(count)
     genes = pd.DataFrame({"gene": range(count), "chrom": 1, "start": 50_000 * np.arange(count)})
@@ -104,14 +104,14 @@ def test_robust_holds_its_level_where_scores_are_skewed_and_neighbours_alike():
     assert (p["gls"] <= 0.001).mean() > 0.01
 
 
-def test_an_enriched_set_is_found_and_conditioning_on_it_clears_its_twin(study):
+def test_an_enriched_set_is_found_and_conditioning_on_it_clears_an_overlapping_set(study):
     inside = study.indicator("b")
     genes = study.genes.assign(pvalue=study.genes["pvalue"] * np.where(inside, 1e-3, 1))
-    twin = study.sets[study.sets["pathway"] == "b"][:30].assign(pathway="twin")
-    assert genes.pcomb.enrich(twin)["pvalue"].item() < 1e-8
-    assert genes.pcomb.enrich(twin, covariates=inside)["pvalue"].item() > 0.01
+    subset = study.sets[study.sets["pathway"] == "b"][:30].assign(pathway="subset")
+    assert genes.pcomb.enrich(subset)["pvalue"].item() < 1e-8
+    assert genes.pcomb.enrich(subset, covariates=inside)["pvalue"].item() > 0.01
     as_rows = study.sets[study.sets["pathway"] == "b"]
-    assert_frame_equal(genes.pcomb.enrich(twin, covariates=as_rows), genes.pcomb.enrich(twin, covariates=inside))
+    assert_frame_equal(genes.pcomb.enrich(subset, covariates=as_rows), genes.pcomb.enrich(subset, covariates=inside))
 
 
 def test_a_clump_of_extreme_genes_neither_hides_a_set_nor_makes_one():
@@ -139,7 +139,7 @@ def test_a_skewed_covariate_that_explains_a_set_clears_it():
 
 
 @pytest.mark.filterwarnings("ignore:.* rows have a note")
-def test_huge_scores_are_told_and_p_is_never_below_the_normal_one():
+def test_huge_scores_warn_and_p_is_never_below_the_normal_one():
     rng = np.random.default_rng(0)
     genes = independent_genes(np.where(np.arange(2000) < 30, 38, rng.standard_normal(2000)))
     sets = pd.DataFrame({"pathway": np.repeat(range(200), 15), "gene": rng.integers(2000, size=3000)})
@@ -170,7 +170,7 @@ def test_the_mhc_is_warned_of_and_can_be_left_out_in_three_ways():
         genes.pcomb.enrich(sets, exclude="HLA-A")
 
 
-def test_a_symbol_that_many_genes_share_is_told(study):
+def test_a_symbol_that_many_genes_share_warns(study):
     genes = study.genes.assign(symbol=["Y_RNA"] * 25 + [f"S{i}" for i in range(COUNT - 25)])
     sets = pd.DataFrame({"pathway": "p", "gene": ["Y_RNA", *genes["symbol"][100:400:20]]})
     with pytest.warns(PdcombineWarning, match="'Y_RNA', which up to 25 genes share"):
@@ -198,7 +198,7 @@ def test_a_property_of_one_locus_is_no_more_significant_than_its_set():
         (lambda s: s.genes.pcomb.enrich(s.sets, correlation=s.correlation.assign(neighbour="x")), "no correlated pair"),
     ],
 )
-def test_an_adjustment_that_cannot_be_made_is_told(study, call, message):
+def test_an_adjustment_that_cannot_be_made_warns(study, call, message):
     with pytest.warns(PdcombineWarning, match=message):
         call(study)
 
@@ -252,7 +252,7 @@ def test_a_long_result_is_analysed_and_adjusted_by_method(study):
     assert_frame_equal(found[-4:].drop(columns=["method", "k"]).reset_index(drop=True), alone)
 
 
-def test_trouble_in_one_analysis_stops_no_other(study):
+def test_an_error_in_one_analysis_stops_no_other(study):
     both = pd.concat([study.genes.assign(trait="whole"), study.genes[:5].assign(trait="few")])
     with pytest.warns(PdcombineWarning, match="too few"):
         found = both.groupby("trait").pcomb.enrich(study.sets)
@@ -281,9 +281,9 @@ def test_what_cannot_be_tested_gets_a_note(study):
     with pytest.warns(PdcombineWarning, match="2 × it does not vary"):
         found = study.genes.pcomb.enrich(sets, covariates=study.indicator("b"))
     assert found["pathway"][found["pvalue"].isna()].tolist() == ["b", "all"]
-    gaps = study.properties.assign(x=study.properties["x"].mask(np.arange(COUNT) < 7))
+    incomplete = study.properties.assign(x=study.properties["x"].mask(np.arange(COUNT) < 7))
     with pytest.warns(PdcombineWarning, match="missing for some genes"):
-        assert study.genes.pcomb.enrich(properties=gaps)["n_dropped"].tolist() == [7, 0, 0]
+        assert study.genes.pcomb.enrich(properties=incomplete)["n_dropped"].tolist() == [7, 0, 0]
     with pytest.warns(PdcombineWarning, match="under 200"):
         study.genes[:150].pcomb.enrich(study.sets[:50], size=(2, None))
 
