@@ -75,9 +75,9 @@ class ScoreCorrelation:
 
 
 class CoexpressionModel:
-    """The test of this module, for all sets or properties. The regression must be unweighted (W = I).
+    """The competitive test with a variance inflated for co-expression. The regression must be unweighted (W = I).
 
-    ``correlation`` is K, or one number: the mean correlation within a set.
+    ``correlation`` is the z-scores' correlation matrix K, or one number: the mean correlation within a set.
     """
 
     def __init__(self, regression: Regression, correlation: ScoreCorrelation | float) -> None:
@@ -100,7 +100,10 @@ class CoexpressionModel:
         return self._tails(fit, np.maximum(members.sizes, 1), quadratic_form)
 
     def test_properties(self, residuals: Floats, fit: Coefficients) -> TailProbabilities:
-        """The same for properties. ``residuals`` is genes × properties, with the covariates regressed out."""
+        """t for each property, and its tail probabilities.
+
+        ``residuals`` is genes × properties, with the covariates regressed out.
+        """
         squares = residuals**2
         # The effective number of genes, (Σ c²)² / Σ c⁴. For a set's indicator this is about its size.
         sizes = squares.sum(axis=0) ** 2 / np.maximum((squares**2).sum(axis=0), np.finfo(float).tiny)

@@ -63,7 +63,10 @@ class RobustModel:
         return TailProbabilities(t, *self._sums.log_tails(t, self._effective_loci(members)))
 
     def test_properties(self, residuals: Floats, fit: Coefficients) -> TailProbabilities:
-        """The same for properties. ``residuals`` is genes × properties, with the covariates regressed out."""
+        """The corrected t of each property, and its tail probabilities.
+
+        ``residuals`` is genes × properties, with the covariates regressed out.
+        """
         by_lag = [
             np.einsum("ij,ij->j", residuals[first], residuals[first + lag]) for lag, first in enumerate(self._firsts)
         ]
