@@ -9,8 +9,7 @@ from hypothesis import strategies as st
 import pdcombine
 from pdcombine import PdcombineError
 from pdcombine.methods import METHODS
-from tests.genomics import test_genes
-from tests.io import test_ld_matrix, test_sumstats
+from tests.io import test_gene_files, test_ld_files, test_sumstats
 
 pytestmark = pytest.mark.filterwarnings("ignore::pdcombine.PdcombineWarning")
 
@@ -102,9 +101,9 @@ PIECES = st.sampled_from(
 )
 READERS = {
     "read_sumstats": [test_sumstats.TEXT, *("\n".join(each) for each in test_sumstats.FORMATS.values())],
-    "read_genes": [test_genes.MAGMA, "chr1\t10\t20\tA\n", "gene,chr,start,end\nA,1,10,20\n"],
+    "read_genes": [test_gene_files.MAGMA, "chr1\t10\t20\tA\n", "gene,chr,start,end\nA,1,10,20\n"],
     "read_gmt": ["A\tna\t1\t2\nB\tna\t3\n"],
-    "read_ld": [test_ld_matrix.PAIRS, test_ld_matrix.LD.to_csv(), test_ld_matrix.LD.to_csv(sep=" ", index=False)],
+    "read_ld": [test_ld_files.PAIRS, test_ld_files.LD.to_csv(), test_ld_files.LD.to_csv(sep=" ", index=False)],
 }
 
 

@@ -6,8 +6,9 @@ from itertools import zip_longest
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from pandas.testing import assert_frame_equal
 
-from pdcombine import PdcombineError, PdcombineWarning, read_gene_sets, read_gmt
+from pdcombine import PdcombineError, PdcombineWarning, read_gene_sets, read_genes, read_gmt
 
 
 @pytest.fixture(scope="module")
@@ -125,3 +126,75 @@ def test_a_format_by_name(read):
     for format, cause in ("gmtt", "Did you mean 'gmt'"), ("table", "no header"), ("set_gene", "two fields"):
         with pytest.raises(PdcombineError, match=cause):
             read("x.txt", "A\tb\tc\n", format=format)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Growth, bone\tna\t7\t12\t7\t\nRepair\t\t007\n",
+        "﻿# sets\nMy sets\n\nGrowth, bone\tna\t7\t 12\r\nEmpty\tna\nRepair\t\t007",
+        '"Growth, bone",na,7,12\nRepair,,007,\n',
+        "Growth, bone;na;7;12\nRepair;;007;\n",
+    ],
+)
+def test_gene_sets(saved, text):
+    assert read_gmt(saved(text)).to_numpy().tolist() == [
+        ["Growth, bone", "7"],
+        ["Growth, bone", "12"],
+        ["Repair", "007"],
+    ]
+
+
+def test_sets_that_share_a_name_stay_apart(saved):
+    assert read_gmt(saved("A\tone\t1\nA\ttwo\t2\n"))["pathway"].tolist() == ["A (one)", "A (two)"]
+    with pytest.raises(PdcombineError, match="no gene sets"):
+        read_gmt(saved("A one 1 2\n"))
+    for text in "A\tone\t1,2\n", "A\tone\t1\nB two 2\n":
+        with pytest.raises(PdcombineError, match="in one field"):
+            read_gmt(saved(text))
+
+
+SETS = [["UP", "TP53"], ["UP", "EGFR"], ["UP", "MYC"], ["DOWN", "KRAS"], ["DOWN", "MYC"]]
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("x.gmt", "UP\tR-HSA-1\tTP53\tEGFR\tMYC\nDOWN\tR-HSA-22\tKRAS\tMYC\n"),
+        ("x.gmt", "UP\t\tTP53,1.0\tEGFR,0.5\tMYC,1.0\t\nDOWN\t\tKRAS,1.0\tMYC,0.25\n"),
+        ("x.gs", "TRAIT\tGENESET\nUP\tTP53:3.5,EGFR:2,MYC:-1e-3\nDOWN\tKRAS:8,MYC:7\n"),
+        ("x.gmx", "UP\tDOWN\n\t\nTP53\tKRAS\nEGFR\tMYC\nMYC\t\n"),
+        ("x.sets", "# sets\nUP TP53 EGFR MYC\nDOWN  KRAS MYC\n"),
+        ("x.gmx", "UP\tDOWN\nmore\tless\nTP53\tKRAS\nEGFR\tMYC\nMYC\t\n"),
+        ("x.txt", "UP\tDOWN\nna\tna\nTP53\tKRAS\nEGFR\tMYC\nMYC\t\n"),
+        ("x.txt", "".join(f"{name}\t{gene}\n" for name, gene in SETS)),
+        ("x.csv", "gene_symbol,gs_name,score\n" + "".join(f"{gene},{name},1\n" for name, gene in SETS)),
+    ],
+)
+def test_every_layout_of_gene_sets(saved, name, text):
+    assert read_gene_sets(saved(text, name)).to_numpy().tolist() == SETS
+
+
+def test_not_quite_gmt(saved):
+    with pytest.warns(PdcombineWarning, match="MAGMA's layout"):
+        assert len(read_gmt(saved("UP\t7\t12\t13\nDOWN\t99\t100\n"))) == 5
+    with pytest.warns(PdcombineWarning, match="look like dates.*'7-Sep'"):
+        read_gmt(saved("UP\tna\tMYC\t7-Sep\n"))
+    for name, text in ("x.txt", "UP 1 2\n"), ("x.gmx", "A\tB\tC\nna\tna\tna\n1\t2\t3\n"):
+        with pytest.raises(PdcombineError, match="read_gene_sets"):
+            read_gmt(saved(text, name))
+
+
+@pytest.mark.slow
+def test_real_gene_set_files(data):
+    assert read_gene_sets(data / "magma/gene_sets.txt").groupby("pathway").size()["SetLargeGroup"] == 10
+    for name in "wikipathways_entrez.gmt", "reactome_symbols.gmt":
+        assert_frame_equal(read_gene_sets(data / "pathways" / name), read_gmt(data / "pathways" / name))
+
+
+def test_real_gmt_files_match_the_gene_table(data):
+    genes = read_genes(data / "genes/NCBI37.3.gene.loc")
+    for name, label in ("wikipathways_entrez", "gene"), ("reactome_symbols", "symbol"):
+        sets = read_gmt(data / f"pathways/{name}.gmt")
+        assert sets["pathway"].nunique() == len((data / f"pathways/{name}.gmt").read_text().splitlines())
+        assert sets["gene"].isin(genes[label]).mean() > 0.85
