@@ -10,12 +10,10 @@ from .errors import PdcombineError, PdcombineWarning
 from .gene_sets.assign_pathways import assign_pathways
 from .gene_sets.gene_correlation import gene_correlation
 from .genomics.assign_genes import assign_genes
-from .io.gene_sets.read import read_gene_sets, read_gmt
-from .io.genes import read_genes
-from .io.magma import read_magma, read_magma_correlation
-from .io.magma_annotation import read_annotation
-from .io.magma_writer import write_magma
-from .io.sumstats.read import read_sumstats
+from .io.gene_files import read_genes
+from .io.gene_set_files import read_gene_sets, read_gmt
+from .io.magma_files import read_annotation, read_magma, read_magma_correlation, write_magma
+from .io.sumstats import read_sumstats
 from .ld.from_file import read_ld
 from .ld.haplotypes import ld_from_haplotypes
 from .ld.panel import Panel

@@ -9,10 +9,8 @@ import pandas as pd
 from ..columns.names import normalise_name
 from ..columns.values import MISSING_MARKS, numbers, recode
 from ..numerics import LARGEST_R, MAX_MATRIX, Floats
-from .text.delimited import Delimited
-from .text.fields import TO_POINTS, with_points
-from .text.lines import Layout, decimal_mark, find_layout, is_data, is_decimal, split
-from .text.opening import TextFile
+from .delimited import TO_POINTS, Delimited, Layout, decimal_mark, find_layout, is_data, is_decimal, split, with_points
+from .files import TextFile
 
 _FIELDS_LOOKED_AT = 200  # in a row, to tell what it holds
 #: The columns in which plink2 says whose signs these are. It counts the major allele unless told ref-based.

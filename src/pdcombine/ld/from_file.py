@@ -10,9 +10,9 @@ from ..dependence.given import UNSIGNED, looks_unsigned
 from ..errors import PdcombineError, listing, warn
 from ..genomics.alleles import FLIPPED, has_ambiguous_strand
 from ..genomics.variants import VariantIndex, describe_variants
+from ..io.files import FilePath, TextFile
 from ..io.ld_files import counts_major_alleles, read_matrix
-from ..io.plink.tables import read_variants
-from ..io.text.opening import FilePath, TextFile
+from ..io.plink_files import read_variants
 from ..numerics import Floats
 
 

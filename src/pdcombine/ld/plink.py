@@ -12,9 +12,7 @@ import pandas as pd
 from ..dependence.estimate import as_dosages, compact
 from ..errors import PdcombineError, import_extra, listing
 from ..genomics.variants import VariantIndex
-from ..io.plink.bed import bed_reader
-from ..io.plink.pgen import PgenReader
-from ..io.plink.tables import read_sample_ids, read_variants
+from ..io.plink_files import PgenReader, bed_reader, read_sample_ids, read_variants
 from ..numerics import Array, Ints
 
 Reader: TypeAlias = Callable[[Ints], Array]  # as `Genotypes.read`, for one file

@@ -1,24 +1,131 @@
-"""The formats of gene sets, and their readers."""
+"""Whether a line's second field is a description, as in GMT, or the first gene, as in MAGMA's layout.
+
+The only measure of a gene is the file's other genes, so the ids of any species will do.
+"""
 
 import re
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Iterable
+from enum import Enum, auto
 from functools import cached_property, partial
 from itertools import dropwhile, zip_longest
+from typing import NamedTuple
 
 import pandas as pd
 
-from ...columns.names import MEMBER_NAMES, SET_NAMES, column_indices, normalise_name
-from ...errors import listing, warn
-from ..formats import Format, read_as
-from ..text.delimited import Delimited
-from ..text.lines import BLANKS, Layout, find_layout, is_data, is_decimal, rows_after, split
-from ..text.opening import FilePath, TextFile
-from .members import Listed, kept_apart, members, refuse_joined
-from .second_field import Second, is_placeholder, second_field
+from ..columns.names import MEMBER_NAMES, SET_NAMES, column_indices, normalise_name
+from ..columns.values import MISSING_MARKS
+from ..errors import listing, warn
+from ..genomics.gene_ids import dates_among
+from .delimited import BLANKS, Delimited, Layout, find_layout, is_data, is_decimal, rows_after, split
+from .files import File, FilePath, Format, TextFile, read_as
 
+_PLACEHOLDERS = (*MISSING_MARKS, "desc", "description")
+_USUAL_SHAPE = 0.01  # of the genes have it
+_WEIGHTED = re.compile(r"(.+),-?\d+\.\d+(?:[eE][-+]?\d+)?")  # Enrichr writes TP53,1.0
+_MOSTLY = 0.9
 _MOST_TITLE_LINES = 20
 _WIDEST_HEADER = 50
 _NO_GENE = ("NA", "N/A", "#N/A", "<NA>", "NaN", "NULL", "None", ".")  # na and nan are genes of the fly
+
+
+class Second(Enum):
+    DESCRIPTION = auto()
+    PROBABLY_DESCRIPTION = auto()
+    PROBABLY_GENE = auto()
+    GENE = auto()
+
+
+def is_placeholder(field: str) -> bool:
+    return field.lower() in _PLACEHOLDERS or "://" in field
+
+
+def second_field(lines: list[list[str]]) -> Second:
+    sets = [fields for fields in lines if len(fields) > 1]
+    seconds = [fields[1] for fields in sets]
+    genes = {gene for fields in sets for gene in fields[2:] if gene}
+
+    def most(truths: list[bool]) -> bool:
+        return 2 * sum(truths) > len(truths)
+
+    if not genes or most([is_placeholder(second) or " " in second for second in seconds]):
+        return Second.DESCRIPTION
+    counts = [str(sum(map(bool, fields[2:]))) for fields in sets], [str(i + 1) for i in range(len(sets))]
+    repeats_names = most([second == name for name, second, *_ in sets])
+    if repeats_names or (len(sets) > 1 and seconds in counts):
+        return Second.PROBABLY_DESCRIPTION
+    if most([second in genes for second in seconds]):
+        return Second.GENE
+    shapes = Counter(map(_shape, genes))
+    like_genes = most([shapes[_shape(second)] > _USUAL_SHAPE * len(genes) for second in seconds])
+    accessions = len(sets) > 1 and len(stems := set(map(_stem, seconds))) == 1 and stems.isdisjoint(map(_stem, genes))
+    if len(set(map(_stem, [*seconds, *genes]))) == 1 and not seconds[0].isdigit():  # ids of one database
+        return Second.GENE
+    return Second.PROBABLY_GENE if like_genes and not accessions else Second.PROBABLY_DESCRIPTION
+
+
+def _shape(text: str) -> tuple[bool, bool, bool]:
+    return text == text.upper(), text == text.lower(), text.isalnum()
+
+
+def _stem(text: str) -> str:
+    return re.sub(r"\d+", "9", text)
+
+
+class Listed(NamedTuple):
+    """One line's worth of a set."""
+
+    name: str
+    genes: list[str]
+    description: str = ""
+
+
+def members(file: File, sets: Iterable[Listed]) -> pd.DataFrame:
+    """Those of one name are one set, unless their descriptions differ."""
+    rows = [(name, description, gene) for name, genes, description in sets for gene in genes if gene]
+    if not rows:
+        raise file.error("holds no gene sets. Give a name and genes on each line, or a table of pathway and gene")
+    table = pd.DataFrame(rows, columns=["pathway", "description", "gene"])
+    if (table["pathway"] == "").any():
+        raise file.error(f"has a set without a name, that of {listing(table['gene'][table['pathway'] == ''])}. Name it")
+    if table["gene"].str.fullmatch(_WEIGHTED.pattern).mean() >= _MOSTLY:
+        table["gene"] = table["gene"].str.replace(f"^{_WEIGHTED.pattern}$", r"\1", regex=True)
+    only_members = table["gene"][~table["pathway"].duplicated(keep=False)]
+    refuse_joined(file, only_members[only_members.str.contains(",")].tolist())
+    if dates := dates_among(table["gene"]):
+        warn(f"In {file.path}, {dates}")
+    shared = table.groupby("pathway")["description"].transform("nunique") > 1
+    table["pathway"] = table["pathway"].mask(shared, table["pathway"] + " (" + table["description"] + ")")
+    return table[["pathway", "gene"]].drop_duplicates(ignore_index=True)
+
+
+def kept_apart(file: File, sets: list[Listed]) -> list[Listed]:
+    """Whole sets that share a name and a description get a number. Lines of one gene each are no whole sets."""
+    genes = [frozenset(filter(None, each.genes)) for each in sets]
+    if max(map(len, genes), default=0) < 2:
+        return sets
+    versions: dict[tuple[str, str], dict[frozenset[str], int]] = {}
+    for each, own in zip(sets, genes, strict=True):
+        if own:
+            numbers = versions.setdefault((each.name, each.description), {})
+            numbers.setdefault(own, len(numbers) + 1)
+    repeated = {key: numbers for key, numbers in versions.items() if len(numbers) > 1}
+    if repeated:
+        warn(
+            f"{file.path} has several sets called {listing(name for name, _ in repeated)}. They were kept apart, "
+            "each with a number in brackets."
+        )
+
+    def numbered(each: Listed, own: frozenset[str]) -> Listed:
+        number = repeated.get((each.name, each.description), {}).get(own)
+        return each if number is None else each._replace(name=f"{each.name} ({number})")
+
+    return list(map(numbered, sets, genes))
+
+
+def refuse_joined(file: File, fields: list[str]) -> None:
+    if fields:
+        raise file.error(f"has {listing(fields, 1)} in one field. Put a tab between all names and genes")
 
 
 def read_gmt(path: FilePath) -> pd.DataFrame:

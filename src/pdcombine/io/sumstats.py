@@ -1,11 +1,13 @@
 """Reading GWAS summary statistics."""
 
-from collections.abc import Collection
+import re
+from collections.abc import Collection, Iterator, Mapping
 
 import numpy as np
 import pandas as pd
 
-from ...columns.names import (
+from ..columns.consistency import Named, disagreements, holds_other_pvalues
+from ..columns.names import (
     EFFECT_ROLES,
     P_ROLES,
     PAIRED_ALLELES,
@@ -15,24 +17,33 @@ from ...columns.names import (
     normalise_name,
     role_of,
 )
-from ...columns.roles import Roles, part_of
-from ...columns.values import MISSING_MARKS, as_text, numbers
-from ...errors import warn
-from ...numerics import Floats
-from ...numerics.memory import release_after
-from ..text.fields import with_points
-from ..text.lines import decimal_mark
-from ..text.opening import FilePath
-from .doubts import about_alleles, about_statistics
-from .header import RESULT_NAMES, find_columns, renamed
-from .row_choice import rows_of_test
-from .statistics import is_ratio, statistic_columns
-from .tables import RawTable, open_table
-from .variants import variant_columns
+from ..columns.roles import Roles, part_of
+from ..columns.tools import Tool
+from ..columns.values import MISSING_MARKS, as_text, numbers, recode
+from ..errors import listing, warn
+from ..numerics import LN10, Floats
+from ..numerics.memory import release_after
+from .delimited import decimal_mark, with_points
+from .files import File, FilePath
+from .sumstats_columns import (
+    RESULT_NAMES,
+    find_columns,
+    is_ratio,
+    keyword,
+    renamed,
+    statistic_columns,
+    strange_alleles,
+    variant_columns,
+)
+from .sumstats_formats import RawTable, open_table
 
 _NUMBERS: tuple[Role, ...] = (*EFFECT_ROLES, "se", "z", *P_ROLES)
 _TEXT: tuple[Role, ...] = ("id", "chrom", "effect_allele", "other_allele", *PAIRED_ALLELES, "test", "locus", "alleles")
 _SAMPLE = 100  # rows
+#: What PLINK and REGENIE call their tests. Any other value of TEST names a covariate.
+_A_TEST = re.compile(r"(ADD|DOM|REC|HOM|HET|DOMDEV)([-X].+)?|.+_\d+DF|GENO|TREND|ALLELIC|GENE_P.*|(SKAT|ACAT|BURDEN).*")
+_MOST_LISTED = 12
+_NEALE_LAB = {"variant", "minorallele", "minoraf"}  # its effects are ALT's, whichever allele is the minor
 
 
 def read_sumstats(
@@ -188,3 +199,71 @@ def _as_it_was(series: pd.Series) -> pd.Series:
 def _editable(values: Floats) -> Floats:
     """pandas lends a column's numbers read-only, and the column may be in the result under another name too."""
     return values if values.flags.owndata else values.copy()
+
+
+def rows_of_test(file: File, column: pd.Series | None, wanted: str | None, tool: Tool) -> pd.Series | None:
+    """Which rows to keep, or None for all."""
+    if column is None:
+        if wanted is not None:
+            raise file.error(f"has no TEST column in which to find test={wanted!r}. Leave it out")
+        return None
+    tests = recode(column, str.upper)
+    kinds = sorted(tests.dropna().unique())
+    if wanted is not None:
+        if str(wanted).upper() not in kinds:
+            raise file.error(f"has no rows of test={wanted!r}. Its tests are {listing(kinds, _MOST_LISTED)}")
+        return tests == str(wanted).upper()
+    if tool.snp_rows is not None:
+        return tests.str.fullmatch(tool.snp_rows, na=False)
+    if len(kinds) < 2:
+        return None
+
+    main = ["ADD"] if "ADD" in kinds else [kind for kind in kinds if kind in ("DOM", "REC")]
+    others = [kind for kind in kinds if kind not in main and _A_TEST.fullmatch(kind)]
+    if len(main) != 1:
+        raise file.error(f"holds several tests ({listing(kinds, _MOST_LISTED)}) and none is ADD. Choose one with test=")
+    if others:
+        warn(
+            f"{file.path} also holds the tests {listing(others, _MOST_LISTED)}, whose "
+            f"{tests.isin(others).sum():,} rows were left out. Choose with test=, or confirm test={main[0]!r}."
+        )
+    return tests == main[0]
+
+
+def about_statistics(
+    roles: Roles, given: Mapping[Role, pd.Series], statistics: Mapping[str, Floats], rows: pd.DataFrame
+) -> Iterator[str]:
+    def named(column: str, *of: Role) -> Named | None:
+        source = next((given[role].name for role in of if role in given), None)
+        return None if source is None else Named(source, statistics[column])
+
+    doubted = [role for role in given if role in roles.doubted - {"fold_change"}]
+    if roles.passed_over is not None and doubted:
+        yield (
+            f"{listing((given[role].name for role in doubted), 9)} may belong to {roles.header[roles.passed_over]!r}, "
+            f"which was passed over. Name the columns that go together, with {', '.join(map(keyword, doubted))}."
+        )
+    rivals = [i for i in roles.rivals_of_p if holds_other_pvalues(rows[i], -LN10 * statistics["mlog10p"])]
+    if rivals:
+        names = listing(roles.header[i] for i in rivals)
+        yield f"The P-values were taken from {given['p'].name!r}, though {names} may hold them. Choose with pvalue=."
+    effect = named("beta", "beta", "odds_ratio")
+    found = disagreements(named("mlog10p", *P_ROLES), named("z", "z"), effect, named("se", "se"), fewest_ratios=2)
+    yield from (each.text for each in found)
+
+
+def about_alleles(
+    roles: Roles, given: Mapping[Role, pd.Series], variants: Mapping[str, pd.Series], statistics: Mapping[str, Floats]
+) -> Iterator[str]:
+    from_ids = "effect_allele" in variants and "effect_allele" not in given and "alleles" not in given
+    strange = strange_alleles(list(roles.header))
+    if (
+        from_ids
+        and strange
+        and {"beta", "z"} & statistics.keys()
+        and not set(map(normalise_name, roles.header)) >= _NEALE_LAB
+    ):
+        yield (
+            f"The last allele of each id was taken for the effect allele, and {listing(strange)} was not used. "
+            "If the effects are for that one, give effect_allele=."
+        )

@@ -1,24 +1,105 @@
-"""A delimited table's rows, with a refusal for whatever pandas would shift, pad or skip in silence."""
+"""A text file's first lines as fields, and finding where a table starts among them."""
 
 import csv
+import re
 import warnings
-from collections.abc import Iterable, Mapping
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from itertools import filterfalse, islice, pairwise
 from typing import IO
 
 import numpy as np
 import pandas as pd
 
-from ...columns.values import MISSING_MARKS, SMALLEST_P
-from ...errors import PdcombineError
-from .fields import TO_POINTS
-from .lines import BLANKS, Layout, is_data, is_decimal, is_row_behind_a_hash, rows_after, split
-from .opening import TextFile
+from ..columns.values import MISSING_MARKS, SMALLEST_P, numbers, refuse_rows
+from ..errors import PdcombineError
+from ..numerics import Ints
+from .files import TextFile
 
+BLANKS = " "  # as a delimiter, it stands for any run of blanks
+DELIMITERS = ("\t", ";", ",", "|", BLANKS)
+_SAMPLE_ROWS = 50
+_DECIMAL = re.compile(r"[-+−]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
+_META = re.compile(r"##(\w+=|[a-z]+-[a-z]+ )")  # as VCF and GFF3 describe themselves
+_WHOLE = re.compile(r"\d+|\d(\.\d+)?[eE]\+?\d\d?", re.ASCII)  # R writes 100000 as 1e+05
 _MISSING = sorted({*MISSING_MARKS, *map(str.upper, MISSING_MARKS), "NaN", "None"} - {"-"})  # "-" may be an allele
 _TOTALS = ("total", "totals", "grand total")
 _FEWEST_NUMBERS = 2  # in a line that is taken for a row, and not for a title
+_FARTHEST = 2**39  # base pairs, which leaves room for a chromosome's number in the same double
+TO_POINTS = str.maketrans(",−", ".-")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where a table starts, and how its lines split."""
+
+    line: int
+    delimiter: str
+    fields: list[str]
+
+
+def find_layout(file: TextFile, merit: Callable[[list[str]], int]) -> Layout | None:
+    """The first of the lines of most merit. One that splits as the next row does comes before any other."""
+    best = None
+    best_fits, best_merit = False, 0
+    for number, line in enumerate(file.head):
+        describes = _META.match(line)
+        for delimiter in () if describes else DELIMITERS:
+            layout = Layout(number, delimiter, split(line, delimiter))
+            own = merit(layout.fields) if any(layout.fields) else 0
+            if own:
+                fits = any(_fits(layout.fields, row) for row in rows_after(file, layout, 1))
+                if (fits, own) > (best_fits, best_merit):
+                    best, best_fits, best_merit = layout, fits, own
+        if best is not None and best_fits and number > best.line + _SAMPLE_ROWS:
+            break
+    return best
+
+
+def rows_after(file: TextFile, layout: Layout, most: int = _SAMPLE_ROWS) -> list[list[str]]:
+    """The first few rows below a line."""
+    rows = (split(line, layout.delimiter) for line in islice(file.head, layout.line + 1, None))
+    return list(islice(filter(is_data, rows), most))
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    """A line's fields as pandas will see them, for which a no-break space is no delimiter."""
+    line = line.rstrip("\n")
+    if delimiter == BLANKS:
+        line = line.replace("\t", " ").strip(" ")
+    fields = [field for field in line.split(delimiter) if field or delimiter != BLANKS]
+    if '"' in line:
+        with suppress(csv.Error):  # then the quote is part of a value
+            fields = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True, strict=True))
+    return [field.strip() for field in fields]
+
+
+def is_data(fields: list[str]) -> bool:
+    return any(fields) and not fields[0].startswith("#")
+
+
+def is_row_behind_a_hash(fields: list[str], width: int) -> bool:
+    """Whether a line that starts with # is as full as a row, as with a spreadsheet's #REF!, and so no comment."""
+    marked = len(fields) == width and fields[0].startswith("#") and bool(fields[0].strip("#")) and fields[0][1] != " "
+    return marked and 2 * sum(map(bool, fields)) > width and any(map(is_decimal, fields))
+
+
+def is_decimal(field: str) -> bool:
+    return _DECIMAL.fullmatch(field) is not None
+
+
+def is_whole(field: str) -> bool:
+    return _WHOLE.fullmatch(field) is not None
+
+
+def decimal_mark(fields: list[str]) -> str:
+    return "," if any("," in field and is_decimal(field) for field in fields) else "."
+
+
+def _fits(fields: list[str], row: list[str]) -> bool:
+    """A row may end in a delimiter."""
+    return len(row) == len(fields) or (len(row) == len(fields) + 1 and not row[-1])
 
 
 class Delimited:
@@ -185,3 +266,24 @@ def _has_row_names(file: TextFile, layout: Layout, rows: list[list[str]]) -> boo
     all_quoted = file.head[layout.line].count('"') == 2 * len(layout.fields)
     numbered = all(name.isdigit() for name in names) and (len(names) > 1 or names == ["1"])
     return all_quoted or numbered or all(row[0] in row[1:] for row in rows)
+
+
+def with_points(series: pd.Series) -> pd.Series:
+    """Numbers that are still text, with a point for a decimal comma and a hyphen for a minus sign."""
+    if series.dtype.kind in "fiu":
+        return series
+    return series.astype(object).map(lambda value: value.translate(TO_POINTS) if isinstance(value, str) else value)
+
+
+def positions(series: pd.Series) -> Ints | pd.arrays.IntegerArray:
+    """Base-pair positions as integers, which are nullable if some are missing."""
+    if series.dtype == np.int64 and (series.empty or 0 <= series.min() <= series.max() < _FARTHEST):
+        return series.to_numpy(copy=True)
+    values = numbers(series)
+    missing = np.isnan(values)
+    wrong = ~missing & ~((values >= 0) & (values < _FARTHEST) & (values == np.floor(values)))
+    if series.dtype.kind == "O":  # beside decimal commas, 12.000 is twelve thousand
+        wrong |= series.astype(str).str.contains(r"\.\d{3}\s*$", na=False).to_numpy(dtype=bool)
+    refuse_rows(series, wrong, "holds values that are not base-pair positions", "Write them as plain whole numbers.")
+    whole = np.where(missing, 0, values).astype(np.int64)
+    return pd.arrays.IntegerArray(whole, missing) if missing.any() else whole

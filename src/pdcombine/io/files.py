@@ -9,12 +9,13 @@ import os
 import struct
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, TypeAlias, TypeVar, cast
+from typing import IO, Generic, TypeAlias, TypeVar, cast
 
-from ...errors import PdcombineError, warn
+from ..errors import PdcombineError, check_choice, warn
 
 FilePath: TypeAlias = str | os.PathLike[str]
 Result = TypeVar("Result")
@@ -28,6 +29,7 @@ _OPENERS: dict[bytes, Callable[[str], object]] = {b"\x1f\x8b": gzip.open, b"BZh"
 _ZIP, _ZSTANDARD = b"PK\3\4", b"\x28\xb5\x2f\xfd"
 _DAMAGE = (EOFError, OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, struct.error)
 _MOSTLY = 0.9  # of the high bytes are 0 in UTF-16 text of tables
+Source = TypeVar("Source")
 
 
 def path_of(given: object) -> str:
@@ -164,3 +166,24 @@ def _encoding_of(start: bytes) -> str:
         if high_bytes.count(0) > _MOSTLY * len(high_bytes):
             return encoding
     return "utf-8-sig" if start.startswith(codecs.BOM_UTF8) else "utf-8"
+
+
+@dataclass(frozen=True)
+class Format(Generic[Source, Result]):
+    name: str
+    signature: Callable[[Source], object]  # true if the file shows that it is of this format
+    read: Callable[[Source], Result]
+    doubt: Callable[[Source], str | None] = lambda _: None  # what to say if another reading remains
+
+
+def read_as(source: Source, formats: Sequence[Format[Source, Result]], name: str | None = None) -> Result:
+    """By the format of that name, or else by the first whose signature fits. The last is for all other files."""
+    if name is not None:
+        by_name = {each.name: each for each in formats}
+        check_choice("format", name, by_name)
+        return by_name[name].read(source)
+    format = next((each for each in formats[:-1] if each.signature(source)), formats[-1])
+    result = format.read(source)
+    if doubt := format.doubt(source):
+        warn(doubt)
+    return result

@@ -8,13 +8,11 @@ from typing import Protocol
 
 import pandas as pd
 
-from ...columns.names import may_be_p, normalise_name
-from ...columns.tools import KNOWN
-from ...errors import import_extra, listing
-from ..formats import Format, read_as
-from ..text.delimited import Delimited
-from ..text.lines import Layout, find_layout
-from ..text.opening import File, FilePath, TextFile
+from ..columns.names import may_be_p, normalise_name
+from ..columns.tools import KNOWN
+from ..errors import import_extra, listing
+from .delimited import Delimited, Layout, find_layout
+from .files import File, FilePath, Format, TextFile, read_as
 
 _VCF_COLUMNS = ["chrom", "pos", "id", "ref", "alt", "qual", "filter", "info", "format"]
 #: The fields of GWAS-VCF, under names that are known here. All are for the ALT allele.

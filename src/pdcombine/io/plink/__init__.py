@@ -1,1 +1,0 @@
-"""PLINK's genotypes, and its tables of variants and people."""
