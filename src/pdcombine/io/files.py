@@ -9,13 +9,14 @@ import os
 import struct
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Generic, TypeAlias, TypeVar, cast
 
-from ..errors import PdcombineError, check_choice, warn
+from ..diagnostics import Diagnostic, warn
+from ..errors import PdcombineError, check_choice
 
 FilePath: TypeAlias = str | os.PathLike[str]
 Result = TypeVar("Result")
@@ -81,7 +82,8 @@ class TextFile(File):
                 raise self.error(f"is damaged ({error}). Save it again as UTF-8") from error
         self._encoding = "cp1252"
         result = self.read(parse)
-        warn(f"{self.path} is not UTF-8 and was read as Windows-1252, so letters beyond ASCII may be wrong.")
+        message = f"{self.path} is not UTF-8 and was read as Windows-1252, so letters beyond ASCII may be wrong."
+        warn("legacy_encoding", message)
         return result
 
     @contextmanager
@@ -170,20 +172,17 @@ def _encoding_of(start: bytes) -> str:
 
 @dataclass(frozen=True)
 class Format(Generic[Source, Result]):
-    name: str
-    signature: Callable[[Source], object]  # true if the file shows that it is of this format
+    name: str  # the value of format=
+    matches: Callable[[Source], object]  # true if the file shows evidence of this format
     read: Callable[[Source], Result]
-    doubt: Callable[[Source], str | None] = lambda _: None  # what to say if another reading remains
+    check_ambiguity: Callable[[Source], Iterable[Diagnostic]] = lambda _: ()  # warns if another format also fits
 
 
-def read_as(source: Source, formats: Sequence[Format[Source, Result]], name: str | None = None) -> Result:
-    """By the format of that name, or else by the first whose signature fits. The last is for all other files."""
-    if name is not None:
-        by_name = {each.name: each for each in formats}
-        check_choice("format", name, by_name)
-        return by_name[name].read(source)
-    format = next((each for each in formats[:-1] if each.signature(source)), formats[-1])
-    result = format.read(source)
-    if doubt := format.doubt(source):
-        warn(doubt)
-    return result
+def choose_format(
+    source: Source, formats: Sequence[Format[Source, Result]], name: str | None = None
+) -> Format[Source, Result]:
+    if name is None:
+        return next((each for each in formats[:-1] if each.matches(source)), formats[-1])
+    by_name = {each.name: each for each in formats}
+    check_choice("format", name, by_name)
+    return by_name[name]

@@ -25,7 +25,7 @@ from .delimited import (
     rows_after,
     split,
 )
-from .files import FilePath, Format, TextFile, read_as
+from .files import FilePath, Format, TextFile, choose_format
 
 _REQUIRED = ("gene", "chrom", "start", "end")
 _BED = ("chrom", "start", "end", "gene", "", "strand")
@@ -67,7 +67,7 @@ def read_genes(path: FilePath, *, format: str | None = None) -> pd.DataFrame:
         them. Positions count from 1 and include both ends, so a start from BED or UCSC is raised by one.
     """
     file = TextFile(path)
-    columns, from_zero = read_as(file, _FORMATS, format)
+    columns, from_zero = choose_format(file, _FORMATS, format).read(file)
     readers = {"start": positions, "end": positions, "strand": strands}
     genes = pd.DataFrame(
         {role: readers.get(role, recode)(columns[role]) for role in GENE_TABLE_NAMES if role in columns}

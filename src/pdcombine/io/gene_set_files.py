@@ -5,7 +5,7 @@ The only measure of a gene is the file's other genes, so the ids of any species 
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from enum import Enum, auto
 from functools import cached_property, partial
 from itertools import dropwhile, zip_longest
@@ -15,10 +15,11 @@ import pandas as pd
 
 from ..columns.names import MEMBER_NAMES, SET_NAMES, column_indices, normalise_name
 from ..columns.values import MISSING_MARKS
-from ..errors import listing, warn
+from ..diagnostics import Diagnostic, Diagnostics, warning
+from ..errors import listing
 from ..genomics.gene_ids import dates_among
 from .delimited import BLANKS, Delimited, Layout, find_layout, is_data, is_decimal, rows_after, split
-from .files import File, FilePath, Format, TextFile, read_as
+from .files import File, FilePath, Format, TextFile, choose_format
 
 _PLACEHOLDERS = (*MISSING_MARKS, "desc", "description")
 _USUAL_SHAPE = 0.01  # of the genes have it
@@ -72,106 +73,11 @@ def _stem(text: str) -> str:
     return re.sub(r"\d+", "9", text)
 
 
-class Listed(NamedTuple):
-    """One line's worth of a set."""
-
-    name: str
-    genes: list[str]
-    description: str = ""
-
-
-def members(file: File, sets: Iterable[Listed]) -> pd.DataFrame:
-    """Those of one name are one set, unless their descriptions differ."""
-    rows = [(name, description, gene) for name, genes, description in sets for gene in genes if gene]
-    if not rows:
-        raise file.error("holds no gene sets. Give a name and genes on each line, or a table of pathway and gene")
-    table = pd.DataFrame(rows, columns=["pathway", "description", "gene"])
-    if (table["pathway"] == "").any():
-        raise file.error(f"has a set without a name, that of {listing(table['gene'][table['pathway'] == ''])}. Name it")
-    if table["gene"].str.fullmatch(_WEIGHTED.pattern).mean() >= _MOSTLY:
-        table["gene"] = table["gene"].str.replace(f"^{_WEIGHTED.pattern}$", r"\1", regex=True)
-    only_members = table["gene"][~table["pathway"].duplicated(keep=False)]
-    refuse_joined(file, only_members[only_members.str.contains(",")].tolist())
-    if dates := dates_among(table["gene"]):
-        warn(f"In {file.path}, {dates}")
-    shared = table.groupby("pathway")["description"].transform("nunique") > 1
-    table["pathway"] = table["pathway"].mask(shared, table["pathway"] + " (" + table["description"] + ")")
-    return table[["pathway", "gene"]].drop_duplicates(ignore_index=True)
-
-
-def kept_apart(file: File, sets: list[Listed]) -> list[Listed]:
-    """Whole sets that share a name and a description get a number. Lines of one gene each are no whole sets."""
-    genes = [frozenset(filter(None, each.genes)) for each in sets]
-    if max(map(len, genes), default=0) < 2:
-        return sets
-    versions: dict[tuple[str, str], dict[frozenset[str], int]] = {}
-    for each, own in zip(sets, genes, strict=True):
-        if own:
-            numbers = versions.setdefault((each.name, each.description), {})
-            numbers.setdefault(own, len(numbers) + 1)
-    repeated = {key: numbers for key, numbers in versions.items() if len(numbers) > 1}
-    if repeated:
-        warn(
-            f"{file.path} has several sets called {listing(name for name, _ in repeated)}. They were kept apart, "
-            "each with a number in brackets."
-        )
-
-    def numbered(each: Listed, own: frozenset[str]) -> Listed:
-        number = repeated.get((each.name, each.description), {}).get(own)
-        return each if number is None else each._replace(name=f"{each.name} ({number})")
-
-    return list(map(numbered, sets, genes))
-
-
-def refuse_joined(file: File, fields: list[str]) -> None:
-    if fields:
-        raise file.error(f"has {listing(fields, 1)} in one field. Put a tab between all names and genes")
-
-
-def read_gmt(path: FilePath) -> pd.DataFrame:
-    """Read gene sets from a GMT file, in which each line has a name, a description and then the genes.
-
-    Returns
-    -------
-    DataFrame
-        A row for each ``pathway`` and ``gene``, both text. Sets that share a name are told apart by their
-        descriptions, or else by a number, in brackets.
-    """
-    file = _SetFile(path, said_gmt=True)
-    if _shows_gmx(file):
-        raise file.error("is GMX, with a set in each column. Read it with read_gene_sets()")
-    if file.table is not None and _named_columns(file.lines[0] if file.lines else []) != (0, 2):
-        raise file.error("is a table with a row for each set and gene. Read it with read_gene_sets()")
-    if file.delimiter == BLANKS or not any(any(fields[2:]) for fields in file.lines):
-        raise file.error(
-            "holds no gene sets as GMT has them: a name, a description and genes on each line, with tabs. "
-            "For MAGMA's layout, GMX or a table of two columns, use read_gene_sets()"
-        )
-    return read_as(file, [each for each in _FORMATS if each.name in ("gmt", "magma")])
-
-
-def read_gene_sets(path: FilePath, *, format: str | None = None) -> pd.DataFrame:
-    """Read gene sets, with ids of any kind. Where a file could be read in two ways, it says which it took.
-
-    Parameters
-    ----------
-    format : str, optional
-        "gmt" has a name, a description and genes on each line, and "magma" a name and genes. "gmx" has a set in
-        each column. "gs" is scDRS's. "table" has a header, and a row for each set and gene. "set_gene" and
-        "gene_set" are two columns without a header. By default the file's suffix, header and delimiter tell.
-
-    Returns
-    -------
-    DataFrame
-        A row for each ``pathway`` and ``gene``, both text.
-    """
-    return read_as(_SetFile(path), _FORMATS, format)
-
-
 class _SetFile(TextFile):
     def __init__(self, path: FilePath, said_gmt: bool = False) -> None:
         super().__init__(path)
         self.called_gmt = said_gmt or self.has_suffix(".gmt")
+        self.diagnostics = Diagnostics()
 
     @cached_property
     def delimiter(self) -> str:
@@ -210,7 +116,112 @@ class _SetFile(TextFile):
         return Second.GENE if self.delimiter == BLANKS else second_field(self.lines)
 
 
-# A line, or a column, for each set
+class Listed(NamedTuple):
+    """One line's worth of a set."""
+
+    name: str
+    genes: list[str]
+    description: str = ""
+
+
+def members(file: _SetFile, sets: Iterable[Listed]) -> pd.DataFrame:
+    """Those of one name are one set, unless their descriptions differ."""
+    rows = [(name, description, gene) for name, genes, description in sets for gene in genes if gene]
+    if not rows:
+        raise file.error("holds no gene sets. Give a name and genes on each line, or a table of pathway and gene")
+    table = pd.DataFrame(rows, columns=["pathway", "description", "gene"])
+    if (table["pathway"] == "").any():
+        raise file.error(f"has a set without a name, that of {listing(table['gene'][table['pathway'] == ''])}. Name it")
+    if table["gene"].str.fullmatch(_WEIGHTED.pattern).mean() >= _MOSTLY:
+        table["gene"] = table["gene"].str.replace(f"^{_WEIGHTED.pattern}$", r"\1", regex=True)
+    only_members = table["gene"][~table["pathway"].duplicated(keep=False)]
+    refuse_joined(file, only_members[only_members.str.contains(",")].tolist())
+    if dates := dates_among(table["gene"]):
+        file.diagnostics.append(warning("dates_as_genes", f"In {file.path}, {dates}"))
+    shared = table.groupby("pathway")["description"].transform("nunique") > 1
+    table["pathway"] = table["pathway"].mask(shared, table["pathway"] + " (" + table["description"] + ")")
+    return table[["pathway", "gene"]].drop_duplicates(ignore_index=True)
+
+
+def kept_apart(file: _SetFile, sets: list[Listed]) -> list[Listed]:
+    """Whole sets that share a name and a description get a number. Lines of one gene each are no whole sets."""
+    genes = [frozenset(filter(None, each.genes)) for each in sets]
+    if max(map(len, genes), default=0) < 2:
+        return sets
+    versions: dict[tuple[str, str], dict[frozenset[str], int]] = {}
+    for each, own in zip(sets, genes, strict=True):
+        if own:
+            numbers = versions.setdefault((each.name, each.description), {})
+            numbers.setdefault(own, len(numbers) + 1)
+    repeated = {key: numbers for key, numbers in versions.items() if len(numbers) > 1}
+    if repeated:
+        text = (
+            f"{file.path} has several sets called {listing(name for name, _ in repeated)}. They were kept apart, "
+            "each with a number in brackets."
+        )
+        file.diagnostics.append(warning("repeated_set_names", text))
+
+    def numbered(each: Listed, own: frozenset[str]) -> Listed:
+        number = repeated.get((each.name, each.description), {}).get(own)
+        return each if number is None else each._replace(name=f"{each.name} ({number})")
+
+    return list(map(numbered, sets, genes))
+
+
+def refuse_joined(file: File, fields: list[str]) -> None:
+    if fields:
+        raise file.error(f"has {listing(fields, 1)} in one field. Put a tab between all names and genes")
+
+
+def read_gmt(path: FilePath) -> pd.DataFrame:
+    """Read gene sets from a GMT file, in which each line has a name, a description and then the genes.
+
+    Returns
+    -------
+    DataFrame
+        A row for each ``pathway`` and ``gene``, both text. Sets that share a name are told apart by their
+        descriptions, or else by a number, in brackets.
+    """
+    file = _SetFile(path, said_gmt=True)
+    if _shows_gmx(file):
+        raise file.error("is GMX, with a set in each column. Read it with read_gene_sets()")
+    if file.table is not None and _named_columns(file.lines[0] if file.lines else []) != (0, 2):
+        raise file.error("is a table with a row for each set and gene. Read it with read_gene_sets()")
+    if file.delimiter == BLANKS or not any(any(fields[2:]) for fields in file.lines):
+        raise file.error(
+            "holds no gene sets as GMT has them: a name, a description and genes on each line, with tabs. "
+            "For MAGMA's layout, GMX or a table of two columns, use read_gene_sets()"
+        )
+    return _read_and_report(file, [each for each in _FORMATS if each.name in ("gmt", "magma")])
+
+
+def read_gene_sets(path: FilePath, *, format: str | None = None) -> pd.DataFrame:
+    """Read gene sets, with ids of any kind. Where a file could be read in two ways, it says which it took.
+
+    Parameters
+    ----------
+    format : str, optional
+        "gmt" has a name, a description and genes on each line, and "magma" a name and genes. "gmx" has a set in
+        each column. "gs" is scDRS's. "table" has a header, and a row for each set and gene. "set_gene" and
+        "gene_set" are two columns without a header. By default the file's suffix, header and delimiter tell.
+
+    Returns
+    -------
+    DataFrame
+        A row for each ``pathway`` and ``gene``, both text.
+    """
+    return _read_and_report(_SetFile(path), _FORMATS, format)
+
+
+def _read_and_report(
+    file: _SetFile, formats: Sequence[Format[_SetFile, pd.DataFrame]], name: str | None = None
+) -> pd.DataFrame:
+    format = choose_format(file, formats, name)
+    sets = format.read(file)
+    if name is None:
+        file.diagnostics.extend(format.check_ambiguity(file))
+    file.diagnostics.report()
+    return sets
 
 
 def _by_line(file: _SetFile, lines: list[list[str]], described: bool) -> pd.DataFrame:
@@ -251,34 +262,35 @@ def _shows_gmx(file: _SetFile) -> bool:
     return file.has_suffix(".gmx") or (len(second) > 1 and all(map(is_placeholder, second)))
 
 
-def _doubt_gmx(file: _SetFile) -> str | None:
+def _doubt_gmx(file: _SetFile) -> Iterator[Diagnostic]:
     descriptions = _second_line(file)
-    if not descriptions or second_field(_columns(file)) in (Second.DESCRIPTION, Second.PROBABLY_DESCRIPTION):
-        return None
-    return f'The second row of {file.path} ({listing(descriptions)}) was taken for descriptions. Confirm format="gmx".'
+    if descriptions and second_field(_columns(file)) in (Second.GENE, Second.PROBABLY_GENE):
+        text = f"The second row of {file.path} ({listing(descriptions)}) was taken for descriptions."
+        yield warning("ambiguous_format", f'{text} Confirm format="gmx".')
 
 
 def _shows_gmt(file: _SetFile) -> bool:
     return file.second in (Second.DESCRIPTION, Second.PROBABLY_DESCRIPTION)
 
 
-def _doubt_gmt(file: _SetFile) -> str | None:
-    if file.called_gmt or file.second is Second.DESCRIPTION:
-        return None
-    return _two_readings(file, "descriptions, as in GMT")
+def _doubt_gmt(file: _SetFile) -> Iterator[Diagnostic]:
+    if not file.called_gmt and file.second is not Second.DESCRIPTION:
+        yield _two_readings(file, "descriptions, as in GMT")
 
 
-def _doubt_magma(file: _SetFile) -> str | None:
+def _doubt_magma(file: _SetFile) -> Iterator[Diagnostic]:
     plainly_described = file.delimiter == BLANKS and second_field(file.lines) is Second.DESCRIPTION
     sure = file.second is Second.GENE and not plainly_described and (file.delimiter == BLANKS or not file.called_gmt)
-    return None if sure else _two_readings(file, "genes, as in MAGMA's layout")
+    if not sure:
+        yield _two_readings(file, "genes, as in MAGMA's layout")
 
 
-def _two_readings(file: _SetFile, taken_for: str) -> str:
+def _two_readings(file: _SetFile, taken_for: str) -> Diagnostic:
     seconds = listing(fields[1] for fields in file.lines if len(fields) > 1)
-    return (
+    return warning(
+        "ambiguous_format",
         f"The second fields of {file.path} ({seconds}) were taken for {taken_for}. Settle it with "
-        'read_gene_sets(format="gmt") or format="magma".'
+        'read_gene_sets(format="gmt") or format="magma".',
     )
 
 
@@ -299,9 +311,6 @@ def _unweighted(genes: list[str]) -> list[str]:
     return list(fronts) if numbered and (differ or not all(map(str.isdigit, backs))) else genes
 
 
-# A row for each set and gene
-
-
 def _named_columns(fields: list[str]) -> tuple[int, int] | None:
     """The places of the set and of the gene, if these are a header."""
     sets, genes = (column_indices(fields[:_WIDEST_HEADER], names) for names in (SET_NAMES, MEMBER_NAMES))
@@ -318,7 +327,8 @@ def _read_table(file: _SetFile) -> pd.DataFrame:
     names, genes = (rows[i].fillna("").str.strip() for i in places)
     if (lacking := genes.isin(_NO_GENE)).any():
         marks = listing(genes[lacking].unique())
-        warn(f"{lacking.sum():,} rows of {file.path} have {marks} for a gene, and were left out.")
+        text = f"{lacking.sum():,} rows of {file.path} have {marks} for a gene, and were left out."
+        file.diagnostics.append(warning("missing_set_members", text))
     pairs = zip(names[~lacking], genes[~lacking], strict=True)
     return members(file, (Listed(name, re.split(r"[,;\s]+", listed)) for name, listed in pairs))
 
@@ -338,13 +348,14 @@ def _shows_gene_first(file: _SetFile) -> bool:
     return numbered[0] if numbered[0] != numbered[1] else len(first) > 2 * len(second)
 
 
-def _doubt_pairs(file: _SetFile, gene_first: bool) -> str | None:
+def _doubt_pairs(file: _SetFile, gene_first: bool) -> Iterator[Diagnostic]:
     first, second = map(set, zip(*file.pairs, strict=True))
     if not gene_first and 2 * len(first) <= len(second):
-        return None
-    return (
+        return
+    yield warning(
+        "ambiguous_format",
         f"The first column of {file.path} ({listing(fields[0] for fields in file.pairs)}) was taken for the "
-        f'{"genes" if gene_first else "sets"}. Settle it with format="set_gene" or format="gene_set".'
+        f'{"genes" if gene_first else "sets"}. Settle it with format="set_gene" or format="gene_set".',
     )
 
 

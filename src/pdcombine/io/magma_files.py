@@ -9,7 +9,8 @@ import pandas as pd
 
 from ..columns.names import normalise_name
 from ..columns.values import SMALLEST_P, numbers, recode, refuse_rows
-from ..errors import PdcombineError, is_number, listing, warn
+from ..diagnostics import Diagnostics, warning
+from ..errors import PdcombineError, id_mismatch, is_number, listing
 from ..genomics.chromosomes import chromosome_codes_of, normalise_chromosomes
 from ..genomics.gene_ids import normalise_gene_ids
 from ..genomics.places import gene_identifiers, gene_positions, refuse_repeats
@@ -206,19 +207,24 @@ def write_magma(
     stem = path_of(prefix).removesuffix(".genes.out").removesuffix(".genes.raw")
     if not (sample_size is None or (is_number(sample_size) and 1 <= sample_size < np.inf)):
         raise PdcombineError(f"sample_size={sample_size!r} is not allowed. Give the number of people in the study.")
-    table = _in_magmas_terms(result, genes, sample_size)
+    diagnostics = Diagnostics()
+    table = _in_magmas_terms(result, genes, sample_size, diagnostics)
     text = table.astype(str).assign(**{name: table[name].map("{:.10g}".format) for name in ("MAC", "ZSTAT", "P")})
     files = {"out": _aligned(text[_OUT_COLUMNS])}
     if correlation is not None:
         lines = map(" ".join, text[_RAW_COLUMNS].to_numpy())
         files["raw"] = _RAW_HEAD + "".join(map("{}{}\n".format, lines, _bands(table, correlation)))
     elif Path(f"{stem}.genes.raw").exists():
-        warn(f"{stem}.genes.raw is from an earlier result. Give correlation= to write it anew, or delete it.")
+        message = f"{stem}.genes.raw is from an earlier result. Give correlation= to write it anew, or delete it."
+        diagnostics.append(warning("stale_raw_file", message))
+    diagnostics.report()
     for suffix, content in files.items():
         Path(f"{stem}.genes.{suffix}").write_text(content, encoding="utf-8", newline="\n")
 
 
-def _in_magmas_terms(result: pd.DataFrame, genes: pd.DataFrame | None, sample_size: float | None) -> pd.DataFrame:
+def _in_magmas_terms(
+    result: pd.DataFrame, genes: pd.DataFrame | None, sample_size: float | None, diagnostics: Diagnostics
+) -> pd.DataFrame:
     if not isinstance(result, pd.DataFrame) or not {"mlog10p", "pvalue"} & set(result.columns):
         raise PdcombineError("write_magma() takes a result for genes, with mlog10p or pvalue.")
     if genes is not None:
@@ -237,7 +243,8 @@ def _in_magmas_terms(result: pd.DataFrame, genes: pd.DataFrame | None, sample_si
     if not placed.any():
         raise PdcombineError("MAGMA's files need the genes' positions. Give genes=, as read_genes() gives.")
     if not placed.all():
-        warn(f"{(~placed).sum():,} genes ({listing(ids[~placed])}) have no position, and were not written.")
+        text = f"{(~placed).sum():,} genes ({listing(ids[~placed])}) have no position, and were not written."
+        diagnostics.append(warning("genes_without_position", text))
 
     def field(name: str, otherwise: Floats | float) -> Floats:
         values = numbers(result[name]) if name in result.columns else np.full(len(result), np.nan)
@@ -278,10 +285,7 @@ def _bands(table: pd.DataFrame, correlation: pd.DataFrame) -> list[str]:
     earlier, later = np.sort([written.get_indexer(pairs[end]) for end in ("gene", "neighbour")], axis=0)
     kept = (earlier >= 0) & (earlier < later)
     if len(r) and not kept.any():
-        raise PdcombineError(
-            f"No pair of correlation= ({listing(correlation['gene'])}) is among the genes ({listing(written)}). "
-            "Use the same kind of id in both."
-        )
+        raise PdcombineError(id_mismatch("pair of correlation=", correlation["gene"], "the genes", written))
     earlier, later, r = earlier[kept], later[kept], r[kept]
     chrom = table["CHR"].to_numpy()
     if (apart := chrom[earlier] != chrom[later]).any():

@@ -20,7 +20,8 @@ from ..columns.names import (
 from ..columns.roles import Roles, part_of
 from ..columns.tools import Tool
 from ..columns.values import MISSING_MARKS, as_text, numbers, recode
-from ..errors import listing, warn
+from ..diagnostics import Diagnostic, Diagnostics, warn, warning
+from ..errors import listing
 from ..numerics import LN10, Floats
 from ..numerics.memory import release_after
 from .delimited import decimal_mark, with_points
@@ -118,9 +119,9 @@ def read_sumstats(
     statistics = statistic_columns(
         given, lambda lost: raw.underflowed(roles.candidates["p"][0], rows.index[lost].tolist())
     )
-    doubts = [*about_statistics(roles, given, statistics, rows), *about_alleles(roles, given, variants, statistics)]
-    if doubts:
-        warn("\n".join([f"In {raw.file.path}:", *doubts]))
+    diagnostics = Diagnostics(about_statistics(roles, given, statistics, rows))
+    diagnostics.extend(about_alleles(roles, given, variants, statistics))
+    diagnostics.report(preamble=f"In {raw.file.path}:")
 
     ours = variants | statistics
     result = {name: ours[name] for name in RESULT_NAMES.values() if name in ours}
@@ -224,37 +225,41 @@ def rows_of_test(file: File, column: pd.Series | None, wanted: str | None, tool:
         raise file.error(f"holds several tests ({listing(kinds, _MOST_LISTED)}) and none is ADD. Choose one with test=")
     if others:
         warn(
+            "other_tests_left_out",
             f"{file.path} also holds the tests {listing(others, _MOST_LISTED)}, whose "
-            f"{tests.isin(others).sum():,} rows were left out. Choose with test=, or confirm test={main[0]!r}."
+            f"{tests.isin(others).sum():,} rows were left out. Choose with test=, or confirm test={main[0]!r}.",
         )
     return tests == main[0]
 
 
 def about_statistics(
     roles: Roles, given: Mapping[Role, pd.Series], statistics: Mapping[str, Floats], rows: pd.DataFrame
-) -> Iterator[str]:
+) -> Iterator[Diagnostic]:
     def named(column: str, *of: Role) -> Named | None:
         source = next((given[role].name for role in of if role in given), None)
         return None if source is None else Named(source, statistics[column])
 
     doubted = [role for role in given if role in roles.doubted - {"fold_change"}]
     if roles.passed_over is not None and doubted:
-        yield (
+        yield warning(
+            "columns_of_another_analysis",
             f"{listing((given[role].name for role in doubted), 9)} may belong to {roles.header[roles.passed_over]!r}, "
-            f"which was passed over. Name the columns that go together, with {', '.join(map(keyword, doubted))}."
+            f"which was passed over. Name the columns that go together, with {', '.join(map(keyword, doubted))}.",
         )
     rivals = [i for i in roles.rivals_of_p if holds_other_pvalues(rows[i], -LN10 * statistics["mlog10p"])]
     if rivals:
         names = listing(roles.header[i] for i in rivals)
-        yield f"The P-values were taken from {given['p'].name!r}, though {names} may hold them. Choose with pvalue=."
+        yield warning(
+            "other_pvalue_column",
+            f"The P-values were taken from {given['p'].name!r}, though {names} may hold them. Choose with pvalue=.",
+        )
     effect = named("beta", "beta", "odds_ratio")
-    found = disagreements(named("mlog10p", *P_ROLES), named("z", "z"), effect, named("se", "se"), fewest_ratios=2)
-    yield from (each.text for each in found)
+    yield from disagreements(named("mlog10p", *P_ROLES), named("z", "z"), effect, named("se", "se"), fewest_ratios=2)
 
 
 def about_alleles(
     roles: Roles, given: Mapping[Role, pd.Series], variants: Mapping[str, pd.Series], statistics: Mapping[str, Floats]
-) -> Iterator[str]:
+) -> Iterator[Diagnostic]:
     from_ids = "effect_allele" in variants and "effect_allele" not in given and "alleles" not in given
     strange = strange_alleles(list(roles.header))
     if (
@@ -263,7 +268,8 @@ def about_alleles(
         and {"beta", "z"} & statistics.keys()
         and not set(map(normalise_name, roles.header)) >= _NEALE_LAB
     ):
-        yield (
+        yield warning(
+            "effect_allele_from_id",
             f"The last allele of each id was taken for the effect allele, and {listing(strange)} was not used. "
-            "If the effects are for that one, give effect_allele=."
+            "If the effects are for that one, give effect_allele=.",
         )

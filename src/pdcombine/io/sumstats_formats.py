@@ -12,7 +12,7 @@ from ..columns.names import may_be_p, normalise_name
 from ..columns.tools import KNOWN
 from ..errors import import_extra, listing
 from .delimited import Delimited, Layout, find_layout
-from .files import File, FilePath, Format, TextFile, read_as
+from .files import File, FilePath, Format, TextFile, choose_format
 
 _VCF_COLUMNS = ["chrom", "pos", "id", "ref", "alt", "qual", "filter", "info", "format"]
 #: The fields of GWAS-VCF, under names that are known here. All are for the ALT allele.
@@ -54,7 +54,7 @@ def open_table(path: FilePath, named: Collection[str], trait: str | None) -> Raw
         raise request.file.error(
             "is no GWAS-VCF, so it has no trait= to choose. Read it whole, and then choose its rows"
         )
-    return read_as(request, _FORMATS)
+    return choose_format(request, _FORMATS).read(request)
 
 
 def _delimited(request: _Request) -> Delimited:
