@@ -6,12 +6,14 @@ from functools import partial
 from typing import IO, NamedTuple, TypeAlias
 from urllib.parse import unquote
 
+import numpy as np
 import pandas as pd
 
 from ..columns.names import FROM_ZERO, GENE_IDS, GENE_TABLE_NAMES, column_indices, normalise_name
-from ..columns.values import numbers, recode, refuse_rows
+from ..columns.values import numbered, numbers, recode, refuse_rows
 from ..errors import listing
 from ..genomics.chromosomes import chromosome_codes_of, normalise_chromosomes
+from ..genomics.coordinates import merge_intervals
 from ..genomics.tables import strands
 from .delimited import (
     BLANKS,
@@ -295,12 +297,20 @@ def _with_positions(table: pd.DataFrame) -> pd.DataFrame:
 
 def _by_place(parts: pd.DataFrame, gap: int = 0, within: tuple[str, ...] = ()) -> pd.DataFrame:
     """A row for each gene's parts that come within the gap of each other. A gene may have copies far apart."""
-    names = ["gene", "chrom", "strand", *within]
-    table = parts.sort_values("start", kind="stable")
-    keys = [table[name] for name in names]
-    reached = table["end"].groupby(keys, dropna=False).cummax().groupby(keys, dropna=False).shift()
-    copy = (table["start"] > reached + gap).groupby(keys, dropna=False).cumsum()
-    spans = parts.assign(copy=copy).groupby([*names, "copy"], sort=False, as_index=False, dropna=False)
+    keys = ["gene", "chrom", "strand", *within]
+    group = numbered(parts[keys])
+    start, end = numbers(parts["start"]), numbers(parts["end"])
+    order = np.lexsort((start, group))
+    group, start, end = group[order], start[order], end[order]
+    merged = merge_intervals(start, np.nan_to_num(end, nan=-np.inf), gap, group)
+    if pd.Int64Dtype() in (parts["start"].dtype, parts["end"].dtype):
+        # The file lacks some position. Each gene's first part is then set apart, with those parts that cannot be
+        # compared with their predecessor.
+        apart = (np.diff(group, prepend=-1) != 0) | np.isnan(start + np.roll(end, 1))
+        merged = np.where(apart, -1, np.cumsum((np.diff(merged, prepend=0) != 0) & ~apart))
+    copy = np.empty_like(merged)
+    copy[order] = merged
+    spans = parts.assign(copy=copy).groupby([*keys, "copy"], sort=False, as_index=False, dropna=False)
     how = {"start": "min", "end": "max"} | ({"symbol": "first"} if "symbol" in parts else {})
     return spans.agg(how).drop(columns=[*within, "copy"])
 
