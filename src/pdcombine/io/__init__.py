@@ -1,1 +1,1 @@
-"""Readers for the files of a GWAS."""
+"""Readers and writers of files: summary statistics, genes, gene sets, LD matrices, and PLINK's and MAGMA's files."""

@@ -1,4 +1,8 @@
-"""A text file's first lines as fields, and finding where a table starts among them."""
+"""Delimited text tables: finding where one starts, reading its rows, and converting its columns.
+
+Input that pandas would silently shift, pad or skip is an error here. This module knows nothing of what the columns
+mean.
+"""
 
 import csv
 import re
@@ -17,103 +21,81 @@ from ..errors import PdcombineError
 from ..numerics import Ints
 from .files import TextFile
 
-BLANKS = " "  # as a delimiter, it stands for any run of blanks
-DELIMITERS = ("\t", ";", ",", "|", BLANKS)
+WHITESPACE = " "  # as a delimiter, it stands for any run of blanks
+DELIMITERS = ("\t", ";", ",", "|", WHITESPACE)
 _SAMPLE_ROWS = 50
 _DECIMAL = re.compile(r"[-+−]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
-_META = re.compile(r"##(\w+=|[a-z]+-[a-z]+ )")  # as VCF and GFF3 describe themselves
-_WHOLE = re.compile(r"\d+|\d(\.\d+)?[eE]\+?\d\d?", re.ASCII)  # R writes 100000 as 1e+05
-_MISSING = sorted({*MISSING_MARKS, *map(str.upper, MISSING_MARKS), "NaN", "None"} - {"-"})  # "-" may be an allele
+_METADATA = re.compile(r"##(\w+=|[a-z]+-[a-z]+ )")  # a metadata line of VCF or GFF3
+_WHOLE_NUMBER = re.compile(r"\d+|\d(\.\d+)?[eE]\+?\d\d?", re.ASCII)  # R writes 100000 as 1e+05
+_MISSING_FIELDS = sorted(
+    {*MISSING_MARKS, *map(str.upper, MISSING_MARKS), "NaN", "None"} - {"-"}
+)  # "-" may be an allele
 _TOTALS = ("total", "totals", "grand total")
-_FEWEST_NUMBERS = 2  # in a line that is taken for a row, and not for a title
-_FARTHEST = 2**39  # base pairs, which leaves room for a chromosome's number in the same double
-TO_POINTS = str.maketrans(",−", ".-")
+_MIN_NUMBERS_IN_ROW = 2  # in a line that is taken for a row, and not for a title
+_MAX_POSITION = 2**39  # base pairs, which leaves room for a chromosome's number in the same double
+ASCII_NUMBER_MARKS = str.maketrans(",−", ".-")
 
 
 @dataclass(frozen=True)
 class Layout:
-    """Where a table starts, and how its lines split."""
+    """Where a table starts in a text file, and how its lines split into fields."""
 
-    line: int
+    line: int  # the index, from 0, of the header, or of the first row if there is none
     delimiter: str
-    fields: list[str]
+    fields: list[str]  # the fields of that line
 
 
-def find_layout(file: TextFile, merit: Callable[[list[str]], int]) -> Layout | None:
-    """The first of the lines of most merit. One that splits as the next row does comes before any other."""
+def find_layout(file: TextFile, score: Callable[[list[str]], int]) -> Layout | None:
+    """Find the line on which a table starts, and its delimiter. None if no line qualifies.
+
+    ``score`` rates a line's fields as the start of the table, with 0 for a line that cannot be. The first line with the
+    highest score wins, but a line with as many fields as the next row beats any line without.
+    """
     best = None
-    best_fits, best_merit = False, 0
+    best_fits, best_score = False, 0
     for number, line in enumerate(file.head):
-        describes = _META.match(line)
-        for delimiter in () if describes else DELIMITERS:
-            layout = Layout(number, delimiter, split(line, delimiter))
-            own = merit(layout.fields) if any(layout.fields) else 0
-            if own:
-                fits = any(_fits(layout.fields, row) for row in rows_after(file, layout, 1))
-                if (fits, own) > (best_fits, best_merit):
-                    best, best_fits, best_merit = layout, fits, own
+        is_metadata = _METADATA.match(line)
+        for delimiter in () if is_metadata else DELIMITERS:
+            layout = Layout(number, delimiter, split_fields(line, delimiter))
+            line_score = score(layout.fields) if any(layout.fields) else 0
+            if line_score:
+                fits = any(_has_same_width(layout.fields, row) for row in rows_after(file, layout, 1))
+                if (fits, line_score) > (best_fits, best_score):
+                    best, best_fits, best_score = layout, fits, line_score
         if best is not None and best_fits and number > best.line + _SAMPLE_ROWS:
             break
     return best
 
 
-def rows_after(file: TextFile, layout: Layout, most: int = _SAMPLE_ROWS) -> list[list[str]]:
-    """The first few rows below a line."""
-    rows = (split(line, layout.delimiter) for line in islice(file.head, layout.line + 1, None))
-    return list(islice(filter(is_data, rows), most))
-
-
-def split(line: str, delimiter: str) -> list[str]:
-    """A line's fields as pandas will see them, for which a no-break space is no delimiter."""
-    line = line.rstrip("\n")
-    if delimiter == BLANKS:
-        line = line.replace("\t", " ").strip(" ")
-    fields = [field for field in line.split(delimiter) if field or delimiter != BLANKS]
-    if '"' in line:
-        with suppress(csv.Error):  # then the quote is part of a value
-            fields = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True, strict=True))
-    return [field.strip() for field in fields]
-
-
-def is_data(fields: list[str]) -> bool:
-    return any(fields) and not fields[0].startswith("#")
-
-
-def is_row_behind_a_hash(fields: list[str], width: int) -> bool:
-    """Whether a line that starts with # is as full as a row, as with a spreadsheet's #REF!, and so no comment."""
-    marked = len(fields) == width and fields[0].startswith("#") and bool(fields[0].strip("#")) and fields[0][1] != " "
-    return marked and 2 * sum(map(bool, fields)) > width and any(map(is_decimal, fields))
-
-
-def is_decimal(field: str) -> bool:
-    return _DECIMAL.fullmatch(field) is not None
-
-
-def is_whole(field: str) -> bool:
-    return _WHOLE.fullmatch(field) is not None
-
-
-def decimal_mark(fields: list[str]) -> str:
-    return "," if any("," in field and is_decimal(field) for field in fields) else "."
-
-
-def _fits(fields: list[str], row: list[str]) -> bool:
-    """A row may end in a delimiter."""
+def _has_same_width(fields: list[str], row: list[str]) -> bool:
+    """Whether a row has as many fields as a table's first line, allowing for a trailing delimiter."""
     return len(row) == len(fields) or (len(row) == len(fields) + 1 and not row[-1])
 
 
-class Delimited:
-    def __init__(self, file: TextFile, layout: Layout, has_header: bool = True, gaps: list[str] = _MISSING) -> None:
+def rows_after(file: TextFile, layout: Layout, limit: int = _SAMPLE_ROWS) -> list[list[str]]:
+    """The fields of the first ``limit`` data rows below the layout's line."""
+    rows = (split_fields(line, layout.delimiter) for line in islice(file.head, layout.line + 1, None))
+    return list(islice(filter(is_data, rows), limit))
+
+
+class DelimitedTable:
+    """A table in a text file. ``header`` has its column names, and ``sample`` the fields of its first rows."""
+
+    def __init__(
+        self, file: TextFile, layout: Layout, has_header: bool = True, missing_marks: list[str] = _MISSING_FIELDS
+    ) -> None:
         self.file = file
-        self._gaps = gaps
+        self._missing_marks = missing_marks
         self.sample = rows_after(file, layout)
         self._has_header = has_header
-        self._as_written = layout.fields
+        self._written_header = layout.fields
         if has_header and _has_row_names(file, layout, self.sample):
             layout = replace(layout, fields=["", *layout.fields])
         self._layout = layout
         self._width = len(layout.fields)
-        self._trailing = bool(self.sample) and all(len(row) == self._width + 1 and not row[-1] for row in self.sample)
+        self._trailing_delimiter = bool(self.sample) and all(
+            len(row) == self._width + 1 and not row[-1] for row in self.sample
+        )
         self._quoted = layout.delimiter in ",;" or any('"' in line for line in file.head[layout.line :])
 
     @property
@@ -121,13 +103,17 @@ class Delimited:
         return self._layout.fields
 
     def rows(self, types: Mapping[int, type], decimal: str = ".") -> pd.DataFrame:
-        """With the columns numbered from 0. Comments and repeated headers leave gaps in the index."""
+        """Parse the table into a frame whose columns are numbered from 0.
+
+        ``types`` maps a column's number to its type; other columns are inferred. Blank rows, comments and repeated
+        headers are dropped, and may leave gaps in the index.
+        """
         if not self._has_header:
             self._refuse_skipped_rows()
-        if not self._trailing:
+        if not self._trailing_delimiter:
             self._refuse_ragged_rows(self.file.head)
         try:
-            table = self._parse_as(types, decimal)
+            table = self._parse_with_types(types, decimal)
         except pd.errors.ParserError as error:
             self.file.read(self._refuse_ragged_rows)
             problem = f"cannot be split into rows ({str(error).strip()}). Look for a stray quote"
@@ -138,32 +124,33 @@ class Delimited:
             self.file.read(self._refuse_ragged_rows)
         if self._quoted:
             self._refuse_quoted_line_breaks(table)
-        return self._without_other_lines(table.iloc[:, : self._width])
+        return self._drop_non_data_rows(table.iloc[:, : self._width])
 
-    def underflowed(self, place: int, rows: list[int]) -> list[str]:
-        """The text of a column in those rows, in order, where its number is too small for a double."""
+    def underflowed_text(self, column: int, rows: list[int]) -> list[str]:
+        """The text of a column in the ascending ``rows``, whose numbers are too small for a double."""
 
         def pick(stream: IO[str]) -> list[str]:
             lines = filterfalse(str.isspace, islice(stream, self._layout.line + 1, None))
             picked = [next(islice(lines, row - last - 1, None), "") for last, row in pairwise([-1, *rows])]
-            return ["".join(split(line, self._layout.delimiter)[place : place + 1]) for line in picked]
+            return ["".join(split_fields(line, self._layout.delimiter)[column : column + 1]) for line in picked]
 
         texts = [text.removeprefix("<") for text in self.file.read(pick)]
-        if all(is_decimal(text) and float(text.translate(TO_POINTS)) < SMALLEST_P for text in texts):
+        if all(is_decimal(text) and float(text.translate(ASCII_NUMBER_MARKS)) < SMALLEST_P for text in texts):
             return texts
-        return self.rows({place: object})[place][rows].tolist()  # the lines were not the rows
+        return self.rows({column: object})[column][rows].tolist()  # line numbers and row numbers did not correspond
 
-    def _parse_as(self, types: Mapping[int, type], decimal: str) -> pd.DataFrame:
-        """pandas 3 is much quicker to find that a column is text than to be told so."""
+    def _parse_with_types(self, types: Mapping[int, type], decimal: str) -> pd.DataFrame:
+        """Parse the table, declaring a column as text only if necessary: pandas 3 infers text much faster."""
         first_row = self.sample[0] if self.sample else []
         obvious = [i for i, field in enumerate(first_row) if types.get(i) is str and not is_decimal(field)]
-        told = {i: kind for i, kind in types.items() if i not in obvious}
-        table = self.file.read(lambda stream: self._parse(stream, told, decimal))
+        declared = {i: dtype for i, dtype in types.items() if i not in obvious}
+        table = self.file.read(lambda stream: self._parse(stream, declared, decimal))
         if any(pd.api.types.infer_dtype(table[i]) != "string" for i in obvious):
             table = self.file.read(lambda stream: self._parse(stream, types, decimal))
         return table
 
     def _parse(self, stream: IO[str], types: Mapping[int, type], decimal: str) -> pd.DataFrame:
+        """Call ``pd.read_csv`` once on the table's rows."""
         layout = self._layout
         skipped = layout.line + 1 if self._has_header else layout.line
         for _ in range(skipped):
@@ -175,59 +162,64 @@ class Delimited:
                 self.file.path if by_path else stream,
                 skiprows=skipped if by_path else 0,
                 compression=None,
-                sep=r"\s+" if layout.delimiter == BLANKS else layout.delimiter,
-                names=range(self._width + self._trailing),
+                sep=r"\s+" if layout.delimiter == WHITESPACE else layout.delimiter,
+                names=range(self._width + self._trailing_delimiter),
                 dtype=dict(types),
-                na_values=self._gaps,
+                na_values=self._missing_marks,
                 keep_default_na=False,
                 skipinitialspace=True,
                 decimal=decimal,
                 quoting=csv.QUOTE_MINIMAL if self._quoted else csv.QUOTE_NONE,
             )
 
-    def _without_other_lines(self, table: pd.DataFrame) -> pd.DataFrame:
-        """Without blank rows, comments and repeated headers."""
+    def _drop_non_data_rows(self, table: pd.DataFrame) -> pd.DataFrame:
+        """The table without blank rows, comments and repeated headers. Raises if it ends in a row of totals."""
         first = table[0]
-        other = first.isna().to_numpy(copy=True)
-        if other.any():
-            other[other] = table[other].isna().all(axis=1)
-        if first.dtype.kind not in "fiub" and not other.all():
+        dropped = first.isna().to_numpy(copy=True)
+        if dropped.any():
+            dropped[dropped] = table[dropped].isna().all(axis=1)
+        if first.dtype.kind not in "fiub" and not dropped.all():
             text = first if isinstance(first.dtype, pd.StringDtype) else first.astype(str)
             suspects = text.str.startswith("#", na=False).to_numpy(dtype=bool)
             if self._has_header and table.iloc[:, -1].dtype.kind not in "fi":
                 suspects = suspects | first.isin(self.header).to_numpy()
             for row in np.flatnonzero(suspects):
                 fields = ["" if pd.isna(value) else str(value).strip() for value in table.iloc[row]]
-                other[row] = self._is_no_row(fields)
-        table = table[~other] if other.any() else table
+                dropped[row] = self._is_comment_or_header(fields)
+        table = table[~dropped] if dropped.any() else table
         if len(table) and any(str(value).strip(" :").lower() in _TOTALS for value in table.iloc[-1, :2]):
             raise self.file.error("ends in a row of totals, which would be read as data. Remove it")
         return table
 
-    def _is_no_row(self, fields: list[str]) -> bool:
+    def _is_comment_or_header(self, fields: list[str]) -> bool:
+        """Whether a row is a comment or a repeat of the header. Raises for a different header or an ambiguous #."""
         if self._has_header and fields == self.header:
             return True
         if self._has_header and 2 * len(set(fields) & set(self.header) - {""}) > self._width:
             raise self.file.error("has a second header with other columns. Read the files that it joins one by one")
-        if is_row_behind_a_hash(fields, self._width):
+        if is_commented_row(fields, self._width):
             raise self._hash_error(fields)
         return not is_data(fields)
 
     def _hash_error(self, fields: list[str]) -> PdcombineError:
+        """The error for a row that starts with #, and may be either data or a comment."""
         return self.file.error(
             f"has a whole row that starts with {fields[0]!r}, which may be data or a comment. Correct or remove it"
         )
 
     def _refuse_ragged_rows(self, lines: Iterable[str]) -> None:
+        """Raise if a data line has a different number of fields than the table. ``lines`` start at the file's top."""
         layout = self._layout
-        width = self._width + self._trailing
+        width = self._width + self._trailing_delimiter
         for number, line in enumerate(islice(lines, layout.line + 1, None), layout.line + 2):
-            rough_count = len(line.encode().split()) if layout.delimiter == BLANKS else line.count(layout.delimiter) + 1
+            rough_count = (
+                len(line.encode().split()) if layout.delimiter == WHITESPACE else line.count(layout.delimiter) + 1
+            )
             if rough_count == width:
                 continue
-            fields = split(line, layout.delimiter)
+            fields = split_fields(line, layout.delimiter)
             comment = not is_data(fields) and len(fields) < width
-            if len(fields) != width and any(fields) and not comment and fields != self._as_written:
+            if len(fields) != width and any(fields) and not comment and fields != self._written_header:
                 raise self.file.error(
                     f"has {len(fields)} fields on line {number:,}, but {width} on line {layout.line + 1:,}. "
                     "Give every column a name and every row a value for it, with NA for a gap; a file that "
@@ -235,13 +227,13 @@ class Delimited:
                 )
 
     def _refuse_skipped_rows(self) -> None:
-        """Above a table without a header, a line that looks like one of its rows is no title."""
+        """Raise if a line above a table without a header looks like one of its rows, and not like a title."""
         for number, line in enumerate(self.file.head[: self._layout.line], 1):
-            fields = split(line, self._layout.delimiter)
-            if is_row_behind_a_hash(fields, self._width):
+            fields = split_fields(line, self._layout.delimiter)
+            if is_commented_row(fields, self._width):
                 raise self._hash_error(fields)
             numbers = sum(map(is_decimal, fields))
-            like_a_row = numbers >= _FEWEST_NUMBERS and (len(fields) == self._width or 2 * numbers >= len(fields))
+            like_a_row = numbers >= _MIN_NUMBERS_IN_ROW and (len(fields) == self._width or 2 * numbers >= len(fields))
             numbered_columns = all(field.isdigit() for field in fields if field)
             if is_data(fields) and like_a_row and not numbered_columns:
                 raise self.file.error(
@@ -249,6 +241,7 @@ class Delimited:
                 )
 
     def _refuse_quoted_line_breaks(self, table: pd.DataFrame) -> None:
+        """Raise if a quoted value spans lines, since a stray quote can swallow whole rows."""
         for _, values in table.select_dtypes(exclude=["number", "bool"]).items():
             if values.astype(str).str.contains("\n", regex=False, na=False).any():
                 raise self.file.error(
@@ -257,7 +250,7 @@ class Delimited:
 
 
 def _has_row_names(file: TextFile, layout: Layout, rows: list[list[str]]) -> bool:
-    """R's write.table starts each row with its name or number, for which the header has no field."""
+    """Whether each row starts with a name or number that has no field in the header, as from R's write.table."""
     if not rows or any(len(row) != len(layout.fields) + 1 or not row[-1] for row in rows):
         return False
     names = [row[0] for row in rows]
@@ -268,20 +261,65 @@ def _has_row_names(file: TextFile, layout: Layout, rows: list[list[str]]) -> boo
     return all_quoted or numbered or all(row[0] in row[1:] for row in rows)
 
 
-def with_points(series: pd.Series) -> pd.Series:
-    """Numbers that are still text, with a point for a decimal comma and a hyphen for a minus sign."""
+# Lines and fields
+
+
+def split_fields(line: str, delimiter: str) -> list[str]:
+    """Split a line into stripped fields as pandas would. A no-break space is not a delimiter."""
+    line = line.rstrip("\n")
+    if delimiter == WHITESPACE:
+        line = line.replace("\t", " ").strip(" ")
+    fields = [field for field in line.split(delimiter) if field or delimiter != WHITESPACE]
+    if '"' in line:
+        with suppress(csv.Error):  # then the quote is part of a value
+            fields = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True, strict=True))
+    return [field.strip() for field in fields]
+
+
+def is_data(fields: list[str]) -> bool:
+    """Whether a line's fields are neither blank nor a comment."""
+    return any(fields) and not fields[0].startswith("#")
+
+
+def is_commented_row(fields: list[str], width: int) -> bool:
+    """Whether a line that starts with # is as full as a data row, as with a spreadsheet's #REF!."""
+    marked = len(fields) == width and fields[0].startswith("#") and bool(fields[0].strip("#")) and fields[0][1] != " "
+    return marked and 2 * sum(map(bool, fields)) > width and any(map(is_decimal, fields))
+
+
+def is_decimal(field: str) -> bool:
+    """Whether a field is a number, with a decimal point or a decimal comma."""
+    return _DECIMAL.fullmatch(field) is not None
+
+
+def is_whole_number(field: str) -> bool:
+    return _WHOLE_NUMBER.fullmatch(field) is not None
+
+
+def decimal_mark(fields: list[str]) -> str:
+    """The decimal mark of some fields: a comma if any number among them has one, or else a point."""
+    return "," if any("," in field and is_decimal(field) for field in fields) else "."
+
+
+# Columns
+
+
+def normalise_number_text(series: pd.Series) -> pd.Series:
+    """A column with decimal commas and Unicode minus signs replaced by ASCII points and hyphens, if it is text."""
     if series.dtype.kind in "fiu":
         return series
-    return series.astype(object).map(lambda value: value.translate(TO_POINTS) if isinstance(value, str) else value)
+    return series.astype(object).map(
+        lambda value: value.translate(ASCII_NUMBER_MARKS) if isinstance(value, str) else value
+    )
 
 
-def positions(series: pd.Series) -> Ints | pd.arrays.IntegerArray:
-    """Base-pair positions as integers, which are nullable if some are missing."""
-    if series.dtype == np.int64 and (series.empty or 0 <= series.min() <= series.max() < _FARTHEST):
+def parse_positions(series: pd.Series) -> Ints | pd.arrays.IntegerArray:
+    """A column of base-pair positions as integers, nullable if some are missing. Raises for any other value."""
+    if series.dtype == np.int64 and (series.empty or 0 <= series.min() <= series.max() < _MAX_POSITION):
         return series.to_numpy(copy=True)
     values = numbers(series)
     missing = np.isnan(values)
-    wrong = ~missing & ~((values >= 0) & (values < _FARTHEST) & (values == np.floor(values)))
+    wrong = ~missing & ~((values >= 0) & (values < _MAX_POSITION) & (values == np.floor(values)))
     if series.dtype.kind == "O":  # beside decimal commas, 12.000 is twelve thousand
         wrong |= series.astype(str).str.contains(r"\.\d{3}\s*$", na=False).to_numpy(dtype=bool)
     refuse_rows(series, wrong, "holds values that are not base-pair positions", "Write them as plain whole numbers.")

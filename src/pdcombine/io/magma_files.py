@@ -1,4 +1,4 @@
-"""Reading MAGMA's gene results: .genes.out and .genes.raw."""
+"""MAGMA's files: reading and writing gene results (.genes.out, .genes.raw), and reading annotations (.genes.annot)."""
 
 import re
 from pathlib import Path
@@ -18,10 +18,11 @@ from ..genomics.tables import GENE_COLUMNS, gene_pairs, require_columns
 from ..numerics import LN10, Floats
 from ..numerics.ragged import expand
 from ..numerics.tails import log, logp_from_z, z_from_logp
-from .delimited import Delimited, find_layout, positions, with_points
-from .files import FilePath, TextFile, path_of
+from .delimited import DelimitedTable, find_layout, normalise_number_text, parse_positions
+from .files import FilePath, TextFile, expand_path
 
-_NAMES = {
+#: For each column of our result, the normalised names that it has in MAGMA's files.
+_MAGMA_NAMES = {
     "gene": ("gene",),
     "chrom": ("chr",),
     "start": ("start",),
@@ -34,19 +35,21 @@ _NAMES = {
     "pvalue": ("p", "pjoint", "pmulti"),
 }
 _RAW_START = ["GENE", "CHR", "START", "STOP", "NSNPS", "NPARAM"]  # then its covariates, z, and correlations
-_IN_THE_RESULT = ["gene", "chrom", "start", "end", "n", "n_eff", "sample_size", "pvalue", "mlog10p", "mac"]
-_PLACE = re.compile(r"[^:]+:-?[\d.e+]+:[\d.e+]+")  # R writes 100000 as 1e+05
-_NO_SNP = {"NA", "."}
+_RESULT_COLUMNS = ["gene", "chrom", "start", "end", "n", "n_eff", "sample_size", "pvalue", "mlog10p", "mac"]
+_LOCATION = re.compile(r"[^:]+:-?[\d.e+]+:[\d.e+]+")  # R writes 100000 as 1e+05
+_MISSING_SNP = {"NA", "."}
 _RAW_HEAD = "# VERSION = 110\n# COVAR = NSAMP MAC\n"
 _OUT_COLUMNS = ["GENE", "CHR", "START", "STOP", "NSNPS", "NPARAM", "N", "ZSTAT", "P"]
 _RAW_COLUMNS = ["GENE", "CHR", "START", "STOP", "NSNPS", "NPARAM", "N", "MAC", "ZSTAT"]
-_SAMPLE_SIZE, _MAC = 10_000, 100  # stand-ins; a covariate that is constant explains nothing
+_DEFAULT_SAMPLE_SIZE, _DEFAULT_MAC = 10_000, 100  # defaults; a covariate that is constant explains nothing
 _LARGEST_P = 1 - 1e-7  # so that z is finite
 
 
-class _Raw(NamedTuple):
+class _RawFile(NamedTuple):
+    """The contents of a .genes.raw file. ``genes`` has text columns under MAGMA's names."""
+
     genes: pd.DataFrame
-    correlations: list[Floats]  # of each gene with those just above it, the nearest last
+    correlations: list[Floats]  # for each gene, those with the genes just above it in the file, the nearest last
 
 
 def read_magma(path: FilePath) -> pd.DataFrame:
@@ -65,23 +68,27 @@ def read_magma(path: FilePath) -> pd.DataFrame:
     if layout is None:
         table = _read_raw(file).genes
     else:
-        source = Delimited(file, layout)
+        source = DelimitedTable(file, layout)
         table = source.rows(dict.fromkeys(range(len(source.header)), object)).set_axis(source.header, axis=1)
-    spelling = list(map(normalise_name, table.columns))
-    places = {role: [spelling.index(name) for name in names if name in spelling] for role, names in _NAMES.items()}
-    given = {role: table.iloc[:, found[0]].reset_index(drop=True) for role, found in places.items() if found}
-    if not {"z", "pvalue"} & given.keys():
+    normalised = list(map(normalise_name, table.columns))
+    indices = {
+        role: [normalised.index(name) for name in names if name in normalised] for role, names in _MAGMA_NAMES.items()
+    }
+    columns = {role: table.iloc[:, found[0]].reset_index(drop=True) for role, found in indices.items() if found}
+    if not {"z", "pvalue"} & columns.keys():
         raise file.error("has neither P nor ZSTAT. Give the .genes.out or .genes.raw file as MAGMA wrote it")
 
-    genes = pd.DataFrame({"gene": recode(given["gene"])})
-    for role in given.keys() & {"start", "end", "n", "n_eff"}:
-        genes[role] = positions(given[role])
-    for role in given.keys() & {"sample_size", "mac"}:
-        genes[role] = numbers(with_points(given[role]))
-    genes["chrom"] = normalise_chromosomes(given["chrom"], chromosome_codes_of(given["chrom"], numbers(genes["end"])))
-    genes["pvalue"], logp = _p_values(given.get("pvalue"), given.get("z"))
+    genes = pd.DataFrame({"gene": recode(columns["gene"])})
+    for role in columns.keys() & {"start", "end", "n", "n_eff"}:
+        genes[role] = parse_positions(columns[role])
+    for role in columns.keys() & {"sample_size", "mac"}:
+        genes[role] = numbers(normalise_number_text(columns[role]))
+    genes["chrom"] = normalise_chromosomes(
+        columns["chrom"], chromosome_codes_of(columns["chrom"], numbers(genes["end"]))
+    )
+    genes["pvalue"], logp = _pvalues_and_logs(columns.get("pvalue"), columns.get("z"))
     genes["mlog10p"] = 0.0 - logp / LN10
-    return genes[[name for name in _IN_THE_RESULT if name in genes]]
+    return genes[[name for name in _RESULT_COLUMNS if name in genes]]
 
 
 def read_magma_correlation(path: FilePath) -> pd.DataFrame:
@@ -103,7 +110,8 @@ def read_magma_correlation(path: FilePath) -> pd.DataFrame:
     return pd.DataFrame({"gene": ids.take(earlier), "neighbour": ids.take(later), "r": np.concatenate(correlations)})
 
 
-def _read_raw(file: TextFile) -> _Raw:
+def _read_raw(file: TextFile) -> _RawFile:
+    """Parse a .genes.raw file, whose rows have fixed fields, covariates, z, and then any number of correlations."""
     covariates = [
         line.partition("=")[2].split() for line in file.head if line.upper().replace(" ", "").startswith("#COVAR=")
     ]
@@ -114,7 +122,7 @@ def _read_raw(file: TextFile) -> _Raw:
         )
     names = [*_RAW_START, *covariates[0], "ZSTAT"]
 
-    def parse(stream: IO[str]) -> _Raw:
+    def parse(stream: IO[str]) -> _RawFile:
         rows, correlations = [], []
         for number, line in enumerate(stream, 1):
             fields = line.split()
@@ -126,18 +134,18 @@ def _read_raw(file: TextFile) -> _Raw:
                     raise file.error(f"is damaged or cut short on line {number:,}. Fetch it again") from error
         if not rows:
             raise file.error("has no genes. Run MAGMA's gene analysis again")
-        return _Raw(pd.DataFrame(rows, columns=names), correlations)
+        return _RawFile(pd.DataFrame(rows, columns=names), correlations)
 
     return file.read(parse)
 
 
-def _p_values(written: pd.Series | None, z: pd.Series | None) -> tuple[Floats, Floats]:
-    """P and ln P, from z where the file has no P or one that a double cannot hold."""
-    from_z = None if z is None else logp_from_z(numbers(with_points(z)), "greater")
+def _pvalues_and_logs(written: pd.Series | None, z: pd.Series | None) -> tuple[Floats, Floats]:
+    """Each gene's P and ln P. The one-sided z gives both if the file has no P, and ln P where P underflows."""
+    from_z = None if z is None else logp_from_z(numbers(normalise_number_text(z)), "greater")
     if written is None:
         assert from_z is not None
         return np.exp(from_z), from_z
-    p = numbers(with_points(written))
+    p = numbers(normalise_number_text(written))
     refuse_rows(written, (p < 0) | (p > 1), "holds values that are not P-values", "Give the file as MAGMA wrote it.")
     return p, log(p) if from_z is None else np.where(p < SMALLEST_P, np.minimum(from_z, np.log(SMALLEST_P)), log(p))
 
@@ -145,8 +153,8 @@ def _p_values(written: pd.Series | None, z: pd.Series | None) -> tuple[Floats, F
 def read_annotation(path: FilePath) -> pd.DataFrame:
     """Read which SNPs belong to which genes from MAGMA's .genes.annot file, for ``assign_genes``.
 
-    Each line has a gene, its place as ``chromosome:start:stop``, and then its SNPs. Files of this kind also give a
-    gene its distant SNPs, as those of H-MAGMA do.
+    Each line has a gene, its location as ``chromosome:start:stop``, and then its SNPs. Such a file can also assign
+    distant SNPs to a gene, as those of H-MAGMA do.
 
     Returns
     -------
@@ -163,15 +171,15 @@ def read_annotation(path: FilePath) -> pd.DataFrame:
             gene, *fields = line.replace('"', "").split() or ["#"]
             if gene.startswith("#"):
                 continue
-            if not fields or not _PLACE.fullmatch(fields[0]):
+            if not fields or not _LOCATION.fullmatch(fields[0]):
                 raise file.error(
                     f"is not MAGMA's annotation: line {number:,} lacks a place like 1:100:900 after its gene. "
                     "For a table, give assign_genes() a frame with 'gene' and 'snp'"
                 )
-            own = [snp for snp in fields[1:] if snp not in _NO_SNP]
+            gene_snps = [snp for snp in fields[1:] if snp not in _MISSING_SNP]
             genes.append(gene)
-            counts.append(len(own))
-            snps += own
+            counts.append(len(gene_snps))
+            snps += gene_snps
         if not snps:
             raise file.error("lists no SNPs. Run MAGMA's annotation again")
         return pd.DataFrame({"gene": pd.Index(genes).take(np.repeat(np.arange(len(genes)), counts)), "snp": snps})
@@ -204,16 +212,16 @@ def write_magma(
     sample_size : int, optional
         The study's, for N.
     """
-    stem = path_of(prefix).removesuffix(".genes.out").removesuffix(".genes.raw")
+    stem = expand_path(prefix).removesuffix(".genes.out").removesuffix(".genes.raw")
     if not (sample_size is None or (is_number(sample_size) and 1 <= sample_size < np.inf)):
         raise PdcombineError(f"sample_size={sample_size!r} is not allowed. Give the number of people in the study.")
     diagnostics = Diagnostics()
-    table = _in_magmas_terms(result, genes, sample_size, diagnostics)
+    table = _magma_table(result, genes, sample_size, diagnostics)
     text = table.astype(str).assign(**{name: table[name].map("{:.10g}".format) for name in ("MAC", "ZSTAT", "P")})
-    files = {"out": _aligned(text[_OUT_COLUMNS])}
+    files = {"out": _format_aligned(text[_OUT_COLUMNS])}
     if correlation is not None:
         lines = map(" ".join, text[_RAW_COLUMNS].to_numpy())
-        files["raw"] = _RAW_HEAD + "".join(map("{}{}\n".format, lines, _bands(table, correlation)))
+        files["raw"] = _RAW_HEAD + "".join(map("{}{}\n".format, lines, _format_correlations(table, correlation)))
     elif Path(f"{stem}.genes.raw").exists():
         message = f"{stem}.genes.raw is from an earlier result. Give correlation= to write it anew, or delete it."
         diagnostics.append(warning("stale_raw_file", message))
@@ -222,14 +230,18 @@ def write_magma(
         Path(f"{stem}.genes.{suffix}").write_text(content, encoding="utf-8", newline="\n")
 
 
-def _in_magmas_terms(
+def _magma_table(
     result: pd.DataFrame, genes: pd.DataFrame | None, sample_size: float | None, diagnostics: Diagnostics
 ) -> pd.DataFrame:
+    """The genes that have a P-value and a position, under MAGMA's column names and in genome order.
+
+    A warning about genes without a position is added to ``diagnostics``.
+    """
     if not isinstance(result, pd.DataFrame) or not {"mlog10p", "pvalue"} & set(result.columns):
         raise PdcombineError("write_magma() takes a result for genes, with mlog10p or pvalue.")
     if genes is not None:
         require_columns(genes, "genes", GENE_COLUMNS, "read_genes")
-    logp = _log_p(result)
+    logp = _result_logp(result)
     labels = gene_identifiers(result)
     scored = ~np.isnan(logp) & labels["gene"].notna().to_numpy()
     result, logp, labels = result[scored], logp[scored], labels[scored].reset_index(drop=True)
@@ -238,31 +250,41 @@ def _in_magmas_terms(
     refuse_rows(
         ids, ids.str.contains(r"\s|^#|^$").to_numpy(dtype=bool), "has ids that MAGMA would split", "Rename them."
     )
-    places = gene_positions(result, labels, genes)
-    placed = places["chrom"].notna().to_numpy()
-    if not placed.any():
+    positions = gene_positions(result, labels, genes)
+    has_position = positions["chrom"].notna().to_numpy()
+    if not has_position.any():
         raise PdcombineError("MAGMA's files need the genes' positions. Give genes=, as read_genes() gives.")
-    if not placed.all():
-        text = f"{(~placed).sum():,} genes ({listing(ids[~placed])}) have no position, and were not written."
+    if not has_position.all():
+        text = (
+            f"{(~has_position).sum():,} genes ({listing(ids[~has_position])}) have no position, and were not written."
+        )
         diagnostics.append(warning("genes_without_position", text))
 
     def field(name: str, otherwise: Floats | float) -> Floats:
+        """A column of the result, with its median for values that are not positive, or ``otherwise`` if none is."""
         values = numbers(result[name]) if name in result.columns else np.full(len(result), np.nan)
         return np.where(values > 0, values, np.median(values[values > 0]) if (values > 0).any() else otherwise)
 
     snps = field("n", 1)
-    people = field("sample_size", _SAMPLE_SIZE) if sample_size is None else np.full(len(result), sample_size)
-    whole = {"START": numbers(places["start"]), "STOP": numbers(places["end"])}
-    whole |= {"NSNPS": snps, "NPARAM": field("n_eff", snps), "N": people}
+    sample_sizes = (
+        field("sample_size", _DEFAULT_SAMPLE_SIZE) if sample_size is None else np.full(len(result), sample_size)
+    )
+    whole = {"START": numbers(positions["start"]), "STOP": numbers(positions["end"])}
+    whole |= {"NSNPS": snps, "NPARAM": field("n_eff", snps), "N": sample_sizes}
     z = z_from_logp(np.minimum(logp, np.log(_LARGEST_P)), "greater")
-    table = pd.DataFrame({"GENE": ids, "CHR": places["chrom"], **whole, "MAC": field("mac", _MAC), "ZSTAT": z})
-    table = table.assign(P=np.exp(logp))[placed].round(dict.fromkeys(whole, 0)).astype(dict.fromkeys(whole, np.int64))
+    table = pd.DataFrame(
+        {"GENE": ids, "CHR": positions["chrom"], **whole, "MAC": field("mac", _DEFAULT_MAC), "ZSTAT": z}
+    )
+    table = (
+        table.assign(P=np.exp(logp))[has_position].round(dict.fromkeys(whole, 0)).astype(dict.fromkeys(whole, np.int64))
+    )
     chrom = table["CHR"].astype(str)
     table = table.assign(named=~chrom.str.isdigit(), padded=chrom.str.zfill(4))
     return table.sort_values(["named", "padded", "START", "STOP", "GENE"], ignore_index=True)
 
 
-def _log_p(result: pd.DataFrame) -> Floats:
+def _result_logp(result: pd.DataFrame) -> Floats:
+    """Each gene's ln P, from the result's mlog10p or else its pvalue."""
     name = "mlog10p" if "mlog10p" in result.columns else "pvalue"
     values = numbers(result[name])
     wrong = (values < 0) | (values > (1 if name == "pvalue" else np.finfo(float).max))
@@ -270,15 +292,19 @@ def _log_p(result: pd.DataFrame) -> Floats:
     return -LN10 * values if name == "mlog10p" else log(np.maximum(values, np.finfo(float).smallest_subnormal))
 
 
-def _aligned(text: pd.DataFrame) -> str:
+def _format_aligned(text: pd.DataFrame) -> str:
+    """A frame of strings as fixed-width text with a header. Only the first column is aligned to the left."""
     rows = pd.concat([text.columns.to_frame().T, text])
     widths = [int(rows[name].str.len().max()) for name in rows]
     layout = f"{{:<{widths[0]}}}" + "".join(f"  {{:>{width}}}" for width in widths[1:]) + "\n"
     return "".join(layout.format(*row) for row in rows.to_numpy())
 
 
-def _bands(table: pd.DataFrame, correlation: pd.DataFrame) -> list[str]:
-    """Each gene's correlations with those above it, from its farthest neighbour on, with 0 for a pair that has none."""
+def _format_correlations(table: pd.DataFrame, correlation: pd.DataFrame) -> list[str]:
+    """For each gene, the text that ends its line of .genes.raw: its correlations with the genes above it.
+
+    They run from its farthest listed neighbour to the nearest gene, with 0 for a pair that is not listed.
+    """
     pairs = gene_pairs(correlation)
     r = pairs["r"].to_numpy()
     written = pd.Index(normalise_gene_ids(table["GENE"]))
@@ -288,9 +314,9 @@ def _bands(table: pd.DataFrame, correlation: pd.DataFrame) -> list[str]:
         raise PdcombineError(id_mismatch("pair of correlation=", correlation["gene"], "the genes", written))
     earlier, later, r = earlier[kept], later[kept], r[kept]
     chrom = table["CHR"].to_numpy()
-    if (apart := chrom[earlier] != chrom[later]).any():
+    if (trans := chrom[earlier] != chrom[later]).any():  # pairs on different chromosomes
         raise PdcombineError(
-            f"correlation= links {listing(written[later[apart]].unique())} to genes of another chromosome, which "
+            f"correlation= links {listing(written[later[trans]].unique())} to genes of another chromosome, which "
             "MAGMA's file cannot hold. Check the genes' positions, or drop those pairs."
         )
     widths = np.zeros(len(table), dtype=np.intp)

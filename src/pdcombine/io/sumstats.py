@@ -24,7 +24,7 @@ from ..diagnostics import Diagnostic, Diagnostics, warn, warning
 from ..errors import listing
 from ..numerics import LN10, Floats
 from ..numerics.memory import release_after
-from .delimited import decimal_mark, with_points
+from .delimited import decimal_mark, normalise_number_text
 from .files import File, FilePath
 from .sumstats_columns import (
     RESULT_NAMES,
@@ -109,7 +109,7 @@ def read_sumstats(
     def columns(role: Role) -> list[pd.Series]:
         each = [rows[i].rename(raw.header[i]) for i in roles.candidates[role]]
         each = [_without(series, roles.tool.missing.get(role, ())) for series in each]
-        return list(map(with_points, each)) if localised and role in _NUMBERS else each
+        return list(map(normalise_number_text, each)) if localised and role in _NUMBERS else each
 
     given = {role: columns(role)[0] for role, places in roles.candidates.items() if places}
     if "beta" not in named and _effects_are_ratios(roles, rows, given):
@@ -117,7 +117,7 @@ def read_sumstats(
     given |= _unpacked(roles, rows, given)
     variants = variant_columns(given, columns("id"), roles.tool)
     statistics = statistic_columns(
-        given, lambda lost: raw.underflowed(roles.candidates["p"][0], rows.index[lost].tolist())
+        given, lambda lost: raw.underflowed_text(roles.candidates["p"][0], rows.index[lost].tolist())
     )
     diagnostics = Diagnostics(about_statistics(roles, given, statistics, rows))
     diagnostics.extend(about_alleles(roles, given, variants, statistics))
@@ -125,7 +125,7 @@ def read_sumstats(
 
     ours = variants | statistics
     result = {name: ours[name] for name in RESULT_NAMES.values() if name in ours}
-    result |= {role: numbers(with_points(given[role])) for role in STUDY_ROLES if role in named}
+    result |= {role: numbers(normalise_number_text(given[role])) for role in STUDY_ROLES if role in named}
     replaced = renamed(roles, named)
     for i, name in enumerate(raw.header):
         if i not in replaced and (name or rows[i].notna().any()):
@@ -160,7 +160,7 @@ def _effects_are_ratios(roles: Roles, rows: pd.DataFrame, given: dict[Role, pd.S
     if roles.tool.interval is None or "beta" not in given:
         return False
     lower, upper = (
-        with_points(rows[list(map(normalise_name, roles.header)).index(name)]) for name in roles.tool.interval
+        normalise_number_text(rows[list(map(normalise_name, roles.header)).index(name)]) for name in roles.tool.interval
     )
     return is_ratio(given["beta"], lower, upper)
 

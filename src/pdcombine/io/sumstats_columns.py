@@ -14,7 +14,7 @@ from ..columns.values import SMALLEST_P, numbers, recode, refuse_rows
 from ..errors import listing
 from ..genomics.chromosomes import HUMAN_CODES, chromosome_codes_of, normalise_chromosomes
 from ..numerics import LN10, Floats, Ints
-from .delimited import positions, with_points
+from .delimited import normalise_number_text, parse_positions
 from .files import File
 
 #: The result's first columns, by role. Each is also the keyword that names it.
@@ -151,7 +151,7 @@ def variant_columns(given: dict[Role, pd.Series], ids: list[pd.Series], tool: To
 
 
 def _positions(series: pd.Series) -> pd.Series:
-    return pd.Series(positions(series), index=series.index, copy=False)
+    return pd.Series(parse_positions(series), index=series.index, copy=False)
 
 
 def _alleles(given: dict[Role, pd.Series]) -> dict[str, pd.Series]:
@@ -262,7 +262,7 @@ def _mlog10p_beside_p(values: dict[str, Floats], as_written: Callable[[Ints], li
 
     # Only the few P-values that a double cannot hold are read again, as text and beside the other columns.
     lost = np.flatnonzero(p < SMALLEST_P)
-    sizes: dict[Scale, pd.Series] = {"p": with_points(pd.Series(as_written(lost), dtype=object))}
+    sizes: dict[Scale, pd.Series] = {"p": normalise_number_text(pd.Series(as_written(lost), dtype=object))}
     scales: list[Scale] = ["mlog10p", "z", "beta"] if "se" in values else ["mlog10p", "z"]
     sizes |= {scale: pd.Series(values[scale][lost]) for scale in scales if scale in values}
     recovered = read_pvalues(Trait(sizes, se=pd.Series(values["se"][lost]) if "se" in values else None))

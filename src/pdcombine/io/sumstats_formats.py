@@ -11,7 +11,7 @@ import pandas as pd
 from ..columns.names import may_be_p, normalise_name
 from ..columns.tools import KNOWN
 from ..errors import import_extra, listing
-from .delimited import Delimited, Layout, find_layout
+from .delimited import DelimitedTable, Layout, find_layout
 from .files import File, FilePath, Format, TextFile, choose_format
 
 _VCF_COLUMNS = ["chrom", "pos", "id", "ref", "alt", "qual", "filter", "info", "format"]
@@ -33,7 +33,7 @@ class RawTable(Protocol):
     def rows(self, types: Mapping[int, type], decimal: str = ".") -> pd.DataFrame:
         """With the columns numbered from 0."""
 
-    def underflowed(self, place: int, rows: list[int]) -> list[str]:
+    def underflowed_text(self, place: int, rows: list[int]) -> list[str]:
         """A column's text in these rows, whose numbers are too small for a double."""
 
 
@@ -57,14 +57,14 @@ def open_table(path: FilePath, named: Collection[str], trait: str | None) -> Raw
     return choose_format(request, _FORMATS).read(request)
 
 
-def _delimited(request: _Request) -> Delimited:
+def _delimited(request: _Request) -> DelimitedTable:
     file = request.text
     known = KNOWN | set(map(normalise_name, request.named))
     layout = find_layout(file, lambda fields: len(known.intersection(map(normalise_name, fields))))
     layout = layout or find_layout(file, lambda fields: any(map(may_be_p, fields)))
     if layout is None:
         raise file.error("has no header with a name that is known here. Add one, or name its columns, as in pvalue=")
-    return Delimited(file, layout)
+    return DelimitedTable(file, layout)
 
 
 class _InMemory:
@@ -81,7 +81,7 @@ class _InMemory:
                 rows[place] = pd.Series(["", *rows[place].astype(object).map(_text, "ignore")])[1:].array
         return rows
 
-    def underflowed(self, place: int, rows: list[int]) -> list[str]:
+    def underflowed_text(self, place: int, rows: list[int]) -> list[str]:
         return list(map(str, self._frame[place][rows]))
 
 
@@ -119,7 +119,7 @@ def _gwas_vcf(request: _Request) -> _InMemory:
     """One study's fields become columns. Which fields a row has may differ from row to row."""
     file, layout = request.text, _vcf_layout(request)
     assert layout is not None
-    table = Delimited(file, layout)
+    table = DelimitedTable(file, layout)
     studies = [name for name in table.header[len(_VCF_COLUMNS) :] if name]
     chosen = [name for name in studies if request.trait is None or str(request.trait) == name]
     if len(chosen) != 1:
