@@ -1,4 +1,8 @@
-"""Reading GWAS summary statistics."""
+"""Reading GWAS summary statistics: `read_sumstats`, its choice of rows, and its warnings.
+
+`sumstats_formats` opens the file, and `sumstats_columns` builds the standard columns. Throughout, ``by_role`` maps a
+role to the file's column for it, and ``rows`` is the file's table, with its columns numbered from 0.
+"""
 
 import re
 from collections.abc import Collection, Iterator, Mapping
@@ -28,22 +32,33 @@ from .delimited import decimal_mark, normalise_number_text
 from .files import File, FilePath
 from .sumstats_columns import (
     RESULT_NAMES,
+    allele_like_names,
+    effects_are_ratios,
     find_columns,
-    is_ratio,
-    keyword,
-    renamed,
+    keyword_of,
+    renamed_columns,
     statistic_columns,
-    strange_alleles,
     variant_columns,
 )
 from .sumstats_formats import RawTable, open_table
 
-_NUMBERS: tuple[Role, ...] = (*EFFECT_ROLES, "se", "z", *P_ROLES)
-_TEXT: tuple[Role, ...] = ("id", "chrom", "effect_allele", "other_allele", *PAIRED_ALLELES, "test", "locus", "alleles")
-_SAMPLE = 100  # rows
+_NUMERIC_ROLES: tuple[Role, ...] = (*EFFECT_ROLES, "se", "z", *P_ROLES)
+_TEXT_ROLES: tuple[Role, ...] = (
+    "id",
+    "chrom",
+    "effect_allele",
+    "other_allele",
+    *PAIRED_ALLELES,
+    "test",
+    "locus",
+    "alleles",
+)
+_ROWS_SAMPLED = 100  # to decide whether a column is really text
 #: What PLINK and REGENIE call their tests. Any other value of TEST names a covariate.
-_A_TEST = re.compile(r"(ADD|DOM|REC|HOM|HET|DOMDEV)([-X].+)?|.+_\d+DF|GENO|TREND|ALLELIC|GENE_P.*|(SKAT|ACAT|BURDEN).*")
-_MOST_LISTED = 12
+_TEST_NAME = re.compile(
+    r"(ADD|DOM|REC|HOM|HET|DOMDEV)([-X].+)?|.+_\d+DF|GENO|TREND|ALLELIC|GENE_P.*|(SKAT|ACAT|BURDEN).*"
+)
+_MAX_TESTS_LISTED = 12
 _NEALE_LAB = {"variant", "minorallele", "minoraf"}  # its effects are ALT's, whichever allele is the minor
 
 
@@ -83,7 +98,7 @@ def read_sumstats(
     test : str, optional
         The value of the TEST column whose rows to keep. By default it is ADD.
     sample_size, frequency : str, optional
-        The columns of each row's number of people and allele frequency, if they have no usual name. The result
+        The columns of each row's sample size and allele frequency, if they have no usual name. The result
         has them under these names.
     trait : str, optional
         Which trait to read, of a GWAS-VCF that has several.
@@ -104,51 +119,93 @@ def read_sumstats(
     named = {role: name for role, name in keywords.items() if name is not None}
     raw = open_table(path, list(named.values()), trait)
     roles = find_columns(raw.file, raw.header, named)
-    rows, localised = _rows(raw, roles, test)
+    rows, localised = _read_rows(raw, roles, test)
 
     def columns(role: Role) -> list[pd.Series]:
+        """The file's columns for a role, the most preferred first, with missing values and decimal marks normalised."""
         each = [rows[i].rename(raw.header[i]) for i in roles.candidates[role]]
-        each = [_without(series, roles.tool.missing.get(role, ())) for series in each]
-        return list(map(normalise_number_text, each)) if localised and role in _NUMBERS else each
+        each = [_mask_missing(series, roles.tool.missing.get(role, ())) for series in each]
+        return list(map(normalise_number_text, each)) if localised and role in _NUMERIC_ROLES else each
 
-    given = {role: columns(role)[0] for role, places in roles.candidates.items() if places}
-    if "beta" not in named and _effects_are_ratios(roles, rows, given):
-        given["odds_ratio"] = given.pop("beta")
-    given |= _unpacked(roles, rows, given)
-    variants = variant_columns(given, columns("id"), roles.tool)
+    by_role = {role: columns(role)[0] for role, indices in roles.candidates.items() if indices}
+    if "beta" not in named and _beta_holds_odds_ratios(roles, rows, by_role):
+        by_role["odds_ratio"] = by_role.pop("beta")
+    by_role |= _unpack_statistics(roles, rows, by_role)
+    variants = variant_columns(by_role, columns("id"), roles.tool)
     statistics = statistic_columns(
-        given, lambda lost: raw.underflowed_text(roles.candidates["p"][0], rows.index[lost].tolist())
+        by_role, lambda underflowed: raw.underflowed_text(roles.candidates["p"][0], rows.index[underflowed].tolist())
     )
-    diagnostics = Diagnostics(about_statistics(roles, given, statistics, rows))
-    diagnostics.extend(about_alleles(roles, given, variants, statistics))
+    diagnostics = Diagnostics(_check_statistics(roles, by_role, statistics, rows))
+    diagnostics.extend(_check_effect_allele(roles, by_role, variants, statistics))
     diagnostics.report(preamble=f"In {raw.file.path}:")
 
-    ours = variants | statistics
-    result = {name: ours[name] for name in RESULT_NAMES.values() if name in ours}
-    result |= {role: numbers(normalise_number_text(given[role])) for role in STUDY_ROLES if role in named}
-    replaced = renamed(roles, named)
+    # The standard columns come first, and then the file's other columns.
+    standard = variants | statistics
+    result = {name: standard[name] for name in RESULT_NAMES.values() if name in standard}
+    result |= {role: numbers(normalise_number_text(by_role[role])) for role in STUDY_ROLES if role in named}
+    replaced = renamed_columns(roles, named)
     for i, name in enumerate(raw.header):
         if i not in replaced and (name or rows[i].notna().any()):
-            result[_spare_name(name or f"column_{i + 1}", result, named)] = _as_it_was(rows[i])
-    editable = {name: each if isinstance(each, pd.Series) else _editable(each) for name, each in result.items()}
+            result[_unique_name(name or f"column_{i + 1}", result, named)] = _restore_numbers(rows[i])
+    # pandas lends a column's numbers read-only, and the column may be in the result under another name too.
+    editable = {
+        name: each if isinstance(each, pd.Series) or each.flags.owndata else each.copy()
+        for name, each in result.items()
+    }
     release_after(len(rows))
     return pd.DataFrame(editable, index=rows.index, copy=False).set_axis(pd.RangeIndex(len(rows)))
 
 
-def _rows(raw: RawTable, roles: Roles, test: str | None) -> tuple[pd.DataFrame, bool]:
-    """The rows of the chosen test, and whether their numbers have decimal commas or true minus signs."""
-    numeric = [i for role in _NUMBERS for i in roles.candidates[role]]
+def _read_rows(raw: RawTable, roles: Roles, test: str | None) -> tuple[pd.DataFrame, bool]:
+    """The rows of the chosen test, and whether their numbers have decimal commas or Unicode minus signs."""
+    numeric = [i for role in _NUMERIC_ROLES for i in roles.candidates[role]]
     sample = [row[i] for row in raw.sample for i in numeric if i < len(row)]
     decimal = decimal_mark(sample)
-    rows = raw.rows({i: str for role in _TEXT for i in roles.candidates[role]}, decimal)
+    rows = raw.rows({i: str for role in _TEXT_ROLES for i in roles.candidates[role]}, decimal)
     tests = rows[roles.candidates["test"][0]] if roles.candidates["test"] else None
     release_after(len(rows))
-    kept = rows_of_test(raw.file, tests, test, roles.tool)
+    kept = _rows_of_test(raw.file, tests, test, roles.tool)
     return rows if kept is None else rows[kept], decimal == "," or "−" in "".join(sample)
 
 
-def _without(series: pd.Series, marks: tuple[str | float, ...]) -> pd.Series:
-    """With a tool's own marks for a missing value made missing."""
+def _rows_of_test(file: File, column: pd.Series | None, wanted: str | None, tool: Tool) -> pd.Series | None:
+    """A mask of the rows of one test, or None to keep all rows.
+
+    PLINK and REGENIE write a row for each term of the model or each type of test, named in the TEST ``column``.
+    ``wanted`` is the caller's test=. The default is ADD, or else the only one of DOM and REC.
+    """
+    if column is None:
+        if wanted is not None:
+            raise file.error(f"has no TEST column in which to find test={wanted!r}. Leave it out")
+        return None
+    tests = recode(column, str.upper)
+    test_names = sorted(tests.dropna().unique())
+    if wanted is not None:
+        if str(wanted).upper() not in test_names:
+            raise file.error(f"has no rows of test={wanted!r}. Its tests are {listing(test_names, _MAX_TESTS_LISTED)}")
+        return tests == str(wanted).upper()
+    if tool.snp_rows is not None:
+        return tests.str.fullmatch(tool.snp_rows, na=False)
+    if len(test_names) < 2:
+        return None
+
+    main = ["ADD"] if "ADD" in test_names else [name for name in test_names if name in ("DOM", "REC")]
+    others = [name for name in test_names if name not in main and _TEST_NAME.fullmatch(name)]
+    if len(main) != 1:
+        raise file.error(
+            f"holds several tests ({listing(test_names, _MAX_TESTS_LISTED)}) and none is ADD. Choose one with test="
+        )
+    if others:
+        warn(
+            "other_tests_left_out",
+            f"{file.path} also holds the tests {listing(others, _MAX_TESTS_LISTED)}, whose "
+            f"{tests.isin(others).sum():,} rows were left out. Choose with test=, or confirm test={main[0]!r}.",
+        )
+    return tests == main[0]
+
+
+def _mask_missing(series: pd.Series, marks: tuple[str | float, ...]) -> pd.Series:
+    """A column with a tool's own codes for a missing value replaced by NaN."""
     if not marks:
         return series
     is_text = series.dtype.kind not in "fi"
@@ -156,32 +213,36 @@ def _without(series: pd.Series, marks: tuple[str | float, ...]) -> pd.Series:
     return series.mask(marked) if marked.any() else series
 
 
-def _effects_are_ratios(roles: Roles, rows: pd.DataFrame, given: dict[Role, pd.Series]) -> bool:
-    if roles.tool.interval is None or "beta" not in given:
+def _beta_holds_odds_ratios(roles: Roles, rows: pd.DataFrame, by_role: dict[Role, pd.Series]) -> bool:
+    """Whether the effect column holds odds ratios, for a tool in whose files only the confidence limits show it."""
+    if roles.tool.interval is None or "beta" not in by_role:
         return False
     lower, upper = (
         normalise_number_text(rows[list(map(normalise_name, roles.header)).index(name)]) for name in roles.tool.interval
     )
-    return is_ratio(given["beta"], lower, upper)
+    return effects_are_ratios(by_role["beta"], lower, upper)
 
 
-def _unpacked(roles: Roles, rows: pd.DataFrame, given: dict[Role, pd.Series]) -> dict[Role, pd.Series]:
-    """The numbers that a tool packs into one column, for the roles that the caller left open."""
+def _unpack_statistics(roles: Roles, rows: pd.DataFrame, by_role: dict[Role, pd.Series]) -> dict[Role, pd.Series]:
+    """The statistics in a tool's column of key=value pairs, by role, except for roles that the caller named.
+
+    Rows that lack a key keep the value of the ordinary column.
+    """
     packed = roles.tool.packed
-    places = [] if packed is None or roles.passed_over is not None else column_indices(roles.header, [packed.column])
-    if packed is None or not places:
+    indices = [] if packed is None or roles.passed_over is not None else column_indices(roles.header, [packed.column])
+    if packed is None or not indices:
         return {}
-    text = as_text(rows[places[0]])
+    text = as_text(rows[indices[0]])
     found = {}
     for role, key in packed.keys.items():
         values = text.str.extract(rf"(?:^|;){key}=([^;]*)", expand=False).rename(key)
         if values.notna().any() and not roles.chosen & set(part_of(role)):
-            found[role] = pd.Series(numbers(values), values.index, name=key).fillna(given.get(role, np.nan))
+            found[role] = pd.Series(numbers(values), values.index, name=key).fillna(by_role.get(role, np.nan))
     return found
 
 
-def _spare_name(name: str, taken: Collection[str], named: Collection[Role]) -> str:
-    """The file's name for a column, unless that would later be mistaken for one of ours."""
+def _unique_name(name: str, taken: Collection[str], named: Collection[Role]) -> str:
+    """The result's name for one of the file's other columns. "_file" is added if it could pass for a standard one."""
     if role_of(name) in {"p", "mlog10p", "z", *set(named).intersection(STUDY_ROLES)}:
         name = f"{name}_file"
     while name in taken:
@@ -189,87 +250,56 @@ def _spare_name(name: str, taken: Collection[str], named: Collection[Role]) -> s
     return name
 
 
-def _as_it_was(series: pd.Series) -> pd.Series:
-    """A column of numbers is text if a comment or a second header lay in it."""
-    if series.dtype.kind != "O" or series.head(_SAMPLE).astype(str).str.contains("[A-DF-Za-df-z]").any():
+def _restore_numbers(series: pd.Series) -> pd.Series:
+    """Convert back to numbers a column that was parsed as text because a comment or a second header lay in it."""
+    if series.dtype.kind != "O" or series.head(_ROWS_SAMPLED).astype(str).str.contains("[A-DF-Za-df-z]").any():
         return series
     converted = pd.to_numeric(series.mask(series.isin(MISSING_MARKS)), errors="coerce")
     return converted if converted.isna().sum() == series.isna().sum() else series
 
 
-def _editable(values: Floats) -> Floats:
-    """pandas lends a column's numbers read-only, and the column may be in the result under another name too."""
-    return values if values.flags.owndata else values.copy()
-
-
-def rows_of_test(file: File, column: pd.Series | None, wanted: str | None, tool: Tool) -> pd.Series | None:
-    """Which rows to keep, or None for all."""
-    if column is None:
-        if wanted is not None:
-            raise file.error(f"has no TEST column in which to find test={wanted!r}. Leave it out")
-        return None
-    tests = recode(column, str.upper)
-    kinds = sorted(tests.dropna().unique())
-    if wanted is not None:
-        if str(wanted).upper() not in kinds:
-            raise file.error(f"has no rows of test={wanted!r}. Its tests are {listing(kinds, _MOST_LISTED)}")
-        return tests == str(wanted).upper()
-    if tool.snp_rows is not None:
-        return tests.str.fullmatch(tool.snp_rows, na=False)
-    if len(kinds) < 2:
-        return None
-
-    main = ["ADD"] if "ADD" in kinds else [kind for kind in kinds if kind in ("DOM", "REC")]
-    others = [kind for kind in kinds if kind not in main and _A_TEST.fullmatch(kind)]
-    if len(main) != 1:
-        raise file.error(f"holds several tests ({listing(kinds, _MOST_LISTED)}) and none is ADD. Choose one with test=")
-    if others:
-        warn(
-            "other_tests_left_out",
-            f"{file.path} also holds the tests {listing(others, _MOST_LISTED)}, whose "
-            f"{tests.isin(others).sum():,} rows were left out. Choose with test=, or confirm test={main[0]!r}.",
-        )
-    return tests == main[0]
-
-
-def about_statistics(
-    roles: Roles, given: Mapping[Role, pd.Series], statistics: Mapping[str, Floats], rows: pd.DataFrame
+def _check_statistics(
+    roles: Roles, by_role: Mapping[Role, pd.Series], statistics: Mapping[str, Floats], rows: pd.DataFrame
 ) -> Iterator[Diagnostic]:
-    def named(column: str, *of: Role) -> Named | None:
-        source = next((given[role].name for role in of if role in given), None)
+    """Warn if the statistics may be from different analyses, or if another column may hold the P-values."""
+
+    def named(column: str, *roles_wanted: Role) -> Named | None:
+        source = next((by_role[role].name for role in roles_wanted if role in by_role), None)
         return None if source is None else Named(source, statistics[column])
 
-    doubted = [role for role in given if role in roles.doubted - {"fold_change"}]
-    if roles.passed_over is not None and doubted:
+    uncertain = [role for role in by_role if role in roles.doubted - {"fold_change"}]
+    if roles.passed_over is not None and uncertain:
+        names = listing((by_role[role].name for role in uncertain), 9)
         yield warning(
             "columns_of_another_analysis",
-            f"{listing((given[role].name for role in doubted), 9)} may belong to {roles.header[roles.passed_over]!r}, "
-            f"which was passed over. Name the columns that go together, with {', '.join(map(keyword, doubted))}.",
+            f"{names} may belong to {roles.header[roles.passed_over]!r}, which was passed over. "
+            f"Name the columns that go together, with {', '.join(map(keyword_of, uncertain))}.",
         )
-    rivals = [i for i in roles.rivals_of_p if holds_other_pvalues(rows[i], -LN10 * statistics["mlog10p"])]
-    if rivals:
-        names = listing(roles.header[i] for i in rivals)
+    other_p = [i for i in roles.rivals_of_p if holds_other_pvalues(rows[i], -LN10 * statistics["mlog10p"])]
+    if other_p:
+        names = listing(roles.header[i] for i in other_p)
         yield warning(
             "other_pvalue_column",
-            f"The P-values were taken from {given['p'].name!r}, though {names} may hold them. Choose with pvalue=.",
+            f"The P-values were taken from {by_role['p'].name!r}, though {names} may hold them. Choose with pvalue=.",
         )
     effect = named("beta", "beta", "odds_ratio")
     yield from disagreements(named("mlog10p", *P_ROLES), named("z", "z"), effect, named("se", "se"), fewest_ratios=2)
 
 
-def about_alleles(
-    roles: Roles, given: Mapping[Role, pd.Series], variants: Mapping[str, pd.Series], statistics: Mapping[str, Floats]
+def _check_effect_allele(
+    roles: Roles, by_role: Mapping[Role, pd.Series], variants: Mapping[str, pd.Series], statistics: Mapping[str, Floats]
 ) -> Iterator[Diagnostic]:
-    from_ids = "effect_allele" in variants and "effect_allele" not in given and "alleles" not in given
-    strange = strange_alleles(list(roles.header))
+    """Warn if the effect allele was taken from the ids, although a column that was not used may hold it."""
+    from_ids = "effect_allele" in variants and "effect_allele" not in by_role and "alleles" not in by_role
+    allele_names = allele_like_names(list(roles.header))
     if (
         from_ids
-        and strange
+        and allele_names
         and {"beta", "z"} & statistics.keys()
         and not set(map(normalise_name, roles.header)) >= _NEALE_LAB
     ):
         yield warning(
             "effect_allele_from_id",
-            f"The last allele of each id was taken for the effect allele, and {listing(strange)} was not used. "
+            f"The last allele of each id was taken for the effect allele, and {listing(allele_names)} was not used. "
             "If the effects are for that one, give effect_allele=.",
         )
