@@ -24,7 +24,7 @@ VALUES = {
     "sample_size": [900, 800, 700], "frequency": [0.2, 0.3, 0.4],
 }  # fmt: skip
 #: The readers of the others also choose rows, or parse places and effects out of text.
-PLAIN_TOOLS = [each for each in TOOLS if not (each.interval or each.snp_rows or "locus" in each.own)]
+PLAIN_TOOLS = [each for each in TOOLS if not (each.interval or each.snp_rows or "locus" in each.preferred)]
 SPELLINGS = [str.lower, str.upper, str.title, "{}_".format]
 
 
@@ -32,7 +32,7 @@ SPELLINGS = [str.lower, str.upper, str.title, "{}_".format]
 def tables(draw):
     """A tool's marks, or none, and a column of some name for each of some roles, in any order."""
     tool = draw(st.none() | st.sampled_from(PLAIN_TOOLS))
-    known = [USUAL_NAMES, FURTHER_NAMES, *((tool.names, tool.own, tool.further) if tool else ())]
+    known = [USUAL_NAMES, FURTHER_NAMES, *((tool.names, tool.preferred, tool.further) if tool else ())]
     names = {role: [name for each in known for name in each.get(role, ()) if isinstance(name, str)] for role in VALUES}
     role_of = {name: role for role in VALUES for name in names[role]}
     columns = {name: VALUES.get(role_of.get(name), ["C"] * 3) for name in sorted(tool.marks if tool else ())}

@@ -1,1 +1,1 @@
-"""What columns mean, in files and frames alike: their roles, and the numbers that they hold."""
+"""The meaning of columns, in files and frames alike: which column has which role, and how its values are read."""

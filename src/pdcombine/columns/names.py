@@ -1,10 +1,14 @@
-"""What columns are usually called. A name that only one tool uses is in `tools`."""
+"""The usual names of columns for each role, and tests of what a column's name suggests.
+
+Names are compared after `normalise_name`. A name that only one tool uses is in `tools`.
+"""
 
 import re
 from collections.abc import Hashable, Iterable, Mapping
 from functools import lru_cache
 from typing import Literal, TypeAlias
 
+#: What a column holds. "log10_of_p" is log10 P, "log_p" is ln P, and "statistic" is a signed statistic other than z.
 Role: TypeAlias = Literal[
     "id", "feature", "chrom", "pos", "locus", "effect_allele", "other_allele", "alleles", "ref", "alt", "a1", "a2",
     "p", "mlog10p", "log10_of_p", "log_p", "z", "statistic", "beta", "odds_ratio", "fold_change", "se",
@@ -21,7 +25,7 @@ STUDY_ROLES: tuple[Role, ...] = ("sample_size", "cases", "controls", "frequency"
 EFFECT_ALLELES = ("effectallele", "ea", "testedallele", "codedallele", "riskallele")
 OTHER_ALLELES = ("otherallele", "noneffectallele", "nea", "oa", "noncodedallele", "nonriskallele")
 
-#: A reader gives these columns the role's own name.
+#: The standard names of each role. `read_sumstats` renames such a column to the result's name for the role.
 USUAL_NAMES: Names = {
     "id": ("snp", "rsid", "rsids", "rs", "snpid", "variantid", "markername", "markerid", "marker", "variant", "id"),
     "chrom": ("chrom", "chr", "chromosome", "hg19chrc"),
@@ -49,7 +53,7 @@ USUAL_NAMES: Names = {
 }  # fmt: skip
 
 #: Tried after the usual names. A new name belongs here: a reader then also keeps the column under its own name,
-#: and `compatibility` sees to it that no released call changes its columns.
+#: and `engine.compatibility` ensures that no released call changes the columns that it uses.
 FURTHER_NAMES: Names = {
     # The effects and ids of DESeq2, edgeR, limma, scanpy, Seurat, sleuth and MAGeCK, and the like.
     "fold_change": (
@@ -65,17 +69,17 @@ FURTHER_NAMES: Names = {
     "p": ("ptwosided",),
     "beta": ("effectbeta", "b"),
     "se": ("seb",),
-    "sample_size": (re.compile(r"(?i)nmiss"),),  # PLINK's counts those present; GEMMA's n_miss, those missing
+    "sample_size": (re.compile(r"(?i)nmiss"),),  # PLINK's NMISS counts non-missing samples, unlike GEMMA's n_miss
     "frequency": ("frequency",),
     "log_p": ("lnp",),
     "test": ("test",),
     # Either of a pair may be the effect allele of a row.
     "ref": ("ref",), "alt": ("alt",), "a1": ("a1",), "a2": ("a2",),
 }  # fmt: skip
-LIMMA_MARKS = ("aveexpr", "adjpval", re.compile(r"P\.Value"))
+LIMMA_COLUMNS = ("aveexpr", "adjpval", re.compile(r"P\.Value"))
 
 # In tables of genes
-FROM_ZERO = ("chromstart", "txstart")  # UCSC's names; like BED, it counts a start from 0
+ZERO_BASED_STARTS = ("chromstart", "txstart")  # UCSC's names; like BED, it counts a start from 0
 _SYMBOL = ("symbol", "genesymbol", "hgncsymbol", "genename", "externalgenename", "name2")
 _FURTHER_IDS = ("ensgid", "ensemblid", "ensembl", "ensemblgene", "entrezgeneid", "entrezgene", "ncbigeneid")
 _IDS = ("gene", "geneid", "genestableid", "ensemblgeneid", "ensg", "entrez", "entrezid", "id")
@@ -83,13 +87,13 @@ GENE_IDS = (*_IDS, *_FURTHER_IDS)
 GENE_TABLE_NAMES = {
     "gene": (*_IDS, "name", *_SYMBOL, *_FURTHER_IDS),
     "chrom": (*USUAL_NAMES["chrom"], "chromosomename", "chromosomescaffoldname", "seqname", "seqnames"),
-    "start": ("start", "genestart", "genestartbp", "startposition", "startpos", *FROM_ZERO),
+    "start": ("start", "genestart", "genestartbp", "startposition", "startpos", *ZERO_BASED_STARTS),
     "end": ("end", "stop", "geneend", "geneendbp", "endposition", "endpos", "stoppos", "chromend", "txend"),
     "strand": ("strand",),
     "symbol": _SYMBOL,
 }
 
-# In a table of scored genes, whose `id` or `name` may be anything
+# In a table of gene-level results, where a column called `id` or `name` need not hold genes
 SCORED_IDS = ("gene", "geneid", "ensemblgeneid", "entrez", "entrezid")
 SCORED_SYMBOLS = ("symbol", "genesymbol", "genename")
 SCORED_PROTEINS = ("protein", "proteinid")
@@ -103,20 +107,21 @@ MEMBER_NAMES = (
     "gene", "genes", "geneid", "genesymbol", "symbol", "entrez", "entrezid", "entrezgene", "target", "marker",
 )  # fmt: skip
 
+#: The role of each usual name.
 _ROLES = {name: role for role, names in USUAL_NAMES.items() for name in names}
 _ROLES |= dict.fromkeys(["ref", "allele0", "allele1", "allele2"], "other_allele")
 
 _P_WORD = re.compile(r"(?:neg|minus|m|n)?(?:log(?:10)?|ln)?p(?:v|vals?|values?)?|lp|pr|prob|sig|significance")
 _P_INSIDE = re.compile(r"pval|log10p|^p(?:wald|lrt|score|spa|firth|gc|meta|fixed|random|assoc|gwas|emp|perm)")
-#: A P-value with one of these in its name tests something else than association, or is already corrected.
-_OF_OTHER_TESTS = re.compile(r"het|hwe|hardy|miss|batch|cochran|adj|fdr|bonf|file$|^q|q$")
-#: These stand beside the main P-value: before or after a correction, for one side, of a lead row or of a model's fit.
-_BESIDE_THE_MAIN = re.compile(
+#: A P-value with one of these in its name tests something other than association, or is already corrected.
+_OTHER_TEST_P = re.compile(r"het|hwe|hardy|miss|batch|cochran|adj|fdr|bonf|file$|^q|q$")
+#: Auxiliary P-values: before or after a correction, one-sided, of a lead row, or of a model's fit.
+_AUXILIARY_P = re.compile(
     r"^lead|withoutlead$|se$|^pvaluena|nospa|^p(low|high)$|predperf|holm|bh$|by$|corrected|sidak|^(sig|prob)"
 )
 _OTHER_STATISTIC = re.compile(r"log2?fc|foldchange|pct\d|padj|pval(ue)?s?adj|adjp")
 _ADJUSTED = re.compile(r"padj(ust(ed)?)?|pval(ue)?s?adj|adj(usted)?p(val(ue)?)?|fdr|qval(ue)?")
-_OF_ANOTHER_SCALE = {"log", "ln", "l", "beta", "z", "se", "sign"}
+_OTHER_SCALE_WORDS = {"log", "ln", "l", "beta", "z", "se", "sign"}
 _WORD = re.compile(r"[A-Z]+(?![a-z])\d*|[A-Z]?[a-z]+\d*|\d+")
 #: Columns that only a table of differential expression has, beside its fold changes.
 SIGNED_STATISTICS = ("t", "stat")
@@ -136,58 +141,62 @@ def _normalise_name(name: str) -> str:
 
 
 def role_of(name: Hashable) -> Role | None:
-    """The role whose usual name this is."""
+    """The role that has this column name among its usual names, or None."""
     return _ROLES.get(normalise_name(name))
 
 
 def column_indices(columns: Iterable[Hashable], names: Iterable[str | re.Pattern[str]]) -> list[int]:
-    """Where the columns are that go by one of these names, the most preferred first."""
+    """The indices of the columns that have one of these names, in the order of ``names``.
+
+    A string is compared with the normalised column name, and a pattern with the name as written.
+    """
     written = list(map(str, columns))
-    spelt = list(map(normalise_name, written))
-    places = []
+    normalised = list(map(normalise_name, written))
+    indices = []
     for name in names:
         if isinstance(name, re.Pattern):
-            places += [i for i, own in enumerate(written) if name.fullmatch(own)]
-        elif name in spelt:
-            places += [i for i, own in enumerate(spelt) if own == name]
-    return list(dict.fromkeys(places))
+            indices += [i for i, column in enumerate(written) if name.fullmatch(column)]
+        elif name in normalised:
+            indices += [i for i, column in enumerate(normalised) if column == name]
+    return list(dict.fromkeys(indices))
 
 
 def named_like(columns: Iterable[Hashable], names: Iterable[str | re.Pattern[str]]) -> list[Hashable]:
-    """The columns that go by one of these names, the most preferred first."""
+    """The labels of the columns that have one of these names, in the order of ``names``. See `column_indices`."""
     listed = list(columns)
     return [listed[i] for i in column_indices(listed, names)]
 
 
 def may_be_p(name: Hashable) -> bool:
     """Whether a column of this name may hold the P-values of association, on some scale."""
-    spelling = normalise_name(name)
-    if _OF_OTHER_TESTS.search(spelling):
+    normalised = normalise_name(name)
+    if _OTHER_TEST_P.search(normalised):
         return False
     words = [word.lower() for word in _WORD.findall(str(name))]
-    return bool(_P_INSIDE.search(spelling)) or any(map(_P_WORD.fullmatch, words))
+    return bool(_P_INSIDE.search(normalised)) or any(map(_P_WORD.fullmatch, words))
 
 
-def may_rival_p(name: Hashable) -> bool:
-    """Whether a column of this name may be the one that was meant, though another has a usual name of P."""
-    return may_be_p(name) and not _BESIDE_THE_MAIN.search(normalise_name(name))
+def may_be_main_p(name: Hashable) -> bool:
+    """Whether a column of this name may hold the main P-values, even though another has a usual name of P."""
+    return may_be_p(name) and not _AUXILIARY_P.search(normalise_name(name))
 
 
 def is_odds_ratio(name: Hashable) -> bool:
-    """By a usual name, or by one that is marked, as OR_EUR and HR_2 are, unless that speaks of another scale."""
+    """Whether a name denotes an odds, hazard or risk ratio, as OR, OR_EUR and HR_2 do, but log_OR_EUR does not."""
     words = _words_of(name)
     marked = {"or", "hr", "rr"} & {*words[:1], *words[-1:]} or re.search("(odds|hazard|risk)ratio", "".join(words))
-    return role_of(name) == "odds_ratio" or (bool(marked) and _OF_ANOTHER_SCALE.isdisjoint(words))
+    return role_of(name) == "odds_ratio" or (bool(marked) and _OTHER_SCALE_WORDS.isdisjoint(words))
 
 
 def may_be_ratio(name: Hashable) -> bool:
-    """Fold changes are written as ratios, but also as their logarithms, or with a sign."""
+    """Whether a name denotes a fold change, which may be written as a ratio, as its logarithm, or with a sign."""
     words = _words_of(name)
-    is_fold = bool({"fc", "foldchange", "fold", "ratio"} & set(words)) and _OF_ANOTHER_SCALE.isdisjoint(words)
+    is_fold = bool({"fc", "foldchange", "fold", "ratio"} & set(words)) and _OTHER_SCALE_WORDS.isdisjoint(words)
     return is_fold and not is_odds_ratio(name)
 
 
 def _words_of(name: Hashable) -> list[str]:
+    """The words of a column name, in lower case and without trailing digits."""
     return [word.lower().rstrip("0123456789") for word in _WORD.findall(str(name))]
 
 
@@ -198,12 +207,15 @@ def is_other_statistic(name: Hashable) -> bool:
     )
 
 
-def siblings(p: str, columns: Iterable[Hashable], role: Role) -> list[int]:
-    """The columns for a role that are marked as this P column is: beta_EUR for pval_EUR, or mtag_z for mtag_pval."""
-    marked = re.fullmatch(r"(.*?[\W_])??(?:neglog10_|log10_?|mlog10)?p(?:[\W_]?val(?:ue)?)?([\W_].*)?", p, re.I)
-    if marked is None or not (marked[1] or marked[2]):
+def companion_columns(p: str, columns: Iterable[Hashable], role: Role) -> list[int]:
+    """The indices of a role's columns that share the prefix or suffix of the P-value column ``p``.
+
+    Examples are beta_EUR for pval_EUR, and mtag_z for mtag_pval.
+    """
+    affixes = re.fullmatch(r"(.*?[\W_])??(?:neglog10_|log10_?|mlog10)?p(?:[\W_]?val(?:ue)?)?([\W_].*)?", p, re.I)
+    if affixes is None or not (affixes[1] or affixes[2]):
         return []
-    before, after = normalise_name(marked[1] or ""), normalise_name(marked[2] or "")
+    before, after = normalise_name(affixes[1] or ""), normalise_name(affixes[2] or "")
     return column_indices(columns, [f"{before}{name}{after}" for name in USUAL_NAMES[role]])
 
 

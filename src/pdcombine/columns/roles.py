@@ -1,4 +1,4 @@
-"""The one place that decides which column has which role, from the names alone, for files and frames alike."""
+"""Deciding which column has which role, from the column names alone. Files and frames share these rules."""
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
@@ -13,38 +13,40 @@ from .names import (
     EFFECT_ALLELES,
     EFFECT_ROLES,
     FURTHER_NAMES,
-    LIMMA_MARKS,
+    LIMMA_COLUMNS,
     P_ROLES,
     PAIRED_ALLELES,
     USUAL_NAMES,
     Role,
     column_indices,
+    companion_columns,
+    may_be_main_p,
     may_be_p,
-    may_rival_p,
     normalise_name,
-    siblings,
 )
-from .tools import Tool, tool_of
+from .tools import Tool, detect_tool
 from .values import as_numbers, column, recode
 
-#: The parts of one analysis. A table may hold several analyses, and the roles of a part say the same thing.
-_PARTS: tuple[tuple[Role, ...], ...] = (P_ROLES, ("z",), (*EFFECT_ROLES, "fold_change"), ("se",))
+#: The statistics of one analysis, each with the roles that express it on different scales. A table may hold several
+#: analyses.
+_EQUIVALENT_ROLES: tuple[tuple[Role, ...], ...] = (P_ROLES, ("z",), (*EFFECT_ROLES, "fold_change"), ("se",))
 _NUMBERED_ALLELES = ("allele1", "allele2")
 
 
 @dataclass(frozen=True)
 class Roles:
-    """Columns go by their places in the header."""
+    """The roles of a table's columns. A column is identified by its index in ``header``."""
 
     header: Sequence[str]
     tool: Tool
     candidates: Mapping[Role, list[int]]  # the columns that could fill each role, the best first
-    chosen: frozenset[Role]  # those that the caller named, and those marked like the P-values that were named
-    passed_over: int | None  # a usual column, in whose place the caller named another
-    doubted: frozenset[Role]  # the roles whose columns may belong to that one
-    alleles_ordered: bool  # false if nothing shows which of the two is the effect allele
+    chosen: frozenset[Role]  # the roles that the caller named, and the companions of a named P-value column
+    passed_over: int | None  # a column with a usual name, instead of which the caller named another
+    doubted: frozenset[Role]  # the roles whose columns may belong to the analysis of ``passed_over``
+    alleles_ordered: bool  # false if nothing shows which of Allele1 and Allele2 is the effect allele
 
     def best(self, role: Role) -> int | None:
+        """The index of the most preferred column for a role, or None."""
         return next(iter(self.candidates[role]), None)
 
     def is_usual(self, role: Role) -> bool:
@@ -53,109 +55,121 @@ class Roles:
 
     @property
     def other_p(self) -> list[int]:
-        """The columns that have no role, and by their names may hold P-values."""
-        taken = {i for places in self.candidates.values() for i in places}
+        """The indices of the columns that have no role, and whose names suggest P-values."""
+        taken = {i for indices in self.candidates.values() for i in indices}
         return [i for i, name in enumerate(self.header) if i not in taken and may_be_p(name)]
 
     @property
     def rivals_of_p(self) -> list[int]:
-        """Those of them that stand beside a P of a usual name. Beside mlog10p, someone has chosen already."""
+        """The indices of the columns in `other_p` that may have been meant instead of a P column with a usual name.
+
+        There are none if the caller named the P-values, or if the table has mlog10p, since the choice is then made.
+        """
         chosen = self.chosen & set(P_ROLES) or self.candidates["mlog10p"]
-        return [i for i in self.other_p if may_rival_p(self.header[i])] if self.is_usual("p") and not chosen else []
+        return [i for i in self.other_p if may_be_main_p(self.header[i])] if self.is_usual("p") and not chosen else []
 
 
 def find_roles(header: Sequence[str], named: Mapping[Role, int] = {}, usual_first: bool = False) -> Roles:
-    """``named`` has the columns that the caller chose. ``usual_first`` puts the usual names before a tool's own."""
-    tool = tool_of(set(map(normalise_name, header)))
+    """Give roles to the columns of a header.
+
+    ``named`` maps roles to the indices of the columns that the caller chose. ``usual_first`` puts the usual names
+    before a tool's preferred names.
+    """
+    tool = detect_tool(set(map(normalise_name, header)))
     found = {role: _candidates(header, role, tool, usual_first) for role in get_args(Role)}
-    if found["fold_change"] or column_indices(
-        header, LIMMA_MARKS
-    ):  # limma's B is the log odds of a change, of any sign
+    # limma's B is the log odds of a change in either direction, and not an effect.
+    if found["fold_change"] or column_indices(header, LIMMA_COLUMNS):
         found["beta"] = [i for i in found["beta"] if normalise_name(header[i]) != "b"]
     numbered = _numbered_alleles(header, found)
     if numbered and "effect_allele" not in named:
         found |= {"effect_allele": numbered[:1], "other_allele": numbered[1:]}
-    chosen = _siblings(header, named, found) | dict(named)
 
-    def left(role: Role) -> list[int]:
+    # Naming the P-values also chooses the columns of the same analysis: beta_EUR for pval_EUR, say.
+    chosen: dict[Role, int] = {}
+    if (p := next((header[named[role]] for role in P_ROLES if role in named), None)) is not None:
+        roles: list[Role] = ["se", "z"] if named.keys() & set(EFFECT_ROLES) else ["se", "z", *EFFECT_ROLES]
+        chosen = {role: i for role in roles for i in companion_columns(p, header, role)[:1] if i not in named.values()}
+    chosen |= named
+
+    def unclaimed(role: Role) -> list[int]:
         return [i for i in found[role] if i not in chosen.values() or role in PAIRED_ALLELES]
 
-    places = {role: [chosen[role]] if role in chosen else left(role) for role in found}
-    if not places["other_allele"] and places["effect_allele"][:1] == places["alt"][:1] != []:
-        places["other_allele"] = places["ref"]
+    indices = {role: [chosen[role]] if role in chosen else unclaimed(role) for role in found}
+    if not indices["other_allele"] and indices["effect_allele"][:1] == indices["alt"][:1] != []:
+        indices["other_allele"] = indices["ref"]
     passed_over = _passed_over(header, tool, found, chosen)
-    unnamed = [role for part in _PARTS for role in part if role not in chosen]
-    doubted = frozenset(role for role in unnamed if passed_over is not None and places[role])
+    unnamed = [role for equivalents in _EQUIVALENT_ROLES for role in equivalents if role not in chosen]
+    uncertain = frozenset(role for role in unnamed if passed_over is not None and indices[role])
     return Roles(
-        header, tool, places, frozenset(chosen), passed_over, doubted, not numbered or "effect_allele" in named
+        header, tool, indices, frozenset(chosen), passed_over, uncertain, not numbered or "effect_allele" in named
     )
 
 
-def part_of(role: Role) -> tuple[Role, ...]:
-    """The roles that say the same of an analysis as this one."""
-    return next(part for part in _PARTS if role in part)
+def equivalent_roles(role: Role) -> tuple[Role, ...]:
+    """The roles that express the same statistic as this one, including itself."""
+    return next(equivalents for equivalents in _EQUIVALENT_ROLES if role in equivalents)
 
 
 def _candidates(header: Sequence[str], role: Role, tool: Tool, usual_first: bool) -> list[int]:
-    usual, tools, own = (each.get(role, ()) for each in (USUAL_NAMES, tool.names, tool.own))
+    """The indices of the columns that could fill a role, the most preferred first."""
+    usual, tool_names, preferred = (each.get(role, ()) for each in (USUAL_NAMES, tool.names, tool.preferred))
     further = FURTHER_NAMES.get(role, ()) + tool.further.get(role, ())
-    if role in ("effect_allele", "other_allele"):  # a column that is called the effect allele is beyond doubt
+    if role in ("effect_allele", "other_allele"):  # a column that is called the effect allele is unambiguous
         usual_first = usual_first or bool(column_indices(header, EFFECT_ALLELES))
-        tools, own = (), own + tools
-    return column_indices(header, usual + tools + own + further if usual_first else own + usual + tools + further)
+        tool_names, preferred = (), preferred + tool_names
+    return column_indices(
+        header, usual + tool_names + preferred + further if usual_first else preferred + usual + tool_names + further
+    )
 
 
 def _numbered_alleles(header: Sequence[str], found: Mapping[Role, list[int]]) -> list[int]:
-    """Allele1 and Allele2, if nothing better names the alleles. Tools disagree on which has the effect."""
-    pair = [place for name in _NUMBERED_ALLELES for place in column_indices(header, [name])[:1]]
+    """The indices of Allele1 and Allele2, if no better name gives the alleles. Tools differ in their order."""
+    pair = [index for name in _NUMBERED_ALLELES for index in column_indices(header, [name])[:1]]
     return pair if len(pair) == 2 and found["effect_allele"] == found["alt"] else []
-
-
-def _siblings(header: Sequence[str], named: Mapping[Role, int], found: Mapping[Role, list[int]]) -> dict[Role, int]:
-    """The columns of the analysis whose P-values were named: beta_EUR for pval_EUR, say."""
-    p = next((header[named[role]] for role in P_ROLES if role in named), None)
-    if p is None:
-        return {}
-    roles: list[Role] = ["se", "z"] if named.keys() & set(EFFECT_ROLES) else ["se", "z", *EFFECT_ROLES]
-    return {role: i for role in roles for i in siblings(p, header, role)[:1] if i not in named.values()}
 
 
 def _passed_over(
     header: Sequence[str], tool: Tool, found: Mapping[Role, list[int]], chosen: Mapping[Role, int]
 ) -> int | None:
-    """Choosing among a tool's own tests of one estimate passes over nothing."""
-    for part in _PARTS:
-        best = [found[role][0] for role in part if found[role]]
-        tools = column_indices(
-            header, [name for role in part for name in tool.names.get(role, ()) + tool.own.get(role, ())]
+    """The index of a default column instead of which the caller named another for the same statistic, or None.
+
+    Choosing among a tool's own tests of one estimate does not count.
+    """
+    for equivalents in _EQUIVALENT_ROLES:
+        best = [found[role][0] for role in equivalents if found[role]]
+        tool_columns = column_indices(
+            header, [name for role in equivalents for name in tool.names.get(role, ()) + tool.preferred.get(role, ())]
         )
-        others = [chosen[role] for role in part if role in chosen and chosen[role] not in best + tools]
-        spare = [i for i in best if i not in chosen.values()]
-        if others and spare:
-            return spare[0]
+        others = [chosen[role] for role in equivalents if role in chosen and chosen[role] not in best + tool_columns]
+        unused = [i for i in best if i not in chosen.values()]
+        if others and unused:
+            return unused[0]
     return None
 
 
 def roles_of(columns: pd.Index | list[Hashable], named: Mapping[Role, int] = {}) -> Roles:
-    return _roles(tuple(map(str, columns)), tuple(named.items()))
+    """The roles of a frame's columns, cached. ``named`` is as in `find_roles`."""
+    return _cached_roles(tuple(map(str, columns)), tuple(named.items()))
 
 
 @lru_cache(maxsize=32)
-def _roles(header: tuple[str, ...], named: tuple[tuple[Role, int], ...]) -> Roles:
-    # A usual P beside a tool's own columns was added by a reader or by the user, and so were its companions.
+def _cached_roles(header: tuple[str, ...], named: tuple[tuple[Role, int], ...]) -> Roles:
+    """`find_roles` for a frame, in which a column with a usual name of P outranks a tool's own."""
+    # A usual P beside a tool's own columns was added by a reader or by the user, and so were its effects and z.
     edited = bool(column_indices(header, USUAL_NAMES["p"] + USUAL_NAMES["mlog10p"]))
     return find_roles(header, dict(named), usual_first=edited)
 
 
 def find_column(frame: pd.DataFrame, role: Role, roles: Roles | None = None) -> pd.Series | None:
-    place = (roles or roles_of(frame.columns)).best(role)
-    return None if place is None else column(frame, frame.columns[place], role)
+    """The frame's most preferred column for a role, or None."""
+    index = (roles or roles_of(frame.columns)).best(role)
+    return None if index is None else column(frame, frame.columns[index], role)
 
 
 def optional_numbers(frame: pd.DataFrame, role: Role) -> Floats | None:
-    """The numbers in a column that the call can do without, so that what is no number is missing."""
-    place = roles_of(frame.columns).best(role)
-    if place is None or not isinstance(series := frame[frame.columns[place]], pd.Series):
+    """The numbers in a role's column, or None if it has no single column. A value that is not a number is NaN."""
+    index = roles_of(frame.columns).best(role)
+    if index is None or not isinstance(series := frame[frame.columns[index]], pd.Series):
         return None
     if not pd.api.types.is_any_real_numeric_dtype(series.dtype):
         series = pd.to_numeric(series.astype(object), errors="coerce").astype(float)
@@ -163,19 +177,25 @@ def optional_numbers(frame: pd.DataFrame, role: Role) -> Floats | None:
 
 
 def allele_columns(frame: pd.DataFrame) -> tuple[pd.Series | None, pd.Series | None]:
+    """The frame's effect alleles and other alleles. Both are None if it has no effect allele."""
     roles: list[Role] = ["effect_allele", "other_allele", *PAIRED_ALLELES]
-    given = {role: series for role in roles if (series := find_column(frame, role)) is not None}
-    return (given["effect_allele"], other_alleles(given)) if "effect_allele" in given else (None, None)
+    by_role = {role: series for role in roles if (series := find_column(frame, role)) is not None}
+    return (by_role["effect_allele"], other_alleles(by_role)) if "effect_allele" in by_role else (None, None)
 
 
-def other_alleles(given: Mapping[Role, pd.Series]) -> pd.Series | None:
-    """Beside A1 and A2, or REF and ALT, it is whichever of the pair is not the row's effect allele."""
-    effect, other = given.get("effect_allele"), given.get("other_allele")
+def other_alleles(by_role: Mapping[Role, pd.Series]) -> pd.Series | None:
+    """Each row's non-effect allele, from a table's columns by role, or None.
+
+    Beside A1 and A2, or REF and ALT, it is whichever of the pair is not the row's effect allele.
+    """
+    effect, other = by_role.get("effect_allele"), by_role.get("other_allele")
     if effect is None or (
         other is not None and (normalise_name(other.name) != "a2" or normalise_name(effect.name) == "a1")
     ):
         return other
-    usual, alternative = (given.get("a2"), given.get("a1")) if "a2" in given else (given.get("ref"), given.get("alt"))
+    usual, alternative = (
+        (by_role.get("a2"), by_role.get("a1")) if "a2" in by_role else (by_role.get("ref"), by_role.get("alt"))
+    )
     if usual is None:
         return None
     other = recode(usual, str.upper)
@@ -184,7 +204,7 @@ def other_alleles(given: Mapping[Role, pd.Series]) -> pd.Series | None:
 
 
 def size_roles(columns: pd.Index) -> list[Role]:
-    """The roles whose columns add up to each row's number of people."""
+    """The roles whose columns add up to each row's sample size."""
     roles = roles_of(columns)
     if "n_dropped" in columns:  # one of our results, whose n counts rows
         return []
@@ -194,13 +214,13 @@ def size_roles(columns: pd.Index) -> list[Role]:
 
 
 def sample_sizes(frame: pd.DataFrame) -> Floats | None:
-    """Each row's number of people, or NaN. None if the frame does not say."""
+    """Each row's sample size, or NaN. None if the frame has no column for it."""
     parts = [values for role in size_roles(frame.columns) if (values := optional_numbers(frame, role)) is not None]
     return sum(parts[1:], parts[0]) if parts else None
 
 
 def frequencies(frame: pd.DataFrame) -> Floats | None:
-    """The frequency of one of each row's alleles, or NaN. None if the frame does not say."""
+    """The frequency of one of each row's alleles, or NaN. None without a column for it that lies within [0, 1]."""
     values = optional_numbers(frame, "frequency")
     if values is None or np.any((values < 0) | (values > 1)):
         return None

@@ -1,4 +1,7 @@
-"""Reading a trait's columns as P-values with directions."""
+"""Reading a trait's columns as P-values, z-scores and signs.
+
+P-values that underflow a double, or that a tool has clipped, are recovered from their text or the other columns.
+"""
 
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -21,12 +24,12 @@ _LARGEST_Z = 1e6  # likewise
 _ROUNDED_TO_ZERO = -5  # in ln P: a 0 may be a rounded 0.004
 _CLIPPED = -700  # in ln P: a denormal or clipped P can only stand for something smaller
 _LIMITS_OF_A_DOUBLE = np.log([5e-324, 2.225e-308, 1e-308])  # a P written as one of these was clipped
-_USUAL_FLOOR = 1e-300  # to which people set a P of 0
+_USUAL_FLOOR = 1e-300  # a common replacement for a P of 0
 _HIGHEST_FLOOR = 1e-15  # R's is 2.2e-16
 _CLEARLY_SMALLER = np.log(2)  # more than a P written with one digit can be off
-_STAND_INS: tuple[Scale, ...] = ("mlog10p", "z", "beta")  # in order of preference
+_FALLBACK_SCALES: tuple[Scale, ...] = ("mlog10p", "z", "beta")  # in order of preference
 _NO_EVIDENCE = np.log(0.9)  # above this P, z is so near 0 that its sign does not matter
-_UNREMARKABLE = np.log(0.05)
+_NON_SIGNIFICANT = np.log(0.05)
 _SIGNS_AS_TEXT = {"+": "1", "-": "-1", "?": "", "up": "1", "down": "-1"}
 #: For the roles that hold a logarithm of P: what it is called, and by what it is divided to give log10 P.
 LOGARITHMS: dict[Role, tuple[str, float]] = {"log10_of_p": ("log10 P", 1.0), "log_p": ("ln P", LN10)}
@@ -35,47 +38,56 @@ _ALL = slice(None)
 
 @dataclass(frozen=True)
 class Trait:
-    """The columns that speak of one set of tests."""
+    """The columns of a table that describe one set of tests: its P-values or their equivalents, and its effects."""
 
-    sizes: dict[Scale, pd.Series]  # the first gives the P-values; the others stand in where it underflows
-    sign: pd.Series | None = None  # as named by the caller
-    found_sign: pd.Series | None = None  # z or an effect, found by its name
-    effect: pd.Series | None = None  # beta or an odds ratio, likewise
+    sizes: dict[Scale, pd.Series]  # the first gives the P-values; the others are fallbacks where it underflows
+    sign: pd.Series | None = None  # the column that the caller named with sign=
+    found_sign: pd.Series | None = None  # z or an effect, found by its column name
+    effect: pd.Series | None = None  # beta or an odds ratio, found by its column name
     se: pd.Series | None = None
-    statistic: pd.Series | None = None  # a signed one, which is no z
-    other_signs: tuple[Hashable, ...] = ()  # columns that have as good a claim as the found sign
-    passed_over: tuple[Hashable, ...] = ()  # columns that may hold P, where another was taken unasked
-    rival: Hashable | None = None  # a usual column that was passed over, to which the found sign may belong
+    statistic: pd.Series | None = None  # a signed statistic that is not a z-score
+    other_signs: tuple[Hashable, ...] = ()  # columns that could give the signs as well as ``found_sign``
+    passed_over: tuple[Hashable, ...] = ()  # columns that may hold P, where another was taken by default
+    rival: Hashable | None = None  # a default column that the caller overrode, to which ``found_sign`` may belong
 
     @property
     def scale(self) -> Scale:
+        """The scale of the column from which the P-values come."""
         return next(iter(self.sizes))
 
     @property
     def source(self) -> pd.Series:
+        """The column from which the P-values come."""
         return self.sizes[self.scale]
 
     @property
     def direction(self) -> pd.Series | None:
+        """The column that gives the signs of the effects, or None."""
         return self.found_sign if self.sign is None else self.sign
 
     @property
     def names(self) -> set[Hashable]:
+        """The names of all the columns that the trait uses."""
         used = *self.sizes.values(), self.sign, self.found_sign, self.effect, self.se, self.statistic
         return {series.name for series in used if series is not None}
 
 
 @dataclass
 class PValueColumn:
+    """A trait's P-values, one for each row of the table."""
+
     p: PValues  # NaN where missing
-    zeros: Ints  # the rows where P is 0 and nothing tells its size
+    zeros: Ints  # the rows where P is 0 and no other column gives its size
     complete: bool  # no value is missing
 
 
 def read_pvalues(trait: Trait, alternative: str = "two-sided") -> PValueColumn:
-    """P-values, on the log scale if any of them needs it."""
+    """A trait's P-values, on the log scale if any is too small for a double. Raises for a value outside [0, 1].
+
+    ``alternative`` is the side of the test, for P-values that are computed from z or from beta and se.
+    """
     if trait.scale != "p":
-        return _floored(_logp_of(trait, trait.scale, alternative))
+        return _floor_zeros(_logp_of(trait, trait.scale, alternative))
     p = numbers(trait.source)
     lowest, highest = p.min(initial=1.0), p.max(initial=0.0)
     complete = not np.isnan(lowest)
@@ -92,16 +104,16 @@ def read_pvalues(trait: Trait, alternative: str = "two-sided") -> PValueColumn:
         p = np.minimum(p, 1.0)
     if lowest > _HIGHEST_FLOOR or (lowest >= SMALLEST_P and len(trait.sizes) == 1):
         return PValueColumn(PValues(p, is_log=False), np.empty(0, dtype=np.intp), complete)
-    rows, logp = _below_the_floor(trait, p, lowest, alternative)
+    rows, logp = _recover_small_pvalues(trait, p, lowest, alternative)
     if not len(rows):
         return PValueColumn(PValues(p, is_log=False), rows, complete)
-    everything = log(p)
-    everything[rows] = logp
-    return _floored(everything)
+    all_logp = log(p)
+    all_logp[rows] = logp
+    return _floor_zeros(all_logp)
 
 
 def read_z(trait: Trait) -> Floats | None:
-    """The z-scores from which the trait's P-values come, if they do and all are finite."""
+    """The z-scores from which the trait's P-values come. None if they come from another scale, or any z is infinite."""
     if trait.scale not in ("z", "beta"):
         return None
     z = _z_of(trait, trait.scale)
@@ -109,7 +121,11 @@ def read_z(trait: Trait) -> Floats | None:
 
 
 def read_signs(trait: Trait, evidence: PValueColumn, for_a_direction: bool) -> Floats | None:
-    """Those of the effects, with NaN where one is missing. None if there are none."""
+    """The sign of each row's effect, with NaN where it is missing. None if the trait has no signed column.
+
+    An effect of exactly 0 is missing unless its P-value in ``evidence`` is large. It then counts as positive, or as 0
+    with ``for_a_direction``, which is for a test of one direction.
+    """
     series = trait.direction
     if series is None:
         return None
@@ -118,12 +134,12 @@ def read_signs(trait: Trait, evidence: PValueColumn, for_a_direction: bool) -> F
     if not for_a_direction:
         signs[flat] = np.where(evidence.p.log[flat] > _NO_EVIDENCE, 1.0, np.nan)
     else:  # a sign of 0 counts against both directions
-        signs[flat] = np.where(evidence.p.log[flat] > _UNREMARKABLE, 0.0, np.nan)
+        signs[flat] = np.where(evidence.p.log[flat] > _NON_SIGNIFICANT, 0.0, np.nan)
     return signs
 
 
 def signed(series: pd.Series) -> Floats:
-    """Numbers whose signs are the directions that a column gives, as effects or as + and -."""
+    """Numbers whose signs are the directions in a column of effects, or of text such as + and - or up and down."""
     if not pd.api.types.is_numeric_dtype(series.dtype):
         series = as_text(series).map(lambda text: _SIGNS_AS_TEXT.get(text, text)).rename(series.name)
     return effects(series)
@@ -139,41 +155,48 @@ def effects(series: pd.Series) -> Floats:
 
 
 def log_odds(series: pd.Series) -> Floats:
+    """The natural logs of a column of odds ratios. Raises if any is negative."""
     values = numbers(series)
     refuse_rows(series, values < 0, "holds negative odds ratios", "If these are log odds, call the column 'beta'.")
     return log(values)
 
 
-def _below_the_floor(trait: Trait, p: Floats, lowest: float, alternative: str) -> tuple[Ints, Floats]:
-    """The rows whose P a double cannot hold or a tool has clipped, with ln P from the text or the other columns."""
-    lost = np.flatnonzero(p < SMALLEST_P)
+def _recover_small_pvalues(trait: Trait, p: Floats, lowest: float, alternative: str) -> tuple[Ints, Floats]:
+    """The rows whose P underflows or was clipped by a tool, and their ln P from the text or the other columns.
+
+    ``lowest`` is the smallest of ``p``.
+    """
+    underflowed = np.flatnonzero(p < SMALLEST_P)
     at_floor = np.flatnonzero((p == lowest) | (p == _USUAL_FLOOR))
     at_floor = at_floor[p[at_floor] >= SMALLEST_P]
-    logp = _smaller_if_clipped(trait, p, at_floor, alternative)
+    logp = _logp_of_clipped(trait, p, at_floor, alternative)
     clipped = logp < log(p[at_floor]) - _CLEARLY_SMALLER
-    return np.append(lost, at_floor[clipped]), np.append(_underflowed(trait, p, lost, alternative), logp[clipped])
+    return np.append(underflowed, at_floor[clipped]), np.append(
+        _logp_of_underflowed(trait, p, underflowed, alternative), logp[clipped]
+    )
 
 
-def _underflowed(trait: Trait, p: Floats, rows: Ints, alternative: str) -> Floats:
+def _logp_of_underflowed(trait: Trait, p: Floats, rows: Ints, alternative: str) -> Floats:
+    """ln P for rows whose P underflows: from its text, or else the first plausible fallback column, or else P."""
     is_text = trait.source.dtype.kind != "f"
     written = log_of_text(trait.source.iloc[rows]) if is_text else np.full(len(rows), np.nan)
     at_a_limit = np.isclose(written[:, None], _LIMITS_OF_A_DOUBLE, rtol=0, atol=0.05).any(axis=1)
     recovered = np.where(at_a_limit, np.nan, written)
     at_most = np.where(p[rows] == 0, _ROUNDED_TO_ZERO, _CLIPPED)
-    for scale in _STAND_INS:
+    for scale in _FALLBACK_SCALES:
         if scale in trait.sizes:
             candidate = _logp_of(trait, scale, alternative, rows)
-            believable = np.isfinite(candidate) & (candidate < at_most)
-            recovered = np.where(np.isnan(recovered) & believable, candidate, recovered)
+            plausible = np.isfinite(candidate) & (candidate < at_most)
+            recovered = np.where(np.isnan(recovered) & plausible, candidate, recovered)
     return np.where(np.isnan(recovered), np.where(np.isnan(written), log(p[rows]), written), recovered)
 
 
-def _smaller_if_clipped(trait: Trait, p: Floats, rows: Ints, alternative: str) -> Floats:
-    """What another column says of the rows at P's smallest value, if it can be believed over P. Otherwise 0."""
+def _logp_of_clipped(trait: Trait, p: Floats, rows: Ints, alternative: str) -> Floats:
+    """ln P from a fallback column for rows whose P may be clipped, or 0 where no column is more credible than P."""
     logp: Floats = np.zeros(len(rows))
     if len(rows) and "mlog10p" in trait.sizes and _mlog10p_agrees(trait, p, alternative):
         logp = _logp_of(trait, "mlog10p", alternative, rows)
-    for scale in _STAND_INS[1:]:  # z may rightly say less than a t or saddlepoint test, except at this round number
+    for scale in _FALLBACK_SCALES[1:]:  # z may validly differ from a t or saddlepoint test, except at this round number
         if scale in trait.sizes:
             still_open = (p[rows] == _USUAL_FLOOR) & ~(logp < np.log(_USUAL_FLOOR) - _CLEARLY_SMALLER)
             logp = np.where(still_open, _logp_of(trait, scale, alternative, rows), logp)
@@ -181,7 +204,7 @@ def _smaller_if_clipped(trait: Trait, p: Floats, rows: Ints, alternative: str) -
 
 
 def _mlog10p_agrees(trait: Trait, p: Floats, alternative: str) -> bool:
-    """It does not once the user has corrected P and left mlog10p as it was."""
+    """Whether the mlog10p column matches P. It does not if the user has corrected P and left mlog10p as it was."""
     rows = np.flatnonzero((p > _HIGHEST_FLOOR) & (p < 0.5))[:1000]
     ratios = _logp_of(trait, "mlog10p", alternative, rows) / np.log(p[rows])
     ratios = ratios[np.isfinite(ratios)]
@@ -189,6 +212,7 @@ def _mlog10p_agrees(trait: Trait, p: Floats, alternative: str) -> bool:
 
 
 def _logp_of(trait: Trait, scale: Scale, alternative: str, rows: Ints | slice = _ALL) -> Floats:
+    """ln P of some rows, from the trait's column on the scale mlog10p, z or beta."""
     if scale != "mlog10p":
         return logp_from_z(_z_of(trait, scale, rows), alternative)
     series = trait.sizes[scale].iloc[rows]
@@ -203,6 +227,7 @@ def _logp_of(trait: Trait, scale: Scale, alternative: str, rows: Ints | slice = 
 
 
 def _z_of(trait: Trait, scale: Scale, rows: Ints | slice = _ALL) -> Floats:
+    """The z-scores of some rows, from z or from beta / se. A huge z stands for P = 0, and becomes infinite."""
     series = trait.sizes[scale].iloc[rows]
     if scale == "z":
         z = numbers(series)
@@ -214,7 +239,8 @@ def _z_of(trait: Trait, scale: Scale, rows: Ints | slice = _ALL) -> Floats:
     return np.where(np.abs(z) > _LARGEST_Z, np.copysign(np.inf, z), z)
 
 
-def _floored(logp: Floats) -> PValueColumn:
+def _floor_zeros(logp: Floats) -> PValueColumn:
+    """The P-values with these natural logs. Those that stand for 0 are recorded, and set in place to LOG_OF_ZERO."""
     zeros = np.flatnonzero(logp < _LOWEST_LOG)
     logp[zeros] = LOG_OF_ZERO
     return PValueColumn(PValues(logp), zeros, not np.isnan(logp).any())

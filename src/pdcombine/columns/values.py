@@ -1,4 +1,4 @@
-"""Reading numbers and text from a column, with an error that names the row."""
+"""Getting a column from a frame and reading it as numbers or text, with errors that name the offending rows."""
 
 from collections.abc import Callable
 
@@ -13,27 +13,31 @@ MISSING_MARKS = ("", ".", "-", "na", "n/a", "#n/a", "#na", "nan", "-nan", "<na>"
 SMALLEST_P = 1e-307  # below this a double has lost digits, or a tool has clipped the value
 
 
-def column(frame: pd.DataFrame, given: object, argument: str) -> pd.Series:
-    """The column or index level of that name, or the given values, row for row with the frame."""
-    if isinstance(given, pd.Series):
-        if given.index.equals(frame.index):
-            return given
-        if given.index.is_unique and frame.index.isin(given.index).all():
-            return given.reindex(frame.index)
+def column(frame: pd.DataFrame, value: object, argument: str) -> pd.Series:
+    """The column that the ``value`` of a caller's argument denotes, aligned with the frame's rows.
+
+    ``value`` is the name of a column or an index level, a Series, or an array or list with a value for each row.
+    ``argument`` is the argument's name, for error messages.
+    """
+    if isinstance(value, pd.Series):
+        if value.index.equals(frame.index):
+            return value
+        if value.index.is_unique and frame.index.isin(value.index).all():
+            return value.reindex(frame.index)
         raise PdcombineError(
             f"The Series given as {argument}= does not line up with the data's index. "
             "Put it in the frame as a column and pass its name."
         )
-    if isinstance(given, np.ndarray | list) and np.shape(np.asarray(given, dtype=object)) == (len(frame),):
-        return pd.Series(given, index=frame.index, name=argument)
-    if pd.api.types.is_hashable(given) and given in frame.columns:
-        found = frame[given]
+    if isinstance(value, np.ndarray | list) and np.shape(np.asarray(value, dtype=object)) == (len(frame),):
+        return pd.Series(value, index=frame.index, name=argument)
+    if pd.api.types.is_hashable(value) and value in frame.columns:
+        found = frame[value]
         if isinstance(found, pd.DataFrame):
-            raise PdcombineError(f"Several columns are called {given!r}. Rename or drop all but one.")
+            raise PdcombineError(f"Several columns are called {value!r}. Rename or drop all but one.")
         return found
-    if isinstance(given, str) and given in frame.index.names:
-        return frame.index.get_level_values(given).to_series(index=frame.index)
-    shown = repr(given) if pd.api.types.is_scalar(given) else f"<{type(given).__name__}>"
+    if isinstance(value, str) and value in frame.index.names:
+        return frame.index.get_level_values(value).to_series(index=frame.index)
+    shown = repr(value) if pd.api.types.is_scalar(value) else f"<{type(value).__name__}>"
     hint = " A Series cannot reach other columns: group the whole frame." if frame.shape[1] == 1 else ""
     raise PdcombineError(
         f"{argument}={shown} is neither a column nor a value for each row. "
@@ -42,7 +46,7 @@ def column(frame: pd.DataFrame, given: object, argument: str) -> pd.Series:
 
 
 def refuse_rows(series: pd.Series, bad: Bools, problem: str, remedy: str) -> None:
-    """Raise if any row is bad, showing the first few."""
+    """Raise if any row of a column is marked in ``bad``. The message shows the first three values and their rows."""
     if bad.any():
         rows = np.flatnonzero(bad)
         shown = ", ".join(f"{listing([series.iloc[i]])} in row {listing([series.index[i]])}" for i in rows[:3])
@@ -68,13 +72,17 @@ def numbers(series: pd.Series) -> Floats:
 
 
 def as_numbers(series: pd.Series) -> Floats:
-    """The same for reading only, where whole numbers serve as well and need no copy."""
+    """Like `numbers`, but an int64 column is returned without a copy. The result must not be modified."""
     return series.to_numpy() if series.dtype == np.int64 else numbers(series)
 
 
-def positive_weights(frame: pd.DataFrame, given: object, needed: Bools | None, or_zero: bool = False) -> Floats:
-    """The weights of the frame's rows. Those that are needed, or all, have to be positive numbers."""
-    series = column(frame, given, "weights")
+def positive_weights(frame: pd.DataFrame, value: object, needed: Bools | None, or_zero: bool = False) -> Floats:
+    """The weight of each row, from the ``value`` of weights=.
+
+    Raises unless the weights are finite and positive, or zero with ``or_zero``. Only the rows in the mask ``needed``
+    are checked, or all rows if it is None.
+    """
+    series = column(frame, value, "weights")
     weights = numbers(series)
     bad = ~((weights > 0) & (weights < np.inf))
     if or_zero:
@@ -86,7 +94,7 @@ def positive_weights(frame: pd.DataFrame, given: object, needed: Bools | None, o
 
 
 def group_numbers(keys: list[Ints]) -> Ints:
-    """A number for each distinct row of these codes, in the order in which they first appear."""
+    """Number the distinct combinations of some arrays of integer codes, in order of first appearance."""
     number = np.zeros(len(keys[0]), dtype=np.intp)
     for codes in keys:
         number = pd.factorize(number * (int(codes.max(initial=0)) + 2) + codes + 1)[0]
@@ -94,7 +102,7 @@ def group_numbers(keys: list[Ints]) -> Ints:
 
 
 def numbered(frame: pd.DataFrame) -> Ints:
-    """The same for the rows of a frame, which may have no columns."""
+    """Number the distinct rows of a frame, in order of first appearance. Without columns, all rows are 0."""
     if not frame.shape[1]:
         return np.zeros(len(frame), dtype=np.intp)
     return frame.groupby(list(frame.columns), sort=False, dropna=False, observed=True).ngroup().to_numpy()
@@ -108,7 +116,7 @@ def as_text(series: pd.Series) -> pd.Series:
 
 
 def log_of_text(series: pd.Series) -> Floats:
-    """ln of numbers written like 3e-450, which no double can hold. NaN for anything else, and for 0."""
+    """The natural logs of numbers written like 3e-450, which no double can hold. NaN for other text, and for 0."""
     parts = as_text(series).str.replace(",", ".").str.extract(r"^\+?(\d+\.?\d*|\.\d+)[eE]([-+]?\d+)$")
     mantissa, exponent = parts.to_numpy(dtype=float).T
     return np.log(np.where(mantissa > 0, mantissa, np.nan)) + exponent * LN10

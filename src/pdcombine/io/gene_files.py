@@ -12,7 +12,7 @@ from urllib.parse import unquote
 import numpy as np
 import pandas as pd
 
-from ..columns.names import FROM_ZERO, GENE_IDS, GENE_TABLE_NAMES, column_indices, normalise_name
+from ..columns.names import GENE_IDS, GENE_TABLE_NAMES, ZERO_BASED_STARTS, column_indices, normalise_name
 from ..columns.values import numbered, numbers, recode, refuse_rows
 from ..errors import listing
 from ..genomics.chromosomes import chromosome_codes_of, normalise_chromosomes
@@ -128,7 +128,7 @@ def _read_table(file: TextFile) -> _GeneColumns:
     source = DelimitedTable(file, _require_layout(file, _is_header))
     rows = source.rows(dict.fromkeys(range(len(source.header)), object))
     indices = _prefer_gene_ids(_header_indices(source.header), source.header, rows)
-    zero_based = file.has_suffix(".bed") or normalise_name(source.header[indices["start"]]) in FROM_ZERO
+    zero_based = file.has_suffix(".bed") or normalise_name(source.header[indices["start"]]) in ZERO_BASED_STARTS
     return _GeneColumns(_select_columns(rows, indices), zero_based)
 
 

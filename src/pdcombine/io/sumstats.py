@@ -21,7 +21,7 @@ from ..columns.names import (
     normalise_name,
     role_of,
 )
-from ..columns.roles import Roles, part_of
+from ..columns.roles import Roles, equivalent_roles
 from ..columns.tools import Tool
 from ..columns.values import MISSING_MARKS, as_text, numbers, recode
 from ..diagnostics import Diagnostic, Diagnostics, warn, warning
@@ -236,7 +236,7 @@ def _unpack_statistics(roles: Roles, rows: pd.DataFrame, by_role: dict[Role, pd.
     found = {}
     for role, key in packed.keys.items():
         values = text.str.extract(rf"(?:^|;){key}=([^;]*)", expand=False).rename(key)
-        if values.notna().any() and not roles.chosen & set(part_of(role)):
+        if values.notna().any() and not roles.chosen & set(equivalent_roles(role)):
             found[role] = pd.Series(numbers(values), values.index, name=key).fillna(by_role.get(role, np.nan))
     return found
 
