@@ -23,7 +23,7 @@ VALUES = {
     "other_allele": ["G"] * 3, "p": P, "mlog10p": -np.log10(P), "z": Z, "beta": Z / 10, "se": [0.1] * 3,
     "sample_size": [900, 800, 700], "frequency": [0.2, 0.3, 0.4],
 }  # fmt: skip
-#: The readers of the others also choose rows, or parse places and effects out of text.
+#: The readers of the others also choose rows, or parse positions and effects out of text.
 PLAIN_TOOLS = [each for each in TOOLS if not (each.interval or each.snp_rows or "locus" in each.preferred)]
 SPELLINGS = [str.lower, str.upper, str.title, "{}_".format]
 

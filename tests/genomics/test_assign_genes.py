@@ -76,7 +76,10 @@ def on_build(build, chromosomes, rng):
     marks = _landmarks().query("chrom in @chromosomes")
     noise = pd.DataFrame({"chrom": rng.choice(chromosomes, 3000), build: rng.integers(1, 5e7, 3000)})
     noise["length"] = rng.lognormal(10, 1.3, 3000).round()
-    snps, genes = (pd.concat([noise, marks[marks["kind"] == kind]], ignore_index=True) for kind in ("snp", "gene"))
+    snps, genes = (
+        pd.concat([noise, marks[marks["kind"] == landmark_type]], ignore_index=True)
+        for landmark_type in ("snp", "gene")
+    )
     start = genes[build] + rng.integers(0, 3000, len(genes))
     genes = genes.assign(gene=genes.index, start=start, end=start + genes["length"])
     return snps[["chrom"]].assign(pos=snps[build]), genes[["gene", "chrom", "start", "end"]]

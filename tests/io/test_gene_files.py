@@ -41,7 +41,7 @@ def test_every_layout_of_genes(saved, name, text):
     assert_frame_equal(read_genes(saved(text, name)), pd.DataFrame(GENES))
 
 
-def test_refflat_has_a_row_for_each_place_of_a_gene(saved):
+def test_refflat_has_a_row_for_each_copy_of_a_gene(saved):
     spans = [("A", 1000, 1500), ("B", 10, 20), ("A", 1200, 2000), ("A", 9000, 9500)]
     text = "".join(f"{gene}\tNM_1\tchr1\t+\t{a}\t{b}\t{a}\t{b}\t1\t{a},\t{b},\n" for gene, a, b in spans)
     genes = read_genes(saved(text))
@@ -49,7 +49,9 @@ def test_refflat_has_a_row_for_each_place_of_a_gene(saved):
 
 
 def gff(*features):
-    return "".join(f"c1\tx\t{kind}\t{start}\t{end}\t.\t+\t.\t{rest}\n" for kind, start, end, rest in features)
+    return "".join(
+        f"c1\tx\t{feature_type}\t{start}\t{end}\t.\t+\t.\t{rest}\n" for feature_type, start, end, rest in features
+    )
 
 
 @pytest.mark.parametrize(
@@ -87,10 +89,10 @@ def gff(*features):
         ),
         ("##sequence-region c 1 9\n" * 6000 + gff(("gene", 5, 9, "ID=A")), "A 5 9"),
     ],
-    ids=["other types", "no gene line", "only exons", "two places", "R's numbers", "odd first row",
+    ids=["other types", "no gene line", "only exons", "two copies", "R's numbers", "odd first row",
          "parts of genes", "one transcript twice", "long header"],
 )  # fmt: skip
-def test_no_gene_of_an_annotation_is_lost_or_stretched(saved, text, expected):
+def test_no_gene_of_a_gff_file_is_lost_or_stretched(saved, text, expected):
     genes = read_genes(saved(text))
     assert ", ".join(f"{row.gene} {row.start} {row.end}" for row in genes.itertuples()) == expected
 
@@ -155,7 +157,7 @@ def test_chromosomes_of_other_species_stay_apart(saved, names, position, expecte
 
 
 @pytest.mark.slow
-def test_real_annotation(data):
+def test_real_gtf_and_gff3(data):
     gtf, gff = (read_genes(data / "formats/genes" / name) for name in ("gencode_human.gtf.gz", "gencode.gff3"))
     assert (len(gtf), len(gff)) == (119, 10)
     assert_frame_equal(gtf[:3], gff[:3])

@@ -71,12 +71,12 @@ def collections(draw):
 
 @settings(max_examples=200)
 @given(collections(), st.sampled_from(WRITERS))
-def test_sets_survive_a_round_trip_or_the_user_is_told(read, sets, writer):
+def test_sets_survive_a_round_trip_or_give_a_warning(read, sets, writer):
     format, name, write = writer
     assert read(name, write(sets), format=format) == sets
-    with warnings.catch_warnings(record=True, action="always") as told:
+    with warnings.catch_warnings(record=True, action="always") as caught:
         found = read(name, write(sets))
-    assert found == sets or "format=" in str(told[0].message)
+    assert found == sets or "format=" in str(caught[0].message)
 
 
 def test_no_first_gene_is_lost_for_not_being_human(read):
@@ -109,7 +109,7 @@ def test_two_sets_of_one_name_stay_apart(read):
     ("name", "text"),
     [("x.gmt", "A na Q1 Q2\nB na Q3\n"), ("x.gmx", "A\tB\nQR\tQS\nQT\tQU\n"), ("x.txt", "Q1\tQ1\tQ2\nQ3\tQ3\tQ4\n")],
 )
-def test_a_field_that_may_be_a_gene_or_not_is_told(read, name, text):
+def test_an_ambiguous_second_field_warns(read, name, text):
     with pytest.warns(PdcombineWarning, match="format="):
         read(name, text)
 

@@ -1,3 +1,5 @@
+"""read_ld(): square matrices and PLINK's tables of pairs."""
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -54,7 +56,7 @@ def test_alignment_to_summary_statistics(read, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("text", "given", "cause"),
+    ("text", "snp_ids", "cause"),
     [
         (BARE, None, "no ids"),
         (BARE, ids(4), "ids= has 4"),
@@ -70,9 +72,9 @@ def test_alignment_to_summary_statistics(read, tmp_path):
     ],
     ids=lambda value: value if isinstance(value, str) and len(value) < 25 else "",
 )
-def test_refusals(read, text, given, cause):
+def test_refusals(read, text, snp_ids, cause):
     with pytest.raises(PdcombineError, match=cause):
-        read(text, given)
+        read(text, snp_ids)
 
 
 def test_plink2_counts_the_major_allele(read, tmp_path):

@@ -75,7 +75,7 @@ def test_a_refusal_writes_nothing(study, tmp_path, change, message):
     assert not list(tmp_path.iterdir())
 
 
-def test_unplaced_genes_and_a_stale_raw_file_are_told(study, tmp_path):
+def test_genes_without_positions_and_a_stale_raw_file_warn(study, tmp_path):
     with pytest.warns(PdcombineWarning, match="3 genes .* have no position"):
         pdcombine.write_magma(study.genes, tmp_path / "x", genes=study.genes[3:], correlation=study.correlation)
     with pytest.warns(PdcombineWarning, match="earlier result"):

@@ -1,4 +1,4 @@
-"""Invented rows under each tool's header, and the ways in which people save them."""
+"""read_sumstats(): invented rows under each tool's header, in every encoding, delimiter and compression."""
 
 import bz2
 import gzip
@@ -125,7 +125,7 @@ SAVED = {
 
 
 @pytest.mark.parametrize("way", SAVED)
-def test_as_people_save_it(read, way):
+def test_encodings_delimiters_and_compression(read, way):
     assert_frame_equal(read(SAVED[way]), read(TEXT))
 
 
@@ -190,7 +190,7 @@ def test_refusals(read, content, cause):
         read(content)
 
 
-def test_columns_named_by_hand(read):
+def test_columns_named_by_the_caller(read):
     snps = read("name first second P robust\nrs1 A G 0.5 1e-400\n", snp="name", effect_allele="second", pvalue="robust")
     assert snps.iloc[0].to_dict() == pytest.approx(
         {"snp": "rs1", "effect_allele": "G", "pvalue": 0, "mlog10p": 400, "first": "A", "P_file": 0.5}
@@ -253,7 +253,7 @@ def test_parquet(read, tmp_path):
     assert_frame_equal(read_sumstats(tmp_path / "x.parquet"), read(text))
 
 
-def test_rs_row_names(read):
+def test_row_names_written_by_r(read):
     text = HEADER + "".join(f"{i + 1}\t{line}" for i, line in enumerate(LINES))
     assert_frame_equal(read(text).drop(columns="column_1"), read(TEXT))
 
@@ -327,13 +327,13 @@ def statistics(rows, **changed):
     ],
     ids=["rounded beta", "rounded P", "genomic control", "t test", "another test", "all positive"],
 )
-def test_sound_columns_are_quiet(read, rows, changed):
+def test_consistent_columns_give_no_warning(read, rows, changed):
     assert len(read(statistics(rows, **changed))) == rows
 
 
 @pytest.mark.parametrize("rows", [8, 3000])
 @pytest.mark.parametrize(
-    ("changed", "doubt"),
+    ("changed", "message"),
     [
         ({"P": lambda z: 2 * stats.norm.sf(np.abs(z[::-1]))}, "'P' and 'Z' disagree"),
         ({"BETA": lambda z: np.exp(z / 20)}, "'BETA'.*odds ratios"),
@@ -341,8 +341,8 @@ def test_sound_columns_are_quiet(read, rows, changed):
         ({"SE": lambda z: 0.05**2}, "'BETA' over 'SE' disagree"),
     ],
 )
-def test_columns_that_disagree(read, rows, changed, doubt):
-    with pytest.warns(PdcombineWarning, match=doubt):
+def test_columns_that_disagree(read, rows, changed, message):
+    with pytest.warns(PdcombineWarning, match=message):
         read(statistics(rows, **changed))
 
 
@@ -400,7 +400,7 @@ def test_metals_weight_is_the_sample_size_after_reading_too(read, names):
     assert snps.pcomb.chisq(ld=np.eye(2), ld_n=500)["n_eff"].item() == 1
 
 
-def test_the_sample_size_and_the_frequency_by_hand(read):
+def test_the_caller_names_the_sample_size_and_the_frequency(read):
     snps = read(
         "SNP Z N people MAF share\na 1 5 900 .3 .3\nb 2 5 90 .3 .3\nc 1 5 900 .3 .001\n",
         sample_size="people",
@@ -410,19 +410,19 @@ def test_the_sample_size_and_the_frequency_by_hand(read):
     assert snps.pcomb.chisq(ld=np.eye(3), ld_n=500)["statistic"].item() == 1
 
 
-def test_naming_one_column_puts_its_companions_in_doubt(read):
+def test_naming_one_column_warns_about_its_companions(read):
     text = "SNP b se p bJ bJ_se pJ\na 0.2 0.1 0.0455 -0.21 0.1 0.0357\n"
-    for names, doubted in (
+    for names, message in (
         ({"pvalue": "pJ"}, "'b', 'se' may belong to 'p'"),
         ({"beta": "bJ"}, "'p', 'se' may belong to 'b'"),
     ):
-        with pytest.warns(PdcombineWarning, match=doubted):
+        with pytest.warns(PdcombineWarning, match=message):
             read(text, **names)
     assert read(text, pvalue="pJ", beta="bJ", se="bJ_se")["beta"].item() == -0.21
     assert read("\n".join(FORMATS["BOLT-LMM"]), pvalue="P_BOLT_LMM_INF")["pvalue"].item() == 0.3
 
 
-def test_a_second_p_value_is_not_passed_over_in_silence(read):
+def test_a_second_p_value_column_warns(read):
     with pytest.warns(PdcombineWarning, match="from 'P', though 'P_SPA' may"):
         read("SNP P P_SPA\na 1e-9 1e-5\n")
     assert read("SNP P P_SPA\na 1e-9 1e-5\n", pvalue="P").pcomb.fisher()["pvalue"].item() == pytest.approx(1e-9)
@@ -452,6 +452,6 @@ def test_one_trait_of_a_vcf_with_a_long_header(read):
             read(content, trait="c")
 
 
-def test_a_place_in_one_column(read):
+def test_chromosome_and_position_in_one_column(read):
     row = read("RSID CHR:POS EA NEA Effect_Beta StdErr P\nrs1 chr8:1500 A G -3 1.5 0.0455\n").iloc[0]
     assert row[["snp", "chrom", "pos", "beta"]].tolist() == ["rs1", "8", 1500, -3]
