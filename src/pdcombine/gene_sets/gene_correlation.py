@@ -18,8 +18,8 @@ from ..dependence.pairwise import standardised
 from ..errors import LdError, PdcombineError, check_flag, is_large_loss, is_number, listing, warn
 from ..genomics.tables import SPAN, require_columns
 from ..genomics.variants import describe_variants
-from ..ld.genotypes import Genotypes
-from ..ld.matrix import Matrix
+from ..ld.genotype_store import Genotypes
+from ..ld.labelled_matrix import Matrix
 from ..ld.panel import Panel, source_of_panel
 from ..ld.panel_source import PanelSource
 from ..numerics import LARGEST_R, Array, Floats, Ints

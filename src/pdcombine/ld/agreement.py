@@ -10,7 +10,7 @@ from ..genomics.alleles import AlleleMatch
 from ..genomics.variants import Match
 from ..numerics import Floats, Ints
 from ..numerics.ragged import chunks
-from .genotypes import Genotypes
+from .genotype_store import Genotypes
 
 _ENOUGH_ROWS = 10  # fewer can be a few odd variants
 _MANY_MISMATCHES = 0.05  # of the rows found; multi-allelic sites and indels explain a percent or two

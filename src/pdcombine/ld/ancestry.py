@@ -11,7 +11,7 @@ from ..columns.values import group_numbers
 from ..dependence.estimate import as_dosages
 from ..numerics import Floats, Ints
 from ..numerics.ragged import chunks
-from .genotypes import Genotypes
+from .genotype_store import Genotypes
 
 _ENOUGH_FREQUENCIES = 50
 _MOST_FREQUENCIES = 2000  # SNPs whose genotypes are read for the comparison

@@ -1,71 +1,156 @@
-"""What a panel needs of its genotypes, and the kind that is held in memory."""
+"""LD from genotypes: what is computed once for each variant, and the correlations of a group's SNPs.
 
-from typing import Protocol
+Genotypes have a row for each variant and a column for each individual. They are int8 allele counts with a negative
+number where missing, or float64 dosages with NaN.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
-from ..columns.values import numbers
-from ..dependence.estimate import compact
-from ..errors import PdcombineError, listing
-from ..genomics.variants import VariantIndex, describe_variants
-from ..numerics import Array, Ints
+from ..numerics import Array, Bools, Floats, Ints
+from ..numerics.caching import cached_property
+from ..numerics.centring import centred
+from ..numerics.ragged import chunks
+from .matrix import LdMatrix
 
-_LARGEST_DOSAGE = 2 + 1e-6  # with room for single precision
+_PAIRWISE_UP_TO = 2_000  # SNPs; beyond this, scaling each pair over its own individuals costs too much
+_NO_VARIATION = 1e-9  # a sum of squares that is only rounding
+_AT_ONCE = 1 << 25  # genotypes held as floats; over this many individuals their sums are exact in single precision
+_IN_CACHE = 1 << 18  # genotypes
 
 
-class Genotypes(Protocol):
-    """A new kind of panel implements this, and gets a constructor on Panel. It has to pickle, for Dask."""
+def compact(genotypes: Array) -> Array:
+    """The genotypes as int8 allele counts if all are whole, and otherwise as float64 dosages."""
+    if genotypes.dtype == np.int8:
+        return genotypes
+    counts = np.nan_to_num(genotypes, nan=-1)
+    whole = counts.astype(np.int8, order="C")
+    return whole if (whole == counts).all() else genotypes.astype(float, order="C", copy=False)
+
+
+def as_dosages(genotypes: Array) -> Floats:
+    """The genotypes as float64, with NaN where missing."""
+    return np.where(genotypes < 0, np.nan, genotypes) if genotypes.dtype == np.int8 else genotypes
+
+
+class VariantSummary:
+    """The genotypes of v neighbouring variants, with what all the groups that contain a variant need to know of it."""
+
+    def __init__(self, genotypes: Array) -> None:
+        count, individuals = genotypes.shape
+        self.genotypes = genotypes
+        #: (v,) The minor allele count (MAC), over the individuals whose genotype is known.
+        self.mac: Floats = np.empty(count)
+        #: (v,) Whether the variant varies in these individuals. One that does not has no LD.
+        self.polymorphic: Bools = np.empty(count, dtype=bool)
+        self._hard_called = np.empty(count, dtype=bool)  # every genotype is 0, 1 or 2
+        self._counts_major = np.empty(count, dtype=bool)  # the allele that is counted is the major one
+        minor_counts: list[bytes] = []  # equal for variants in perfect LD, whichever allele each counts
+
+        for part in chunks(count, individuals, _IN_CACHE):
+            values = genotypes[part]
+            counts = values if values.dtype == np.int8 else np.nan_to_num(values, nan=-1).astype(np.int8)
+            lowest, total = counts.min(axis=1), counts.sum(axis=1, dtype=np.int32)
+            hard_called = (lowest >= 0) & (counts is values or (counts == values).all(axis=1))
+            major = total > individuals
+            self._hard_called[part], self._counts_major[part] = hard_called, major
+            self.mac[part] = np.minimum(total, 2 * individuals - total)
+            self.polymorphic[part] = lowest < counts.max(axis=1)
+            minor = np.abs(counts - 2 * major.astype(np.int8)[:, None], order="C")
+            minor_counts += minor.view(np.dtype((np.void, individuals))).ravel().tolist()
+            if not hard_called.all():
+                dosages = as_dosages(values[~hard_called])
+                deviations, mean = centred(dosages)
+                mac = np.minimum(mean, 2 - mean).ravel() * np.count_nonzero(~np.isnan(dosages), axis=1)
+                self.mac[part][~hard_called] = np.round(mac, 6)  # a mean of dosages is not exact
+                self.polymorphic[part][~hard_called] = np.nansum(deviations**2, axis=1) > _NO_VARIATION
+
+        number = dict(zip(minor_counts, range(count), strict=True))
+        self._perfect_ld = np.fromiter(map(number.__getitem__, minor_counts), np.intp, count)
+
+    def ld(self, snps: Ints, rows: Ints) -> LdMatrix:
+        """The LD of some polymorphic variants, given their indices within their group and their rows here."""
+        if not self._hard_called[rows].all():
+            return DosageLd.of(snps, as_dosages(self.genotypes[rows]))
+        # Of the SNPs in perfect LD, the group's first is the tag. So no result depends on the neighbouring groups.
+        _, first, which = np.unique(self._perfect_ld[rows], return_index=True, return_inverse=True)
+        first = first[which]
+        is_tag = first == np.arange(len(rows))
+        major = self._counts_major[rows]
+        sign = np.where(major == major[first], 1.0, -1.0)
+        return HardCallLd(snps, (is_tag.cumsum() - 1)[first], sign, self.genotypes, rows[is_tag])
+
+
+@dataclass(frozen=True, eq=False)
+class HardCallLd(LdMatrix):
+    """LD from allele counts of 0, 1 and 2, none of them missing. ``data`` holds the counts."""
+
+    @cached_property
+    def tag_matrix(self) -> Floats:
+        """Covariances as GGᵀ - ssᵀ / n, where s sums each row of G, scaled to correlations.
+
+        The products of whole counts are exact in single precision, which is twice as quick.
+        """
+        individuals = self.data.shape[1]
+        matrix: Floats | None = None
+        sums = np.zeros(len(self.rows))
+        for part in chunks(individuals, max(len(self.rows), 8), budget=_AT_ONCE):
+            counts = self.data[self.rows, part].astype(np.float32)
+            products = counts @ counts.T
+            matrix = products.astype(float) if matrix is None else matrix + products
+            sums += counts @ np.ones(counts.shape[1], dtype=np.float32)
+        assert matrix is not None
+        matrix -= sums[:, None] * (sums / individuals)
+        scale = 1 / np.sqrt(matrix.diagonal())
+        matrix *= scale
+        matrix *= scale[:, None]
+        return matrix
+
+    @cached_property
+    def tag_factor(self) -> Floats | None:
+        if len(self.rows) <= self.data.shape[1]:
+            return None
+        factor = self.data[self.rows].astype(float, copy=False)
+        factor -= factor.mean(axis=1, keepdims=True)
+        factor /= np.sqrt(np.einsum("ij,ij->i", factor, factor))[:, None]
+        return factor
+
+
+@dataclass(frozen=True, eq=False)
+class DosageLd(LdMatrix):
+    """LD from dosages, or from genotypes of which some are missing. ``data`` holds them, with NaN where missing.
+
+    Setting a missing genotype to the mean would shrink r. So each pair of SNPs is scaled over the individuals that
+    have both. In a group that is too large for that, each SNP is scaled by its call rate.
+    """
+
+    @cached_property
+    def _deviations(self) -> tuple[Floats, Bools]:
+        """The (u, n) genotypes less each SNP's mean, with 0 where missing; and which are not missing."""
+        deviations, _ = centred(self.data[self.rows])
+        called = ~np.isnan(deviations)
+        deviations[~called] = 0
+        return deviations, called
 
     @property
-    def people(self) -> int: ...
+    def semidefinite(self) -> bool:
+        return bool(self._deviations[1].all())
 
-    @property
-    def reference(self) -> VariantIndex:
-        """The variants, indexed for matching."""
+    @cached_property
+    def tag_matrix(self) -> Floats:
+        deviations, called = self._deviations
+        products = deviations @ deviations.T
+        if self.semidefinite:
+            scale = 1 / np.sqrt(products.diagonal())
+            return products * np.outer(scale, scale)
+        squares = deviations**2 @ called.T
+        return products / np.sqrt(np.maximum(squares * squares.T, np.finfo(float).tiny))
 
-    def read(self, rows: Ints) -> Array:
-        """A row for each of these variants: int8 counts with a negative number for a gap, or doubles with NaN."""
-
-
-class FrameGenotypes:
-    """Genotypes held in memory."""
-
-    def __init__(self, frame: pd.DataFrame, variants: pd.DataFrame | None) -> None:
-        if not isinstance(frame, pd.DataFrame):
-            raise PdcombineError("from_genotypes() takes a DataFrame, with a row a person and a column a SNP.")
-        if all(isinstance(dtype, np.dtype) and dtype.kind in "fiub" for dtype in frame.dtypes):
-            values = frame.to_numpy().T
-        else:
-            values = np.array([numbers(frame.iloc[:, i]) for i in range(frame.shape[1])])
-        wrong = ((values < 0) | (values > _LARGEST_DOSAGE)).any(axis=1)
-        if wrong.any():
-            raise PdcombineError(
-                f"Genotypes must count an allele, from 0 to 2, but those of {listing(frame.columns[wrong])} do not. "
-                "Mark missing ones as NaN, not -9 or -1, and keep only SNPs in the columns."
-            )
-        self._values = compact(values).copy()  # the caller may change the frame
-        self.people = len(frame)
-        described = pd.DataFrame({"snp": frame.columns}) if variants is None else _describe(frame.columns, variants)
-        self.reference = VariantIndex(described)
-
-    def read(self, rows: Ints) -> Array:
-        return self._values[rows]
-
-
-def _describe(ids: pd.Index, variants: pd.DataFrame) -> pd.DataFrame:
-    """The user's table of variants, with a row for each genotype column, in their order."""
-    if not isinstance(variants, pd.DataFrame):
-        raise PdcombineError("variants= must be a DataFrame with a row for each genotype column.")
-    described = describe_variants(variants)
-    labels = pd.Index(described["snp"])
-    numbered = list(range(len(ids)))
-    without_ids = labels.tolist() == numbered and sorted(ids, key=str) != numbered
-    if without_ids or labels.tolist() == ids.tolist():
-        return described.assign(snp=ids)
-    if not labels.is_unique or not ids.isin(labels).all():
-        raise PdcombineError(
-            f"variants= must have one row for each genotype column. Its ids are like {listing(labels)}, "
-            f"and the columns are like {listing(ids)}."
-        )
-    return described.iloc[labels.get_indexer(ids)].reset_index(drop=True)
+    @cached_property
+    def tag_factor(self) -> Floats | None:
+        count, individuals = len(self.rows), self.data.shape[1]
+        if count <= individuals or (count <= _PAIRWISE_UP_TO and not self.semidefinite):
+            return None
+        deviations, called = self._deviations
+        return deviations / np.sqrt(np.einsum("ij,ij->i", deviations, deviations) * called.mean(axis=1))[:, None]

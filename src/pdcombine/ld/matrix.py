@@ -1,108 +1,155 @@
-"""A matrix from the user, with or without labels, as a store of LD."""
+"""The LD matrix R of some SNPs, which holds their Pearson correlations, and its eigendecomposition.
 
-from collections import Counter
-from functools import cached_property
-from itertools import count, repeat
-from typing import Any
+SNPs in perfect LD have the same row of R up to its sign, so each set of them is stored once, as a *tag SNP*. Let E
+be the (SNPs, tags) matrix with ±1 in each SNP's tag column. Then R = E C Eᵀ, where C holds the tags' correlations,
+and EᵀE = M is the diagonal matrix of their multiplicities. If V Λ Vᵀ is the eigendecomposition of M^(1/2) C M^(1/2),
+then R = Q Λ Qᵀ with Q = E M^(-1/2) V. So merging these SNPs changes no result, and makes the matrix smaller.
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
-import pandas as pd
 
-from .. import notes
-from ..dependence.correlation import Piece, check_size
-from ..dependence.given import checked
-from ..errors import LdError
-from ..numerics import Bools, Floats, Ints
-from .source import Loader
+from ..diagnostics import Diagnostic, GroupError
+from ..numerics import MAX_MATRIX, Array, Floats, Ints
+from ..numerics.caching import cached_property
+
+TOO_MANY_SNPS = Diagnostic(
+    "too_many_snps", "more than {limit:,} SNPs in one LD matrix; split the group into loci, or thin its SNPs"
+)
+
+SMALLEST_EIGENVALUE = 1e-6  # a smaller one would magnify the rounding of z a thousandfold
 
 
-class Matrix:
-    """Its positions follow the order of its labels, so the order in which they were given changes nothing."""
+def check_size(snps: int, limit: int = MAX_MATRIX) -> None:
+    """Refuse a group that has too many SNPs, before its LD takes any memory."""
+    if snps > limit:
+        raise GroupError(TOO_MANY_SNPS.format(limit=limit))
 
-    def __init__(self, given: Any) -> None:
-        self.values = _square_numbers(given)
-        self.labels: list[object] | None = None
-        self.numbered = False  # its labels are only pandas' default 0, 1, 2, ...
-        if isinstance(given, pd.DataFrame):
-            rows = given.index.tolist()
-            columns = rows if given.columns.equals(given.index) else given.columns.tolist()
-            self._take_labels(rows, columns)
+
+class Eigendecomposition(NamedTuple):
+    """Some eigenvalues of an LD matrix, with their eigenvectors."""
+
+    values: Floats  # (r,) ascending
+    vectors: Floats  # an eigenvector in each of r columns
+    noise: float  # an eigenvalue up to this cannot be distinguished from 0
+
+
+@dataclass(frozen=True, eq=False)
+class LdMatrix:
+    """The LD of m SNPs, stored for their u tag SNPs. Nothing is computed until it is needed.
+
+    In this class ``data`` is a positive semidefinite correlation matrix. The subclasses compute the correlations
+    from genotypes, check a user's matrix, or condition on other SNPs.
+
+    A group's LD is a list of these, one for each chromosome, since chromosomes are independent.
+    """
+
+    snps: Ints  # (m,) the index of each SNP within its group
+    tag: Ints  # (m,) each SNP's tag, from 0 to u - 1
+    sign: Floats  # (m,) the correlation of each SNP with its tag, which is 1 or -1
+    data: Array
+    rows: Ints  # (u,) each tag's row of ``data``
+
+    @classmethod
+    def of(cls, snps: Ints, data: Array) -> Self:
+        """The LD of SNPs that each have a row of ``data``, and are each their own tag."""
+        return cls(snps, np.arange(len(snps)), np.ones(len(snps)), data, np.arange(len(snps)))
 
     def __len__(self) -> int:
-        return len(self.values)
-
-    def find(self, ids: list[object]) -> Ints:
-        """Each id's position, or -1. A label that the matrix has twice matches nothing."""
-        if self.labels is None:
-            return np.full(len(ids), -1)
-        if ids == self.labels and len(set(ids)) == len(ids):  # as is usual for a group's own matrix
-            return self._order.argsort()
-        ordered = map(self.labels.__getitem__, self._order.tolist())
-        position = dict(zip(ordered, count()))
-        if len(position) < len(self):
-            position |= {label: -1 for label, times in Counter(self.labels).items() if times > 1}
-        return np.fromiter(map(position.get, ids, repeat(-1)), np.intp, len(ids))
-
-    def rows_of(self, ids: list[object]) -> Ints:
-        """Each id's row of ``values``, or -1."""
-        return np.append(self._order, -1)[self.find(ids)]
-
-    def is_blank(self, positions: Ints) -> Bools:
-        """Whether each of these SNPs has no correlation with any other, as one without variation."""
-        return np.count_nonzero(~np.isnan(self.values[self._order[positions]]), axis=1) < min(2, len(self))
-
-    def loader(self, sets: list[Ints]) -> Loader:
-        return self._load
-
-    def _take_labels(self, rows: list[object], columns: list[object]) -> None:
-        default = list(range(len(rows)))
-        alike = rows == columns or list(map(str, rows)) == list(map(str, columns))
-        self.labels = rows
-        self.numbered = alike and rows == default
-        if alike or columns == default:
-            return
-        place = {label: i for i, label in enumerate(columns)}
-        if len(place) == len(rows) and place.keys() == set(rows):
-            self.values = self.values[:, [place[label] for label in rows]]
-        elif rows == default:
-            self.labels = columns
-        else:
-            raise LdError(notes.MIXED_LABELS)
+        return len(self.snps)
 
     @cached_property
-    def _order(self) -> Ints:
-        """The row of the matrix at each position."""
-        if self.labels is None or self.numbered:
-            return np.arange(len(self))
-        text = list(map(str, self.labels))
-        return np.array(sorted(range(len(text)), key=text.__getitem__), dtype=np.intp)
+    def tag_matrix(self) -> Floats:
+        """C, the (u, u) correlations of the tags."""
+        return self.data if len(self.rows) == len(self.data) else self.data[np.ix_(self.rows, self.rows)]
 
-    def _load(self, positions: Ints) -> list[Piece]:
-        check_size(len(positions))
-        matrix = self.at(positions)
-        places = np.arange(len(positions))
-        if np.isnan(matrix[0]).any():  # a SNP without variation has no correlation with any other
-            blank = np.isnan(matrix)
-            np.fill_diagonal(blank, True)
-            places = places[~(blank.all(axis=1) & blank.all(axis=0))]
-            matrix = matrix[np.ix_(places, places)]
-        return [Piece(places, checked(matrix))] if len(places) else []
+    @cached_property
+    def tag_factor(self) -> Floats | None:
+        """A (u, n) matrix F with C = F Fᵀ, if there is one with n < u, as there is for more tags than individuals."""
+        return None
 
-    def at(self, positions: Ints) -> Floats:
-        rows = self._order[positions]
-        if len(rows) == len(self):  # two takes are the quicker way, but copy whole rows
-            return self.values.take(rows, axis=0).take(rows, axis=1).astype(float, copy=False)
-        return self.values[np.ix_(rows, rows)].astype(float, copy=False)
+    @property
+    def semidefinite(self) -> bool:
+        """Whether it is certain that no eigenvalue is negative."""
+        return True
 
+    def noise(self, eigenvalues: Floats) -> float:
+        """The size up to which these ascending eigenvalues cannot be distinguished from 0. It may raise GroupError.
 
-def _square_numbers(given: Any) -> Floats:
-    framed = isinstance(given, pd.DataFrame)
-    try:
-        values = given.to_numpy() if framed else np.asarray(given)
-        if values.dtype.kind != "f":
-            values = given.to_numpy(float, na_value=np.nan) if framed else values.astype(float)
-    except (TypeError, ValueError):
-        values = np.empty(0)
-    if values.ndim != 2 or values.shape[0] != values.shape[1]:
-        raise LdError(notes.NOT_A_MATRIX.format(kind=type(given).__name__))
-    return values
+        Errors in the entries move a zero eigenvalue either way, so the most negative one shows their size.
+        """
+        return max(SMALLEST_EIGENVALUE, -2 * eigenvalues[0])
+
+    def is_indefinite(self, eigenvalues: Floats) -> bool:
+        """Whether setting the negative eigenvalues to 0 changes the matrix by more than its user would expect."""
+        return False
+
+    def subset(self, which: Ints) -> Self:
+        """The LD of some of the m SNPs, given by their ascending indices."""
+        if len(which) == len(self):
+            return self
+        present = np.zeros(len(self.rows), dtype=bool)
+        present[self.tag[which]] = True
+        tags = present.nonzero()[0]
+        tag = (present.cumsum() - 1)[self.tag[which]]
+        subset = replace(self, snps=self.snps[which], tag=tag, sign=self.sign[which], rows=self.rows[tags])
+        if "tag_matrix" in vars(self):  # it has been computed, so cut it down
+            vars(subset)["tag_matrix"] = self.tag_matrix.take(tags, axis=0).take(tags, axis=1)
+        return subset
+
+    def expand(self, by_tag: Floats) -> Floats:
+        """Turn a matrix with a row for each tag into one with a row for each SNP. This multiplies it by E."""
+        return by_tag[self.tag] * self.sign[:, None]
+
+    def tag_rows(self, tags: slice | Ints) -> Floats:
+        """Some rows of C, without forming C if it has a factor."""
+        return self.tag_matrix[tags] if self.tag_factor is None else self.tag_factor[tags] @ self.tag_factor.T
+
+    def correlations(self, which: Ints) -> Floats:
+        """Some rows of R: the correlations of these SNPs with all m."""
+        return self.tag_rows(self.tag[which])[:, self.tag] * self.sign * self.sign[which, None]
+
+    def variance_of_sum(self, weights: Floats) -> float:
+        """Variance of the weighted sum Σ wᵢzᵢ under the null, wᵀRw, with R's negative eigenvalues set to 0."""
+        by_tag = np.bincount(self.tag, weights * self.sign)
+        if self.tag_factor is not None:
+            return float(np.sum((by_tag @ self.tag_factor) ** 2))
+        if self.semidefinite:
+            return float(by_tag @ self.tag_matrix @ by_tag)
+        values, vectors, _ = self.eigendecomposition
+        return float(np.maximum(values, 0) @ (by_tag @ vectors) ** 2)
+
+    @cached_property
+    def eigendecomposition(self) -> Eigendecomposition:
+        """Λ and M^(-1/2) V, which has a row for each tag. `expand` turns it into Q."""
+        values, vectors = np.linalg.eigh(self._smaller_gram_matrix())
+        if self.tag_factor is not None:  # the vectors are those of Fᵀ M F; F maps them to those of the tags
+            first = values.searchsorted(SMALLEST_EIGENVALUE, side="right")
+            values, vectors = values[first:], vectors[:, first:]
+            return Eigendecomposition(values, self.tag_factor @ (vectors / np.sqrt(values)), SMALLEST_EIGENVALUE)
+        vectors /= self._root_of_multiplicity[:, None]
+        return Eigendecomposition(values, vectors, min(self.noise(values), values[-1] / 2))
+
+    @cached_property
+    def eigenvalues(self) -> Floats:
+        """Λ, ascending. Without the eigenvectors it takes under half the time."""
+        values = np.linalg.eigvalsh(self._smaller_gram_matrix())
+        self.noise(values)  # for its check
+        return values
+
+    @cached_property
+    def _root_of_multiplicity(self) -> Floats:
+        return np.sqrt(np.bincount(self.tag))
+
+    def _smaller_gram_matrix(self) -> Floats:
+        """M^(1/2) C M^(1/2), or Fᵀ M F if there is a factor. Both have the non-zero eigenvalues of R."""
+        if self.tag_factor is not None:
+            weighted = self.tag_factor * self._root_of_multiplicity[:, None]
+            return weighted.T @ weighted
+        if len(self.rows) == len(self):
+            return self.tag_matrix
+        weighted = self.tag_matrix * self._root_of_multiplicity
+        weighted *= self._root_of_multiplicity[:, None]
+        return weighted

@@ -12,7 +12,7 @@ from ..dependence.given import UNSIGNED, has_negative, looks_unsigned
 from ..dependence.mismatch import looks_few_sampled
 from ..errors import LdError, PdcombineError
 from ..numerics import Array, Floats, Ints
-from .matrix import Matrix
+from .labelled_matrix import Matrix
 from .source import Findings, Located, Placed, Rows, Source
 
 _EXAMPLES = 4  # one more than a message shows, so that it can end in "..."

@@ -14,7 +14,7 @@ from ..genomics.alleles import FLIPPED, AlleleMatch
 from ..genomics.variants import describe_variants
 from ..numerics.ragged import chunks
 from .features import FeatureSource
-from .genotypes import FrameGenotypes, Genotypes
+from .genotype_store import FrameGenotypes, Genotypes
 from .panel_source import PanelSource
 from .plink import PlinkFiles
 

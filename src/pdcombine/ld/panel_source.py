@@ -24,7 +24,7 @@ from ..genomics.variants import UNKNOWN_CHROMOSOME, describe_variants
 from ..numerics import MAX_MATRIX, Array, Floats, Ints
 from .agreement import disagreements
 from .ancestry import other_ancestry
-from .genotypes import Genotypes
+from .genotype_store import Genotypes
 from .source import Findings, Loader, Located, Placed, Rows, Source
 
 _MOST_SNPS = 100_000  # in one group, when the panel has fewer people than a matrix may have rows
