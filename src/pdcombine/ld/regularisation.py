@@ -1,0 +1,97 @@
+"""Regularisation of LD that was estimated from a sample of individuals: its rules and their constants.
+
+Decorrelation divides by the square roots of the eigenvalues, and the smallest of these reflect only a few
+individuals. In a reference panel they are mostly sampling error. In the study itself they are real, but their z-scores
+are as far from normal as a few phenotypes are. So once the sample size is known, decorrelation has three more steps:
+
+1. Filters on minor allele count (MAC) and on GWAS sample size choose the SNPs, in `Regularisation.passes_filters`.
+2. Eigenvalue truncation keeps 90% of the variance of each LD block, in `decorrelation.decorrelate`.
+3. Variance inflation allows for the sampling error that is left, unless the LD is in-sample.
+
+The constants were chosen on simulated studies. docs/validation.md has the false-positive rates that they give.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from ..numerics import Bools, Floats
+
+MIN_MAC = 10  # with 5, decorrelation still gave far too many false positives at 2.5e-6
+MIN_SAMPLE_SIZE_RATIO = 0.7  # to the group's largest sample size, so that two SNPs share most of their individuals
+_MIN_IN_SAMPLE_MAF = 0.01  # minor allele frequency; below it, a few cases among the carriers skew a z-score
+_SUFFICIENT_MAC = 100  # however large the study; with 2% cases, 50 brought a false-positive rate of 0.19 to 0.054
+_VARIANCE_KEPT = 0.9
+_SAFE_RANK = 10  # up to this rank, a panel keeps false positives within twice nominal at 2.5e-6 without inflation
+_MOST_EXCESS_RANK = 30  # at a higher rank the panel overstates its eigenvalues, which is inflation enough
+_LARGE_PANEL = 350  # individuals
+_INFLATION_PER_INDIVIDUAL = 0.1  # times the sampling variance of r; on dense data it holds 2.5e-6 from a panel of 50
+_FALSE_LINK_RATE = 0.01  # the chance that any two independent SNPs of a group are taken to be in LD
+
+
+@dataclass(frozen=True)
+class Regularisation:
+    """What is known of the individuals behind some LD, and the regularisation that follows from it."""
+
+    sample_size: float | None = None  # n, from ld_n= or from the panel
+    in_sample: bool = False  # they are the individuals of the study
+    keep_variance: float | None = None  # as the caller gave it
+
+    @property
+    def variance_kept(self) -> float:
+        """The share of each LD block's variance that eigenvalue truncation keeps."""
+        return self.keep_variance or (1.0 if self.sample_size is None else _VARIANCE_KEPT)
+
+    @property
+    def active(self) -> bool:
+        """Whether the filters, the LD blocks and the inflation apply. ``keep_variance=1`` turns them off."""
+        return self.sample_size is not None and self.variance_kept < 1
+
+    @property
+    def sampling_variance(self) -> float:
+        """The largest variance of an estimated r about the study's own r: 1 / n, or 0 for in-sample or exact LD."""
+        return 0.0 if self.in_sample or self.sample_size is None else 1 / self.sample_size
+
+    @property
+    def modelled_variance(self) -> float:
+        """The `sampling_variance` for which decorrelation allows, which is 0 without regularisation."""
+        return self.sampling_variance if self.active else 0.0
+
+    @property
+    def min_mac(self) -> float:
+        """The minor allele count that a SNP needs: 10, and for in-sample LD also a MAF of 1% or a count of 100."""
+        assert self.sample_size is not None
+        for_maf = 2 * self.sample_size * _MIN_IN_SAMPLE_MAF if self.in_sample else 0
+        return min(max(for_maf, MIN_MAC), _SUFFICIENT_MAC)
+
+    def passes_filters(self, has_ld: Bools, mac: Floats, sample_size: Floats | None) -> Bools:
+        """The MAC filter and the sample-size filter: which SNPs have z-scores that are correlated as the LD says.
+
+        All arrays are (traits, SNPs), for one group. ``mac`` is counted in the individuals behind the LD, and
+        ``sample_size`` is that of each SNP's test; both may be NaN. A SNP that only some cohorts of a meta-analysis
+        measured is less correlated with its neighbours than the LD says. Neither filter looks at z, and a group of
+        one SNP needs none.
+        """
+        if not self.active or np.count_nonzero(has_ld[0]) == 1:
+            return has_ld
+        passes = has_ld & ~(mac < self.min_mac)
+        if sample_size is not None:
+            known = np.where(has_ld & (sample_size > 0), sample_size, 0)
+            passes &= known >= MIN_SAMPLE_SIZE_RATIO * known.max(axis=1, keepdims=True)
+        return passes
+
+    def significant_r(self, pairs: int) -> float:
+        """The smallest |r| that Fisher's z test can tell from 0, with Bonferroni's correction for so many pairs."""
+        assert self.sample_size is not None
+        return np.tanh(-scipy.special.ndtri(_FALSE_LINK_RATE / max(2 * pairs, 1)) / np.sqrt(self.sample_size - 3))
+
+    def block_inflation(self, rank: int) -> float:
+        """The variance of the decorrelated z-scores of a block of this rank: 1 + clip(rank - 10, 0, 30) / 2n."""
+        return 1 + min(max(rank - _SAFE_RANK, 0), _MOST_EXCESS_RANK) * self.modelled_variance / 2
+
+    @property
+    def small_panel_inflation(self) -> float:
+        """A further variance factor, 1 + (350 - n) / 10n: a panel of under 350 also misses LD between its blocks."""
+        shortfall = max(_LARGE_PANEL - (self.sample_size or 0), 0)
+        return 1 + _INFLATION_PER_INDIVIDUAL * shortfall * self.modelled_variance
