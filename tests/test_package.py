@@ -1,6 +1,8 @@
 """The package as a whole: its names, layers, help, types and imports."""
 
 import ast
+import importlib
+import pkgutil
 import re
 import subprocess
 import sys
@@ -10,27 +12,22 @@ import pandas as pd
 import pytest
 
 import pdcombine
-from pdcombine import notes
+from pdcombine.diagnostics import Diagnostic, Severity
 from pdcombine.engine.options import Options
 from pdcombine.methods import METHODS
 
 SOURCE = Path(pdcombine.__file__).parent
 LAYERS = [
-    *(
-        "errors",
-        "numerics",
-        "diagnostics",
-        "notes",
-        "threads",
-        "methods",
-        "dependence",
-        "columns",
-        "genomics",
-        "io",
-        "frames",
-    ),
+    *("errors", "numerics", "diagnostics", "threads", "methods", "columns", "genomics", "io", "frames"),
     *("ld", "gene_sets", "engine", "plot", "accessor", "dask", "__init__"),
 ]
+MATHEMATICS = {
+    "numerics": "*",
+    "methods": "*",
+    "ld": "matrix genotypes user_matrix regularisation decorrelation mismatch conditional_analysis correlated_null "
+    "monte_carlo importance_sampling group",
+    "gene_sets": "regression membership robust coexpression competitive_test",
+}
 
 
 def python(script):
@@ -47,8 +44,14 @@ def test_no_layer_imports_one_above_it():
 
 
 def test_the_mathematics_needs_no_pandas():
-    for layer in "numerics", "methods", "dependence":
-        assert [path for path in (SOURCE / layer).glob("*.py") if "import pandas" in code_of(path)] == []
+    paths = [
+        path
+        for layer, names in MATHEMATICS.items()
+        for name in names.split()
+        for path in SOURCE.glob(f"{layer}/{name}.py")
+    ]
+    assert len(paths) > 30
+    assert [path for path in paths if "import pandas" in code_of(path)] == []
 
 
 def code_of(path):
@@ -72,10 +75,20 @@ def test_no_module_uses_a_private_name_of_another():
     assert {path.name: names for path in used if (names := used[path] & ours - defined[path])} == {}
 
 
+def all_notes():
+    modules = (importlib.import_module(each.name) for each in pkgutil.walk_packages(pdcombine.__path__, "pdcombine."))
+    found = {each for module in modules for each in vars(module).values() if isinstance(each, Diagnostic)}
+    return [each for each in found if each.severity <= Severity.NOTE]
+
+
+def test_each_note_has_its_own_code():
+    assert len({note.code for note in all_notes()}) == len(all_notes())
+
+
 def test_the_manual_lists_every_note_and_no_other():
     rows = (Path(__file__).parents[1] / "docs/notes.md").read_text(encoding="utf-8").splitlines()
     openings = [each for row in rows if row.startswith("| `") for each in re.findall("`(.*?)`", row.split(" | ")[0])]
-    texts = [text for name, text in vars(notes).items() if name.isupper()]
+    texts = [note.text for note in all_notes()]
     assert [text for text in texts if not text.startswith(tuple(openings))] == []
     assert [each for each in openings if not any(text.startswith(each) for text in texts)] == []
 

@@ -14,9 +14,9 @@ from .io.gene_files import read_genes
 from .io.gene_set_files import read_gene_sets, read_gmt
 from .io.magma_files import read_annotation, read_magma, read_magma_correlation, write_magma
 from .io.sumstats import read_sumstats
-from .ld.from_file import read_ld
-from .ld.haplotypes import ld_from_haplotypes
-from .ld.panel import Panel
+from .ld.sources.haplotypes import ld_from_haplotypes
+from .ld.sources.panel import Panel
+from .ld.sources.read_ld import read_ld
 
 __version__ = "0.3.0"
 __all__ = [

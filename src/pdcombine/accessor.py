@@ -26,7 +26,7 @@ from .engine.signals import find_signals
 from .frames.inputs import Column, ColumnOptions, Columns, column_roles
 from .gene_sets.enrich import enrich
 from .gene_sets.options import EnrichOptions
-from .ld.panel import Panel
+from .ld.sources.panel import Panel
 from .methods import METHODS
 from .methods.base import RankMethod
 from .plot import Plots
@@ -112,8 +112,10 @@ class Backend(Protocol):
 
 
 class _InPandas:
-    run = staticmethod(run)
     adjust = staticmethod(adjust)
+
+    def run(self, data: Any, call: Call) -> pd.DataFrame:
+        return run(data, call).reported()
 
     def layout(self, data: Any) -> object:
         return data

@@ -6,7 +6,7 @@ partition, and each partition goes through the usual driver. The rows of the res
 """
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from operator import itemgetter
 from typing import Any, NoReturn
@@ -16,10 +16,11 @@ import pandas as pd
 from .accessor import register
 from .columns.families import family_marker_columns
 from .columns.names import SETS_OF_SNPS, named_like
+from .diagnostics import Diagnostics, Severity, warning
 from .engine.adjust import ADDED_COLUMNS, Adjustment, adjust
 from .engine.call import Call
 from .engine.driver import run
-from .errors import OptionError, PdcombineError, PdcombineWarning, import_extra, listing, warn
+from .errors import OptionError, PdcombineError, PdcombineWarning, import_extra, listing
 from .frames.grouping import grouping_of
 from .frames.inputs import columns_read, find_traits
 
@@ -54,18 +55,18 @@ class _OnDask:
 
     def run(self, data: Any, call: Call) -> pd.DataFrame:
         by_study = ["weights"] if call.across_columns else []
-        _refuse_by_position([name for name in call.inputs.by_row_order() if name not in by_study])
+        _refuse_by_position([name for name in call.columns.by_row_order() if name not in by_study])
         frame, keys = _unpack(data)
-        told: list[str] = []
-        meta = run(keys.apply(frame._meta), call, told.append)
-        for message in told:
-            warn(message)
+        ld = None if call.ld is None else call.ld.for_unordered_rows()
+        call = replace(call, ld=ld, progress=bool(call.progress))
+        dry_run = run(keys.apply(frame._meta), call)
+        meta, warned = dry_run.reported(), dry_run.diagnostics.warnings()
 
         if not call.across_columns:
-            used = columns_read(grouping_of(keys.apply(frame._meta)), call.inputs) | set(keys.columns)
+            used = columns_read(grouping_of(keys.apply(frame._meta)), call.columns) | set(keys.columns)
             frame = _with_whole_groups(_narrowed(frame, used), keys, call)
         shared = _dask.delayed(call, traverse=False)  # one copy in the graph, however large its LD
-        result = frame.map_partitions(_combine, keys, shared, told, meta=meta, clear_divisions=True)
+        result = frame.map_partitions(_combine, keys, shared, warned, meta=meta, clear_divisions=True)
         if keys.columns and data.sort and call.methods:
             result = result.repartition(npartitions=1).map_partitions(_sort, len(keys.columns), meta=meta)
         return result
@@ -176,21 +177,26 @@ def _refuse_by_position(options: list[str]) -> None:
         raise OptionError(f"On Dask, give {options[0]}= as the name of a column.")
 
 
-def _combine(part: pd.DataFrame, keys: _Keys, call: Call, told: list[str]) -> pd.DataFrame:
-    return run(keys.apply(part), call, lambda message: None if message in told else _tell(message))
+def _combine(part: pd.DataFrame, keys: _Keys, call: Call, warned: list[str]) -> pd.DataFrame:
+    """The call on one partition. The warnings in ``warned`` have been given when the graph was built.
 
+    That no row matches the LD is no error here, since other partitions may. Every partition words its notes alike, so
+    that Python shows that warning once.
+    """
+    result = run(keys.apply(part), call)
+    found = [each for each in result.diagnostics if each.severity is Severity.WARNING and each.text not in warned]
+    if len(result.diagnostics.noted(Severity.NOTE)):
+        found.append(warning("some_notes", "Some groups have a note; see the `note` column."))
+    for each in {each.text: each for each in found}.values():
+        try:
+            import distributed
 
-def _tell(message: str) -> None:
-    """Warn, from a cluster's worker as well as from a thread."""
-    try:
-        from distributed import get_worker
-        from distributed import warn as warn_the_client
-
-        get_worker()
-    except (ImportError, ValueError):
-        warn(message)
-    else:
-        warn_the_client(message, PdcombineWarning)
+            distributed.get_worker()
+        except (ImportError, ValueError):
+            Diagnostics([each]).report()
+        else:  # on a cluster, the warning has to be sent to the client
+            distributed.warn(each.text, PdcombineWarning)
+    return result.frame
 
 
 def _sort(result: pd.DataFrame, keys: int) -> pd.DataFrame:

@@ -2,12 +2,9 @@
 
 import difflib
 import importlib
-import inspect
-import warnings
 from collections.abc import Iterable
 from itertools import islice
 from numbers import Real
-from pathlib import Path
 from types import ModuleType
 from typing import TypeGuard, cast
 
@@ -25,23 +22,8 @@ class OptionError(PdcombineError, TypeError):
     """An argument that the call does not take, or would not use."""
 
 
-class LdError(PdcombineError):
-    """A fault in one group's LD. Within a call it becomes that group's note."""
-
-
 class PdcombineWarning(UserWarning):
     """Something to know about a result before relying on it. See also its ``note`` column."""
-
-
-def warn(message: str) -> None:
-    """Give a PdcombineWarning that points at the caller's own line."""
-    package = Path(__file__).parent
-    frame = inspect.currentframe()
-    level = 1
-    while frame is not None and Path(frame.f_code.co_filename).is_relative_to(package):
-        frame = frame.f_back
-        level += 1
-    warnings.warn(message, PdcombineWarning, stacklevel=level)
 
 
 def listing(items: Iterable[object], most: int = 3) -> str:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager, nullcontext
 from functools import cache
-from threading import Event, Lock
+from threading import Event, Lock, local
 from typing import TYPE_CHECKING, TypeVar
 
 from .errors import PdcombineError, is_number
@@ -18,6 +18,7 @@ Job = TypeVar("Job")
 Result = TypeVar("Result")
 
 _QUIET_SECONDS = 2  # work that ends sooner shows no bar unless one is asked for
+_THREAD = local()
 _POLL_SECONDS = 0.1  # a wait without a timeout is deaf to a notebook's interrupt on Windows
 
 
@@ -36,7 +37,7 @@ def thread_count(workers: object) -> int:
 
 @contextmanager
 def progress_bar(total: int, progress: bool | None) -> Iterator[Callable[[int], object]]:
-    """Gives the function that counts finished groups."""
+    """Show a progress bar over ``total`` groups, and give the function that advances it."""
     from tqdm import tqdm
 
     watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
@@ -48,21 +49,37 @@ def progress_bar(total: int, progress: bool | None) -> Iterator[Callable[[int], 
 
 @contextmanager
 def in_threads(
-    work: Callable[[Job], Result], jobs: Iterable[Job], workers: int, stop: Event, groups: int
+    work: Callable[[Job], Result], jobs: Iterable[Job], workers: int, groups: int
 ) -> Iterator[Iterator[Result]]:
-    """Gives the jobs' results as they come. ``stop`` is set on leaving, so that an interrupt ends the threads too."""
+    """Run ``work`` on each job, and give the results as they come. ``groups`` is the number of groups in all jobs.
+
+    Leaving the context, as an interrupt does, ends each thread at its next `check_interrupt`.
+    """
     # Matrices of a gene's size decompose several times faster on one BLAS thread than on many.
     limited = groups > 1
     with _ONE_BLAS_THREAD if limited else nullcontext():
         if workers == 1:
             yield map(work, jobs)
             return
-        pool = ThreadPoolExecutor(workers, "pdcombine", _one_openmp_thread if limited else None)
+        interrupted = Event()
+
+        def start_thread() -> None:
+            _THREAD.interrupted = interrupted
+            if limited:  # a BLAS that is built on OpenMP takes its limit from the calling thread
+                _controller().limit(limits=1, user_api="openmp")
+
+        pool = ThreadPoolExecutor(workers, "pdcombine", start_thread)
         try:
             yield _as_they_finish((pool.submit(work, job) for job in jobs), workers)
         finally:
-            stop.set()
+            interrupted.set()
             pool.shutdown(wait=False, cancel_futures=True)
+
+
+def check_interrupt() -> None:
+    """End a worker thread whose call has been interrupted. Python itself interrupts only the main thread."""
+    if hasattr(_THREAD, "interrupted") and _THREAD.interrupted.is_set():
+        raise KeyboardInterrupt
 
 
 def _as_they_finish(futures: Iterator[Future[Result]], most_pending: int) -> Iterator[Result]:
@@ -82,7 +99,7 @@ def _as_they_finish(futures: Iterator[Future[Result]], most_pending: int) -> Ite
 
 
 class _OneBlasThread:
-    """The limit is the whole process's, so of several calls at once the first sets it and the last lifts it."""
+    """Holds BLAS to one thread. The limit is process-wide: the first concurrent call sets it, the last lifts it."""
 
     def __init__(self) -> None:
         self._lock = Lock()
@@ -102,11 +119,6 @@ class _OneBlasThread:
 
 
 _ONE_BLAS_THREAD = _OneBlasThread()
-
-
-def _one_openmp_thread() -> None:
-    """A BLAS that is built on OpenMP takes its limit from the thread that calls it. This one ends with its thread."""
-    _controller().limit(limits=1, user_api="openmp")
 
 
 @cache

@@ -20,7 +20,7 @@ from scipy import special
 from threadpoolctl import threadpool_limits
 
 import pdcombine
-from pdcombine.ld.panel import source_of_panel
+from pdcombine.ld.sources.panel import source_of_panel
 from tests import dense, simulate
 from tests.benchmarks.measure import main, report, seconds, sized
 from tests.reference import twin
@@ -230,7 +230,7 @@ def opening():
 
     def open_and_match():
         os.utime(f"{prefix}.bim")  # so that the files are indexed anew
-        source_of_panel(pdcombine.Panel.from_plink(prefix)).genotypes.reference.match(variants)
+        source_of_panel(pdcombine.Panel.from_plink(prefix)).genotypes.index.match(variants)
 
     base, ours = seconds(lambda: pd.read_csv(f"{prefix}.bim", sep="\t", header=None), open_and_match)
     report("time", ours / base, 3, detail=f"read_csv {base:.2f} s")

@@ -249,7 +249,7 @@ def test_a_gene_whose_second_test_fails_is_of_no_signal(monkeypatch):
     def fail(*_):
         raise np.linalg.LinAlgError("no convergence")
 
-    monkeypatch.setattr("pdcombine.engine.ld_loop.condition", fail)
+    monkeypatch.setattr("pdcombine.ld.group.condition", fail)
     with pytest.warns(PdcombineWarning, match="no convergence"):
         found = study({CAUSE: 20, SECOND: 14})[0].groupby("gene").pcomb.signals(ld=OWN)
     assert (found["pvalue"] < 2.5e-6).sum() > 2

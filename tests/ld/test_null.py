@@ -7,7 +7,7 @@ from pandas.testing import assert_frame_equal
 from scipy.stats import norm
 
 import pdcombine
-from pdcombine.dependence.model import Model
+from pdcombine.ld.monte_carlo import NullModel
 from pdcombine.methods import METHODS
 from tests import simulate
 from tests.calibration import simulator
@@ -118,7 +118,7 @@ def test_groups_that_are_simulated_together_get_what_they_would_alone(options):
 
 def test_a_failure_in_one_simulation_stops_no_other(monkeypatch):
     snps = SNPS.drop([0, 13, 26, 39])  # so that each gene has LD of its own
-    genes, axes = simulate.unsigned(snps).groupby("gene"), vars(Model)["axes"]
+    genes, axes = simulate.unsigned(snps).groupby("gene"), vars(NullModel)["principal_axes"]
     expected = genes.pcomb.art(k=3, ld=LD)
 
     def failing(model):
@@ -126,7 +126,7 @@ def test_a_failure_in_one_simulation_stops_no_other(monkeypatch):
             raise np.linalg.LinAlgError("no convergence")
         return axes.__get__(model)
 
-    monkeypatch.setattr(Model, "axes", property(failing))
+    monkeypatch.setattr(NullModel, "principal_axes", property(failing))
     with pytest.warns(pdcombine.PdcombineWarning, match="no convergence"):
         result = genes.pcomb.art(k=3, ld=LD)
     assert result["pvalue"].isna().tolist() == [False, False, False, True]

@@ -16,7 +16,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 from threadpoolctl import threadpool_info
 
-from pdcombine.engine import ld_loop
+from pdcombine.ld import passes
 from pdcombine.threads import thread_count
 from tests import simulate
 from tests.calibration.panels import pathway_rates
@@ -30,13 +30,13 @@ LONG = WIDE.melt([*VARIANTS, "gene"], var_name="trait", value_name="z")
 
 
 def test_each_set_of_snps_is_loaded_once(monkeypatch):
-    loads, analyse = [], ld_loop.analyse
+    loads, analyse = [], passes.analyse_group
 
     def counted(scores, *rest):
-        loads.append(scores.z.shape[1])
+        loads.append(scores.shape[1])
         return analyse(scores, *rest)
 
-    monkeypatch.setattr(ld_loop, "analyse", counted)
+    monkeypatch.setattr(passes, "analyse_group", counted)
     long = LONG.groupby(["gene", "trait"]).pcomb.art(k=3, ld=PANEL)
     wide = WIDE.groupby("gene").pcomb.art(k=3, ld=PANEL, z=list("abc"))
     assert loads == [10] * 40
@@ -49,8 +49,8 @@ def test_either_direction_is_one_load_and_twice_the_stronger_side(monkeypatch):
     genes = WIDE[:60].groupby("gene")
     combine = partial(genes.pcomb.combine, ["art", "fisher"], z=["a", "c"], ld=PANEL, decorrelate=False)
     up, down = combine(direction="up"), combine(direction="down")
-    loads, analyse = [], ld_loop.analyse
-    monkeypatch.setattr(ld_loop, "analyse", lambda *arguments: loads.append(1) or analyse(*arguments))
+    loads, analyse = [], passes.analyse_group
+    monkeypatch.setattr(passes, "analyse_group", lambda *arguments: loads.append(1) or analyse(*arguments))
     either = combine(direction="either")
     assert len(loads) == 6
     is_down = down["pvalue"] < up["pvalue"]
@@ -63,8 +63,8 @@ def test_either_direction_is_one_load_and_twice_the_stronger_side(monkeypatch):
 
 @pytest.mark.slow
 def test_a_batch_of_small_genes_holds_few_genotypes(monkeypatch):
-    held, work = [], ld_loop._work_through
-    monkeypatch.setattr(ld_loop, "_work_through", lambda batch, **rest: held.append(len(batch)) or work(batch, **rest))
+    held, work = [], passes._analyse_tile
+    monkeypatch.setattr(passes, "_analyse_tile", lambda tile, **rest: held.append(len(tile.sets)) or work(tile, **rest))
     large = as_panel(np.tile(COUNTS.astype(np.int8), (1000, 1)))
     for panel in PANEL, large:
         WIDE.groupby("gene").pcomb.chisq(z="a", ld=panel, decorrelate=False)
@@ -126,10 +126,10 @@ def test_openmp_is_held_to_one_thread_in_each_worker():
     if not (library := ctypes.util.find_library("gomp")):
         pytest.skip("there is no OpenMP library")
     script = f"""
-import ctypes, threading
+import ctypes
 from pdcombine.threads import in_threads
 limit = ctypes.CDLL({library!r}).omp_get_max_threads
-with in_threads(lambda _: limit(), range(8), 2, threading.Event(), 8) as seen:
+with in_threads(lambda _: limit(), range(8), 2, 8) as seen:
     print(max(seen), limit())
 """
     output = subprocess.check_output([sys.executable, "-c", script], env={**os.environ, "OMP_NUM_THREADS": "4"})

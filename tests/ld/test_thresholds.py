@@ -13,12 +13,14 @@ from scipy.sparse.csgraph import connected_components
 
 import pdcombine
 from pdcombine import Panel
-from pdcombine.dependence.blocks import linked_blocks
-from pdcombine.dependence.correlation import Spectrum
-from pdcombine.dependence.estimate import correlation_of
-from pdcombine.dependence.mismatch import contradicts
 from pdcombine.genomics.lookup import fingerprints
-from pdcombine.ld import ancestry
+from pdcombine.ld.decorrelation import ld_blocks
+from pdcombine.ld.genotypes import VariantSummary, compact
+from pdcombine.ld.matrix import Eigendecomposition
+from pdcombine.ld.mismatch import contradicts_ld
+from pdcombine.ld.regularisation import Regularisation
+from pdcombine.ld.sources.panel import source_of_panel
+from pdcombine.ld.sources.panel_checks import hudson_terms, jackknife_margin
 from tests import simulate
 from tests.ld.test_panel import COUNTS, VARIANTS, panel_of, study
 
@@ -30,6 +32,11 @@ def told(call, *arguments, **options):
     return " ".join(str(each.message) for each in caught)
 
 
+def ld_of(genotypes):
+    summary = VariantSummary(compact(genotypes))
+    return summary.ld(*[np.flatnonzero(summary.polymorphic)] * 2)
+
+
 def pair(r):
     return np.array([[1, r], [r, 1]])
 
@@ -39,17 +46,17 @@ def test_fst_and_its_margin_are_hudsons_and_the_jackknifes():
     counts = rng.binomial(2, rng.uniform(0.1, 0.9, 60), (40, 60)).astype(float)
     counts[rng.random(counts.shape) < 0.1] = np.nan
     own, blocks = rng.uniform(0.1, 0.9, 60), np.arange(60) % 6
-    found = ancestry._frequencies_in(panel_of(counts)._genotypes, np.arange(60))
+    found = source_of_panel(panel_of(counts)).allele_frequencies(np.arange(60))
     np.testing.assert_allclose(found, [np.nanmean(counts, axis=0) / 2, 2 * (~np.isnan(counts)).sum(axis=0)])
 
     def fst(kept):
         p, q, n = np.minimum(own, 1 - own)[kept], np.minimum(found[0], 1 - found[0])[kept], found[1][kept]
         return ((p - q) ** 2 - q * (1 - q) / (n - 1)).sum() / (p + q - 2 * p * q).sum()
 
-    between, total = ancestry._hudson_terms(own, *found)
+    between, total = hudson_terms(own, *found)
     assert between.sum() / total.sum() == pytest.approx(fst(blocks >= 0))
     pseudo_values = [6 * fst(blocks >= 0) - 5 * fst(blocks != each) for each in range(6)]
-    assert ancestry._margin(between, total, blocks) == pytest.approx(stats.t.ppf(0.975, 5) * stats.sem(pseudo_values))
+    assert jackknife_margin(between, total, blocks) == pytest.approx(stats.t.ppf(0.975, 5) * stats.sem(pseudo_values))
 
 
 @pytest.mark.parametrize(
@@ -188,7 +195,7 @@ def test_a_contradiction_is_what_its_formula_says(sampling_variance):
 
     expected = list(map(plainly, z.T, unshared))
     assert 0.02 < np.mean(expected) < 0.9
-    found = contradicts(Spectrum(values, vectors, 1e-3), z, vectors.T @ z, sampling_variance, unshared)
+    found = contradicts_ld(Eigendecomposition(values, vectors, 1e-3), z, sampling_variance, unshared)
     assert found.tolist() == expected
 
 
@@ -196,11 +203,12 @@ def test_a_contradiction_is_what_its_formula_says(sampling_variance):
 def test_blocks_are_the_components_of_the_significant_correlations(people, snps):
     rng = np.random.default_rng(0)
     counts = simulate.genotypes(people, snps, rng, switch=0.1)[:, rng.permutation(snps)]
-    varying, correlation = correlation_of(counts.T)
+    correlation = ld_of(counts.T)
+    varying = correlation.snps
     least = np.tanh(stats.norm.isf(0.01 / (len(varying) * (len(varying) - 1))) / np.sqrt(people - 3))
     _, block = connected_components(np.abs(np.corrcoef(counts[:, varying].T)) > least)
     expected = [np.flatnonzero(block == each).tolist() for each in np.flatnonzero(np.bincount(block) > 1)]
-    assert sorted(each.tolist() for each in linked_blocks(correlation, people)) == sorted(expected)
+    assert sorted(each.tolist() for each in ld_blocks(correlation, Regularisation(people))) == sorted(expected)
 
 
 @pytest.mark.parametrize("kind", ["counts", "dosages", "gaps"])
@@ -209,7 +217,7 @@ def test_the_smaller_side_of_the_genotypes_is_decomposed(kind, snps):
     rng = np.random.default_rng(0)
     values = rng.binomial(2, 0.5, (snps, 30)) * (1.0 if kind == "counts" else 0.9)
     values[:, 0] = np.where((np.arange(snps) % 2 == 0) & (kind == "gaps"), np.nan, values[:, 0])
-    _, correlation = correlation_of(values)
+    correlation = ld_of(values)
     assert len(correlation.eigenvalues) == min(snps, 30)
     if snps > 30:
         centred = np.nan_to_num(values - np.nanmean(values, axis=1, keepdims=True))
@@ -324,8 +332,8 @@ def test_a_contradiction_in_any_block_is_told():
 
 def test_snps_that_count_opposite_alleles_of_one_variant_are_copies():
     counts = simulate.genotypes(60, 1, np.random.default_rng(0))[:, 0]
-    _, correlation = correlation_of(np.array([counts, 2 - counts]))
-    assert (correlation.kind.tolist(), correlation.signs.tolist()) == ([0, 0], [1, -1])
+    correlation = ld_of(np.array([counts, 2 - counts]))
+    assert (correlation.tag.tolist(), correlation.sign.tolist()) == ([0, 0], [1, -1])
 
 
 def test_an_id_that_holds_a_null_byte_does_not_disturb_the_others():

@@ -5,7 +5,6 @@ import pytest
 from scipy import special, stats
 
 from pdcombine.numerics.normals import log_cdf, standard_normals
-from pdcombine.numerics.ragged import smallest_in_rows
 
 
 def test_the_draws_are_independent_and_normal():
@@ -28,11 +27,3 @@ def test_the_tabulated_tail(largest):
     found, truth = log_cdf(z), special.log_ndtr(z.astype(float))
     assert np.abs(found - truth).max() < 1.3e-7
     np.testing.assert_allclose(found, truth, rtol=2e-4, atol=1e-300)
-
-
-@pytest.mark.parametrize(("width", "count"), [(6, 6), (150, 1), (150, 5), (150, 75)])
-def test_the_smallest_of_rows_with_ties(width, count):
-    values = np.random.default_rng(0).integers(100, size=(width, 40)).astype(np.float32).T
-    before = values.copy()
-    np.testing.assert_array_equal(smallest_in_rows(values, count), np.sort(values, axis=1)[:, :count])
-    np.testing.assert_array_equal(values, before)

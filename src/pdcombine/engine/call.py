@@ -1,16 +1,17 @@
-"""The door: what the caller wrote, checked and turned into a typed record."""
+"""The arguments of a call, checked as far as they can be without the data, as a typed `Call`."""
 
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..errors import OptionError, PdcombineError, as_list, check_choice, check_flag, is_number, listing
 from ..frames.inputs import ColumnOptions
-from ..ld.kinds import source_of
-from ..ld.source import Source
+from ..ld.conditioning_snps import GivenRows
+from ..ld.sources import ld_source
+from ..ld.sources.base import LdSource
 from ..methods import METHODS
 from ..methods.base import Method
 from ..threads import thread_count
@@ -31,21 +32,14 @@ _RANGES: dict[str, tuple[Callable[[float], bool], str]] = {
 }
 
 
-class Given(NamedTuple):
-    """Rows of SNPs to condition on."""
-
-    frames: tuple[pd.DataFrame, ...]
-    by: tuple[Hashable, ...] | None = None  # the group keys by which they are matched, if not to be found
-
-
 @dataclass(frozen=True)
 class Call:
     """A call's methods and options. An option that was not given is None."""
 
     methods: tuple[Method, ...]  # one for each row that a group gets; none if the call only decorrelates
-    inputs: ColumnOptions
+    columns: ColumnOptions
     across_columns: bool
-    ld: Source | None
+    ld: LdSource | None
     said_independent: bool  # by ld="independent"
     ld_n: float | None
     keep_variance: float | None
@@ -54,23 +48,30 @@ class Call:
     seed: int | None
     workers: int
     progress: bool | None
-    given: Given | None
+    given: GivenRows | None
 
-    def check_that_it_can_be_given(self, what: str) -> None:
-        if self.ld is None or not self.ld.of_genotypes or self.across_columns:
+    @property
+    def has_snp_ld(self) -> bool:
+        """Whether ``ld=`` gives the LD of SNPs, and not the correlations of measured features."""
+        return self.ld is not None and self.ld.of_snps
+
+    def require_conditioning(self, what: str) -> None:
+        """Raise unless conditional analysis is possible. ``what`` names the argument or function that needs it."""
+        if not self.has_snp_ld or self.across_columns:
             raise OptionError(f"{what} is for rows of SNPs, and needs their LD. Give a Panel of genotypes as ld=.")
-        if by_order := self.inputs.by_row_order():
+        if by_order := self.columns.by_row_order():
             raise OptionError(f"With {what}, give {by_order[0]}= as the name of a column.")
 
 
-def call_to_combine(names: object, given: Mapping[str, Any]) -> Call:
-    options = _normalised(given)
-    kinds = _kinds(names)
-    own = {argument for kind in kinds for argument in _arguments(kind)}
-    _refuse_unknown(options, own | Options.__optional_keys__, " or ".join(kind.name for kind in kinds))
-    check_values(options)
+def call_to_combine(names: object, arguments: Mapping[str, Any]) -> Call:
+    """The call that applies the methods of these names, with the caller's keyword arguments."""
+    options = _normalised(arguments)
+    classes = _method_classes(names)
+    own = {argument for cls in classes for argument in _arguments(cls)}
+    _refuse_unknown(options, own | Options.__optional_keys__, " or ".join(cls.name for cls in classes))
+    _check_values(options)
     if "n_tests" in options:
-        _check_n_tests(kinds, options)
+        _check_n_tests(classes, options)
     if "direction" in options and options.get("alternative", "two-sided") != "two-sided":
         raise OptionError("direction= makes two-sided P one-sided, and alternative= says that it already is. Give one.")
     if "lead_columns" in options:
@@ -78,30 +79,31 @@ def call_to_combine(names: object, given: Mapping[str, Any]) -> Call:
             raise OptionError('With axis="columns" the lead is a column, so it has no lead_columns=. Leave them out.')
         options["lead_columns"] = lead_names(options["lead_columns"])
     methods = []
-    for kind in kinds:
-        methods += kind.instances(**{name: options[name] for name in kind.arguments() if name in options})
+    for cls in classes:
+        methods += cls.instances(**{name: options[name] for name in cls.arguments() if name in options})
     if "direction" in options:
         methods = [replace(method, directional=True) for method in methods]
-    return _record(methods, options, _says_independent(given.get("ld")))
+    return _call(methods, options, _says_independent(arguments.get("ld")))
 
 
-def call_to_decorrelate(given: Mapping[str, Any]) -> Call:
-    options = _normalised(given)
+def call_to_decorrelate(arguments: Mapping[str, Any]) -> Call:
+    """The call of ``decorrelate()``, which has no methods."""
+    options = _normalised(arguments)
     _refuse_unknown(options, DecorrelateOptions.__optional_keys__, "decorrelate")
-    check_values(options)
+    _check_values(options)
     if "ld" not in options:
         raise OptionError("decorrelate needs the correlations: give ld=.")
-    return _record([], {**options, "decorrelate": True})
+    return _call([], {**options, "decorrelate": True})
 
 
-def _record(methods: list[Method], options: Mapping[str, Any], said_independent: bool = False) -> Call:
-    inputs = ColumnOptions(
+def _call(methods: list[Method], options: Mapping[str, Any], said_independent: bool = False) -> Call:
+    columns = ColumnOptions(
         **{name: value for name, value in options.items() if name in ColumnOptions.__dataclass_fields__}
     )
-    ld = source_of(options["ld"]) if "ld" in options else None
+    ld = ld_source(options["ld"]) if "ld" in options else None
     call = Call(
         methods=tuple(methods),
-        inputs=inputs,
+        columns=columns,
         across_columns=options.get("axis") == "columns",
         ld=ld,
         said_independent=said_independent,
@@ -112,14 +114,14 @@ def _record(methods: list[Method], options: Mapping[str, Any], said_independent:
         seed=options.get("rng"),
         workers=thread_count(options.get("workers", 1)),
         progress=options.get("progress"),
-        given=Given((_rows(options["given"]),)) if "given" in options else None,
+        given=GivenRows((_given_rows(options["given"]),)) if "given" in options else None,
     )
     if call.given is not None:
-        call.check_that_it_can_be_given("given=")
+        call.require_conditioning("given=")
     return call
 
 
-def _rows(given: object) -> pd.DataFrame:
+def _given_rows(given: object) -> pd.DataFrame:
     if not isinstance(given, pd.DataFrame) or not len(given):
         raise PdcombineError(
             'given= takes one or more rows of summary statistics, as in given=sumstats[sumstats["snp"] == "rs429358"].'
@@ -127,9 +129,9 @@ def _rows(given: object) -> pd.DataFrame:
     return given.copy()  # on Dask it is read later
 
 
-def _normalised(given: Mapping[str, Any]) -> dict[str, Any]:
-    """The options that were given, each in one of its spellings."""
-    options = {name: value for name, value in given.items() if value is not None}
+def _normalised(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """The options that are not None, with each alternative form, such as ``axis=1``, turned into the standard one."""
+    options = {name: value for name, value in arguments.items() if value is not None}
     if _says_independent(options.get("ld")):
         del options["ld"]
     if isinstance(options.get("rng"), np.random.Generator):
@@ -143,17 +145,17 @@ def _says_independent(ld: object) -> bool:
     return isinstance(ld, str) and ld == "independent"
 
 
-def _kinds(names: object) -> list[type[Method]]:
+def _method_classes(names: object) -> list[type[Method]]:
     listed = as_list("method", names)
     for name in listed:
         check_choice("method", name, METHODS)
     return [METHODS[str(name)] for name in dict.fromkeys(listed)]
 
 
-def _arguments(kind: type[Method]) -> list[str]:
+def _arguments(cls: type[Method]) -> list[str]:
     """The options that this method takes and others do not."""
-    arguments = kind.arguments()
-    if kind.takes_weights:
+    arguments = cls.arguments()
+    if cls.takes_weights:
         arguments.append("weights")
     return arguments
 
@@ -161,14 +163,14 @@ def _arguments(kind: type[Method]) -> list[str]:
 def _refuse_unknown(options: Mapping[str, Any], allowed: set[str] | frozenset[str], caller: str) -> None:
     for name in options:
         if name not in allowed:
-            takers = [method for method, kind in METHODS.items() if name in _arguments(kind)]
+            takers = [method for method, cls in METHODS.items() if name in _arguments(cls)]
             hint = f" It is for {', '.join(takers)}." if takers else ""
             raise OptionError(
                 f"{name}= is not an option of {caller}.{hint} Allowed here: {listing(sorted(allowed), 50)}."
             )
 
 
-def check_values(options: Mapping[str, Any]) -> None:
+def _check_values(options: Mapping[str, Any]) -> None:
     """Check the shared options that can be judged without the data."""
     for name, value in options.items():
         if name in _CHOICES:
@@ -181,18 +183,19 @@ def check_values(options: Mapping[str, Any]) -> None:
                 raise PdcombineError(f"{name}={value!r} is not allowed. Give {remedy}.")
 
 
-def lead_names(given: Any) -> tuple[Hashable, ...]:
-    names = list(given) if isinstance(given, list | tuple | pd.Index) else [given]
+def lead_names(value: Any) -> tuple[Hashable, ...]:
+    """The distinct column names in a value of ``lead_columns=``."""
+    names = list(value) if isinstance(value, list | tuple | pd.Index) else [value]
     if not all(map(pd.api.types.is_hashable, names)):
         raise OptionError('lead_columns= takes the names of columns, as in lead_columns=["pvalue", "pos"].')
     return tuple(dict.fromkeys(names))
 
 
-def _check_n_tests(kinds: list[type[Method]], options: Mapping[str, Any]) -> None:
-    for kind in kinds:
-        if not kind.takes_n_tests:
+def _check_n_tests(classes: list[type[Method]], options: Mapping[str, Any]) -> None:
+    for cls in classes:
+        if not cls.takes_n_tests:
             able = ", ".join(name for name, each in METHODS.items() if each.takes_n_tests)
-            raise OptionError(f"{kind.name} needs every P-value, so it cannot take n_tests. These can: {able}.")
+            raise OptionError(f"{cls.name} needs every P-value, so it cannot take n_tests. These can: {able}.")
     if "weights" in options:
         raise OptionError(
             "n_tests cannot be used with weights=, as the absent rows' are unknown. Give the whole table."

@@ -1,104 +1,112 @@
-"""The one driver: groupby → flat arrays with group codes → (dependence) → methods → tidy frame."""
+"""The driver of every call: groupby → flat arrays → LD → methods → tidy frame."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from .. import notes
+from ..diagnostics import Diagnostic, Severity
 from ..frames.grouping import grouping_of
 from ..frames.inputs import find_ids, find_traits
-from ..frames.note_column import calls_for_a_warning
-from ..frames.result import Values, lead_rows, result_frame, score_frame, stronger_direction, values_at, warn_once
+from ..frames.result import Result, Values, combined_result, decorrelated_result, lead_rows, values_at
 from ..frames.table import Table
 from ..frames.wide import by_row
-from ..ld.neighbours import unheeded_ld
-from ..methods.base import Dependence
+from ..ld.analysis import LdAnalysis
+from ..ld.checks import LdInputs, check_result, check_table
+from ..ld.conditioning_snps import ConditioningSnps
+from ..ld.passes import observed_z, run_ld
+from ..methods.base import Dependence, MethodResult
 from . import compatibility
 from .call import Call
-from .ld_loop import run_ld
-from .losses import note_lost_leads
+from .checks import check_close_snps, check_direction
 from .plan import Plan
-from .support import note_unsupported
-from .tester import Tester
 
-_SOME_NOTES = "Some groups have a note; see the `note` column."
+NO_P_VALUE = Diagnostic("no_p_value", "the group has no usable P-value")
+ALL_EXPLAINED = Diagnostic("all_explained", "the given SNPs explain every SNP of the group, so P is 1", Severity.INFO)
+NOTHING_TO_DECORRELATE = Diagnostic(
+    "nothing_to_decorrelate", "no SNP is common and well sampled enough to decorrelate, so the group has no scores"
+)
 
 
-def run(data: pd.DataFrame, call: Call, tell: Callable[[str], None] | None = None) -> pd.DataFrame:
-    """Carry out a call on a frame, or on anything else that has the accessor.
-
-    ``tell`` marks the data as one partition of a larger table, and takes its warnings. The order of its
-    rows then means nothing, and LD that matches none of them is no mistake.
-    """
-    whole = tell is None
-    grouping, inputs = by_row(data, call.inputs) if call.across_columns else (grouping_of(data), call.inputs)
-    call = replace(call, inputs=inputs, methods=compatibility.methods_of(call))
-    traits = [compatibility.signs_of(call, trait, grouping.frame.columns) for trait in find_traits(grouping, inputs)]
+def run(data: pd.DataFrame, call: Call) -> Result:
+    """Carry out a call on a frame, or on anything else that has the accessor. The caller reports the diagnostics."""
+    grouping, columns = by_row(data, call.columns) if call.across_columns else (grouping_of(data), call.columns)
+    call = replace(call, columns=columns, methods=compatibility.methods_of(call))
+    traits = [compatibility.signs_of(call, trait, grouping.frame.columns) for trait in find_traits(grouping, columns)]
     plan = Plan.of(call, traits[0])
-    table = Table(grouping, traits, compatibility.ids_of(call, find_ids(grouping, inputs)), inputs, plan.needs_signs)
-
+    table = Table(grouping, traits, compatibility.ids_of(call, find_ids(grouping, columns)), columns, plan.needs_signs)
     if call.ld is None and not call.said_independent:
-        names = dict.fromkeys(method.name for method in call.methods if not method.tolerates_ld)
-        table.warnings += unheeded_ld(grouping, list(names))
-
+        table.diagnostics += check_close_snps(grouping, call.methods)
     if not call.methods:
-        result = _decorrelate(table, plan, whole)
-    elif inputs.direction == "either":
-        result, _ = stronger_direction(_combine(table.towards(("up", "down")), plan, whole), len(call.methods))
-    else:
-        result = _combine(table if inputs.direction is None else table.towards((inputs.direction,)), plan, whole)
+        return _decorrelate(table, plan)
 
-    if tell is None:
-        warn_once(table, result, None if call.methods else table.cells // table.width)
-    else:
-        for message in dict.fromkeys(table.warnings):
-            tell(message)
-        if calls_for_a_warning(result["note"]).any():
-            tell(_SOME_NOTES)
+    if columns.direction is not None:
+        table = table.towards(("up", "down") if columns.direction == "either" else (columns.direction,))
+    result = _combine(table, plan)
+    if columns.direction == "either":
+        result = result.in_stronger_direction(len(call.methods))
     if call.across_columns:  # the keys are the frame's own index
-        return result.iloc[:, data.index.nlevels :].set_axis(data.index.repeat(len(call.methods)))
+        frame = result.frame.iloc[:, data.index.nlevels :].set_axis(data.index.repeat(len(call.methods)))
+        result = replace(result, frame=frame)
     return result
 
 
-def _decorrelate(table: Table, plan: Plan, whole: bool) -> pd.DataFrame:
-    ld = run_ld(table, plan.call, plan.task, whole)
+def _analyse_ld(table: Table, plan: Plan) -> LdAnalysis:
+    """Run the LD work for every group, and check its results."""
+    call, options = plan.call, plan.ld_options
+    conditioning = None if call.given is None else ConditioningSnps(call.given, table, call.columns)
+    z = observed_z(table, options.decorrelate)
+    ld, matches = run_ld(table, z, options, conditioning)
+    if ld.conditioned.any():
+        z = np.where(ld.conditioned, ld.conditional_z, z)
+        table = table.with_z(ld.conditioned, z[ld.conditioned])
+    check_table(LdInputs(table, z, ld, matches, options.source.messages))
     table.note_zeros(ld.used)
-    with_ld = np.unique(table.cells[ld.used])
-    table.notes.add(notes.NO_SCORES, with_ld[ld.n_eff[with_ld] == 0])
-    return score_frame(table, ld.decorrelated)
+    return LdAnalysis(table, ld, options)
 
 
-def _combine(table: Table, plan: Plan, whole: bool) -> pd.DataFrame:
-    call = plan.call
-    ld = None if call.ld is None else run_ld(table, call, plan.task, whole)
-    table = table if ld is None else ld.conditional_table()
-    used = table.valid if ld is None else ld.used
-    table.note_zeros(used)
-    rows = None if used is None or used.all() else np.flatnonzero(used)
-    observed, cells = table.sample(rows)
-    observed.incomplete = None if used is None else table.incomplete(used)[cells]
-    tester = Tester(table, plan, ld, observed, cells)
-    outcomes = [tester.outcome(method) for method in call.methods] if len(cells) else []
+def _decorrelate(table: Table, plan: Plan) -> Result:
+    """The result of ``decorrelate()``."""
+    ld = _analyse_ld(table, plan).ld
+    table.diagnostics.append(NOTHING_TO_DECORRELATE.at(table.any_row(ld.used) & (ld.n_eff == 0)))
+    return decorrelated_result(table, np.where(ld.decorrelated, ld.decorrelated_z, np.nan))
 
-    for method, outcome in zip(call.methods, outcomes, strict=False):
-        note_unsupported(tester, method, outcome)
 
-    n = np.zeros(len(table), dtype=np.int64)
-    n[cells] = observed.groups.sizes
-    explained = np.empty(0, dtype=np.intp) if ld is None else np.flatnonzero(ld.wholly_explained)
-    table.notes.add(notes.ALL_EXPLAINED, explained)
-    table.notes.add_if_unexplained(notes.NO_P_VALUE, np.flatnonzero(n == 0))
-    lead = lead_rows(table, observed, rows, cells)
-    shared: dict[str, Values] = {"n": n, "n_dropped": table.sizes - n, "lead": values_at(table.ids, lead)}
-    shared |= {name: values_at(values, lead) for name, values in table.lead_columns.items()}
-    if len(table.sides) > 1:
-        shared["direction"] = pd.Index(table.sides).array.take(np.arange(len(table)) % len(table.sides))
-    nulls = [method.dependence_under(plan.null) for method in call.methods]
-    if call.ld is not None and ld is not None:
-        note_lost_leads(table, observed, cells, zip(outcomes, nulls, strict=False), ld.n_eff < n, call.ld.wording)
-        shared["n_eff"] = ld.n_eff
-    shown = nulls if call.ld is not None or call.said_independent else None
-    with_errors = (Plan(call, Dependence.DECORRELATED) if compatibility.hides_errors(call) else plan).simulates
-    return result_frame(table, call.methods, outcomes, cells, shared, shown, with_errors, explained)
+def _combine(table: Table, plan: Plan) -> Result:
+    """A row for each group and method."""
+    call, methods = plan.call, plan.call.methods
+    dependence = [method.dependence_under(plan.dependence) for method in methods]
+    by_group: dict[str, Values] = {}  # the columns that are the same for all methods
+    explained = np.zeros(table.n_groups, dtype=bool)
+    if call.ld is None:
+        used = table.valid
+        table.note_zeros(used)
+        observed, tested = table.grouped(used)
+        results = [MethodResult.untested_groups(table.n_groups) for _ in methods]
+        if len(tested):
+            results = [
+                each.run_independent(observed, plan.resampling).spread(tested, table.n_groups) for each in methods
+            ]
+    else:
+        analysis = _analyse_ld(table, plan)
+        table, used, explained = analysis.table, analysis.ld.used, analysis.fully_explained
+        observed, tested = analysis.observed
+        results = [analysis.run(method) for method in methods]
+        for method, result in zip(methods, results, strict=True):
+            check_result(analysis, method, result)
+        by_group["n_eff"] = analysis.ld.n_eff
+    for method, how, result in zip(methods, dependence, results, strict=True) if len(tested) else ():
+        result.statistic.diagnostics += check_direction(method, how, result, observed, tested, plan.resampling)
+
+    n = np.zeros(table.n_groups, dtype=np.int64)
+    n[tested] = observed.groups.sizes
+    table.diagnostics.append(ALL_EXPLAINED.at(explained))
+    table.diagnostics.add_if_unexplained(NO_P_VALUE.at(n == 0))
+    lead = lead_rows(table, observed, used, tested)
+    by_group |= {"n": n, "n_dropped": table.sizes - n, "lead": values_at(table.ids, lead)}
+    by_group |= {name: values_at(values, lead) for name, values in table.lead_columns.items()}
+    if len(table.directions) > 1:
+        by_group["direction"] = pd.Index(table.directions).array.take(np.arange(len(n)) % len(table.directions))
+    shown = dependence if call.ld is not None or call.said_independent else None
+    with_se = (Plan(call, Dependence.DECORRELATED) if compatibility.hides_pvalue_se(call) else plan).simulates
+    return combined_result(table, methods, results, by_group, shown, with_se, explained)

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..frames.inputs import Column, Columns
-from ..ld.panel import Panel
+from ..ld.sources.panel import Panel
 
 Matrix: TypeAlias = pd.DataFrame | ArrayLike
 K: TypeAlias = float | Sequence[float]

@@ -1,25 +1,28 @@
-"""What a call will do, once it is known whether its data has directions."""
+"""How a call will allow for dependence, which depends on whether its data has signs, and the options it refuses."""
 
 from dataclasses import dataclass
 
 from ..columns.statistics import Trait
-from ..dependence.group import Task
-from ..dependence.trust import Cohort, Safeguard
 from ..errors import OptionError, PdcombineError, listing
+from ..ld.passes import LdOptions
+from ..ld.regularisation import Regularisation
 from ..methods.base import Component, Dependence, Resampling
 from .call import Call
 
 
 @dataclass(frozen=True)
 class Plan:
+    """A call, with its choice between independence, decorrelation and the correlated null."""
+
     call: Call
-    null: Dependence
+    dependence: Dependence
 
     @classmethod
     def of(cls, call: Call, trait: Trait) -> "Plan":
-        directed = not call.inputs.two_sided or trait.direction is not None
-        plan = cls(call, _chosen_null(call, directed))
-        if not directed:
+        """The plan for a call whose first trait is this. It refuses an option that cannot work or has no effect."""
+        signed = not call.columns.two_sided or trait.direction is not None
+        plan = cls(call, _chosen_dependence(call, signed))
+        if not signed:
             plan._refuse_without_directions()
         if trait.sign is None and trait.other_signs and plan.needs_signs and trait.found_sign is not None:
             names = listing([trait.found_sign.name, *trait.other_signs])
@@ -28,36 +31,44 @@ class Plan:
         return plan
 
     @property
-    def parts(self) -> list[Component]:
+    def components(self) -> list[Component]:
         """Every test that the methods need."""
-        return [part for method in self.call.methods for part in method.components(self.null)]
+        return [component for method in self.call.methods for component in method.components(self.dependence)]
 
     @property
     def resampling(self) -> Resampling:
         return Resampling(int(self.call.n_resamples or Resampling.draws), int(self.call.seed or Resampling.seed))
 
     @property
-    def task(self) -> Task:
-        """What is wanted of each group's LD."""
+    def ld_options(self) -> LdOptions:
+        """What the call asks of its LD."""
         call = self.call
         assert call.ld is not None
-        correlated = tuple(part.method for part in self.parts if part.null is Dependence.CORRELATED)
-        safeguard = Safeguard(None if call.ld_n is None else Cohort(call.ld_n), call.keep_variance)
-        return Task(self.null is Dependence.DECORRELATED, correlated, safeguard, self.resampling, call.ld.of_genotypes)
+        return LdOptions(
+            source=call.ld,
+            decorrelate=self.dependence is Dependence.DECORRELATED,
+            correlated_methods=tuple(method for method, how in self.components if how is Dependence.CORRELATED),
+            regularisation=Regularisation(call.ld_n, keep_variance=call.keep_variance),
+            resampling=self.resampling,
+            workers=call.workers,
+            progress=call.progress,
+        )
 
     @property
     def needs_signs(self) -> bool:
+        """Whether the direction of each effect has to be read."""
         methods = self.call.methods
-        one_sided_z = not self.call.inputs.two_sided and any(method.needs_z for method in methods)
-        asked = self.call.inputs.direction is not None or any(method.needs_signs for method in methods)
-        return self.null is Dependence.DECORRELATED or one_sided_z or asked or self.call.given is not None
+        one_sided_z = not self.call.columns.two_sided and any(method.needs_z for method in methods)
+        asked = self.call.columns.direction is not None or any(method.needs_signs for method in methods)
+        return self.dependence is Dependence.DECORRELATED or one_sided_z or asked or self.call.given is not None
 
     @property
     def simulates(self) -> bool:
-        alternative = self.call.inputs.alternative if self.call.inputs.direction is None else "greater"
+        """Whether any method's P-value is simulated."""
+        alternative = self.call.columns.alternative if self.call.columns.direction is None else "greater"
         return any(
-            not method.exact_under_ld(alternative) if null is Dependence.CORRELATED else method.simulated
-            for method, null in self.parts
+            not method.exact_under_ld(alternative) if dependence is Dependence.CORRELATED else method.simulated
+            for method, dependence in self.components
         )
 
     def _refuse_without_directions(self) -> None:
@@ -65,21 +76,21 @@ class Plan:
             "needs the direction of each effect, which a two-sided P-value lacks. Name a signed column with sign= "
             "(one for each P column), or give alternative= if P is one-sided"
         )
-        if self.call.inputs.direction is not None:
+        if self.call.columns.direction is not None:
             raise PdcombineError(
                 "direction= needs the sign of each effect, and none was found. Name a signed column, such as a log "
                 "fold change, with sign= (one for each P column)."
             )
         if self.call.given is not None:
             raise PdcombineError(f"given= {problem}.")
-        if self.null is Dependence.DECORRELATED:
+        if self.dependence is Dependence.DECORRELATED:
             raise PdcombineError(f"Decorrelation {problem}, or use decorrelate=False.")
         if any(method.needs_signs for method in self.call.methods):
             raise PdcombineError(f"signed=True {problem}.")
 
     def _refuse_unused(self, trait: Trait) -> None:
         call = self.call
-        inputs = call.inputs
+        columns = call.columns
         with_ld = call.ld is not None
         converts_z = trait.scale in ("z", "beta") or any(method.needs_z for method in call.methods)
         rules = [  # an option, whether it was given, whether it is used, and what it needs
@@ -89,18 +100,18 @@ class Plan:
             (
                 "keep_variance",
                 call.keep_variance is not None,
-                self.null is Dependence.DECORRELATED,
+                self.dependence is Dependence.DECORRELATED,
                 "ld= and decorrelation",
             ),
             (
                 "sign",
-                inputs.sign is not None,
-                self.needs_signs and inputs.two_sided,
+                columns.sign is not None,
+                self.needs_signs and columns.two_sided,
                 "two-sided P that is decorrelated by ld=, direction=, or stouffer(signed=True)",
             ),
             (
                 "alternative",
-                not inputs.two_sided,
+                not columns.two_sided,
                 with_ld or converts_z,
                 "ld= or z-scores, and direction= is what makes two-sided P one-sided",
             ),
@@ -112,11 +123,12 @@ class Plan:
                 raise OptionError(f"{name}= would have no effect here: it applies only with {need}. Leave it out.")
 
 
-def _chosen_null(call: Call, directed: bool) -> Dependence:
+def _chosen_dependence(call: Call, signed: bool) -> Dependence:
+    """As ``decorrelate=`` says. By default, signed z-scores of SNPs are decorrelated, except with ``direction=``."""
     if call.ld is None:
         return Dependence.INDEPENDENT
     if call.decorrelate is not None:
         return Dependence.DECORRELATED if call.decorrelate else Dependence.CORRELATED
     # Decorrelation turns a strong effect in one direction into scores that point in the other.
-    wanted = call.inputs.direction is None or call.keep_variance is not None
-    return Dependence.DECORRELATED if directed and wanted and call.ld.of_genotypes else Dependence.CORRELATED
+    wanted = call.columns.direction is None or call.keep_variance is not None
+    return Dependence.DECORRELATED if signed and wanted and call.has_snp_ld else Dependence.CORRELATED

@@ -1,4 +1,4 @@
-"""Arrays by cell, as the tidy frames that users get."""
+"""From arrays to the tidy frames that users get, with each group's lead row and notes."""
 
 from collections.abc import Collection, Hashable, Sequence
 from dataclasses import dataclass
@@ -8,139 +8,145 @@ import numpy as np
 import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
-from .. import notes
 from ..columns.families import mark_families
 from ..columns.roles import allele_columns
-from ..diagnostics import Diagnostics
-from ..errors import warn
+from ..diagnostics import Diagnostic, Diagnostics
 from ..methods import METHODS
 from ..methods.base import LARGEST_COUNT, Dependence, Method, MethodResult, RankMethod
 from ..methods.pvalues import GroupedPValues
-from ..numerics import LN2, LN10, Array, Floats, Ints
+from ..numerics import LN2, LN10, Array, Bools, Floats, Ints
 from ..numerics.ragged import Groups
 from ..numerics.tails import logp_from_z
 from .grouping import Grouping
-from .note_column import calls_for_a_warning, summarise
 from .table import Table
 
 Values: TypeAlias = Array | ExtensionArray
 
-_ORDER = (
+REPEATED_LEAD = Diagnostic(
+    "repeated_lead", "the lead id appears more than once, so the same test may have been counted twice"
+)
+
+_COLUMN_ORDER = (
     *("column", "method", "k", "tau", "n", "n_dropped", "n_eff", "k_used", "k_best", "dependence"),
     *("direction", "statistic", "pvalue", "pvalue_se", "mlog10p", "lead"),
 )
-_WITH_GAPS = {"i": "Int64", "u": "UInt64", "b": "boolean"}  # dtypes that can hold a missing value
-
-
-def pvalue_columns(logp: Floats) -> dict[str, Floats]:
-    return {"pvalue": np.exp(logp), "mlog10p": 0.0 - logp / LN10}
-
-
-def key_columns(grouping: Grouping, groups: Ints | None, taken: Collection[Hashable]) -> dict[Hashable, Values]:
-    """The keys of these groups, or of all. A key named like one of our columns gets "_group" added."""
-    columns: dict[Hashable, Values] = {}
-    keys = grouping.keys
-    if keys is None:
-        return columns
-    for level, name in enumerate(keys.names):
-        if name is None:
-            name = "group" if keys.nlevels == 1 else f"group_{level}"
-        while name in taken or name in columns:
-            name = f"{name}_group"
-        values = keys.get_level_values(level).array
-        columns[name] = values.copy() if groups is None else values.take(groups, allow_fill=True)
-    return columns
+_NULLABLE = {"i": "Int64", "u": "UInt64", "b": "boolean"}  # for each kind of dtype, one that can hold a missing value
 
 
 @dataclass(frozen=True)
-class _Layout:
-    """A result has a row for each cell and method, cell by cell."""
+class Result:
+    """A call's frame, with its diagnostics, which have not been reported yet."""
 
-    cells: int
-    methods: int
-    tested: Ints  # the cells that have an outcome
+    frame: pd.DataFrame
+    diagnostics: Diagnostics  # the notes number the frame's rows
+    grouping: Grouping
+    key: Ints  # for each row, the number of its group key
 
-    def __len__(self) -> int:
-        return self.cells * self.methods
+    def reported(self) -> pd.DataFrame:
+        """The frame, after raising the call's error or giving its one warning."""
 
-    def rows(self, method: int) -> Ints:
-        return self.tested * self.methods + method
+        def describe(rows: Ints) -> str:
+            keys = np.unique(self.key[rows])
+            return f"{len(keys):,} of {len(self.grouping):,} groups ({self.grouping.name_groups(keys)})"
 
-    def of_cells(self, values: Values) -> Values:
-        return values if self.methods == 1 else values.repeat(self.methods)
+        self.diagnostics.report(describe)
+        return self.frame
 
-    def of_methods(self, values: Values) -> Values:
-        return values.take(np.tile(np.arange(self.methods), self.cells))
-
-    def floats(self, by_method: Sequence[Floats | Ints | float | None]) -> Floats:
-        """Each method's values for the tested cells, and NaN in the other rows."""
-        values = np.full(len(self), np.nan)
-        for i, part in enumerate(by_method):
-            if part is not None:
-                every_cell = len(self.tested) == self.cells
-                values[slice(i, None, self.methods) if every_cell else self.rows(i)] = part
-        return values
-
-    def integers(self, by_method: Sequence[Ints | None]) -> ExtensionArray:
-        values = self.floats(by_method)
-        missing = ~(values > 0)  # 0 is for a group that had no scores
-        values[missing] = 0
-        return pd.arrays.IntegerArray(values.astype(np.int64), missing)
+    def in_stronger_direction(self, methods: int) -> "Result":
+        """The result of ``direction="either"``, from one that has both directions."""
+        frame, rows = stronger_direction(self.frame, methods)
+        return Result(frame, self.diagnostics.take(rows), self.grouping, self.key[rows])
 
 
-def result_frame(
+def combined_result(
     table: Table,
     methods: Sequence[Method],
-    outcomes: list[MethodResult],
-    tested: Ints,
-    shared: dict[str, Values],
-    nulls: list[Dependence] | None,
-    simulated: bool,
-    void: Ints,
-) -> pd.DataFrame:
-    """A row for each cell and method. ``shared`` holds the columns that are the same for all methods.
+    results: Sequence[MethodResult],
+    by_group: dict[str, Values],
+    dependence: Sequence[Dependence] | None,
+    with_se: bool,
+    explained: Bools,
+) -> Result:
+    """A row for each group and method, group by group.
 
-    There are no outcomes if no cell was tested, and no nulls, one for each method, without LD.
-    The cells in ``void`` have nothing left to test, and P = 1.
+    ``by_group`` has the columns that are the same for all methods. ``dependence`` is None if that column is not shown.
+    The ``explained`` groups have nothing left to test after conditioning, and get P = 1.
     """
-    layout = _Layout(len(table), len(methods), tested)
-    columns = {name: layout.of_cells(values) for name, values in shared.items()}
-    columns |= _argument_columns(layout, methods)
-    if nulls is not None:
-        columns["dependence"] = layout.of_methods(pd.Index([null.value for null in nulls]).array)
-    statistics = [
-        method.reported_statistic(outcome.statistic.value) for method, outcome in zip(methods, outcomes, strict=False)
-    ]
-    columns["statistic"] = layout.floats(statistics)
-    logp = layout.floats([outcome.logp for outcome in outcomes])
-    logp.reshape(-1, len(methods))[void] = 0
+    count = table.n_groups * len(methods)
+    group, method_of_row = np.divmod(np.arange(count), len(methods))
+
+    def interleaved(by_method: Sequence[Floats | Ints | float | None], otherwise: float = np.nan) -> Floats:
+        values = np.empty((table.n_groups, len(methods)))
+        for i, each in enumerate(by_method):
+            values[:, i] = otherwise if each is None else each
+        return values.ravel()
+
+    def counts(by_method: Sequence[Ints | None]) -> ExtensionArray:
+        values = interleaved(by_method, 0).astype(np.int64)
+        return pd.arrays.IntegerArray(values, values == 0)
+
+    by_method: dict[str, Values] = {"method": pd.Index([method.name for method in methods]).array}
+    if any(isinstance(method, RankMethod) for method in methods):
+        ks = [method.k if isinstance(method, RankMethod) else None for method in methods]
+        all_counts = all(k is None or 1 <= k < LARGEST_COUNT for k in ks)
+        by_method["k"] = pd.array(ks, dtype="Int64") if all_counts else np.array(ks, dtype=float)
+    if any("tau" in METHODS[method.name].arguments() for method in methods):
+        by_method["tau"] = np.array([getattr(method, "tau", np.nan) for method in methods], float)
+    if dependence is not None:
+        by_method["dependence"] = pd.Index([each.value for each in dependence]).array
+    columns = {name: values.take(method_of_row) for name, values in by_method.items()}
+    columns |= {name: values if len(methods) == 1 else values.take(group) for name, values in by_group.items()}
+
+    statistics = [result.statistic for result in results]
+    pairs = zip(methods, statistics, strict=True)
+    columns["statistic"] = interleaved([method.reported_statistic(statistic.value) for method, statistic in pairs])
+    logp = interleaved([result.logp for result in results])
+    if with_se:
+        columns["pvalue_se"] = interleaved([result.relative_se for result in results], 0) * np.exp(logp)
+    logp.reshape(-1, len(methods))[explained] = 0
     columns |= pvalue_columns(logp)
     if "k" in columns:
-        columns["k_used"] = layout.integers([outcome.statistic.k_used for outcome in outcomes])
+        columns["k_used"] = counts([statistic.k_used for statistic in statistics])
     if any(method.chooses_k for method in methods):
-        columns["k_best"] = layout.integers([outcome.statistic.k_best for outcome in outcomes])
-    if simulated:
-        errors = [0.0 if outcome.relative_se is None else outcome.relative_se for outcome in outcomes]
-        columns["pvalue_se"] = layout.floats(errors) * columns["pvalue"]
-    if table.width > len(table.sides):
-        names = pd.Index(table.names, tupleize_cols=False).array
-        columns["column"] = layout.of_cells(names.take(np.arange(len(table)) % table.width))
+        columns["k_best"] = counts([statistic.k_best for statistic in statistics])
+    if table.n_traits > len(table.directions):
+        columns["column"] = pd.Index(table.trait_names, tupleize_cols=False).array.take(group % table.n_traits)
 
-    notes = table.notes.repeated(len(methods))
-    for i, outcome in enumerate(outcomes):
-        notes.add_where(outcome.statistic.notes, layout.rows(i))
-    columns["note"] = notes.column(len(layout)).array
+    diagnostics = table.diagnostics.take(group)
+    for i, statistic in enumerate(statistics):
+        diagnostics += (note.at(note.groups * len(methods) + i) for note in statistic.diagnostics)
+    columns["note"] = note_values(diagnostics, count)
 
-    one_row_each = len(layout) == len(table.grouping)
-    groups = None if one_row_each else np.arange(len(layout)) // (len(methods) * table.width)
-    ordered = key_columns(table.grouping, groups, columns)
+    key = group // table.n_traits if table.n_traits > 1 else group
+    ordered = key_columns(table.grouping, None if count == len(table.grouping) else key, columns)
     keys = list(ordered)
-    ordered.update((name, columns[name]) for name in (*_ORDER, *table.lead_columns, "note") if name in columns)
-    return mark_families(pd.DataFrame(ordered, copy=False), keys, table.grouping.frame)
+    ordered.update((name, columns[name]) for name in (*_COLUMN_ORDER, *table.lead_columns, "note") if name in columns)
+    frame = mark_families(pd.DataFrame(ordered, copy=False), keys, table.grouping.frame)
+    return Result(frame, diagnostics, table.grouping, key)
+
+
+def decorrelated_result(table: Table, z: Floats) -> Result:
+    """The decorrelated z-scores, on the input's own rows and index."""
+    grouping = table.grouping
+    row = np.tile(np.arange(len(grouping.frame)), table.n_traits)
+    columns: dict[Hashable, Values] = {}
+    if table.n_traits > 1:
+        columns["column"] = pd.Index(table.trait_names, tupleize_cols=False).repeat(len(grouping.frame)).array
+    if table.id_name is not None and table.id_name not in grouping.key_columns:
+        columns[table.id_name] = table.ids.array.take(row)
+    columns["z"] = z
+    columns.update(pvalue_columns(logp_from_z(z, table.alternative)).items())
+    diagnostics = table.diagnostics.take(np.maximum(table.group, -1))
+    columns["note"] = note_values(diagnostics, len(row))
+    frame = pd.DataFrame({**key_columns(grouping, grouping.codes[row], columns), **columns})
+    return Result(frame.set_axis(grouping.frame.index.take(row)), diagnostics, grouping, grouping.codes[row])
 
 
 def stronger_direction(both: pd.DataFrame, methods: int) -> tuple[pd.DataFrame, Ints]:
-    """Of each cell's rows for up and then for down, those with the smaller P-value, which is doubled for the choice."""
+    """Of the two directions, keep the one with the smaller P-value, and double that for the choice.
+
+    For each group, ``both`` has ``methods`` rows for "up" and then as many for "down". The rows kept are returned too.
+    """
     up, down = np.arange(len(both)).reshape(-1, 2, methods).transpose(1, 0, 2).reshape(2, -1)
     strength = both["mlog10p"].to_numpy()
     chosen = np.where(strength[down] > strength[up], down, up)
@@ -157,99 +163,68 @@ def note_values(diagnostics: Diagnostics, rows: int) -> ExtensionArray:
     return pd.Index(texts).array.take(index)
 
 
-def _argument_columns(layout: _Layout, methods: Sequence[Method]) -> dict[str, Values]:
-    """``method``, and ``k`` and ``tau`` if any method has them."""
-    columns = {"method": pd.Index([method.name for method in methods]).array}
-    ks = [method.k if isinstance(method, RankMethod) else None for method in methods]
-    if any(isinstance(method, RankMethod) for method in methods):
-        all_counts = all(k is None or 1 <= k < LARGEST_COUNT for k in ks)
-        columns["k"] = pd.array(ks, dtype="Int64") if all_counts else np.array(ks, dtype=float)
-    if any("tau" in METHODS[method.name].arguments() for method in methods):
-        columns["tau"] = np.array([getattr(method, "tau", np.nan) for method in methods], float)
-    return {name: layout.of_methods(values) for name, values in columns.items()}
+def pvalue_columns(logp: Floats) -> dict[str, Floats]:
+    """The columns ``pvalue`` and ``mlog10p``."""
+    return {"pvalue": np.exp(logp), "mlog10p": 0.0 - logp / LN10}
 
 
-def score_frame(table: Table, z: Floats) -> pd.DataFrame:
-    """The decorrelated scores, on the input's own rows."""
-    grouping = table.grouping
-    row = np.tile(np.arange(len(grouping.frame)), table.width)
+def key_columns(grouping: Grouping, groups: Ints | None, taken: Collection[Hashable]) -> dict[Hashable, Values]:
+    """The key columns for these groups, or for all. A key whose name is already ``taken`` gets "_group" added."""
     columns: dict[Hashable, Values] = {}
-    if table.width > 1:
-        columns["column"] = pd.Index(table.names, tupleize_cols=False).repeat(len(grouping.frame)).array
-    if table.id_name is not None and table.id_name not in grouping.key_columns:
-        columns[table.id_name] = table.ids.array.take(row)
-    columns["z"] = z
-    columns.update(pvalue_columns(logp_from_z(z, table.alternative)).items())
-    notes = table.notes.column(len(table) + 1).array  # the last, empty, is for rows without a group
-    columns["note"] = notes.take(np.where(table.cells < 0, len(table), table.cells))
-    frame = pd.DataFrame({**key_columns(grouping, grouping.codes[row], columns), **columns})
-    return frame.set_axis(grouping.frame.index.take(row))
+    keys = grouping.keys
+    if keys is None:
+        return columns
+    for level, name in enumerate(keys.names):
+        if name is None:
+            name = "group" if keys.nlevels == 1 else f"group_{level}"
+        while name in taken or name in columns:
+            name = f"{name}_group"
+        values = keys.get_level_values(level).array
+        columns[name] = values.copy() if groups is None else values.take(groups, allow_fill=True)
+    return columns
 
 
-def warn_once(table: Table, result: pd.DataFrame, groups: Ints | None = None) -> None:
-    """Sum up the call's warnings and notes. ``groups`` gives each row's group if they are not in order."""
-    lines = list(dict.fromkeys(table.warnings))
-    noted = np.flatnonzero(calls_for_a_warning(result["note"]))
-    if len(noted):
-        rows_for_each = len(result) // len(table.grouping)
-        affected = np.unique(noted // rows_for_each if groups is None else groups[noted])
-        lines.append(
-            f"{len(affected):,} of {len(table.grouping):,} groups ({table.grouping.name_groups(affected)}) "
-            "have a note; see the `note` column."
-        )
-        lines += summarise(result["note"].iloc[noted])
-    if lines:
-        warn("\n".join(lines))
+def lead_rows(table: Table, pvalues: GroupedPValues, used: Bools | None, groups: Ints) -> Ints:
+    """Each group's lead, the input row with its smallest P-value, or -1. Among ties, the id that sorts first leads.
 
-
-def lead_rows(table: Table, sample: GroupedPValues, rows: Ints | None, cells: Ints) -> Ints:
-    """Each cell's lead, as a row of the frame, or -1. Among ties, the id that sorts first leads.
-
-    ``sample`` and ``cells`` are what the table gave for ``rows``.
+    ``pvalues`` and ``groups`` are what `Table.grouped` gave for the rows that are ``used``. Tied leads with the same id
+    and alleles are one test that was entered twice, and get a note.
     """
-    lead = np.full(len(table), -1)
-    if not len(cells):
+    lead = np.full(table.n_groups, -1)
+    if not len(groups):
         return lead
-    leading = sample.leading_rows()
-    cell = cells[sample.groups.codes[leading]]
-    row = (leading if rows is None else rows[leading]) % len(table.ids)
-    lead[cell] = row
-    if len(cell) > len(cells):
-        tied = np.bincount(cell)[cell] > 1
-        cell, row = cell[tied], row[tied]
-        rank = _ranks(table.ids.take(row))
-        ties = Groups.of(cell, len(table))
-        first = ties.at_most(rank, ties.min(rank))
-        lead[cell[first]] = row[first]
-        _note_repeats(table, cell, row, rank)
+    leading = pvalues.leading_rows()
+    group = groups[pvalues.groups.codes[leading]]
+    row = (leading if used is None or used.all() else np.flatnonzero(used)[leading]) % len(table.ids)
+    lead[group] = row
+    if len(group) == len(groups):
+        return lead
+
+    tied = np.bincount(group)[group] > 1
+    group, row = group[tied], row[tied]
+    ids = table.ids.take(row)
+    try:
+        codes = pd.factorize(np.asarray(ids, dtype=object), sort=True)[0]
+    except TypeError:  # ids of types that cannot be compared
+        codes = pd.factorize(ids)[0]
+    rank = np.where(codes < 0, np.inf, codes)
+    ties = Groups.of(group, table.n_groups)
+    first = ties.at_most(rank, ties.min(rank))
+    lead[group[first]] = row[first]
+    if table.id_name is not None:
+        alleles = [each.array.take(row) for each in allele_columns(table.grouping.frame) if each is not None]
+        twice = pd.DataFrame(dict(enumerate([group, rank, *alleles]))).duplicated().to_numpy()
+        table.diagnostics.append(REPEATED_LEAD.at(group[twice & (codes >= 0)]))
     return lead
 
 
 def values_at(values: pd.Index | pd.Series, lead: Ints) -> ExtensionArray:
-    """A column's value in each lead row, and missing where there is none."""
+    """A column's value in each of the rows ``lead``, and a missing value where that is -1."""
     found = lead >= 0
     if values.dtype == np.float16:  # which an Index cannot hold
         values = values.astype(np.float32)
     taken = pd.Index(values.take(lead[found]), tupleize_cols=False).to_flat_index()
-    array = taken.astype(_WITH_GAPS[taken.dtype.kind]).array if taken.dtype.kind in _WITH_GAPS else taken.array
+    array = taken.astype(_NULLABLE[taken.dtype.kind]).array if taken.dtype.kind in _NULLABLE else taken.array
     if found.all():
         return array.copy()
     return array.take(np.where(found, np.cumsum(found) - 1, -1), allow_fill=True)
-
-
-def _note_repeats(table: Table, cell: Ints, row: Ints, rank: Floats) -> None:
-    """Tied leads with one id and the same alleles are one test that was entered twice."""
-    if table.id_name is None:
-        return
-    alleles = [each.array.take(row) for each in allele_columns(table.grouping.frame) if each is not None]
-    twice = pd.DataFrame(dict(enumerate([cell, rank, *alleles]))).duplicated().to_numpy()
-    table.notes.add(notes.REPEATED_LEAD, cell[twice & (rank < np.inf)])
-
-
-def _ranks(ids: pd.Index | pd.Series) -> Floats:
-    """The ids' places in sorted order, and infinity for a missing one."""
-    try:
-        codes = pd.factorize(np.asarray(ids, dtype=object), sort=True)[0]
-    except TypeError:  # labels of kinds that cannot be compared
-        codes = pd.factorize(ids)[0]
-    return np.where(codes < 0, np.inf, codes)

@@ -1,7 +1,8 @@
 """A call's input as flat, checked arrays.
 
-Several P columns are laid end to end. A *cell* is one group in one P column, and each method gives
-one result for each cell.
+Several P columns, or *traits*, are stacked: the table has a row for each input row in each trait, and a group for each
+group key in each trait, as if the input had been long and grouped by trait too. With n input rows and t traits, input
+row i of trait j is row j n + i, and key k of trait j is group k t + j. Each method gives one result for each group.
 """
 
 from collections.abc import Sequence
@@ -11,117 +12,169 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from .. import notes
 from ..columns.statistics import Trait, read_pvalues, read_signs, read_z
 from ..columns.values import column, numbers, positive_weights, refuse_rows
+from ..diagnostics import Diagnostic, Diagnostics
 from ..errors import PdcombineError, is_number
 from ..methods.pvalues import GroupedPValues, PValues
 from ..numerics import Array, Bools, Floats, Ints
 from ..numerics.ragged import Groups
-from ..numerics.tails import log, logp_from_z, one_sided, z_from_logp
+from ..numerics.tails import logp_from_z, one_sided, z_from_logp
 from .checks import check_filtering, check_packed_column, check_pvalue_column, check_signs, refuse_mixed_results
 from .grouping import Grouping
-from .inputs import Column, ColumnOptions, Columns
-from .note_column import Notes
+from .inputs import Column, ColumnOptions
+
+P_OF_ZERO = Diagnostic(
+    "p_of_zero", "P = 0 was read as 5e-324, so the result may be far off; give mlog10p, z, or beta and se"
+)
+NO_DIRECTION = Diagnostic("no_direction", "rows with a P-value but no direction of effect were dropped")
+PROPAGATED = Diagnostic("propagated", "a value is missing and nan_policy is 'propagate'")
 
 _USE_EVERY_ROW = "Use the whole table. Without ld=, art and others can take each group's full count as n_tests=."
 _MOST_TESTS = 1e12  # the beta tails are checked this far
 
 
 class Table:
+    """The P-values of a call, with their signs, weights and ids, and the diagnostics of its groups."""
+
     def __init__(
-        self, grouping: Grouping, traits: list[Trait], ids: pd.Series | None, inputs: ColumnOptions, signed: bool
+        self, grouping: Grouping, traits: list[Trait], ids: pd.Series | None, options: ColumnOptions, read_sign: bool
     ) -> None:
         refuse_mixed_results(grouping)
         frame = grouping.frame
         self.grouping = grouping
-        self.names = [trait.source.name for trait in traits]
-        self.alternative = inputs.alternative
-        self.notes = Notes()
-        self.warnings: list[str] = []
+        self.trait_names = [trait.source.name for trait in traits]
+        self.alternative = options.alternative
+        #: The direction that each trait is tested in. See `towards`.
+        self.directions: tuple[str | None, ...] = (None,)
+        self.diagnostics = Diagnostics()
 
-        self.id_name = None if ids is None else ids.name
+        #: The id of each input row, and the name of their column, or None for the index.
         self.ids: pd.Index | pd.Series = frame.index if ids is None else ids
-        #: Each row's cell, which is negative if it has no group.
-        self.cells = grouping.codes
-        if self.width > 1:
-            self.cells = _join([grouping.codes * self.width + i for i in range(self.width)])
-        self.sizes = np.repeat(grouping.sizes, self.width)
+        self.id_name = None if ids is None else ids.name
+        #: Each row's group, which is negative if its key is missing; and each group's count of rows.
+        self.group = grouping.codes
+        if self.n_traits > 1:
+            self.group = _stack([grouping.codes * self.n_traits + i for i in range(self.n_traits)])
+        self.sizes = np.repeat(grouping.sizes, self.n_traits)
 
-        evidence = [read_pvalues(trait, self.alternative) for trait in traits]
-        self.logged = any(each.p.is_log for each in evidence)
-        self.values = _join([each.p.log if self.logged else each.p.values for each in evidence])
-        self.zeros = _join([each.zeros + i * len(frame) for i, each in enumerate(evidence)])
-        self.signs: Floats | None = None  # this and the next as in a Sample
+        columns = [read_pvalues(trait, self.alternative) for trait in traits]
+        is_log = any(each.p.is_log for each in columns)
+        self.p = PValues(_stack([each.p.log if is_log else each.p.values for each in columns]), is_log)
+        #: The rows where P is 0 and no other column gives its size.
+        self.zeros = _stack([each.zeros + i * len(frame) for i, each in enumerate(columns)])
+        self.signs: Floats | None = None  # this and the next are as in GroupedPValues
         self.known_z: Floats | None = None
-        if signed and inputs.two_sided:
-            directed = inputs.direction is not None
-            self.signs = _join_if_all([read_signs(*pair, directed) for pair in zip(traits, evidence, strict=True)])
-        elif signed:
-            self.known_z = _join_if_all([read_z(trait) for trait in traits])
-        #: The directions in which each P column is tested, if the call has any. Each makes a trait of its own.
-        self.sides: tuple[str | None, ...] = (None,)
+        if read_sign and options.two_sided:
+            directional = options.direction is not None
+            self.signs = _stack_if_all([read_signs(*pair, directional) for pair in zip(traits, columns, strict=True)])
+        elif read_sign:
+            self.known_z = _stack_if_all([read_z(trait) for trait in traits])
 
         #: The rows that can be used, or None if all can.
         self.valid: Bools | None = None
-        all_grouped = self.sizes.sum() == len(self.cells)
-        if self.signs is not None or not all_grouped or not all(each.complete for each in evidence):
-            self.valid = self._apply_nan_policy(traits, inputs.nan_policy)
-        self.weights = None if inputs.weights is None else self._read_weights(inputs.weights)
-        self.n_tests = None if inputs.n_tests is None else self._read_n_tests(inputs.n_tests)
-        self.lead_columns = {f"lead_{name}": column(frame, name, "lead_columns") for name in inputs.lead_columns}
-        self._look_for_misuse(traits)
+        all_grouped = self.sizes.sum() == len(self.group)
+        if self.signs is not None or not all_grouped or not all(each.complete for each in columns):
+            self.valid = self._apply_nan_policy(traits, options.nan_policy)
+        self.weights: Floats | None = None
+        if options.weights is not None:
+            needed = None if self.valid is None else np.logical_or.reduce(self.by_trait(self.valid))
+            self.weights = np.tile(positive_weights(frame, options.weights, needed), self.n_traits)
+        self.n_tests = None if options.n_tests is None else self._read_n_tests(options.n_tests)
+        self.lead_columns = {f"lead_{name}": column(frame, name, "lead_columns") for name in options.lead_columns}
 
-    def __len__(self) -> int:
+        for i, trait in enumerate(traits):
+            rows = slice(i * len(frame), (i + 1) * len(frame))
+            self.diagnostics += check_pvalue_column(trait, frame, self.p.take(rows))
+            self.diagnostics += check_packed_column(trait, frame)
+            if self.n_tests is None:
+                self.diagnostics += check_filtering(self.p.take(rows), trait.source.name, _USE_EVERY_ROW)
+            if self.signs is not None:
+                self.diagnostics += check_signs(trait, self.signs[rows], self.p.take(rows).log)
+
+    @property
+    def n_groups(self) -> int:
         return len(self.sizes)
 
     @property
-    def width(self) -> int:
-        """The number of traits."""
-        return len(self.names)
+    def n_traits(self) -> int:
+        return len(self.trait_names)
 
     @property
-    def directed(self) -> bool:
-        """Whether the signs of the rows' z-scores mean something."""
+    def signed(self) -> bool:
+        """Whether the rows' z-scores have the signs of their effects."""
         return self.signs is not None or self.alternative != "two-sided"
 
-    def cells_of(self, groups: Ints) -> Ints:
-        """All the cells of these groups."""
-        return (groups[groups >= 0, None] * self.width + np.arange(self.width)).ravel()
+    @property
+    def key_of_group(self) -> Ints:
+        """For each group, the number of its key in ``grouping``."""
+        return np.arange(self.n_groups) // self.n_traits
 
-    def towards(self, sides: tuple[str, ...]) -> "Table":
-        """The table with one-sided P-values, which are small for effects "up" or "down": a trait for each side."""
+    def by_trait(self, values: Array) -> Array:
+        """A value for each row, as a (traits, input rows) matrix."""
+        return values.reshape(self.n_traits, -1)
+
+    def any_row(self, rows: Bools | Ints) -> Bools:
+        """For each group, whether it has any of these rows, which all have a group."""
+        found = np.zeros(self.n_groups, dtype=bool)
+        found[self.group[rows]] = True
+        return found
+
+    def grouped(self, used: Bools | None) -> tuple[GroupedPValues, Ints]:
+        """The P-values of the rows that are ``used``, or of all, as a method takes them; and the groups that have any.
+
+        Those groups are renumbered from 0, since a method takes no empty group.
+        """
+        everything = used is None or used.all()
+        rows: Bools | slice = slice(None) if used is None or everything else used
+        groups = Groups(self.group, self.sizes) if everything else Groups.of(self.group[rows], self.n_groups)
+        present = np.flatnonzero(groups.sizes)
+        if len(present) < self.n_groups:
+            renumbered = np.cumsum(groups.sizes > 0) - 1
+            groups = Groups(renumbered[groups.codes], groups.sizes[present])
+        weights, signs, z = (None if each is None else each[rows] for each in (self.weights, self.signs, self.known_z))
+        n_tests = None if self.n_tests is None else self.n_tests[present]
+        pvalues = GroupedPValues(self.p.take(rows), groups, self.alternative, n_tests, weights, signs, z)
+        if used is not None and not everything:
+            pvalues.incomplete = self.any_row(~used & ~np.isnan(self.p.values) & (self.group >= 0))[present]
+        return pvalues, present
+
+    def grouped_z(self, z: Floats, used: Bools) -> tuple[GroupedPValues, Ints]:
+        """As `grouped`, for other z-scores than the table's own. ``z`` has a value for each row that is ``used``."""
+        pvalues, present = self.grouped(used)
+        return replace(pvalues, p=PValues(logp_from_z(z, self.alternative)), known_z=z, incomplete=None), present
+
+    def towards(self, directions: tuple[str, ...]) -> "Table":
+        """The table with one-sided P-values for effects that go "up" or "down". Each direction becomes a trait."""
         assert self.signs is not None
-        count = len(sides)
+        count = len(directions)
 
-        def for_each_side(values: Array) -> Array:
-            return self._by_trait(values).repeat(count, axis=0).ravel()
+        def repeated(values: Array) -> Array:
+            return self.by_trait(values).repeat(count, axis=0).ravel()
 
-        side = np.tile(np.arange(count), self.width).repeat(len(self.ids))
-        logp = for_each_side(self.values if self.logged else log(self.values))
-        agrees = for_each_side(self.signs) * np.where(np.array(sides) == "up", 1, -1)[side] > 0
+        direction = np.tile(np.arange(count), self.n_traits).repeat(len(self.ids))
+        logp = repeated(self.p.log)
+        agrees = repeated(self.signs) * np.where(np.array(directions) == "up", 1, -1)[direction] > 0
         size = z_from_logp(logp, "two-sided")
         table = copy(self)
-        table.sides = sides
-        table.names = [name for name in self.names for _ in sides]
-        table.cells = for_each_side(self.cells) * count + side
+        table.directions = directions
+        table.trait_names = [name for name in self.trait_names for _ in directions]
+        table.group = repeated(self.group) * count + direction
         table.sizes = self.sizes.repeat(count)
-        table.notes = self.notes.repeated(count)
-        table.zeros = np.flatnonzero(for_each_side(np.isin(np.arange(len(self.cells)), self.zeros)))
-        table.valid = None if self.valid is None else for_each_side(self.valid)
-        table.weights = None if self.weights is None else for_each_side(self.weights)
-        table.values = one_sided(logp, agrees)
-        table.logged = True
-        table.alternative = "greater"
+        table.diagnostics = self.diagnostics.take(np.arange(self.n_groups).repeat(count))
+        table.zeros = np.flatnonzero(repeated(np.isin(np.arange(len(self.group)), self.zeros)))
+        table.valid = None if self.valid is None else repeated(self.valid)
+        table.weights = None if self.weights is None else repeated(self.weights)
+        table.p, table.alternative = PValues(one_sided(logp, agrees)), "greater"
         table.signs, table.known_z = None, np.where(agrees, size, -size)
         return table
 
-    def with_scores(self, rows: Ints, z: Floats) -> "Table":
-        """The table with other z-scores in these rows. NaN takes a row out."""
+    def with_z(self, rows: Bools, z: Floats) -> "Table":
+        """The table with other z-scores in these rows. NaN drops a row. The two tables share their diagnostics."""
         table = copy(self)
-        table.values, table.logged = self.values.copy() if self.logged else log(self.values), True
-        table.values[rows] = logp_from_z(z, self.alternative)
-        table.valid = ~np.isnan(table.values) & (True if self.valid is None else self.valid)
+        table.p = PValues(self.p.log.copy())
+        table.p.values[rows] = logp_from_z(z, self.alternative)
+        table.valid = ~np.isnan(table.p.values) & (True if self.valid is None else self.valid)
         if self.signs is not None:
             table.signs = self.signs.copy()
             table.signs[rows] = np.copysign(1, z)
@@ -130,112 +183,61 @@ class Table:
             table.known_z[rows] = z
         return table
 
-    def sample(self, rows: Ints | None) -> tuple[GroupedPValues, Ints]:
-        """A sample of these rows, which are ascending, or of all; and the cells that it covers."""
-        if rows is not None and len(rows) == len(self.cells):
-            rows = None  # they are all, and need no copy
-        pick = slice(None) if rows is None else rows
-        groups = Groups(self.cells, self.sizes) if rows is None else Groups.of(self.cells[rows], len(self))
-        cells = np.flatnonzero(groups.sizes)
-        if len(cells) < len(self):
-            renumbered = np.cumsum(groups.sizes > 0) - 1
-            groups = Groups(renumbered[groups.codes], groups.sizes[cells])
-        sample = GroupedPValues(self.values[pick], groups, self.logged, self.alternative)
-        if self.signs is not None:
-            sample.signs = self.signs[pick]
-        if self.known_z is not None:
-            sample.known_z = self.known_z[pick]
-        if self.n_tests is not None:
-            sample.n_tests = self.n_tests[cells]
-        if self.weights is not None:
-            sample.weights = self.weights[pick]
-        return sample, cells
-
-    def sample_of_scores(self, z: Floats) -> tuple[GroupedPValues, Ints]:
-        """The same for other z-scores than the table's own, with NaN in the rows that have none."""
-        rows = np.flatnonzero(~np.isnan(z))
-        sample, cells = self.sample(rows)
-        return replace(sample, values=logp_from_z(z[rows], self.alternative), logged=True, known_z=z[rows]), cells
-
-    def incomplete(self, used: Bools) -> Bools:
-        """The cells of which a row with a P-value is not used."""
-        dropped = ~used & ~np.isnan(self.values) & (self.cells >= 0)
-        return np.bincount(self.cells[dropped], minlength=len(self)) > 0
-
     def note_zeros(self, used: Bools | None) -> None:
+        """Note the groups in which a P-value of 0 is among the rows that are ``used``."""
         zeros = self.zeros if used is None else self.zeros[used[self.zeros]]
-        self.notes.add(notes.P_OF_ZERO, self.cells[zeros])
-
-    def _by_trait(self, values: Array) -> Array:
-        """A value for each row of the table, as a matrix with a row for each trait."""
-        return values.reshape(self.width, -1)
+        self.diagnostics.append(P_OF_ZERO.at(self.group[zeros]))
 
     def _apply_nan_policy(self, traits: list[Trait], policy: str) -> Bools:
-        grouped = self.cells >= 0
-        missing = np.isnan(self.values) & grouped
+        """The rows that can be used. A P-value without its sign counts as missing, if signs are read."""
+        grouped = self.group >= 0
+        missing = np.isnan(self.p.values) & grouped
         unsigned = np.zeros_like(missing) if self.signs is None else np.isnan(self.signs) & grouped & ~missing
         if policy == "raise":
             remedy = "Drop those rows, or use nan_policy='omit'."
             for i, trait in enumerate(traits):
-                refuse_rows(trait.source, self._by_trait(missing)[i], "has missing values", remedy)
-                refuse_rows(trait.direction, self._by_trait(unsigned)[i], "gives no direction", remedy)
+                refuse_rows(trait.source, self.by_trait(missing)[i], "has missing values", remedy)
+                refuse_rows(trait.direction, self.by_trait(unsigned)[i], "gives no direction", remedy)
         missing |= unsigned
-        self.notes.add(notes.NO_DIRECTION, self.cells[unsigned])
+        self.diagnostics.append(NO_DIRECTION.at(self.group[unsigned]))
         if policy == "propagate" and missing.any():
-            spoilt = np.bincount(self.cells[missing], minlength=len(self)) > 0
-            self.notes.add(notes.PROPAGATED, np.flatnonzero(spoilt))
-            missing[grouped] = spoilt[self.cells[grouped]]
+            incomplete = self.any_row(missing)
+            self.diagnostics.append(PROPAGATED.at(incomplete))
+            missing[grouped] = incomplete[self.group[grouped]]
         return grouped & ~missing
 
-    def _read_weights(self, given: Columns) -> Floats:
-        needed = None if self.valid is None else np.logical_or.reduce(self._by_trait(self.valid))
-        return np.tile(positive_weights(self.grouping.frame, given, needed), self.width)
-
-    def _read_n_tests(self, given: Column) -> Ints:
-        by_group = np.full(len(self.grouping), float(given)) if is_number(given) else self._n_tests_by_group(given)
-        counts = np.repeat(by_group, self.width)
-        present = self.sizes if self.valid is None else np.bincount(self.cells[self.valid], minlength=len(self))
+    def _read_n_tests(self, n_tests: Column) -> Ints:
+        """Each group's whole number of tests, from one number or from a column that is constant within each group."""
+        grouping = self.grouping
+        if is_number(n_tests):
+            by_key = np.full(len(grouping), float(n_tests))
+        else:
+            series = column(grouping.frame, n_tests, "n_tests")
+            values, grouped = numbers(series), grouping.codes >= 0
+            refuse_rows(series, np.isnan(values) & grouped, "has missing values", "Give n_tests in every row.")
+            groups = Groups(grouping.codes[grouped], grouping.sizes)
+            by_key = groups.min(values[grouped]).astype(float)
+            if len(varying := np.flatnonzero(groups.max(values[grouped]) != by_key)):
+                raise PdcombineError(
+                    f"n_tests varies within {grouping.name_groups(varying)}. Give one count for each group."
+                )
+        counts = np.repeat(by_key, self.n_traits)
+        present = self.sizes if self.valid is None else np.bincount(self.group[self.valid], minlength=self.n_groups)
         wrong = np.flatnonzero((counts < present) | (counts > _MOST_TESTS) | (counts != np.floor(counts)))
         if len(wrong):
             raise PdcombineError(
                 f"n_tests must be a whole number from the group's count of P-values up to 1e12, but is "
                 f"{counts[wrong[0]]:g} for the {present[wrong[0]]:,} in "
-                f"{self.grouping.name_groups(wrong[:1] // self.width)}. Count the tests before any filter."
+                f"{grouping.name_groups(wrong[:1] // self.n_traits)}. Count the tests before any filter."
             )
         return counts.astype(np.intp)
 
-    def _n_tests_by_group(self, given: Column) -> Floats:
-        grouping = self.grouping
-        series = column(grouping.frame, given, "n_tests")
-        values = numbers(series)
-        grouped = grouping.codes >= 0
-        refuse_rows(series, np.isnan(values) & grouped, "has missing values", "Give n_tests in every row.")
-        groups = Groups(grouping.codes[grouped], grouping.sizes)
-        counts = groups.min(values[grouped])
-        varying = np.flatnonzero(groups.max(values[grouped]) != counts)
-        if len(varying):
-            raise PdcombineError(
-                f"n_tests varies within {grouping.name_groups(varying)}. Give one count for each group."
-            )
-        return counts
 
-    def _look_for_misuse(self, traits: list[Trait]) -> None:
-        for i, trait in enumerate(traits):
-            values = self._by_trait(self.values)[i]
-            p = PValues(values, self.logged)
-            found = [*check_pvalue_column(trait, self.grouping.frame, p)]
-            found += check_packed_column(trait, self.grouping.frame)
-            if self.n_tests is None:
-                found += check_filtering(p, trait.source.name, _USE_EVERY_ROW)
-            if self.signs is not None:
-                found += check_signs(trait, self._by_trait(self.signs)[i], p.log)
-            self.warnings += [each.text for each in found]
-
-
-def _join(parts: Sequence[Array]) -> Array:
+def _stack(parts: Sequence[Array]) -> Array:
+    """The traits' arrays end to end. One alone is not copied."""
     return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
 
-def _join_if_all(parts: Sequence[Array | None]) -> Array | None:
+def _stack_if_all(parts: Sequence[Array | None]) -> Array | None:
     known = [each for each in parts if each is not None]
-    return _join(known) if len(known) == len(parts) else None
+    return _stack(known) if len(known) == len(parts) else None

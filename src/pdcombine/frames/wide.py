@@ -9,7 +9,8 @@ import pandas as pd
 from ..columns.names import is_other_statistic, may_be_p, may_be_ratio
 from ..columns.statistics import signed
 from ..columns.values import MOST_LISTED, column, numbers
-from ..errors import OptionError, PdcombineError, as_list, listing, warn
+from ..diagnostics import warn
+from ..errors import OptionError, PdcombineError, as_list, listing
 from ..numerics import Array
 from .grouping import Grouping
 from .inputs import Column, ColumnOptions, Columns
@@ -24,7 +25,7 @@ def by_row(data: object, inputs: ColumnOptions) -> tuple[Grouping, ColumnOptions
     if not inputs.names_the_evidence:
         counts = inputs.n_tests if isinstance(inputs.n_tests, str | tuple) else None
         inputs = replace(inputs, p=[name for name in data.columns if counts is None or name != counts])
-        _doubt_mixed_columns(_listed(inputs.p))
+        _check_all_are_pvalues(_listed(inputs.p))
     studies = _listed(next(each for each in (inputs.p, inputs.mlog10p, inputs.z) if each is not None))
     long: dict[str, Array] = {}
 
@@ -52,11 +53,13 @@ def by_row(data: object, inputs: ColumnOptions) -> tuple[Grouping, ColumnOptions
     return Grouping(frame, codes, np.full(len(data), len(studies)), data.index), inputs
 
 
-def _doubt_mixed_columns(names: list[Column]) -> None:
+def _check_all_are_pvalues(names: list[Column]) -> None:
+    """Warn if, among columns that were all taken for P-values, some are named like other statistics."""
     others = [name for name in names if is_other_statistic(name)]
     if others and any(map(may_be_p, names)):
         warn(
-            f"Every column was taken for a P-value, {listing(others)} too. If they are not, list the right ones as p=."
+            "other_columns_as_pvalues",
+            f"Every column was taken for a P-value, {listing(others)} too. If they are not, list the right ones as p=.",
         )
 
 
@@ -67,6 +70,7 @@ def _listed(given: Columns) -> list[Column]:
 
 
 def _stack(data: pd.DataFrame, argument: str, each: list[Column], studies: list[Hashable]) -> Array:
+    """The columns of one option, which has one for each study, as one long column that runs row by row."""
     if len(each) != len(studies):
         raise PdcombineError(f"{argument}= needs an entry for each of the columns {listing(studies, MOST_LISTED)}.")
     parts = [column(data, name, argument) for name in each]
@@ -77,7 +81,10 @@ def _stack(data: pd.DataFrame, argument: str, each: list[Column], studies: list[
             for name, values in zip(each, signs, strict=True)
             if may_be_ratio(name) and len(values) and not (values < 0).any()
         ]:
-            warn(f"No value in {listing(ratios)} is negative. If they are ratios, give their logs as sign=.")
+            warn(
+                "no_negative_effect",
+                f"No value in {listing(ratios)} is negative. If they are ratios, give their logs as sign=.",
+            )
         return np.stack(signs, axis=1).ravel()
     if all(part.dtype.kind in "fiu" for part in parts):
         return np.stack([numbers(part) for part in parts], axis=1).ravel()

@@ -1,48 +1,49 @@
-"""How alike two genes' results are under the null, from the LD between their SNPs.
+"""The correlations that LD causes between the results of neighbouring genes, as in MAGMA.
 
-c = ‖R_gh‖² / (‖R_gg‖ ‖R_hh‖), in Frobenius' norm, is the correlation of the two genes' sums of chi-squares.
+Under the null, the sums of chi-squares of genes g and h have the correlation
+
+    c = ‖R_gh‖² / (‖R_gg‖ ‖R_hh‖),
+
+where R_gh holds the correlations between their SNPs and the norm is Frobenius'. With X the standardised genotypes of a
+gene, ‖R_gh‖² is the inner product of the two genes' kinship matrices XᵀX. So each gene's kinship matrix is flattened
+to a unit vector once, and the correlations of many genes are one matrix product.
 """
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from functools import lru_cache, partial
-from threading import Event
+from collections.abc import Callable
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import scipy
 
-from ..columns.roles import find_column, optional_numbers
-from ..dependence.estimate import as_dosages
-from ..dependence.pairwise import standardised
-from ..errors import LdError, PdcombineError, check_flag, is_large_loss, is_number, listing, warn
-from ..genomics.tables import SPAN, require_columns
+from ..diagnostics import GroupError, warn
+from ..errors import PdcombineError, check_flag, id_mismatch, is_large_loss, is_number
+from ..genomics.coordinates import CHROMOSOME_SPAN, coordinates_of_rows, genome_coordinates, merge_intervals
+from ..genomics.tables import require_columns
 from ..genomics.variants import describe_variants
-from ..ld.genotype_store import Genotypes
-from ..ld.labelled_matrix import Matrix
-from ..ld.panel import Panel, source_of_panel
-from ..ld.panel_source import PanelSource
-from ..numerics import LARGEST_R, Array, Floats, Ints
+from ..ld.genotypes import as_dosages
+from ..ld.sources.genotype_source import Genotypes, GenotypeSource
+from ..ld.sources.matrices import LabelledMatrix
+from ..ld.sources.panel import Panel, source_of_panel
+from ..numerics import LARGEST_R, Floats, Ints
+from ..numerics.centring import standardised
 from ..numerics.ragged import Groups, chunks
-from ..threads import in_threads, progress_bar, thread_count
+from ..threads import check_interrupt, in_threads, progress_bar, thread_count
 from .regression import GenePairs
 
-_TILE = 32  # genes whose matrices are multiplied at once
-_NEGLIGIBLE = 1e-4
-_MOST_PEOPLE = 1000  # more would cost their square in memory, and change little
+_GENES_AT_ONCE = 32
+_NEGLIGIBLE = 1e-4  # a correlation
+_MOST_INDIVIDUALS = 1000  # more would cost their square in memory, and change little
 
 
-@dataclass(frozen=True)
-class _Layout:
-    """The genes in their order along the genome."""
+class _GeneSnps(NamedTuple):
+    """The genes in their order along the genome, with their SNPs."""
 
     names: pd.Index
-    snps: "scipy.sparse.csr_array"  # genes × positions in the LD
-    start: Floats  # on the genome, with the chromosomes far apart
+    members: "scipy.sparse.csr_array"  # (genes, variants of the LD)
+    start: Floats  # genome coordinates
     end: Floats
-
-    def positions(self, gene: int) -> Ints:
-        return self.snps.indices[self.snps.indptr[gene] : self.snps.indptr[gene + 1]]
 
 
 def gene_correlation(
@@ -89,152 +90,125 @@ def gene_correlation(
     workers = thread_count(workers)
     if progress is not None:
         check_flag("progress", progress)
-    distance = min(distance, SPAN / 2)
-    if isinstance(ld, Panel) and isinstance(source := source_of_panel(ld), PanelSource):
-        genotypes = source.genotypes
-        layout = _in_panel(snps, genotypes)
-        parts = _from_genotypes(layout, genotypes, distance, workers, progress)
+    distance = min(distance, CHROMOSOME_SPAN / 2)
+
+    if isinstance(ld, Panel) and isinstance(source := source_of_panel(ld), GenotypeSource):
+        index = source.genotypes.index
+        variant, _ = index.match(describe_variants(snps))
+        coordinates = genome_coordinates(index.chromosome[variant], index.positions[variant])
+        known = not np.isnan(coordinates[variant >= 0]).any()
+        genes = _genes_along_genome(snps, variant, coordinates if known else None, index.variants["snp"])
+        parts = _from_genotypes(genes, source.genotypes, distance, workers, progress)
     elif isinstance(ld, pd.DataFrame):
-        layout, squares = _in_matrix(snps, ld)
-        parts = [_from_squares(layout, squares)]
+        try:
+            matrix = LabelledMatrix(ld)
+        except GroupError as fault:
+            raise PdcombineError(f"{fault}.") from fault
+        if np.fmax.reduce(np.abs(matrix.values), axis=None, initial=0) > LARGEST_R:
+            raise PdcombineError("ld= has entries beyond ±1. Give correlations, not covariances.")
+        which, distinct = pd.factorize(describe_variants(snps)["snp"])
+        row = np.append(matrix.row_of_variant, -1)[np.append(matrix.find(distinct.tolist()), -1)[which]]
+        genes = _genes_along_genome(snps, row, None, ld.index)
+        members = genes.members.astype(float)
+        products = members @ (members @ np.nan_to_num(matrix.values) ** 2).T  # ‖R_gh‖²
+        norms = np.sqrt(np.maximum(products.diagonal(), np.finfo(float).tiny))
+        earlier, later = np.triu_indices(len(products), 1)
+        parts = [GenePairs(earlier, later, products[earlier, later] / norms[earlier] / norms[later])]
     else:
         raise PdcombineError("ld= must be a Panel of genotypes, or one DataFrame that is labelled by id.")
 
     earlier, later, c = (np.concatenate(each) for each in zip(*parts, strict=True))
-    kept = np.flatnonzero((c > _NEGLIGIBLE) & (layout.start[later] - layout.end[earlier] <= distance))
+    kept = np.flatnonzero((c > _NEGLIGIBLE) & (genes.start[later] - genes.end[earlier] <= distance))
     kept = kept[np.lexsort((later[kept], earlier[kept]))]
     r = np.minimum(c[kept], 1).astype(float)
-    return pd.DataFrame({"gene": layout.names[earlier[kept]], "neighbour": layout.names[later[kept]], "r": r})
+    return pd.DataFrame({"gene": genes.names[earlier[kept]], "neighbour": genes.names[later[kept]], "r": r})
 
 
-def _own_places(snps: pd.DataFrame) -> Floats:
-    """Each row's place on the genome. Rows without one all lie together."""
-    chrom, pos = find_column(snps, "chrom"), optional_numbers(snps, "pos")
-    if chrom is None or pos is None:
-        return np.zeros(len(snps))
-    return pd.factorize(chrom.astype(str), sort=True)[0] * SPAN + np.nan_to_num(pos)
+def _genes_along_genome(
+    snps: pd.DataFrame, variant: Ints, coordinates: Floats | None, ld_ids: pd.Series | pd.Index
+) -> _GeneSnps:
+    """The genes that have any row with a ``variant`` in the LD. Without ``coordinates``, the rows' own are used.
 
-
-def _in_panel(snps: pd.DataFrame, genotypes: Genotypes) -> _Layout:
-    reference = genotypes.reference
-    positions = reference.match(describe_variants(snps)).row
-    places = reference.chromosome[positions] * SPAN + reference.positions[positions]
-    known = not np.isnan(places).any() and (reference.chromosome[positions][positions >= 0] >= 0).all()
-    return _layout(snps, positions, places if known else _own_places(snps), reference.variants["snp"])
-
-
-def _in_matrix(snps: pd.DataFrame, ld: pd.DataFrame) -> tuple[_Layout, Floats]:
-    try:
-        matrix = Matrix(ld)
-    except LdError as fault:
-        raise PdcombineError(f"{fault}.") from fault
-    if np.fmax.reduce(np.abs(matrix.values), axis=None, initial=0) > LARGEST_R:
-        raise PdcombineError("ld= has entries beyond ±1. Give correlations, not covariances.")
-    which, distinct = pd.factorize(describe_variants(snps)["snp"])
-    rows = np.append(matrix.rows_of(distinct.tolist()), -1)[which]
-    return _layout(snps, rows, _own_places(snps), ld.index), np.nan_to_num(matrix.values) ** 2
-
-
-def _layout(snps: pd.DataFrame, positions: Ints, places: Floats, labels: pd.Series | pd.Index) -> _Layout:
-    found = (positions >= 0) & snps["gene"].notna().to_numpy()
+    A row without a position lies at the start of its chromosome, and the rows without a chromosome lie together.
+    """
+    found = (variant >= 0) & snps["gene"].notna().to_numpy()
     if not found.any():
-        raise PdcombineError(
-            f"No row matches the LD. The rows' ids are like {listing(describe_variants(snps)['snp'])}, and the LD's "
-            f"like {listing(labels)}. Use the same kind of id in both."
-        )
-    lost = int(np.count_nonzero(~found))
-    if is_large_loss(lost, len(snps)):
-        warn(f"{lost:,} of {len(snps):,} rows are not in the LD, and add nothing to their genes' correlations.")
+        mismatch = id_mismatch("id of the rows", describe_variants(snps)["snp"], "those of the LD", ld_ids)
+        raise PdcombineError(f"No row matches the LD. {mismatch}")
+    if is_large_loss(lost := int(np.count_nonzero(~found)), len(snps)):
+        text = f"{lost:,} of {len(snps):,} rows are not in the LD, and add nothing to their genes' correlations."
+        warn("rows_not_in_ld", text)
+    if coordinates is None:
+        coordinates = np.nan_to_num(coordinates_of_rows(snps, missing_position=0), nan=-CHROMOSOME_SPAN)
     gene, names = pd.factorize(snps["gene"][found], sort=True)
-    positions, places = positions[found], places[found]
+    variant, coordinates = variant[found], coordinates[found]
     by_gene = Groups.of(gene, len(names))
-    start = by_gene.min(places)
-    here = places - by_gene.spread(start) < SPAN / 2  # a gene on two chromosomes is taken to be on its first
-    end = by_gene.max(np.where(here, places, -np.inf))
+    start = by_gene.min(coordinates)
+    on_first = coordinates - by_gene.spread(start) < CHROMOSOME_SPAN / 2  # of a gene on two chromosomes, only these
+    end = by_gene.max(np.where(on_first, coordinates, -np.inf))
     order = np.lexsort((end, start))
-    present = np.ones(np.count_nonzero(here), dtype=bool)
-    members = scipy.sparse.csr_array((present, (gene[here], positions[here])), (len(names), len(labels)))
-    return _Layout(names[order], members[order], start[order], end[order])
-
-
-def _from_squares(layout: _Layout, squares: Floats) -> GenePairs:
-    members = layout.snps.astype(float)
-    products = members @ (members @ squares).T
-    norms = np.sqrt(np.maximum(products.diagonal(), np.finfo(float).tiny))
-    earlier, later = np.triu_indices(len(products), 1)
-    return GenePairs(earlier, later, products[earlier, later] / norms[earlier] / norms[later])
+    present = np.ones(np.count_nonzero(on_first), dtype=bool)
+    members = scipy.sparse.csr_array((present, (gene[on_first], variant[on_first])), (len(names), len(ld_ids)))
+    return _GeneSnps(names[order], members[order], start[order], end[order])
 
 
 def _from_genotypes(
-    layout: _Layout, genotypes: Genotypes, distance: float, workers: int, progress: bool | None
+    genes: _GeneSnps, genotypes: Genotypes, distance: float, workers: int, progress: bool | None
 ) -> list[GenePairs]:
-    """A job is a stretch of genes that has no neighbour outside it."""
-    gaps = layout.start[1:] - np.maximum.accumulate(layout.end)[:-1]
-    stretches = np.split(np.arange(len(layout.names)), np.flatnonzero(gaps > distance) + 1)
-    stretches.sort(key=len, reverse=True)  # so that no thread is left with a long one at the end
-    stop = Event()
-    count = len(layout.names)
-    with progress_bar(count, progress) as advance:
+    """The correlations of the genes that may be within ``distance``. A thread takes a run of such genes at a time."""
+    count, members = len(genes.names), genes.members
 
-        def work(genes: Ints) -> list[GenePairs]:
-            return list(_along(genes, layout, partial(signature_of, genotypes), distance, advance, stop))
+    def along(run: Ints, advance: Callable[[int], object]) -> list[GenePairs]:
+        pairs = []
+        window: list[tuple[Ints, Floats]] = []  # the earlier genes that are still within reach, with their vectors
+        for part in chunks(len(run), budget=_GENES_AT_ONCE):
+            check_interrupt()
+            new = run[part]
+            variants = [members.indices[members.indptr[gene] : members.indptr[gene + 1]] for gene in new]
+            vectors = np.array([_kinship_vector(genotypes, each) for each in variants])
+            window = [each for each in window if genes.start[new[0]] - genes.end[each[0]].max() <= distance]
+            window.append((new, vectors))
+            for old, old_vectors in window:
+                one, other = np.nonzero(old[:, None] < new)
+                pairs.append(GenePairs(old[one], new[other], (old_vectors @ vectors.T)[one, other]))
+            advance(len(new))
+        return pairs
 
-        with in_threads(work, stretches, workers, stop, count) as done:
-            return [pairs for stretch in done for pairs in stretch]
-
-
-def _along(
-    genes: Ints,
-    layout: _Layout,
-    signature: Callable[[Ints], Floats],
-    distance: float,
-    advance: Callable[[int], object],
-    stop: Event,
-) -> Iterator[GenePairs]:
-    """Slide along a stretch, keeping the signatures of the genes that are still within reach."""
-    tiles: list[tuple[Ints, Floats]] = []
-    for part in chunks(len(genes), budget=_TILE):
-        if stop.is_set():
-            return
-        new = genes[part]
-        signatures = np.array([signature(layout.positions(gene)) for gene in new])
-        tiles = [tile for tile in tiles if layout.start[new[0]] - layout.end[tile[0]].max() <= distance]
-        tiles.append((new, signatures))
-        for old, old_signatures in tiles:
-            one, other = np.nonzero(old[:, None] < new)
-            yield GenePairs(old[one], new[other], (old_signatures @ signatures.T)[one, other])
-        advance(len(new))
+    runs = np.split(np.arange(count), np.flatnonzero(np.diff(merge_intervals(genes.start, genes.end, distance))) + 1)
+    runs.sort(key=len, reverse=True)  # so that no thread is left with a long one at the end
+    with (
+        progress_bar(count, progress) as advance,
+        in_threads(lambda run: along(run, advance), runs, workers, count) as done,
+    ):
+        return [pairs for run in done for pairs in run]
 
 
-def signature_of(genotypes: Genotypes, positions: Ints) -> Floats:
-    """A unit vector for a gene, such that the product of two genes' is the correlation of their sums of chi-squares."""
-    people = min(genotypes.people, _MOST_PEOPLE)
-    kinship = np.zeros((people, people), dtype=np.float32)
-    for part in chunks(len(positions), genotypes.people, budget=1 << 23):
-        values = genotypes.read(positions[part])
-        if people < genotypes.people:
-            values = values[:, np.linspace(0, genotypes.people - 1, people).astype(np.intp)]
-        standard = _standardised(values)
-        kinship += standard.T @ standard
-    # r² from a sample is too high by about 1 / people. Taking out what unlinked SNPs would give removes that.
-    unlinked = np.trace(kinship) / (people - 1)
-    kinship += unlinked / people
+def _kinship_vector(genotypes: Genotypes, variants: Ints) -> Floats:
+    """A gene's kinship matrix as a unit vector, such that the product of two genes' vectors is their correlation c."""
+    n = min(genotypes.n_individuals, _MOST_INDIVIDUALS)
+    kinship = np.zeros((n, n), dtype=np.float32)
+    for part in chunks(len(variants), genotypes.n_individuals, budget=1 << 23):
+        values = genotypes.read(variants[part])
+        if n < genotypes.n_individuals:
+            values = values[:, np.linspace(0, genotypes.n_individuals - 1, n).astype(np.intp)]
+        # X has rows of unit length, or of 0 for a monomorphic SNP. A missing genotype counts as the mean.
+        if values.dtype != np.int8 or values.min() < 0:
+            x = np.nan_to_num(standardised(as_dosages(values))).astype(np.float32)
+        else:
+            x = values.astype(np.float32)
+            x -= x.mean(axis=1, keepdims=True)
+            lengths = np.sqrt(np.einsum("ij,ij->i", x, x))
+            x /= np.where(lengths > 1e-4, lengths, np.inf)[:, None]
+        kinship += x.T @ x
+    # A sample's r² is too high by about 1 / n. Subtracting the kinship that unlinked SNPs would give removes that.
+    unlinked = np.trace(kinship) / (n - 1)
+    kinship += unlinked / n
     diagonal = (kinship.diagonal() - unlinked) / np.float32(np.sqrt(2))  # the other entries each stand for two
-    vector = np.concatenate([diagonal, kinship.take(_upper_triangle(people))])
+    vector = np.concatenate([diagonal, kinship.take(_upper_triangle(n))])
     return vector / max(float(np.linalg.norm(vector)), 1e-6)
-
-
-def _standardised(values: Array) -> Floats:
-    """Each row centred and of unit length, or 0 if it does not vary. A gap counts as the mean."""
-    if values.dtype != np.int8 or values.min() < 0:
-        return np.nan_to_num(standardised(as_dosages(values))).astype(np.float32)
-    centred = values.astype(np.float32)
-    centred -= centred.mean(axis=1, keepdims=True)
-    lengths = np.sqrt(np.einsum("ij,ij->i", centred, centred))
-    centred /= np.where(lengths > 1e-4, lengths, np.inf)[:, None]
-    return centred
 
 
 @lru_cache(maxsize=1)
 def _upper_triangle(size: int) -> Ints:
+    """The flat indices of the entries above the diagonal of a square matrix."""
     return np.ravel_multi_index(np.triu_indices(size, 1), (size, size))

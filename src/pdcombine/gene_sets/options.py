@@ -12,8 +12,8 @@ from ..frames.inputs import ColumnOptions
 from ..genomics.gene_ids import normalise_gene_ids
 from ..genomics.places import POSITION_COLUMNS, chromosome_names
 from ..genomics.tables import GENE_COLUMNS, gene_pairs, require_columns
-from ..ld.features import FeatureSource
-from ..ld.panel import Panel, source_of_panel
+from ..ld.sources.features import FeatureSource
+from ..ld.sources.panel import Panel, source_of_panel
 from ..numerics import Floats
 
 MHC = ("6", 25e6, 34e6)  # chromosome, start and end; this covers it on GRCh37 and GRCh38 alike

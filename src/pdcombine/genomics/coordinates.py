@@ -21,13 +21,15 @@ def genome_coordinates(chromosome: Ints, position: Floats) -> Floats:
     return np.where(chromosome < 0, np.nan, chromosome * CHROMOSOME_SPAN + position)
 
 
-def coordinates_of_rows(frame: pd.DataFrame) -> Floats:
+def coordinates_of_rows(frame: pd.DataFrame, missing_position: float = np.nan) -> Floats:
     """The coordinate of each row, from the frame's own columns. They are comparable only with each other."""
     chrom, position = find_column(frame, "chrom"), optional_numbers(frame, "pos")
     if chrom is None or position is None:
         return np.full(len(frame), np.nan)
     names = normalise_chromosomes(chrom, chromosome_codes_of(chrom, position))
-    return genome_coordinates(pd.factorize(names, sort=True)[0], position)
+    return genome_coordinates(
+        pd.factorize(names, sort=True)[0], np.where(np.isnan(position), missing_position, position)
+    )
 
 
 def merge_intervals(start: Floats, end: Floats, gap: float, within: Ints | None = None) -> Ints:

@@ -14,7 +14,6 @@ from ..numerics.memory import release_after
 from .coordinates import CHROMOSOME_SPAN
 from .gene_ids import normalise_gene_ids
 
-SPAN = CHROMOSOME_SPAN  # an alias; pack positions with `genome_coordinates`
 _MAX_CORRELATION = 1 + 1e-4  # with room for the digits that a file keeps
 GENE_COLUMNS = ["gene", "chrom", "start", "end"]
 

@@ -26,7 +26,7 @@ from ..numerics.tails import (
     logp_from_hazard,
 )
 from .base import Method, MethodResult, RankMethod, Resampling, Statistic
-from .pvalues import GroupedPValues, OrderStatistics
+from .pvalues import GroupedPValues, OrderStatistics, PValues
 from .rtp import log_rtp
 from .tpm import Tpm, log_tpm, log_tpm_term
 
@@ -249,7 +249,7 @@ def _tpm_node(taus: tuple[float, ...], n: int, depth: int, resampling: Resamplin
             excess = rng.standard_exponential(j.sum())
             excess *= low.spread(_gamma_above(j, limit + j * np.log(tau), rng) / low.sum(excess))
             logp = np.append(np.log(tau) - excess, np.log(rng.uniform(tau, taus[-1], others.sum())))
-            pvalues = GroupedPValues(logp, Groups(np.append(low.codes, high.codes), j + others))
+            pvalues = GroupedPValues(PValues(logp), Groups(np.append(low.codes, high.codes), j + others))
             scores = np.array([Tpm(other).statistic(pvalues).value for other in taus])
             counts.append((scores >= limits[:, None]).sum(axis=0))
     chances = np.array(log_chances)

@@ -1,35 +1,41 @@
-"""What a method is: a score for each group, and that score's tail under the null."""
+"""The interface of a method: a test statistic for each group, and that statistic's tail probability under the null."""
 
-from collections.abc import Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from enum import Enum
 from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
-from .. import notes
+from ..diagnostics import Diagnostic, Diagnostics
 from ..errors import PdcombineError, as_list, is_number
-from ..numerics import Bools, Floats, Ints
+from ..numerics import Array, Bools, Floats, Ints
 from .pvalues import GroupedPValues
 
+TOO_FEW_ROWS = Diagnostic(
+    "too_few_rows",
+    "fewer rows than the rank asked for, though n_tests has more; the rows present were used, so if the table was "
+    "cut at a P-value the result can be three times too small; lower k or r, or keep more rows",
+)
+
 LARGEST_COUNT = 2**62  # a larger rank would overflow NumPy's integers
-SUGGESTIVE = np.log(1e-5)  # a corrected P below this would be followed up
+SUGGESTIVE = np.log(1e-5)  # ln of a corrected P-value that would be followed up
 _MOST_RANKS_TRIED = 1000  # by a method that chooses k; its null is tabulated up to here
 _MOST_RANKS_OF_A_SHARE = 100  # for such a method, so that the default k stays quick in large groups
 
 
 class Dependence(Enum):
-    """What a score is compared with. The value is what the result's ``dependence`` column says."""
+    """How a test allows for dependence between P-values. The value is that of the result's ``dependence`` column."""
 
-    INDEPENDENT = "independent"  # the observed P-values, as if independent
-    DECORRELATED = "decorrelated"  # decorrelated scores, which are independent
-    CORRELATED = "correlated"  # the observed P-values, under their LD
-    ANY = "any"  # the observed P-values, by a method that holds under any dependence
+    INDEPENDENT = "independent"  # the observed P-values are taken to be independent
+    DECORRELATED = "decorrelated"  # the z-scores are decorrelated, and are then independent
+    CORRELATED = "correlated"  # the observed statistic is referred to its null distribution under the LD
+    ANY = "any"  # the method holds under any dependence
 
 
 @dataclass(frozen=True)
 class Resampling:
-    """The most draws to spend on a group, and the seed."""
+    """The most draws that a simulation may spend on one group, and its seed."""
 
     draws: int = 50_000
     seed: int = 0
@@ -37,64 +43,87 @@ class Resampling:
 
 @dataclass
 class Statistic:
-    """A number for each group that grows with the evidence, and what was learnt on the way."""
+    """A method's test statistic for each group, on a scale on which it grows with the evidence."""
 
     value: Floats
     k_used: Ints | None = None
     k_best: Ints | None = None
-    notes: Mapping[str, Bools] = field(default_factory=dict)
+    diagnostics: list[Diagnostic] = field(default_factory=list)
 
 
 @dataclass
 class MethodResult:
-    """One method's result for each group."""
+    """One method's result. Each array has a value for each group."""
 
     statistic: Statistic
     logp: Floats
-    relative_se: Floats | None = None
-    untested: Bools | None = None  # the groups that had no scores, for which logp is only a stand-in
+    relative_se: Floats | None = None  # of a simulated P-value
+    untested: Bools | None = None  # the groups without decorrelated z-scores, whose logp is Bonferroni's
 
-    def note(self, found: Mapping[str, Bools]) -> None:
-        self.statistic.notes = {**self.statistic.notes, **found}
+    @classmethod
+    def untested_groups(cls, count: int) -> "MethodResult":
+        """The result of groups that have nothing to test."""
+        return cls(Statistic(np.full(count, np.nan)), np.full(count, np.nan))
+
+    def spread(self, groups: Ints, count: int) -> "MethodResult":
+        """This result for ``groups``, as one for ``count`` groups. The others have NaN, and a k of 0."""
+        if len(groups) == count:
+            return self
+
+        def filled(values: Array, otherwise: float) -> Array:
+            whole = np.full(count, otherwise, dtype=values.dtype)
+            whole[groups] = values
+            return whole
+
+        old = self.statistic
+        k_used, k_best = (None if k is None else filled(k, 0) for k in (old.k_used, old.k_best))
+        diagnostics = Diagnostics(old.diagnostics).take(filled(np.arange(len(groups)), -1))
+        statistic = Statistic(filled(old.value, np.nan), k_used, k_best, diagnostics)
+        relative_se = None if self.relative_se is None else filled(self.relative_se, 0)
+        return MethodResult(statistic, filled(self.logp, np.nan), relative_se)
 
 
 class NullCovariance(Protocol):
-    """What a method may ask of one group's LD."""
+    """What a method with a closed-form tail under LD needs of one group's correlation matrix R."""
 
     @property
     def eigenvalues(self) -> Floats:
-        """Those above 0."""
+        """The positive eigenvalues of R."""
 
     def variance_of_sum(self, weights: Floats) -> float:
-        """That of Σ w z, under the null."""
+        """Variance of the weighted sum Σ wᵢzᵢ under the null, wᵀRw."""
 
 
 class Component(NamedTuple):
-    """One test that a method needs, and the null under which it is made."""
+    """One test of which a method consists. Only the omnibus test has more than one."""
 
     method: "Method"
-    null: Dependence
+    dependence: Dependence
 
 
 @dataclass(frozen=True)
 class Method:
-    """A way to combine P-values. Its fields are its own arguments, and its docstring is its help."""
+    """A way to combine P-values. A subclass's fields are its own arguments, and its docstring is its help.
+
+    A subclass defines `statistic`, and `log_tail` for independent P-values. The correlated null needs no more, since
+    it can be simulated from `statistic`.
+    """
 
     name: ClassVar[str]
     listed: ClassVar[str | None] = None  # the argument for which a list gives a row for each value
     takes_n_tests: ClassVar[bool] = False
     takes_weights: ClassVar[bool] = False
-    truncates: ClassVar[bool] = False  # its score needs only the `n_ranks_used` smallest P-values, and L
-    chooses_k: ClassVar[bool] = False
-    uses_spacings: ClassVar[bool] = False  # between ordered P-values, so that it has to know of `Sample.linked`
-    simulated: ClassVar[bool] = False  # even for independent P-values
-    cancels: ClassVar[bool] = False  # a one-sided P near 1 offsets a small one, so that opposite rows have no spread
-    squares_z: ClassVar[bool] = False  # so that, unless it is directed, it counts effects on both sides
-    tolerates_ld: ClassVar[bool] = False  # its small results hold for correlated two-sided tests, without `ld`
+    truncates: ClassVar[bool] = False  # the statistic needs only L and the `n_ranks_used` smallest P-values
+    chooses_k: ClassVar[bool] = False  # the result has k_best
+    uses_spacings: ClassVar[bool] = False  # the statistic uses the spacings between ordered P-values
+    simulated: ClassVar[bool] = False  # the tail is simulated even for independent P-values
+    cancels: ClassVar[bool] = False  # a one-sided P near 1 offsets a small one
+    squares_z: ClassVar[bool] = False  # effects of both signs are evidence, unless `directional` is set
+    tolerates_ld: ClassVar[bool] = False  # small results hold for correlated two-sided tests, without ld=
 
-    # Set by the call, and no arguments of the method's own:
-    weighted: bool = field(default=True, kw_only=True)  # the sample's weights are meant for it
-    directional: bool = field(default=False, kw_only=True)  # only effects in one direction are evidence
+    # These two are set by the call, and are not arguments of the method.
+    weighted: bool = field(default=True, kw_only=True)  # the rows' weights are meant for this method
+    directional: bool = field(default=False, kw_only=True)  # the call has direction=
 
     @classmethod
     def arguments(cls) -> list[str]:
@@ -103,56 +132,69 @@ class Method:
 
     @classmethod
     def instances(cls, **own: Any) -> list["Method"]:
-        """The method with the caller's arguments: one for each row that a group gets."""
+        """The method with the caller's arguments: one instance for each row that a group gets in the result."""
         if cls.listed is None or cls.listed not in own:
             return [cls(**own)]
         made = [cls(**{**own, cls.listed: value}) for value in as_list(cls.listed, own[cls.listed])]
         return list({getattr(method, cls.listed): method for method in made}.values())
 
     def dependence_under(self, chosen: Dependence) -> Dependence:
-        """What the result's ``dependence`` column says, when the call has chosen this null."""
+        """How this method allows for dependence, given what the call has chosen for all of its methods."""
         return chosen
 
     def components(self, chosen: Dependence) -> list[Component]:
-        """The tests that this method needs, when the call has chosen this null."""
+        """The tests of which this method consists, given how the call allows for dependence."""
         return [Component(self, self.dependence_under(chosen))]
 
     def combine_components(self, components: list[MethodResult]) -> MethodResult:
-        """The method's result from those of its parts."""
+        """The method's result, from the results of its `components`."""
         (only,) = components
         return only
 
+    def run_independent(self, pvalues: GroupedPValues, resampling: Resampling) -> MethodResult:
+        """The method's result when every component takes the P-values to be independent."""
+        return self.run(Dependence.INDEPENDENT, lambda component: component.method.test(pvalues, resampling))
+
+    def run(self, chosen: Dependence, test: Callable[[Component], MethodResult]) -> MethodResult:
+        """The method's result, given a function that carries out one component."""
+        return self.combine_components(list(map(test, self.components(chosen))))
+
     @property
     def needs_z(self) -> bool:
+        """Whether the statistic is computed from z-scores, so that ``alternative`` matters."""
         return False
 
     @property
     def needs_signs(self) -> bool:
+        """Whether the statistic needs the direction of each effect."""
         return False
 
     def statistic(self, pvalues: GroupedPValues) -> Statistic:
+        """Each group's test statistic, on a scale on which it grows with the evidence."""
         raise NotImplementedError
 
     def log_tail(self, statistic: Statistic, pvalues: GroupedPValues) -> Floats:
-        """ln P of the score, for independent P-values."""
+        """ln of the probability of a statistic at least as large, for independent null P-values."""
         raise NotImplementedError
 
     def reported_statistic(self, statistic: Floats) -> Floats:
-        """The score on the scale on which it is usually reported."""
+        """The statistic on its customary scale, for the result's ``statistic`` column."""
         return statistic
 
     def tail(self, statistic: Statistic, pvalues: GroupedPValues, resampling: Resampling) -> MethodResult:
+        """`log_tail` as a result. A method whose tail is simulated overrides this instead, to give its error."""
         return MethodResult(statistic, self.log_tail(statistic, pvalues))
 
     def n_ranks_used(self, n: int) -> int:
-        """How many of n P-values a large score depends on. Only the speed of simulation rests on it."""
+        """On how many of n P-values a large statistic depends. Importance sampling tunes its proposal by this."""
         return n
 
     def exact_under_ld(self, alternative: str) -> bool:
-        """Whether ``log_tail_under_ld`` spares this method a simulation of the correlated null."""
+        """Whether the method has `log_tail_under_ld`, so that its correlated null need not be simulated."""
         return False
 
-    def log_tail_under_ld(self, statistic: float, pvalues: GroupedPValues, ld: NullCovariance) -> float:
+    def log_tail_under_ld(self, statistic: float, alternative: str, weights: Floats, null: NullCovariance) -> float:
+        """ln P of one group's statistic under the correlated null. ``weights`` has a value for each SNP."""
         raise NotImplementedError
 
     def test(self, pvalues: GroupedPValues, resampling: Resampling) -> MethodResult:
@@ -162,7 +204,8 @@ class Method:
         single = pvalues.n == 1
         if single.any():
             result.logp = np.where(single, pvalues.min_logp, result.logp)
-            result.statistic.notes = {text: where & ~single for text, where in result.statistic.notes.items()}
+            notes = result.statistic.diagnostics
+            result.statistic.diagnostics = [note.at(note.groups[~single[note.groups]]) for note in notes]
             if result.relative_se is not None:
                 result.relative_se[single] = 0.0
         return result
@@ -170,7 +213,7 @@ class Method:
 
 @dataclass(frozen=True)
 class RankMethod(Method):
-    """A method on each group's k smallest P-values."""
+    """A method on each group's k smallest P-values. A subclass defines `statistic_of_smallest` and `log_tail_at`."""
 
     k: float = 0.5
     listed = "k"
@@ -208,7 +251,7 @@ class RankMethod(Method):
         k = np.minimum(wanted, pvalues.groups.sizes)
         statistic = self.statistic_of_smallest(pvalues, k)
         statistic.k_used = k
-        statistic.notes = {**statistic.notes, notes.TOO_FEW_ROWS: k < wanted}
+        statistic.diagnostics.append(TOO_FEW_ROWS.at(k < wanted))
         return statistic
 
     def log_tail(self, statistic: Statistic, pvalues: GroupedPValues) -> Floats:
@@ -216,7 +259,9 @@ class RankMethod(Method):
         return self.log_tail_at(statistic.value, statistic.k_used, pvalues.n)
 
     def statistic_of_smallest(self, pvalues: GroupedPValues, k: Ints) -> Statistic:
+        """The statistic of each group's k smallest P-values. ``k`` has a count for each group."""
         raise NotImplementedError
 
     def log_tail_at(self, statistic: Floats, k: Ints, n: Ints) -> Floats:
+        """ln of the upper tail of the statistic, for the k smallest of n independent null P-values."""
         raise NotImplementedError

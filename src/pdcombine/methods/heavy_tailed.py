@@ -5,12 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from .. import notes
+from ..diagnostics import Diagnostic
 from ..numerics import LN2, Floats
 from ..numerics.ragged import elementwise
 from ..numerics.tails import log, log_smaller_tail
 from .base import SUGGESTIVE, Method, Statistic
-from .pvalues import GroupedPValues
+from .pvalues import P_OF_ONE, GroupedPValues
+
+CANCELLED = Diagnostic(
+    "cancelled",
+    "a P-value near 1, as a strong effect in the other direction has, cancelled a very small one; "
+    "fisher, simes and art are not cancelled so",
+)
 
 _LOG_HUGE = 30  # beyond exp of this, asinh T is ln 2T and the Cauchy tail is 1 / (π T), to a double's precision
 _LITTLE_LEFT = 0.01  # of the tangents' sizes, in their sum
@@ -63,7 +69,7 @@ class Cauchy(Method):
         cancelled = pvalues.min_logp + np.log(pvalues.n) < SUGGESTIVE
         if cancelled.any():
             cancelled &= mean < _LITTLE_LEFT * groups.sum(np.abs(terms)) / groups.sum(weights)
-        return Statistic(np.copysign(size, mean), notes={notes.P_OF_ONE: ones > 0, notes.CANCELLED: cancelled})
+        return Statistic(np.copysign(size, mean), diagnostics=[P_OF_ONE.at(ones > 0), CANCELLED.at(cancelled)])
 
     def log_tail(self, statistic: Statistic, pvalues: GroupedPValues) -> Floats:
         near = np.log(np.arctan2(1, np.sinh(np.clip(statistic.value, -_LOG_HUGE, _LOG_HUGE))) / np.pi)

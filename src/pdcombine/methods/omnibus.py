@@ -5,13 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from .. import notes
 from ..numerics import Floats
 from ..numerics.ragged import Groups
 from .art import Art
 from .base import Component, Dependence, MethodResult, RankMethod, Resampling
-from .heavy_tailed import Cauchy
-from .pvalues import GroupedPValues
+from .heavy_tailed import CANCELLED, Cauchy
+from .pvalues import GroupedPValues, PValues
 from .sums import Chisq
 
 
@@ -67,10 +66,10 @@ class Omnibus(RankMethod):
         if components[-1].untested is not None:
             tested[-1] = ~components[-1].untested
         _, group = np.nonzero(tested)
-        result = Cauchy().test(GroupedPValues(logp[tested], Groups.of(group, logp.shape[1])), Resampling())
+        result = Cauchy().test(GroupedPValues(PValues(logp[tested]), Groups.of(group, logp.shape[1])), Resampling())
         cauchy, chisq = components[:2]
-        cancelled = result.statistic.notes[notes.CANCELLED] | cauchy.statistic.notes[notes.CANCELLED]
-        result.statistic.notes = {**chisq.statistic.notes, **cauchy.statistic.notes, notes.CANCELLED: cancelled}
+        cancelled = [note for note in result.statistic.diagnostics if note.code == CANCELLED.code]
+        result.statistic.diagnostics = [*cauchy.statistic.diagnostics, *chisq.statistic.diagnostics, *cancelled]
         if chisq.relative_se is not None:  # a part's share of a small result is about that of its 1 / P
             result.relative_se = chisq.relative_se * scipy.special.softmax(-logp, axis=0)[1]
         result.statistic.k_used = components[-1].statistic.k_used

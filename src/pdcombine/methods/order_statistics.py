@@ -4,12 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import notes
+from ..diagnostics import Diagnostic
 from ..errors import PdcombineError, is_number
 from ..numerics import Floats, Ints
 from ..numerics.tails import log, log_beta_cdf, log_hazard, logp_from_hazard
-from .base import LARGEST_COUNT, Dependence, Method, MethodResult, Resampling, Statistic
+from .base import LARGEST_COUNT, TOO_FEW_ROWS, Dependence, Method, MethodResult, Resampling, Statistic
 from .pvalues import GroupedPValues, OrderStatistics
+
+NOT_EVERY_ROW = Diagnostic(
+    "not_every_row", "rows with a P-value were dropped, so berger speaks only of the rest; see n_dropped"
+)
 
 
 @dataclass(frozen=True)
@@ -175,7 +179,7 @@ class _OfRank(_OrderMethod):
     def statistic(self, pvalues: GroupedPValues) -> Statistic:
         rank = self.rank(pvalues)
         (logp,) = pvalues.reduce_smallest(rank, lambda top: (self.log_statistic(top),))
-        return Statistic(-logp, notes={notes.TOO_FEW_ROWS: rank < self.wanted(pvalues.n)})
+        return Statistic(-logp, diagnostics=[TOO_FEW_ROWS.at(rank < self.wanted(pvalues.n))])
 
     def log_statistic(self, top: OrderStatistics) -> Floats:
         raise NotImplementedError
@@ -292,5 +296,5 @@ class Berger(_UnderAnyDependence):
     def test(self, pvalues: GroupedPValues, resampling: Resampling) -> MethodResult:
         result = super().test(pvalues, resampling)
         if pvalues.incomplete is not None:  # a row that was left out might have refuted the result
-            result.note({notes.NOT_EVERY_ROW: pvalues.incomplete})
+            result.statistic.diagnostics.append(NOT_EVERY_ROW.at(pvalues.incomplete))
         return result

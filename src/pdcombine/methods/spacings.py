@@ -6,13 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from .. import notes
+from ..diagnostics import Diagnostic
 from ..errors import PdcombineError, check_choice, is_number
 from ..numerics import Bools, Floats, Ints
 from ..numerics.random_walk import SMALLEST_STEP, log_all_below, log_some_below
 from ..numerics.tails import LOG_EPSILON, gamma_quantile, log1mexp, log_gamma_sf, log_hazard, logp_from_hazard
 from .base import RankMethod, Statistic
-from .pvalues import GroupedPValues, OrderStatistics
+from .pvalues import P_OF_ONE, GroupedPValues, OrderStatistics
+
+TIES = Diagnostic(
+    "ties", "tied P-values among the k smallest; each tied step was scored as neutral, which is conservative"
+)
 
 _TIE = 1e-12  # ordered P-values this close, relatively, differ only by rounding
 
@@ -38,9 +42,9 @@ def _steps(top: OrderStatistics) -> tuple[Floats, Bools]:
     return level, np.count_nonzero(tied & present[:, 1:], axis=1) > 0
 
 
-def _step_notes(pvalues: GroupedPValues, k: Ints, tied: Bools) -> dict[str, Bools]:
+def _step_notes(pvalues: GroupedPValues, k: Ints, tied: Bools) -> list[Diagnostic]:
     _, ones = pvalues.without_ones
-    return {notes.TIES: tied, notes.P_OF_ONE: pvalues.groups.sizes - ones < k}
+    return [TIES.at(tied), P_OF_ONE.at(pvalues.groups.sizes - ones < k)]
 
 
 @dataclass(frozen=True)
@@ -117,7 +121,7 @@ class Arta(RankMethod):
 
         below_one, _ = pvalues.without_ones
         t, k_best, tied = below_one.reduce_smallest(k, extreme_sum)
-        return Statistic(-t, k_best=k_best, notes=_step_notes(pvalues, k, tied))
+        return Statistic(-t, k_best=k_best, diagnostics=_step_notes(pvalues, k, tied))
 
     def log_tail_at(self, statistic: Floats, k: Ints, n: Ints) -> Floats:
         tail = log_all_below if self.rule == "all" else log_some_below
@@ -187,7 +191,7 @@ class RankGamma(RankMethod):
 
         below_one, _ = pvalues.without_ones
         total, tied = below_one.reduce_smallest(k, gamma_sum)
-        return Statistic(total, notes=_step_notes(pvalues, k, tied))
+        return Statistic(total, diagnostics=_step_notes(pvalues, k, tied))
 
     def log_tail_at(self, statistic: Floats, k: Ints, n: Ints) -> Floats:
         return log_gamma_sf(k * self.shape, statistic)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from .. import notes
+from ..diagnostics import Diagnostic
 from ..errors import check_flag
-from ..numerics import LN2, Bools, Floats
+from ..numerics import LN2, Floats
 from ..numerics.quadratic_form import log_weighted_chisq_sf
 from ..numerics.tails import (
     log,
@@ -20,7 +20,7 @@ from ..numerics.tails import (
     z_from_logp,
 )
 from .base import Method, NullCovariance, Statistic
-from .pvalues import GroupedPValues
+from .pvalues import P_OF_ONE, GroupedPValues
 
 _CANCELLED = 1e-8  # a sum with less variance than this is rounding error
 _LOG_CENTRAL = -3  # above this ln P, Student's own function is more exact than the beta tail
@@ -106,13 +106,13 @@ class Stouffer(Method):
         weights = pvalues.row_weights
         total = pvalues.groups.sum
         if self.signed:
-            return Statistic(total(weights * pvalues.z) / np.sqrt(total(weights**2)), notes=_z_notes(pvalues))
+            return Statistic(total(weights * pvalues.z) / np.sqrt(total(weights**2)), diagnostics=_z_notes(pvalues))
         if pvalues.alternative != "two-sided" and pvalues.known_z is not None:  # P may have rounded to 1; z has not
             z = pvalues.z if pvalues.alternative == "greater" else -pvalues.z
             return Statistic(total(weights * z) / np.sqrt(total(weights**2)))
         below_one, ones = pvalues.without_ones
         z = -scipy.special.ndtri_exp(below_one.logp)
-        return Statistic(total(weights * z) / np.sqrt(total(weights**2)), notes={notes.P_OF_ONE: ones > 0})
+        return Statistic(total(weights * z) / np.sqrt(total(weights**2)), diagnostics=[P_OF_ONE.at(ones > 0)])
 
     def log_tail(self, statistic: Statistic, pvalues: GroupedPValues) -> Floats:
         return logp_from_z(statistic.value, pvalues.alternative if self.signed else "greater")
@@ -120,12 +120,13 @@ class Stouffer(Method):
     def exact_under_ld(self, alternative: str) -> bool:
         return self.signed or alternative != "two-sided"
 
-    def log_tail_under_ld(self, statistic: float, pvalues: GroupedPValues, ld: NullCovariance) -> float:
-        weights = pvalues.row_weights[0]
-        variance = ld.variance_of_sum(weights) / (weights @ weights)
+    def log_tail_under_ld(self, statistic: float, alternative: str, weights: Floats, null: NullCovariance) -> float:
+        variance = null.variance_of_sum(weights) / (weights @ weights)
         if variance < _CANCELLED:  # the weighted scores cancel exactly, so their sum says nothing
             return 0.0
-        return float(self.log_tail(Statistic(np.array([statistic / np.sqrt(variance)])), pvalues)[0])
+        return float(
+            logp_from_z(np.array([statistic / np.sqrt(variance)]), alternative if self.signed else "greater")[0]
+        )
 
 
 @dataclass(frozen=True)
@@ -164,7 +165,7 @@ class Chisq(Method):
     def statistic(self, pvalues: GroupedPValues) -> Statistic:
         if self.directional:  # z² would count an effect in the other direction as evidence
             return Statistic(pvalues.groups.sum(z_from_logp(pvalues.logp, "two-sided") ** 2))
-        return Statistic(pvalues.groups.sum(pvalues.z**2), notes=_z_notes(pvalues))
+        return Statistic(pvalues.groups.sum(pvalues.z**2), diagnostics=_z_notes(pvalues))
 
     def log_tail(self, statistic: Statistic, pvalues: GroupedPValues) -> Floats:
         return log_gamma_sf(pvalues.n / 2, statistic.value / 2)
@@ -172,8 +173,8 @@ class Chisq(Method):
     def exact_under_ld(self, alternative: str) -> bool:
         return not self.directional
 
-    def log_tail_under_ld(self, statistic: float, pvalues: GroupedPValues, ld: NullCovariance) -> float:
-        return log_weighted_chisq_sf(ld.eigenvalues, statistic)
+    def log_tail_under_ld(self, statistic: float, alternative: str, weights: Floats, null: NullCovariance) -> float:
+        return log_weighted_chisq_sf(null.eigenvalues, statistic)
 
 
 @dataclass(frozen=True)
@@ -204,7 +205,7 @@ class Pearson(Method):
 
     def statistic(self, pvalues: GroupedPValues) -> Statistic:
         below_one, ones = pvalues.without_ones
-        return Statistic(-pvalues.groups.logsumexp(log_hazard(below_one.logp)), notes={notes.P_OF_ONE: ones > 0})
+        return Statistic(-pvalues.groups.logsumexp(log_hazard(below_one.logp)), diagnostics=[P_OF_ONE.at(ones > 0)])
 
     def log_tail(self, statistic: Statistic, pvalues: GroupedPValues) -> Floats:
         return log_gamma_cdf(pvalues.n, -statistic.value)
@@ -243,7 +244,7 @@ class MudholkarGeorge(Method):
     def statistic(self, pvalues: GroupedPValues) -> Statistic:
         below_one, ones = pvalues.without_ones
         logits = log1mexp(below_one.logp) - below_one.logp
-        return Statistic(pvalues.groups.sum(logits), notes={notes.P_OF_ONE: ones > 0})
+        return Statistic(pvalues.groups.sum(logits), diagnostics=[P_OF_ONE.at(ones > 0)])
 
     def log_tail(self, statistic: Statistic, pvalues: GroupedPValues) -> Floats:
         n = pvalues.n
@@ -254,7 +255,7 @@ class MudholkarGeorge(Method):
         return np.where(statistic.value > 0, outer, log1mexp(outer))
 
 
-def _z_notes(pvalues: GroupedPValues) -> dict[str, Bools]:
+def _z_notes(pvalues: GroupedPValues) -> list[Diagnostic]:
     """A one-sided P of 1 has no finite z-score, so it has been moved."""
     from_p = pvalues.alternative != "two-sided" and pvalues.known_z is None
-    return {notes.P_OF_ONE: pvalues.without_ones[1] > 0} if from_p else {}
+    return [P_OF_ONE.at(pvalues.without_ones[1] > 0)] if from_p else []

@@ -12,7 +12,6 @@ Item = TypeVar("Item")
 
 _BLOCK = 1 << 16  # values handled at once, so that temporaries stay in the processor's cache
 _FEW = 500  # values, for which the number of steps costs more than the sort
-_FEW_PASSES, _WIDE = 8, 100  # a search for the least of so wide a row takes a tenth of the time of its sort
 
 
 def chunks(length: int, width: int = 1, budget: int = _BLOCK) -> Iterator[slice]:
@@ -66,21 +65,6 @@ def running(operation: np.ufunc, values: Floats, before: Ints) -> Floats:
         values[reach:] = np.where(before[reach:] >= reach, operation(values[reach:], values[:-reach]), values[reach:])
         reach *= 2
     return values
-
-
-def smallest_in_rows(values: Floats, count: int) -> Floats:
-    """The ``count`` smallest of each row, ascending."""
-    if count > _FEW_PASSES or values.shape[1] < _WIDE:
-        return np.sort(values, axis=1)[:, :count]
-    left = np.array(values, order="C")
-    flat = left.ravel()
-    starts = np.arange(0, left.size, left.shape[1])
-    smallest = np.empty((count, len(left)), dtype=left.dtype)
-    for rank in range(count):
-        places = starts + left.argmin(axis=1)
-        smallest[rank] = flat[places]
-        flat[places] = np.inf
-    return smallest.T
 
 
 class Groups:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from ..errors import PdcombineError, is_number
-from ..ld.panel import Panel
+from ..ld.sources.panel import Panel
 from .data import PlotData
 from .enrichment import draw_enrichment
 from .manhattan import draw_manhattan

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..dependence.correlation import check_size
-from ..errors import PdcombineError, listing
+from ...errors import PdcombineError, listing
+from ..matrix import check_size
 
 
 def ld_from_haplotypes(

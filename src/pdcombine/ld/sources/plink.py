@@ -9,11 +9,11 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from ..dependence.estimate import as_dosages, compact
-from ..errors import PdcombineError, import_extra, listing
-from ..genomics.variants import VariantIndex
-from ..io.plink_files import PgenReader, bed_reader, read_sample_ids, read_variants
-from ..numerics import Array, Ints
+from ...errors import PdcombineError, import_extra, listing
+from ...genomics.variants import VariantIndex
+from ...io.plink_files import PgenReader, bed_reader, read_sample_ids, read_variants
+from ...numerics import Array, Ints
+from ..genotypes import as_dosages, compact
 
 Reader: TypeAlias = Callable[[Ints], Array]  # as `Genotypes.read`, for one file
 
@@ -32,12 +32,12 @@ class PlinkFiles:
         for path in paths:
             if path.endswith(".pgen"):
                 import_extra("pgenlib", "plink", "pgenlib")
-        self._listed = [read_sample_ids(people) for _, _, people in self._sets]
-        self._kept = [_places_of(keep, people) for people in self._listed]
+        self._listed = [read_sample_ids(individuals) for _, _, individuals in self._sets]
+        self._kept = [_kept_columns(keep, individuals) for individuals in self._listed]
         counts = {len(kept) for kept in self._kept}
         if len(counts) > 1:
             raise PdcombineError(f"The files list {sorted(counts)} people. Use the same people in all of them.")
-        self.people = counts.pop()
+        self.n_individuals = counts.pop()
 
     @staticmethod
     def open(prefixes: Sequence[str | os.PathLike[str]], keep: tuple[str, ...] | None = None) -> "PlinkFiles":
@@ -51,47 +51,49 @@ class PlinkFiles:
         return PlinkFiles.open, (list(self._paths), self._keep)
 
     @property
-    def absent_people(self) -> list[str]:
-        """Those who were to be kept, and are not in the files."""
+    def absent_individuals(self) -> list[str]:
+        """The ids in ``keep`` that the files lack."""
         return sorted(set(self._keep or ()) - set(self._listed[0]))
 
     @property
-    def reference(self) -> VariantIndex:
+    def index(self) -> VariantIndex:
         return self._contents[0]
 
     def read(self, rows: Ints) -> Array:
+        """The genotypes of these variants, which are numbered through all the files. See `Genotypes.read`."""
         _, readers, starts = self._contents
         if len(readers) == 1:
             return readers[0](rows)
         file = np.searchsorted(starts, rows, side="right") - 1
         parts = {each: readers[each](rows[file == each] - starts[each]) for each in np.unique(file)}
         whole = all(part.dtype == np.int8 for part in parts.values())
-        genotypes = np.empty((len(rows), self.people), dtype=np.int8 if whole else float)
+        genotypes = np.empty((len(rows), self.n_individuals), dtype=np.int8 if whole else float)
         for each, part in parts.items():
             genotypes[file == each] = part if whole else as_dosages(part)
         return genotypes
 
     @cached_property
     def _contents(self) -> tuple[VariantIndex, list[Reader], Ints]:
+        """The index of the variants, a reader for each file, and the number of each file's first variant."""
         tables = [read_variants(variants) for _, variants, _ in self._sets]
         self._require_one_order_on_each_chromosome(tables)
         readers: list[Reader] = []
         for i, (path, listed, kept) in enumerate(zip(self._paths, self._listed, self._kept, strict=True)):
-            people = len(listed), None if len(kept) == len(listed) else kept
+            individuals = len(listed), None if len(kept) == len(listed) else kept
             if path.endswith(".pgen"):
-                pgen = PgenReader(Path(path), tables[i], *people)
+                pgen = PgenReader(Path(path), tables[i], *individuals)
                 readers.append(partial(_read_compactly, pgen))
                 tables[i] = pgen.variants
             else:
-                readers.append(bed_reader(Path(path), len(tables[i]), *people))
+                readers.append(bed_reader(Path(path), len(tables[i]), *individuals))
         return VariantIndex(_joined(tables)), readers, np.cumsum([0, *map(len, tables)])
 
     def _require_one_order_on_each_chromosome(self, tables: list[pd.DataFrame]) -> None:
-        people_on: dict[str, list[str]] = {}
+        individuals_on: dict[str, list[str]] = {}
         for path, table, listed, kept in zip(self._paths, tables, self._listed, self._kept, strict=True):
-            people = [listed[i] for i in kept]
+            individuals = [listed[i] for i in kept]
             for chrom in table["chrom"].cat.categories:
-                if people_on.setdefault(chrom, people) != people:
+                if individuals_on.setdefault(chrom, individuals) != individuals:
                     raise PdcombineError(
                         f"{path} shares chromosome {chrom} with another file, but has other people or another order "
                         "of them. Merge those files with PLINK."
@@ -122,7 +124,7 @@ def _genotype_file(prefix: str | os.PathLike[str]) -> str:
 
 
 def _file_set(path: str) -> list[Path]:
-    """The files of genotypes, of variants and of people."""
+    """The files of genotypes, of variants and of individuals."""
     stem, suffix = os.path.splitext(path)
     files = [Path(stem + each) for each in (_PLINK_2 if suffix == ".pgen" else _PLINK_1)]
     for i in 1, 2:  # plink2 also takes a .pgen with PLINK 1's tables
@@ -139,19 +141,21 @@ def _file_set(path: str) -> list[Path]:
     return files
 
 
-def _places_of(keep: tuple[str, ...] | None, people: list[str]) -> Ints:
+def _kept_columns(keep: tuple[str, ...] | None, individuals: list[str]) -> Ints:
+    """The indices of the individuals to keep, among those that a file lists."""
     if keep is None:
-        return np.arange(len(people))
-    places = np.flatnonzero(pd.Index(people, dtype=object).isin(keep))
-    if not len(places):
+        return np.arange(len(individuals))
+    columns = np.flatnonzero(pd.Index(individuals, dtype=object).isin(keep))
+    if not len(columns):
         raise PdcombineError(
-            f"No id of keep= ({listing(keep)}) is in the panel, whose people are like {listing(people)}. "
+            f"No id of keep= ({listing(keep)}) is in the panel, whose people are like {listing(individuals)}. "
             "Give their own ids, PLINK's IID."
         )
-    return places
+    return columns
 
 
 def _joined(tables: list[pd.DataFrame]) -> pd.DataFrame:
+    """The files' tables of variants as one, with their categorical columns kept so."""
     if len(tables) == 1:
         return tables[0]
     if any("split" in table for table in tables):

@@ -1,22 +1,24 @@
-"""The public face of a panel: LD on demand from genotypes."""
+"""``Panel``, the public class for LD from genotypes or from measurements, and a dict of panels as a source."""
 
 import os
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from ..columns.names import normalise_name
-from ..dependence.correlation import check_size
-from ..dependence.estimate import correlation_of
-from ..errors import PdcombineError, is_large_loss, listing, warn
-from ..genomics.alleles import FLIPPED, AlleleMatch
-from ..genomics.variants import describe_variants
-from ..numerics.ragged import chunks
+from ...columns.names import normalise_name
+from ...diagnostics import Diagnostic, Diagnostics, Severity, warn
+from ...errors import PdcombineError, id_mismatch, is_large_loss, listing
+from ...genomics.alleles import FLIPPED, AlleleMatch
+from ...genomics.variants import describe_variants
+from ..matrix import check_size
+from .base import Alignment, InputRows, LdSource
 from .features import FeatureSource
-from .genotype_store import FrameGenotypes, Genotypes
-from .panel_source import PanelSource
+from .genotype_source import Genotypes, GenotypesInMemory, GenotypeSource
 from .plink import PlinkFiles
+
+NO_PANEL = Diagnostic("no_panel", "ld= has no panel for this group's first key")
 
 
 class Panel:
@@ -32,12 +34,12 @@ class Panel:
     """
 
     def __init__(self, genotypes: Genotypes, in_sample: bool) -> None:
-        if genotypes.people < 4:
+        if genotypes.n_individuals < 4:
             raise PdcombineError(
-                f"A panel of {genotypes.people} people gives no LD. It needs 4, and hundreds are usual."
+                f"A panel of {genotypes.n_individuals} people gives no LD. It needs 4, and hundreds are usual."
             )
         self._genotypes = genotypes
-        self._source = PanelSource(genotypes, bool(in_sample))
+        self._source = GenotypeSource(genotypes, bool(in_sample))
 
     @classmethod
     def from_plink(
@@ -66,9 +68,14 @@ class Panel:
             raise PdcombineError(f"Give the prefix of the PLINK files, or a list of prefixes, not {prefix!r}.")
         if keep is not None and (isinstance(keep, str | pd.DataFrame) or not isinstance(keep, Iterable)):
             raise PdcombineError(f"keep= takes a list or a column of people's ids, not this {type(keep).__name__}.")
-        files = PlinkFiles.open(prefixes, None if keep is None else tuple(sorted({str(person) for person in keep})))
-        if absent := files.absent_people:
-            warn(f"The panel lacks {len(absent):,} of the people in keep= ({listing(absent)}); it uses the rest.")
+        files = PlinkFiles.open(
+            prefixes, None if keep is None else tuple(sorted({str(individual) for individual in keep}))
+        )
+        if absent := files.absent_individuals:
+            warn(
+                "keep_absent",
+                f"The panel lacks {len(absent):,} of the people in keep= ({listing(absent)}); it uses the rest.",
+            )
         return cls(files, in_sample)
 
     @classmethod
@@ -81,7 +88,7 @@ class Panel:
         columns, in their order or by id, with ``chrom``, ``pos``, ``effect_allele`` (the allele counted)
         and ``other_allele``. Without it no sign can be aligned, and all SNPs count as one chromosome.
         """
-        return cls(FrameGenotypes(frame, variants), in_sample)
+        return cls(GenotypesInMemory(frame, variants), in_sample)
 
     @staticmethod
     def from_data(frame: pd.DataFrame) -> "Panel":
@@ -114,7 +121,7 @@ class Panel:
         """
         labels = pd.Index([ids] if isinstance(ids, str) else list(ids))
         check_size(len(labels))
-        rows, _ = self._genotypes.reference.match(pd.DataFrame({"snp": labels}))
+        rows, _ = self._genotypes.index.match(pd.DataFrame({"snp": labels}))
         if (rows < 0).any():
             raise PdcombineError(
                 f"The panel lacks, or has more than once, {listing(labels[rows < 0])}. "
@@ -134,18 +141,16 @@ class Panel:
             raise PdcombineError("align() takes a DataFrame with an id column, and alleles if it has them.")
         variants = describe_variants(snps)
         if "effect_allele" not in variants or "effect_allele" not in self._variants:
-            warn("The rows or the panel have no allele columns, so each row that matches by id is called 'same'.")
-        rows, fate = self._genotypes.reference.match(variants)
-        distinct = np.unique(rows[rows >= 0])
-        constant = np.ones(len(distinct), dtype=bool)
-        for part in chunks(len(distinct), self._genotypes.people, budget=1 << 22):
-            varying, _ = correlation_of(self._genotypes.read(distinct[part]))
-            constant[part][varying] = False
-        fate[np.isin(rows, distinct[constant])] = AlleleMatch.no_variation
+            warn(
+                "align_without_alleles",
+                "The rows or the panel have no allele columns, so each row that matches by id is called 'same'.",
+            )
+        rows, status = self._genotypes.index.match(variants)
+        status[(rows >= 0) & ~self._source.is_polymorphic(rows)] = AlleleMatch.no_variation
         return snps.assign(
             panel_snp=self._variants["snp"].array.take(rows, allow_fill=True),
-            flipped=np.isin(fate, FLIPPED),
-            fate=pd.Index([each.name for each in AlleleMatch]).array.take(fate.astype(np.intp)),
+            flipped=np.isin(status, FLIPPED),
+            fate=pd.Index([each.name for each in AlleleMatch]).array.take(status.astype(np.intp)),
         )
 
     def locate(self, snps: pd.DataFrame) -> pd.DataFrame:
@@ -163,48 +168,51 @@ class Panel:
            snp  pvalue chrom   pos
         0  rs1     0.2     7  1500
         """
-        reference = self._genotypes.reference
+        index = self._genotypes.index
         if not isinstance(snps, pd.DataFrame):
             raise PdcombineError("locate() takes a DataFrame with an id column, such as read_sumstats() gives.")
-        if not {"chrom", "pos"} <= set(reference.variants):
+        if not {"chrom", "pos"} <= set(index.variants):
             raise PdcombineError("This panel has no positions. Give from_genotypes() variants= with chrom and pos.")
         variants = describe_variants(snps)
-        rows = reference.find(variants)
-        placed = (rows >= 0) & (reference.chromosome[rows] >= 0) & (reference.positions[rows] > 0)
-        if len(snps) and not placed.any():
-            raise PdcombineError(
-                f"No id of the rows ({listing(variants['snp'])}) has a place in the panel, whose ids are like "
-                f"{listing(self._variants['snp'])}. Use the same kind of id in both."
-            )
-        lost = int(np.count_nonzero(~placed))
+        rows = index.find(variants)
+        located = (rows >= 0) & (index.chromosome[rows] >= 0) & (index.positions[rows] > 0)
+        if len(snps) and not located.any():
+            others = "the panel's SNPs that have a position"
+            raise PdcombineError(id_mismatch("id of the rows", variants["snp"], others, self._variants["snp"]))
+        lost = int(np.count_nonzero(~located))
         if is_large_loss(lost, len(snps)):
-            warn(f"The panel lacks {lost:,} of the {len(snps):,} rows, which now have no position and fall in no gene.")
-        chrom = reference.chromosome_names.array.take(np.where(placed, reference.chromosome[rows], -1), allow_fill=True)
-        pos = np.where(placed, reference.positions[rows], 0).astype(np.int64)
+            warn(
+                "rows_not_located",
+                f"The panel lacks {lost:,} of the {len(snps):,} rows, which now have no position and fall in no gene.",
+            )
+        chrom = index.chromosome_names.array.take(np.where(located, index.chromosome[rows], -1), allow_fill=True)
+        pos = np.where(located, index.positions[rows], 0).astype(np.int64)
         # A column such as POS would be taken for the position before ours.
-        rivals = {
+        clashing = {
             name: f"{name}_file"
             for name in snps
             if normalise_name(name) in ("chrom", "pos") and name != normalise_name(name)
         }
-        return snps.rename(columns=rivals).assign(
-            chrom=chrom, pos=pd.arrays.IntegerArray(pos, ~placed) if lost else pos
+        return snps.rename(columns=clashing).assign(
+            chrom=chrom, pos=pd.arrays.IntegerArray(pos, ~located) if lost else pos
         )
 
     def __repr__(self) -> str:
-        kind = "in sample" if self._source.in_sample else "reference"
+        role = "in sample" if self._source.in_sample else "reference"
         listed = len(self._variants) - np.count_nonzero(self._variants.get("split", 0))
-        return f"<Panel of {self._genotypes.people:,} people and {listed:,} SNPs, {kind}>"
+        return f"<Panel of {self._genotypes.n_individuals:,} people and {listed:,} SNPs, {role}>"
 
     def __reduce__(self) -> tuple[Callable[..., "Panel"], tuple[object, ...]]:
         return Panel, (self._genotypes, self._source.in_sample)
 
     @property
     def _variants(self) -> pd.DataFrame:
-        return self._genotypes.reference.variants
+        return self._genotypes.index.variants
 
 
 class _DataPanel(Panel):
+    """A panel from ``Panel.from_data``, which has measured features and no genotypes."""
+
     def __init__(self, features: FeatureSource) -> None:
         self._features = features
 
@@ -219,12 +227,50 @@ class _DataPanel(Panel):
         raise PdcombineError("A panel from from_data() has no positions. Open one with Panel.from_plink().")
 
     def __repr__(self) -> str:
-        features, samples = self._features.shape
-        return f"<Panel of {samples:,} samples and {features:,} features>"
+        return f"<Panel of {self._features.n_samples:,} samples and {self._features.n_features:,} features>"
 
     def __reduce__(self) -> tuple[Callable[..., Panel], tuple[object, ...]]:
         return _DataPanel, (self._features,)
 
 
-def source_of_panel(panel: Panel) -> PanelSource | FeatureSource:
+def source_of_panel(panel: Panel) -> GenotypeSource | FeatureSource:
+    """The source of LD behind a panel."""
     return panel._features if isinstance(panel, _DataPanel) else panel._source
+
+
+class PanelPerKey(LdSource):
+    """A panel for each value of the first group key, such as one for each ancestry. The panels are of one class."""
+
+    def __init__(self, sources: Mapping[Hashable, LdSource]) -> None:
+        self._sources = sources
+        self._first = next(iter(sources.values()))
+        self.messages, self.of_snps = self._first.messages, self._first.of_snps
+
+    @property
+    def matches_only_names(self) -> bool:
+        return self._first.matches_only_names
+
+    @property
+    def key_examples(self) -> list[object]:
+        return list(self._sources)
+
+    def align(self, rows: InputRows, diagnostics: Diagnostics) -> Iterator[Alignment]:
+        grouping = rows.grouping
+        if grouping.keys is None:
+            raise PdcombineError(
+                f"ld= has a panel for each of {listing(self._sources)}, but the rows are not grouped. Group by the "
+                'column with those values first, as in groupby(["ancestry", "gene"]).'
+            )
+        value_of_key, values = pd.factorize(grouping.keys.get_level_values(0), use_na_sentinel=False)
+        value_of_row = np.append(value_of_key, -1)[grouping.codes]
+        for number, value in enumerate(values.tolist()):
+            if value not in self._sources:
+                diagnostics.append(NO_PANEL.at(value_of_key == number))
+                continue
+            members, found = np.flatnonzero(value_of_row == number), Diagnostics()
+            for alignment in self._sources[value].align(rows.take(members), found):
+                dropped = {cause: members[which] for cause, which in alignment.dropped.items()}
+                yield replace(alignment, rows=members[alignment.rows], dropped=dropped)
+            for each in found:
+                is_warning = each.severity is Severity.WARNING
+                diagnostics.append(replace(each, text=f"For {value!r}: {each.text}") if is_warning else each)

@@ -6,14 +6,15 @@ from collections.abc import Hashable, Iterable
 import numpy as np
 import pandas as pd
 
-from ..dependence.given import UNSIGNED, looks_unsigned
-from ..errors import PdcombineError, listing, warn
-from ..genomics.alleles import FLIPPED, has_ambiguous_strand
-from ..genomics.variants import VariantIndex, describe_variants
-from ..io.files import FilePath, TextFile
-from ..io.ld_files import counts_major_alleles, read_matrix
-from ..io.plink_files import read_variants
-from ..numerics import Floats
+from ...diagnostics import Diagnostics, warn
+from ...errors import PdcombineError, listing
+from ...genomics.alleles import FLIPPED, has_ambiguous_strand
+from ...genomics.variants import VariantIndex, describe_variants
+from ...io.files import FilePath, TextFile
+from ...io.ld_files import counts_major_alleles, read_matrix
+from ...io.plink_files import read_variants
+from ...numerics import Floats
+from ..user_matrix import UNSIGNED, looks_unsigned
 
 
 def read_ld(
@@ -40,7 +41,7 @@ def read_ld(
     matrix, labels, counted = read_matrix(file)
     labels = _checked_labels(file, labels, given, len(matrix))
     if looks_unsigned(matrix):
-        warn(f"In {file.path}:\n{UNSIGNED}")
+        Diagnostics([UNSIGNED]).report(preamble=f"In {file.path}:")
 
     variants = None if bim is None else bim.set_index("snp", drop=False).loc[labels]
     if counted is not None and variants is not None:
@@ -49,7 +50,10 @@ def read_ld(
         variants = pd.DataFrame({"snp": labels, "effect_allele": counted.array})
     elif counts_major_alleles(file, counted):
         remedy = "Give align_to=" if counted is not None else "Write it with plink2's ref-based modifier"
-        warn(f"plink2 counts each SNP's major allele, so the signs in {file.path} may not be yours. {remedy}.")
+        warn(
+            "ld_counts_major_allele",
+            f"plink2 counts each SNP's major allele, so the signs in {file.path} may not be yours. {remedy}.",
+        )
     if align_to is not None:
         if variants is None:
             raise PdcombineError("align_to= needs the alleles that the LD counts. Give its .bim file as ids=.")
@@ -58,6 +62,7 @@ def read_ld(
 
 
 def _checked_labels(file: TextFile, labels: pd.Index | None, given: pd.Index | None, count: int) -> pd.Index:
+    """The ids of the matrix's ``count`` SNPs: the file's ``labels`` or those ``given``, which have to agree."""
     if labels is None:
         if given is None:
             raise file.error("has no ids. Give them in its order as ids=, in a list or as the path of a .bim file")
@@ -74,27 +79,29 @@ def _checked_labels(file: TextFile, labels: pd.Index | None, given: pd.Index | N
 
 
 def _for_first_alleles(file: TextFile, matrix: Floats, counted: pd.Series, bim: pd.DataFrame) -> Floats:
+    """The matrix for the first alleles of the .bim file, given the allele of each SNP that it ``counted``."""
     first, second = (
         counted.to_numpy() == bim[name].str.upper().to_numpy() for name in ("effect_allele", "other_allele")
     )
     if not (first | second).all():
-        strangers = listing(bim["snp"][~(first | second)])
-        raise file.error(f"counts alleles of {strangers} that the .bim file lacks. Give the one that it was made from")
+        unknown = listing(bim["snp"][~(first | second)])
+        raise file.error(f"counts alleles of {unknown} that the .bim file lacks. Give the one that it was made from")
     signs = np.where(first, 1.0, -1.0)
     return matrix * signs * signs[:, None]
 
 
 def _aligned(bim: pd.DataFrame, matrix: Floats, snps: pd.DataFrame) -> tuple[pd.Index, Floats]:
+    """The ids of the ``snps`` that match the matrix's variants, and their correlations for their own effect alleles."""
     variants = describe_variants(snps).drop_duplicates() if isinstance(snps, pd.DataFrame) else pd.DataFrame()
     if "effect_allele" not in variants:
         raise PdcombineError("align_to= needs a DataFrame with allele columns, such as read_sumstats() gives.")
-    rows, fate = VariantIndex(bim.reset_index(drop=True)).match(variants)
-    kept = (rows >= 0) & ~has_ambiguous_strand(fate, np.zeros_like(rows))
+    rows, status = VariantIndex(bim.reset_index(drop=True)).match(variants)
+    kept = (rows >= 0) & ~has_ambiguous_strand(status, np.zeros_like(rows))
     kept &= ~variants["snp"].where(kept).duplicated(keep=False).to_numpy()
     if not kept.any():
         raise PdcombineError(
             f"No SNP of align_to= ({listing(variants['snp'])}) matches the .bim file ({listing(bim['snp'])}) by id "
             "or position, and alleles. Check the genome build."
         )
-    signs = np.where(np.isin(fate[kept], FLIPPED), -1.0, 1.0)
+    signs = np.where(np.isin(status[kept], FLIPPED), -1.0, 1.0)
     return pd.Index(variants["snp"][kept]), matrix[np.ix_(rows[kept], rows[kept])] * signs * signs[:, None]

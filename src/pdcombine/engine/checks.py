@@ -1,0 +1,68 @@
+"""The diagnostics of a call that need its methods but no LD. `frames.checks` and `ld.checks` have the others."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ..columns.roles import optional_numbers, roles_of
+from ..diagnostics import Diagnostic, warning
+from ..errors import listing
+from ..frames.grouping import Grouping
+from ..methods.base import Dependence, Method, MethodResult, Resampling
+from ..methods.pvalues import GroupedPValues
+from ..numerics import Ints
+
+AGAINST_THE_EFFECTS = Diagnostic(
+    "against_the_effects",
+    "the rows themselves show little in the direction tested, as decorrelation can turn an effect round and chisq "
+    "squares it; use direction= with two-sided P, or another method than chisq or omnibus with decorrelate=False",
+)
+
+_NOMINAL = np.log(0.05)
+_CLOSE = 100_000  # base pairs; LD is usual within this
+_MANY_CLOSE = 0.1  # of a group's positions, whose next is close; the leads of separate loci seldom are
+_ROWS_INSPECTED = 20_000
+
+
+def check_close_snps(grouping: Grouping, methods: Sequence[Method]) -> Iterator[Diagnostic]:
+    """Without ``ld=``, warn if the rows are SNPs that lie close together and a method needs independence."""
+    names = list(dict.fromkeys(method.name for method in methods if not method.tolerates_ld))
+    roles = roles_of(grouping.frame.columns)
+    if not (names and roles.candidates["effect_allele"] and roles.candidates["pos"]):
+        return
+    last_group = np.searchsorted(grouping.sizes.cumsum(), _ROWS_INSPECTED)
+    rows = np.flatnonzero((grouping.codes <= last_group) & (grouping.codes >= 0))[: 2 * _ROWS_INSPECTED]
+    some = grouping.frame.take(rows)
+    pos, chrom = optional_numbers(some, "pos"), roles.best("chrom")
+    positions = pd.DataFrame({"group": grouping.codes[rows], "pos": np.nan if pos is None else pos})
+    positions["chrom"] = 0 if chrom is None else some.iloc[:, chrom].astype(str).array
+    positions = positions.drop_duplicates().sort_values("pos")
+    if np.count_nonzero(positions.groupby(["group", "chrom"])["pos"].diff() < _CLOSE) > _MANY_CLOSE * len(positions):
+        yield warning(
+            "close_snps_without_ld",
+            f"The rows are SNPs that lie close together, and {listing(names, 9)} took them to be independent, so "
+            'the results may be far too small. Give their LD as ld=, or ld="independent" if they are so.',
+        )
+
+
+def check_direction(
+    method: Method,
+    dependence: Dependence,
+    result: MethodResult,
+    observed: GroupedPValues,
+    groups: Ints,
+    resampling: Resampling,
+) -> Iterator[Diagnostic]:
+    """Note a significant one-sided result if the rows, tested on that side as they are, give over its square root.
+
+    Decorrelation can change the sign of an effect, and a sum of squares ignores it. ``observed`` has the rows of
+    ``groups``. They are taken to be independent, which overstates their evidence if they are positively correlated.
+    """
+    ignores_signs = method.squares_z and not method.directional
+    if observed.alternative == "two-sided" or not (dependence is Dependence.DECORRELATED or ignores_signs):
+        return
+    of_rows = replace(method, directional=True).run_independent(observed, resampling).logp
+    logp, tested = result.logp[groups], ~np.isnan(result.statistic.value[groups])
+    yield AGAINST_THE_EFFECTS.at(groups[tested & (logp < _NOMINAL) & (of_rows > logp / 2)])

@@ -1,0 +1,282 @@
+"""The diagnostics of a call with ``ld=``. Each is a check over all the groups at once, with its note beside it.
+
+To add one, define its `Diagnostic`, and write a function that yields it under one of two decorators:
+
+* `@table_check` runs once, and its notes go to every method. It takes an `LdInputs`.
+* `@result_check` runs for each method's result. It takes the `LdAnalysis`, the method and that result.
+
+A note goes to the groups that ``NOTE.at(groups)`` is given, by number or as a mask over all the groups.
+`group.LdResults` lists the arrays that the LD provides. The manual needs a row for each note, in docs/notes.md.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from ..columns.roles import sample_sizes
+from ..diagnostics import Diagnostic, Severity, warning
+from ..errors import is_large_loss, listing
+from ..frames.table import Table
+from ..methods.base import SUGGESTIVE, Dependence, Method, MethodResult
+from ..numerics import Floats, Ints
+from ..numerics.tails import log_gamma_sf
+from .analysis import WEAK_DIRECTIONS, LdAnalysis
+from .group import CLEAR_SIGN_Z, LdResults
+from .passes import MatchSummary
+from .regularisation import MIN_SAMPLE_SIZE_RATIO
+from .sources.base import Messages
+
+
+class LdInputs(NamedTuple):
+    """What a `table_check` may look at."""
+
+    table: Table
+    z: Floats  # each row's z-score for its own effect allele, conditional with given=, and NaN if it is not usable
+    ld: LdResults
+    matches: MatchSummary
+    messages: Messages  # those of the source of LD
+
+
+TableCheck: TypeAlias = Callable[[LdInputs], Iterator[Diagnostic]]
+ResultCheck: TypeAlias = Callable[[LdAnalysis, Method, MethodResult], Iterator[Diagnostic]]
+_TABLE_CHECKS: list[TableCheck] = []
+_RESULT_CHECKS: list[ResultCheck] = []
+
+
+def table_check(check: TableCheck) -> TableCheck:
+    _TABLE_CHECKS.append(check)
+    return check
+
+
+def result_check(check: ResultCheck) -> ResultCheck:
+    _RESULT_CHECKS.append(check)
+    return check
+
+
+def check_table(inputs: LdInputs) -> None:
+    """Add the findings of every `table_check` to the table's diagnostics."""
+    table = inputs.table
+    for check in _TABLE_CHECKS:
+        table.diagnostics += check(inputs)
+    has_rows, has_ld = table.any_row(~np.isnan(inputs.z)), table.any_row(inputs.ld.used)
+    explained = table.any_row(inputs.ld.conditioned & np.isnan(inputs.z))
+    table.diagnostics.add_if_unexplained(inputs.messages.none_found.at(has_rows & ~has_ld & ~explained))
+
+
+def check_result(analysis: LdAnalysis, method: Method, result: MethodResult) -> None:
+    """Add the findings of every `result_check` to a method's result."""
+    for check in _RESULT_CHECKS:
+        result.statistic.diagnostics += check(analysis, method, result)
+
+
+# Rows without LD
+
+
+@table_check
+def dropped_rows(inputs: LdInputs) -> Iterator[Diagnostic]:
+    """Warn, with the counts by cause, if many of the rows that have a P-value got no LD."""
+    table = inputs.table
+    once = slice(None, None, len(table.directions))  # the two directions of a trait have the same rows
+    usable = table.by_trait(~np.isnan(inputs.z))[once]
+    dropped = usable & ~table.by_trait(inputs.ld.used)[once]
+    total, rows = int(np.count_nonzero(dropped)), int(np.count_nonzero(usable))
+    if is_large_loss(total, rows):
+        known = inputs.matches.dropped
+        counts = {cause: int(np.count_nonzero(dropped[:, np.concatenate(which)])) for cause, which in known.items()}
+        remainder = "do not vary there or have a note" if counts else "are not in the LD or have a note"
+        counts[remainder] = total - sum(counts.values())
+        causes = ", ".join(f"{count:,} {cause}" for cause, count in counts.items() if count)
+        advice = inputs.messages.on_dropped_rows
+        yield warning("dropped_rows", f"{total:,} of {rows:,} rows were dropped: {causes}. {advice}")
+
+
+@table_check
+def alignment(inputs: LdInputs) -> Iterator[Diagnostic]:
+    """Report what the source of LD found while it matched the rows."""
+    yield from inputs.matches.diagnostics.take(inputs.table.key_of_group)
+
+
+@table_check
+def no_match(inputs: LdInputs) -> Iterator[Diagnostic]:
+    """An error if no row at all matches the LD. It shows the first group's fault, or else ids from both sides."""
+    table, matches = inputs.table, inputs.matches
+    if matches.any_match or not table.n_groups:
+        return
+    if (faults := matches.diagnostics.notes()) and not matches.id_examples:
+        keys = f" Its keys are like {listing(matches.key_examples)}." if matches.key_examples else ""
+        text = f"ld= fits no group. For {table.grouping.name_groups(faults[0].groups[:1])}: {faults[0].text}.{keys}"
+        yield Diagnostic("no_match", text, Severity.ERROR, cause=faults[0].cause)
+    else:
+        where = "the index" if table.id_name is None else f"column {table.id_name!r}"
+        text = (
+            f"No row matches the LD. The data's ids, from {where}, are like {listing(table.ids)}; "
+            f"the LD's are like {listing(matches.id_examples)}. {inputs.messages.on_no_match}"
+        )
+        yield Diagnostic("no_match", text, Severity.ERROR)
+
+
+# z-scores against their LD
+
+INDEFINITE = Diagnostic(
+    "ld_indefinite", "the LD matrix is slightly indefinite, and its negative eigenvalues were set to 0"
+)
+
+
+@table_check
+def indefinite_ld(inputs: LdInputs) -> Iterator[Diagnostic]:
+    yield INDEFINITE.at(inputs.ld.indefinite)
+
+
+OUTLYING_LEAD = Diagnostic(
+    "outlying_lead",
+    "the lead is a lone spike, as the SNPs in tight LD with it are dull, so the result may be an artefact; "
+    "check that SNP's genotyping or imputation, or drop it",
+)
+_FAR_BELOW = 0.5  # of the z that a strong lead predicts; at r² = 0.9 that is over six standard deviations short
+_FEWEST_CARRIERS = 2  # in a reference panel; two SNPs that one individual carries are in tight LD by chance
+
+
+@table_check
+def outlying_leads(inputs: LdInputs) -> Iterator[Diagnostic]:
+    """Note a strong lead SNP whose LD proxies all have a far smaller |z| than it predicts. This needs no signs.
+
+    A real effect would show in the proxies too, so such a lead is usually a fault of genotyping or imputation.
+    """
+    table, z, ld = inputs.table, inputs.z, inputs.ld
+    lead, proxy, r = _proxies(ld, filtered=False)
+    if len(lead) and (size := sample_sizes(table.grouping.frame)) is not None:
+        # A proxy that was tested in far fewer individuals may rightly have a small z.
+        comparable = ~(size[proxy % len(size)] < MIN_SAMPLE_SIZE_RATIO * size[lead % len(size)])
+        lead, proxy, r = lead[comparable], proxy[comparable], r[comparable]
+    outliers = np.setdiff1d(lead, lead[np.abs(z[proxy]) >= _FAR_BELOW * np.abs(r * z[lead])])
+    by_chance = ld.from_reference[table.group[outliers]] & (ld.mac[outliers] < _FEWEST_CARRIERS)
+    yield OUTLYING_LEAD.at(table.group[outliers[~by_chance]])
+
+
+MISMATCH = Diagnostic(
+    "ld_mismatch",
+    "z contradicts the LD, so the result may be far too small; if the LD is from a reference panel, every "
+    "group needs its size as ld_n, and no in_sample=True; check too that the signs and the LD count the same "
+    "alleles; correlations from few samples need Panel.from_data or decorrelate=False",
+)
+REFERENCE_MISMATCH = Diagnostic(
+    "reference_mismatch",
+    "z contradicts the reference LD by more than ld_n explains; check the allele coding and the panel's ancestry",
+)
+_SEVERAL_MISMATCHES = 3
+_MANY_MISMATCHES = 0.05  # of the results; real signals draw the note in a few of a thousand
+
+
+@table_check
+def ld_mismatch(inputs: LdInputs) -> Iterator[Diagnostic]:
+    """Note z-scores that `mismatch.contradicts_ld` rejects, or an LD proxy of the lead that has the wrong sign.
+
+    Only gross cases are found, so if many groups have the note, a warning says that the others are wrong too.
+    """
+    table, z, ld = inputs.table, inputs.z, inputs.ld
+    mismatch = ld.contradicts_ld.copy()
+    lead, proxy, r = _proxies(ld, filtered=True)
+    opposed = (z[proxy] / (r * z[lead]) < -_FAR_BELOW) & (np.abs(z[proxy]) > CLEAR_SIGN_Z)
+    mismatch[table.group[lead[opposed]]] = True
+    allowed_for = ld.from_reference & ld.regularised
+    yield MISMATCH.at(mismatch & ~allowed_for)
+    yield REFERENCE_MISMATCH.at(mismatch & allowed_for)
+
+    results = mismatch[table.any_row(ld.used)][:: len(table.directions)]
+    count = np.count_nonzero(results)
+    if count >= _SEVERAL_MISMATCHES and count > _MANY_MISMATCHES * len(results):
+        yield warning(
+            "widespread_mismatch",
+            f"z contradicts the LD in {count:,} of {len(results):,} results, so no result of this call can be "
+            "trusted, with a note or without. Check that every sign refers to its row's effect allele, and that the "
+            "LD is of the study's ancestry; a matrix also needs ld_n.",
+        )
+
+
+def _proxies(ld: LdResults, filtered: bool) -> tuple[Ints, Ints, Floats]:
+    """The rows of each lead SNP and LD proxy, and their r: among the SNPs that pass the filters, or among all."""
+    if not ld.proxies:
+        return np.empty(0, dtype=np.intp), np.empty(0, dtype=np.intp), np.empty(0)
+    lead, proxy, r, among_filtered = map(np.concatenate, zip(*ld.proxies, strict=True))
+    wanted = among_filtered == filtered
+    return lead[wanted], proxy[wanted], r[wanted]
+
+
+# Conditional analysis
+
+COLLINEAR_CONDITIONING = Diagnostic(
+    "collinear_conditioning", "a given SNP was left out, as stronger ones explain it", Severity.INFO
+)
+CONDITIONING_MISMATCH = Diagnostic(
+    "conditioning_mismatch",
+    "a SNP in tight LD with the given ones has another z than they predict, so the result may be far off; "
+    "check that they are of the same study, and their signs and alleles",
+)
+
+
+@table_check
+def conditioning(inputs: LdInputs) -> Iterator[Diagnostic]:
+    """Report what `conditional_analysis` found, and warn if it had to take the LD to be exact."""
+    yield COLLINEAR_CONDITIONING.at(inputs.ld.collinear_conditioning)
+    yield CONDITIONING_MISMATCH.at(inputs.ld.contradicts_conditioning)
+    if inputs.matches.conditions_on_exact_ld:
+        yield warning(
+            "conditioning_without_ld_n",
+            "Without ld_n, conditioning takes the LD to be exactly the study's. If it is from a reference panel, the "
+            "results near a strong SNP are far too small: give the panel's size as ld_n.",
+        )
+
+
+# Results that the rows do not support, and signals that a result has lost
+
+_GENOME_WIDE = np.log(2.5e-6)
+_CLEARLY_LARGER = np.log(5)
+_MOST_OF_LOGP = 0.6  # with more, real signals in a few unlinked SNPs would be noted
+
+
+@result_check
+def weak_directions(analysis: LdAnalysis, method: Method, result: MethodResult) -> Iterator[Diagnostic]:
+    """Note a small result that comes from the eigenvectors with the last 1% of the variance.
+
+    It has to grow without them, and to show neither in the other eigenvectors nor in the group's best row.
+    """
+    ld = analysis.ld
+    suspect = (result.logp < SUGGESTIVE) & (ld.n_weak > 0)
+    if method.dependence_under(analysis.dependence) is not Dependence.DECORRELATED or not suspect.any():
+        return
+    stable = analysis.without_weak_directions()
+    grows = stable.run(method).logp > result.logp + _CLEARLY_LARGER
+    pvalues, groups = stable.decorrelated
+    chisq_tail = log_gamma_sf((ld.n_eff - ld.n_weak)[groups] / 2, pvalues.groups.sum(pvalues.z**2) / 2)
+    observed, tested = analysis.observed
+    best_row = observed.min_logp + np.log(observed.n)
+    elsewhere = np.minimum(analysis.per_group(chisq_tail, groups), analysis.per_group(best_row, tested))
+    yield WEAK_DIRECTIONS.at(suspect & grows & (elsewhere > np.maximum(_GENOME_WIDE, _MOST_OF_LOGP * result.logp)))
+
+
+LEAD_TRUNCATED = Diagnostic(
+    "lead_truncated",
+    "decorrelation lost most of the lead's signal, which alone would give a far smaller result; "
+    "omnibus or decorrelate=False keeps it",
+)
+_FAR_LARGER = np.log(100)
+
+
+@result_check
+def lost_lead(analysis: LdAnalysis, method: Method, result: MethodResult) -> Iterator[Diagnostic]:
+    """Note a non-significant result in a group whose best row is significant after Bonferroni's correction.
+
+    A method may miss such a row by its nature. So the row has to have been dropped, or decorrelation has to have left
+    fewer z-scores than rows.
+    """
+    observed, tested = analysis.observed
+    if not len(tested):
+        return
+    best, rows = analysis.best_row
+    bonferroni = best + np.log(rows)
+    lost = (bonferroni < SUGGESTIVE) & (result.logp > np.maximum(SUGGESTIVE, bonferroni + _FAR_LARGER))
+    dropped = best < analysis.per_group(observed.min_logp, tested)
+    yield analysis.options.source.messages.lead_dropped.at(lost & dropped)
+    if method.dependence_under(analysis.dependence) is Dependence.DECORRELATED:
+        yield LEAD_TRUNCATED.at(lost & ~dropped & (analysis.ld.n_eff < analysis.per_group(observed.n, tested)))

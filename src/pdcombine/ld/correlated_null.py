@@ -1,0 +1,181 @@
+"""The correlated null: each method's observed statistic is referred to its distribution when z ~ N(0, R).
+
+This is the approach of VEGAS, and of MAGMA for the sum of chi-squares. That sum, and Stouffer's signed sum, have
+closed-form tails. Any other tail is simulated: by `monte_carlo`, and then by `importance_sampling` if it is small.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from ..methods.base import Method, Resampling
+from ..methods.pvalues import GroupedPValues
+from ..numerics import Array, Bools, Floats, Ints
+from ..numerics.caching import cached_property
+from ..numerics.ragged import chunks, group_items
+from .importance_sampling import importance_sampling
+from .matrix import LdMatrix, check_size
+from .monte_carlo import PILOT_DRAWS, NullModel, is_imprecise, monte_carlo
+
+_NEGLIGIBLE = 1e-9  # a variance that adds nothing to any z-score
+_TIE_BREAK = 1e-6  # makes the earlier of two equal pivots win, and changes no z-score that matters
+_RELIABLE_LOADING = 1e-6  # a smaller entry of a Cholesky factor may owe its sign to rounding
+_LARGEST_CHOLESKY = 3000  # tag SNPs; a larger matrix is not worth forming only to factor it
+_TIE = 1e-6  # a draw this near the observed statistic, relatively, equals it in single precision
+_FAR_SMALLER = np.log(10)
+_ENTRIES_AT_ONCE = 1 << 19  # in the factors of the groups that are simulated together
+
+
+def positive_eigenvalues(ld: list[LdMatrix]) -> Floats:
+    """The eigenvalues of a group's LD that are not negligible, over all of its chromosomes."""
+    values = np.concatenate([chromosome.eigenvalues for chromosome in ld])
+    return values[values > _NEGLIGIBLE]
+
+
+def has_correlation(eigenvalues: Floats) -> bool:
+    """Whether a correlation matrix with these eigenvalues differs from the identity."""
+    return bool(eigenvalues.max() > 1 + _NEGLIGIBLE)
+
+
+@dataclass(frozen=True)
+class CorrelatedNull:
+    """N(0, R) for one group's m SNPs, which are those of its chromosomes laid end to end."""
+
+    ld: list[LdMatrix]
+    flip: Floats  # (m,) -1 where the row's effect allele is not the allele that the LD counts, else 1
+    inflation: float  # of the variance of a sum, for a small reference panel
+
+    @cached_property
+    def eigenvalues(self) -> Floats:
+        return positive_eigenvalues(self.ld)
+
+    def variance_of_sum(self, weights: Floats) -> float:
+        """Variance of the weighted sum Σ wᵢzᵢ under the null, wᵀRw, for z that are signed as in the rows."""
+        parts = zip(self.ld, self._by_chromosome(weights * self.flip), strict=True)
+        return sum(chromosome.variance_of_sum(each) for chromosome, each in parts) * self.inflation
+
+    def model(self, logp: Floats, z: Floats, weights: Floats | None, two_sided: bool) -> NullModel:
+        """The model from which to simulate, given the group's own (m,) arrays.
+
+        It has the SNPs in the order of their P-values, and a factor with fixed signs. So the same seed gives the same
+        result whatever the order of the input, and whichever alleles it counts.
+        """
+        order = logp.argsort(kind="stable")
+        ranks = self._by_chromosome(order.argsort())
+        factors = [cholesky_factor(ld, each.argsort().argsort()) for ld, each in zip(self.ld, ranks, strict=True)]
+        if len(factors) > 1:
+            check_size(int(np.sqrt(len(z) * sum(each.shape[1] for each in factors))))
+        factor = factors[0] if len(factors) == 1 else scipy.linalg.block_diag(*factors)
+        if not two_sided:
+            factor *= self.flip[:, None]
+        factor = factor.take(order, axis=0)
+        # A two-sided statistic does not depend on the sign of any row, and a one-sided one on that of the whole.
+        leading = factor[np.arange(len(factor)), (np.abs(factor) > _RELIABLE_LOADING).argmax(axis=1)]
+        factor *= np.sign(leading)[:, None] if two_sided else np.sign(leading[0])
+        observed = np.sort(np.abs(z)).astype(np.float32)
+        return NullModel(factor.T.astype(np.float32), two_sided, None if weights is None else weights[order], observed)
+
+    def _by_chromosome(self, values: Array) -> list[Array]:
+        return [values] if len(self.ld) == 1 else np.split(values, np.cumsum(list(map(len, self.ld[:-1]))))
+
+
+def correlated_tails(
+    methods: Sequence[Method], pvalues: GroupedPValues, nulls: Sequence[CorrelatedNull], resampling: Resampling
+) -> tuple[Floats, Floats, Bools]:
+    """Each method's ln P under the correlated null, its relative standard error, and whether it is an upper bound.
+
+    The three arrays are (groups, methods). ``pvalues`` has the groups one after another, each with at least two SNPs.
+    ln P stays 0 for a method on spacings in a group without any correlation: near ties then count, no proposal would
+    find them, and the method's own tail is exact.
+    """
+    logp, relative_se = np.zeros((2, len(nulls), len(methods)))
+    upper_bound = np.zeros(logp.shape, dtype=bool)
+    sizes = pvalues.groups.sizes.tolist()
+    rows = [slice(end - size, end) for end, size in zip(np.cumsum(sizes).tolist(), sizes, strict=True)]
+
+    thresholds = np.full(logp.shape, np.nan)  # for the tails that have to be simulated
+    for i, method in enumerate(methods):
+        observed = method.statistic(pvalues).value
+        if method.exact_under_ld(pvalues.alternative):
+            for group, null in enumerate(nulls):
+                weights = pvalues.row_weights[rows[group]]
+                logp[group, i] = method.log_tail_under_ld(float(observed[group]), pvalues.alternative, weights, null)
+        else:
+            thresholds[:, i] = observed - _TIE * (1 + np.abs(observed))
+            if method.uses_spacings and pvalues.correlated is not None:
+                thresholds[~pvalues.correlated, i] = np.nan
+
+    def model_of(group: int) -> NullModel:
+        own = rows[group]
+        weights = None if pvalues.weights is None else pvalues.weights[own]
+        return nulls[group].model(pvalues.logp[own], pvalues.z[own], weights, pvalues.alternative == "two-sided")
+
+    # Small groups are simulated together if they have the same size and padded rank, and no weights.
+    has_pilot = resampling.draws > PILOT_DRAWS
+    simulated = np.flatnonzero(~np.isnan(thresholds).all(axis=1)).tolist()
+    for alike in group_items((sizes[group] if pvalues.weights is None else group, group) for group in simulated):
+        for part in chunks(len(alike), sizes[alike[0]] ** 2, _ENTRIES_AT_ONCE):
+            models = {group: model_of(group) for group in alike[part]}
+            for groups in group_items((model.padded_rank, group) for group, model in models.items()):
+                with np.errstate(invalid="ignore"):  # BLAS can raise this flag in single precision for no cause
+                    stack = [models[group] for group in groups]
+                    tails = monte_carlo(methods, thresholds[groups], stack, resampling, pilot=has_pilot)
+                    for j, i in np.argwhere(tails.too_rare & has_pilot).tolist():
+                        found = _small_tail(methods[i], float(thresholds[groups[j], i]), stack[j], resampling)
+                        tails.logp[j, i], tails.relative_se[j, i], tails.upper_bound[j, i] = found
+                wanted = ~np.isnan(thresholds[groups])
+                logp[groups] = np.where(wanted, tails.logp, logp[groups])
+                relative_se[groups], upper_bound[groups] = tails.relative_se * wanted, tails.upper_bound
+    return logp, relative_se, upper_bound
+
+
+def _small_tail(
+    method: Method, threshold: float, model: NullModel, resampling: Resampling
+) -> tuple[float, float, bool]:
+    """One tail by importance sampling. Where that does badly Monte Carlo may do better, and at least gives a bound."""
+    sampled = importance_sampling(method, threshold, model, resampling)
+    if sampled is not None and not is_imprecise(*np.array(sampled)):
+        return *sampled, False
+    tails = monte_carlo([method], np.array([[threshold]]), [model], resampling, pilot=False)
+    logp, relative_se, upper_bound = tails.logp.item(), tails.relative_se.item(), tails.upper_bound.item()
+    if sampled is None:
+        return logp, relative_se, upper_bound
+    is_better = not upper_bound and (sampled[0] < logp - _FAR_SMALLER or relative_se < sampled[1])
+    return (logp, relative_se, False) if is_better else (*sampled, False)
+
+
+def cholesky_factor(ld: LdMatrix, priority: Ints) -> Floats:
+    """The pivoted Cholesky factor F of an LD matrix of rank r: F is (m, r), and F Fᵀ = R.
+
+    ``priority`` ranks the m SNPs, and breaks ties between pivots. Given it, F does not depend on the order of the SNPs,
+    and the alleles that they count change only the signs of its rows.
+    """
+    first = np.full(len(ld.rows), len(ld))
+    np.minimum.at(first, ld.tag, priority)
+    scale = 1 - _TIE_BREAK * first / len(ld)
+    if ld.semidefinite and len(scale) <= _LARGEST_CHOLESKY:
+        scaled = ld.tag_matrix * scale
+        scaled *= scale[:, None]
+        packed, pivots, rank, _ = scipy.linalg.lapack.dpstrf(scaled.T, tol=_NEGLIGIBLE, lower=True, overwrite_a=True)
+        lower = np.tril(packed[:, :rank])
+    else:  # the same from a pivoted QR decomposition of (Q Λ^(1/2))ᵀ, which leaves out the negative eigenvalues
+        values, vectors, _ = ld.eigendecomposition
+        positive = slice(values.searchsorted(_NEGLIGIBLE, side="right"), None)
+        root = vectors[:, positive] * np.sqrt(values[positive]) * scale[:, None]
+        packed, pivots, *_ = scipy.linalg.lapack.dgeqp3(root.T, overwrite_a=True)
+        lower = np.tril(packed.T) * np.sign(packed.diagonal())
+        lower = lower[:, lower.diagonal() ** 2 > _NEGLIGIBLE]
+
+    # Choose each column's sign so that its pivot SNP has loadings of one sign on it and on that SNP's first column.
+    columns = np.arange(lower.shape[1])
+    parent = np.argmax(np.abs(lower[columns]) > _RELIABLE_LOADING, axis=1)
+    signs = np.sign(lower[columns, parent])  # relative to the sign of column `parent`
+    while (parent != parent[parent]).any():
+        signs, parent = signs * signs[parent], parent[parent]
+
+    factor = np.empty_like(lower)
+    factor[pivots - 1] = lower * signs
+    factor /= scale[:, None]
+    return ld.expand(factor)

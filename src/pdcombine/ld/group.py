@@ -1,0 +1,167 @@
+"""The work for one group: a pure function from its z-scores and LD to arrays of results.
+
+`analyse_group` conditions, filters and decorrelates. It knows nothing of pandas, notes, methods or threads. The t
+traits that have the same m SNPs are analysed together, so that their LD is decomposed once.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..numerics import Bools, Floats, Ints
+from ..numerics.ragged import group_items
+from .conditional_analysis import Conditioning, condition
+from .correlated_null import has_correlation, positive_eigenvalues
+from .decorrelation import decorrelate
+from .matrix import LdMatrix
+from .mismatch import contradicts_ld, lead_proxies
+from .regularisation import Regularisation
+
+STRONG_Z = 4.4  # which is P = 1e-5
+CLEAR_SIGN_Z = 2.0  # two LD proxies do not reach this in opposite directions by chance
+
+
+class Steps(NamedTuple):
+    """Which steps of `analyse_group` a call needs."""
+
+    decorrelate: bool
+    eigenvalues: bool  # for the correlated null
+    proxies: bool  # the rows are SNPs, so that two in tight LD share their effects
+    signed: bool  # the signs of the z-scores are those of the effects
+
+
+class Proxies(NamedTuple):
+    """Pairs of a lead SNP and one of its LD proxies. Each array has an entry for each pair."""
+
+    lead: Ints  # a row of LdResults
+    proxy: Ints  # likewise
+    r: Floats  # for the two rows' own effect alleles
+    filtered: Bools  # the lead and the proxies were chosen among the SNPs that pass the filters, and not among all
+
+
+class LdResults:
+    """What the LD says of each row and each group. An array stays 0 where its step was not taken.
+
+    For one set of SNPs the rows are (t, m), and each trait is a group. For a whole table they are flat.
+    """
+
+    _PER_ROW = ("used", "mac", "conditioned", "conditional_z", "decorrelated", "decorrelated_z", "weak_part")
+
+    def __init__(self, rows: int | tuple[int, int], groups: int, methods: int = 0) -> None:
+        # For each row:
+        self.used = np.zeros(rows, dtype=bool)  # it has LD, and is not explained by conditioning SNPs
+        self.mac = np.zeros(rows, dtype=np.float32)  # its minor allele count in the LD's sample, or NaN
+        self.conditioned = np.zeros(rows, dtype=bool)  # its group was conditioned on some SNPs
+        self.conditional_z = np.zeros(rows)  # NaN if the conditioning SNPs explain it
+        self.decorrelated = np.zeros(rows, dtype=bool)  # it has a decorrelated z-score
+        self.decorrelated_z = np.zeros(rows)
+        self.weak_part = np.zeros(rows)  # the part of decorrelated_z that comes from weak directions
+        # For each group:
+        self.n_eff = np.zeros(groups, dtype=np.int64)  # its decorrelated z-scores, or else the rank of its LD
+        self.n_weak = np.zeros(groups, dtype=np.int64)  # how many weak directions its decorrelation kept
+        self.correlated = np.zeros(groups, dtype=bool)  # any two of its SNPs are
+        self.regularised = np.zeros(groups, dtype=bool)
+        self.from_reference = np.zeros(groups, dtype=bool)  # its LD is from a known number of other individuals
+        self.indefinite = np.zeros(groups, dtype=bool)  # negative eigenvalues were set to 0
+        self.contradicts_ld = np.zeros(groups, dtype=bool)  # by `mismatch.contradicts_ld`
+        self.collinear_conditioning = np.zeros(groups, dtype=bool)
+        self.contradicts_conditioning = np.zeros(groups, dtype=bool)
+        # For each group, and each method that is referred to the correlated null:
+        self.logp = np.zeros((groups, methods))
+        self.relative_se = np.zeros((groups, methods))
+        self.upper_bound = np.zeros((groups, methods), dtype=bool)
+
+        self.proxies: list[Proxies] = []
+
+    def store(self, part: "LdResults", rows: Ints, groups: Ints | slice) -> None:
+        """Copy in the results of some of these rows and groups. ``rows`` is flat."""
+        for name, values in vars(part).items():
+            if name != "proxies" and np.count_nonzero(values):  # an array that is never written takes no memory
+                if name in self._PER_ROW:
+                    getattr(self, name)[rows] = values.ravel()
+                else:
+                    getattr(self, name)[groups] = values
+        self.proxies += [Proxies(rows[lead], rows[proxy], r, filtered) for lead, proxy, r, filtered in part.proxies]
+
+
+def analyse_group(
+    z: Floats,
+    flip: Floats,
+    mac: Floats,
+    sample_size: Floats | None,
+    ld: list[LdMatrix],
+    conditioning: Conditioning | None,
+    regularisation: Regularisation,
+    steps: Steps,
+) -> tuple[LdResults, list[LdMatrix]]:
+    """The results for one set of m SNPs in t traits, and the LD that its z-scores have after any conditioning.
+
+    The arrays are (t, m), and t is 1 with ``conditioning``. ``z`` is signed for the rows' effect alleles, and ``flip``
+    is -1 where the LD counts the other allele. ``ld`` has a matrix for each chromosome, and may lack some SNPs.
+    """
+    results = LdResults(z.shape, len(z))
+    results.mac[:] = mac
+    results.regularised[:] = regularisation.active
+    results.from_reference[:] = regularisation.sampling_variance > 0
+    z = z * flip  # for the alleles that the LD counts
+
+    if conditioning is not None:
+        sizes = np.full(z.shape[1], np.nan) if sample_size is None else sample_size[0]
+        z[0], ld, collinear, contradicted = condition(z[0], sizes, mac[0], ld, conditioning, regularisation)
+        results.conditioned[:], results.conditional_z[:] = True, z * flip
+        results.collinear_conditioning[:], results.contradicts_conditioning[:] = collinear, contradicted
+    if not ld:
+        return results, ld
+    for chromosome in ld:
+        results.used[:, chromosome.snps] = True
+
+    if steps.eigenvalues:
+        eigenvalues = positive_eigenvalues(ld)
+        results.n_eff[:], results.correlated[:] = len(eigenvalues), has_correlation(eigenvalues)
+        results.indefinite[:] = any(chromosome.is_indefinite(chromosome.eigenvalues) for chromosome in ld)
+
+    def record_proxies(among: LdMatrix, traits: Ints, min_z: float, filtered: bool) -> None:
+        trait, lead, proxy, r = lead_proxies(among, z[traits[:, None], among.snps], min_z)
+        if len(r):
+            lead, proxy = (traits[trait] * z.shape[1] + among.snps[each] for each in (lead, proxy))
+            r *= flip.flat[lead] * flip.flat[proxy]
+            results.proxies.append(Proxies(lead, proxy, r, np.full(len(r), filtered)))
+
+    if steps.proxies:
+        for chromosome in ld:
+            record_proxies(chromosome, np.arange(len(z)), STRONG_Z, filtered=False)
+    if not (steps.decorrelate or (steps.proxies and steps.signed)):
+        return results, ld
+
+    passes = regularisation.passes_filters(results.used, mac, sample_size)
+    non_overlap = np.zeros(len(z))  # by what share a trait's smallest sample size falls short of its largest
+    if sample_size is not None and regularisation.active:
+        known = passes & (sample_size > 0)
+        largest = sample_size.max(axis=1, where=known, initial=1, keepdims=True)
+        non_overlap = 1 - (sample_size / largest).min(axis=1, where=known, initial=1)
+
+    for traits in map(np.array, group_items((snps.tobytes(), trait) for trait, snps in enumerate(passes))):
+        for chromosome in ld:
+            if not len(kept := passes[traits[0], chromosome.snps].nonzero()[0]):
+                continue
+            filtered = chromosome.subset(kept)
+            if steps.decorrelate:
+                here = traits, filtered.snps[:, None]
+                z_filtered, flips = z[here], flip[here]  # (SNPs, traits)
+                y, weak_part, n_weak, blocks, indefinite = decorrelate(filtered, z_filtered, regularisation)
+                has_y = ~np.isnan(y)
+                results.decorrelated[here], results.decorrelated_z[here] = has_y, np.where(has_y, y * flips, 0)
+                if n_weak:
+                    results.weak_part[here] = np.where(has_y, weak_part * flips, 0)
+                    results.n_weak[traits] += n_weak
+                results.indefinite[traits] |= indefinite
+                for snps, used in blocks:
+                    found = contradicts_ld(
+                        used, z_filtered[snps], regularisation.modelled_variance, non_overlap[traits]
+                    )
+                    results.contradicts_ld[traits] |= found
+            if steps.proxies:
+                record_proxies(filtered, traits, CLEAR_SIGN_Z, filtered=True)
+    if steps.decorrelate:
+        results.n_eff[:] = results.decorrelated.sum(axis=1)
+    return results, ld

@@ -1,0 +1,23 @@
+"""The sources of LD, one for each form of ``ld=``. `base` has their interface."""
+
+from collections.abc import Mapping
+
+from ...errors import PdcombineError
+from .base import LdSource
+from .matrices import MatrixPerGroup, SharedMatrix
+from .panel import Panel, PanelPerKey, source_of_panel
+
+
+def ld_source(ld: object) -> LdSource:
+    """The source for a value of ``ld=``."""
+    if isinstance(ld, Panel):
+        return source_of_panel(ld)
+    # Only a dict is searched for panels, as another mapping may read a file for each value.
+    if isinstance(ld, dict) and any(isinstance(each, Panel) for each in ld.values()):
+        if len(set(map(type, ld.values()))) > 1:
+            raise PdcombineError(
+                "ld= mixes a Panel with other kinds of LD. Give a panel of genotypes under every key, or one from "
+                "from_data() under every key; otherwise make a call for each kind."
+            )
+        return PanelPerKey({key: source_of_panel(panel) for key, panel in ld.items()})
+    return MatrixPerGroup(ld) if isinstance(ld, Mapping) or callable(ld) else SharedMatrix(ld)

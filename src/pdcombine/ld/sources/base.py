@@ -1,0 +1,139 @@
+"""The interface behind every form of ``ld=``.
+
+An `LdSource` aligns the input rows with its variants, which it numbers. The `Alignment` then reads those variants one
+tile at a time, and each `LdTile` gives the LD of the groups in it.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...diagnostics import Diagnostic, Diagnostics, warning
+from ...errors import listing
+from ...frames.grouping import Grouping
+from ...numerics import Bools, Floats, Ints
+from ..matrix import LdMatrix
+
+NOT_IN_LD = Diagnostic("not_in_ld", "none of the group's SNPs is in the LD, or none varies there")
+LEAD_DROPPED = Diagnostic(
+    "lead_dropped",
+    "the smallest P-value is in a row that was dropped, and alone it would give a far smaller result; "
+    "see why with panel.align(), or use simes without ld=",
+)
+FEW_SAMPLES = Diagnostic(
+    "few_samples",
+    "the correlations seem to rest on too few samples to decorrelate, so the result may be far too small; "
+    "use decorrelate=False, which is the default with Panel.from_data",
+)
+
+
+@dataclass(frozen=True)
+class InputRows:
+    """The rows that a source has to align, and what its checks need to know of the call."""
+
+    grouping: Grouping
+    ids: pd.Index | pd.Series
+    z: Floats  # of the first trait
+    signed: bool  # the signs of the effects matter
+    decorrelate: bool
+    regularised: bool  # by ld_n=
+    conditioning_snps: pd.DataFrame | None  # the variants of given=, as `describe_variants` gives them
+
+    def take(self, rows: Ints) -> "InputRows":
+        """Some of the rows, which make up whole groups. The group keys keep their numbers."""
+        codes = self.grouping.codes[rows]
+        sizes = np.bincount(codes, minlength=len(self.grouping))
+        grouping = replace(self.grouping, frame=self.grouping.frame.take(rows), codes=codes, sizes=sizes)
+        return replace(self, grouping=grouping, ids=self.ids.take(rows), z=self.z[rows])
+
+
+class LdTile:
+    """The LD of some sets of variants that were read together."""
+
+    def ld(self, variants: Ints) -> list[LdMatrix]:
+        """The LD of one set, as a matrix for each chromosome, without the variants that do not vary.
+
+        Each matrix's ``snps`` are indices into ``variants``. It may raise GroupError.
+        """
+        raise NotImplementedError
+
+    def mac(self, variants: Ints) -> Floats | None:
+        """The minor allele counts of one set, in the individuals behind the LD. None if the source has no genotypes."""
+        return None
+
+
+class ConditioningAlignment(NamedTuple):
+    """The SNPs of ``given=`` in a source, as they apply to one group key. Each array has an entry for each SNP."""
+
+    variant: Ints  # -1 if the source lacks the SNP
+    flip: Floats
+    ambiguous_strand: Bools
+
+
+@dataclass
+class Alignment:
+    """Some input rows, each matched to a variant of a source."""
+
+    rows: Ints
+    variant: Ints  # of each row, or -1. The numbers do not depend on the order of the rows
+    read: Callable[[list[Ints]], LdTile]  # takes the sets of variants that will be asked for; may raise GroupError
+    id_examples: list[object]  # from the source, to show if nothing matches
+    flip: Floats | None = None  # for each row, -1 if the source counts the other allele, else 1
+    sample_size: int | None = None  # of the individuals behind the LD, if the source knows it
+    in_sample: bool = False
+    dropped: dict[str, Ints] = field(default_factory=dict)  # the input rows that have no variant, by cause
+    conditioning: Callable[[int], ConditioningAlignment] | None = None  # takes the number of a group key
+    coordinates: Callable[[Ints], Floats] | None = None  # the genome coordinates of any variants, if they are known
+
+
+class Messages(NamedTuple):
+    """What to say of the rows that a source lacks."""
+
+    none_found: Diagnostic = NOT_IN_LD
+    lead_dropped: Diagnostic = LEAD_DROPPED
+    on_dropped_rows: str = (
+        "Check that the ids and the genome build are the LD's, as panel.align() shows row by row, "
+        "or use a denser panel."
+    )
+    on_no_match: str = (
+        "Name the matching column with id=. For a Panel, check the alleles and the genome build with panel.align()."
+    )
+
+
+class LdSource:
+    """One form of ``ld=``. It has to pickle, for Dask."""
+
+    messages = Messages()
+    #: False for measured features, whose correlations are too rough to invert and do not imply shared effects.
+    of_snps = True
+
+    @property
+    def matches_only_names(self) -> bool:
+        """Whether it is known that no row number can match one of the source's ids."""
+        return False
+
+    @property
+    def key_examples(self) -> list[object]:
+        """Some of the group keys under which the source has LD, if it is a mapping."""
+        return []
+
+    def for_unordered_rows(self) -> "LdSource":
+        """The source for Dask, whose rows have no fixed order. It refuses to match them by position."""
+        return self
+
+    def align(self, rows: InputRows, diagnostics: Diagnostics) -> Iterator[Alignment]:
+        """Match the rows to variants, in one part or several. The notes that it adds number the group keys."""
+        raise NotImplementedError
+
+
+def check_conditioning_found(snps: pd.DataFrame, variant: Ints) -> Iterator[Diagnostic]:
+    """Warn of the conditioning SNPs that have no variant in a source."""
+    if (variant < 0).any():
+        yield warning(
+            "conditioning_snp_absent",
+            f"The results are not conditional on {listing(snps['snp'][variant < 0].unique())}, which the LD lacks, has "
+            "with other alleles, or has without variation. Give a SNP in tight LD instead.",
+        )
