@@ -15,7 +15,7 @@ import pandas as pd
 
 from .accessor import register
 from .columns.families import family_marker_columns
-from .columns.names import SETS_OF_SNPS, named_like
+from .columns.names import SNP_SET_KEYS, columns_named
 from .diagnostics import Diagnostics, Severity, warning
 from .engine.adjust import ADDED_COLUMNS, Adjustment, adjust
 from .engine.call import Call
@@ -156,7 +156,7 @@ def _with_whole_groups(frame: pd.DataFrame, keys: _Keys, call: Call) -> pd.DataF
     if not keys.columns:
         return frame.repartition(npartitions=1)
     # With all of a gene's traits in one partition, its LD is decomposed once.
-    genes = named_like(keys.columns, SETS_OF_SNPS)[:1] if call.ld is not None else []
+    genes = columns_named(keys.columns, SNP_SET_KEYS)[:1] if call.ld is not None else []
     return frame.shuffle(genes or list(keys.columns), force=True)
 
 

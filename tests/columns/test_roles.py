@@ -35,7 +35,7 @@ def tables(draw):
     known = [USUAL_NAMES, FURTHER_NAMES, *((tool.names, tool.preferred, tool.further) if tool else ())]
     names = {role: [name for each in known for name in each.get(role, ()) if isinstance(name, str)] for role in VALUES}
     role_of = {name: role for role in VALUES for name in names[role]}
-    columns = {name: VALUES.get(role_of.get(name), ["C"] * 3) for name in sorted(tool.marks if tool else ())}
+    columns = {name: VALUES.get(role_of.get(name), ["C"] * 3) for name in sorted(tool.signature if tool else ())}
     for role in [role for role in VALUES if role not in map(role_of.get, columns)]:
         if draw(st.integers(0, 3)):
             columns[draw(st.sampled_from(names[role]))] = VALUES[role]

@@ -96,7 +96,7 @@ def test_an_annotation_assigns_by_id(annotation):
 
 
 def test_a_wrong_annotation_is_refused(annotation, tmp_path):
-    with pytest.raises(PdcombineError, match=r"like '1:500'.* same kind of id"):
+    with pytest.raises(PdcombineError, match=r"No SNP \('1:500'\).* same kind of id"):
         pdcombine.assign_genes(pd.DataFrame({"snp": ["1:500"]}), annotation)
     with pytest.raises(PdcombineError, match="window= would have no effect"):
         pdcombine.assign_genes(pd.DataFrame({"snp": ["rs1"]}), annotation, window=5000)

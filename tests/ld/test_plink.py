@@ -9,7 +9,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from pdcombine import Panel, PdcombineError, PdcombineWarning
-from pdcombine.genomics.lookup import Lookup, fingerprints
+from pdcombine.genomics.lookup import HashIndex, hash_ids
 from tests import simulate
 from tests.ld.test_panel import COUNTS, VARIANTS, art, panel_of, study
 
@@ -181,7 +181,7 @@ def test_ids_are_found_as_a_merge_finds_them(text):
         pd.Series([f"{'rs' * (i % 7)}{i}" if i else None for i in rng.integers(150_000, size=size)], dtype=text)
         for size in (100_000, 70_000)
     )
-    single, owner, row = Lookup(fingerprints(known)).find(fingerprints(wanted[1:]))
+    single, owner, row = HashIndex(hash_ids(known)).find(hash_ids(wanted[1:]))
     pairs = pd.merge(*(each.dropna().rename("id").reset_index() for each in (wanted[1:], known)), on="id")
     found = [*zip(np.flatnonzero(single >= 0), single[single >= 0], strict=True), *zip(owner, row, strict=True)]
     assert sorted(found) == sorted(zip(pairs["index_x"] - 1, pairs["index_y"], strict=True))

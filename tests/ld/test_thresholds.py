@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import connected_components
 
 import pdcombine
 from pdcombine import Panel
-from pdcombine.genomics.lookup import fingerprints
+from pdcombine.genomics.lookup import hash_ids
 from pdcombine.ld.decorrelation import ld_blocks
 from pdcombine.ld.genotypes import VariantSummary, compact
 from pdcombine.ld.matrix import Eigendecomposition
@@ -338,4 +338,4 @@ def test_snps_that_count_opposite_alleles_of_one_variant_are_copies():
 
 def test_an_id_that_holds_a_null_byte_does_not_disturb_the_others():
     ids = pd.Series(["a\0b", "rs1", "rs2"], dtype=object)
-    assert fingerprints(ids)[1:].tolist() == fingerprints(ids[1:]).tolist()
+    assert hash_ids(ids)[1:].tolist() == hash_ids(ids[1:]).tolist()

@@ -30,7 +30,7 @@ _TWO_DECIMALS = 0.005
 _MAX_DECIMALS = 6
 
 
-class Named(NamedTuple):
+class NamedValues(NamedTuple):
     """A column's values, with its name for messages."""
 
     name: Hashable
@@ -45,7 +45,11 @@ class _AbsZRange(NamedTuple):
 
 
 def disagreements(
-    mlog10p: Named | None, z: Named | None, beta: Named | None, se: Named | None, fewest_ratios: int
+    mlog10p: NamedValues | None,
+    z: NamedValues | None,
+    beta: NamedValues | None,
+    se: NamedValues | None,
+    fewest_ratios: int,
 ) -> Iterator[Diagnostic]:
     """Warn if the statistics imply different |z| or different signs, or if the effects look like odds ratios.
 
@@ -80,7 +84,7 @@ def disagreements(
             )
 
 
-def opposite_signs(statistic: Named, effect: Named, used: Named) -> Iterator[Diagnostic]:
+def opposite_signs(statistic: NamedValues, effect: NamedValues, used: NamedValues) -> Iterator[Diagnostic]:
     """Warn if a signed statistic and an effect often differ in sign. ``used`` is the one that gives the directions."""
     clear = (np.abs(statistic.values) > _CLEAR_SIGN) & (np.abs(effect.values) > 0)
     opposed = np.count_nonzero(clear & (np.sign(statistic.values) != np.sign(effect.values)))
@@ -106,10 +110,12 @@ def holds_other_pvalues(series: pd.Series, logp: Floats) -> bool:
     return bool(one_sign) and not (same_p or same_log or np.isin(values, (0, 1)).all())
 
 
-def _subsample(column: Named | None) -> Named | None:
+def _subsample(column: NamedValues | None) -> NamedValues | None:
     """A column thinned to evenly spaced rows, _MAX_ROWS_COMPARED at most."""
     return (
-        None if column is None else Named(column.name, column.values[:: len(column.values) // _MAX_ROWS_COMPARED + 1])
+        None
+        if column is None
+        else NamedValues(column.name, column.values[:: len(column.values) // _MAX_ROWS_COMPARED + 1])
     )
 
 
@@ -154,7 +160,7 @@ def _count_conflicts(reference: _AbsZRange, statistic: _AbsZRange) -> tuple[int,
     return int(np.count_nonzero(informative & (too_small | too_large))), int(np.count_nonzero(informative))
 
 
-def _look_like_ratios(effects: Floats, se: Named | None, abs_z: _AbsZRange | None, fewest: int) -> bool:
+def _look_like_ratios(effects: Floats, se: NamedValues | None, abs_z: _AbsZRange | None, fewest: int) -> bool:
     """Whether the effects look like odds ratios: all positive, and on both sides of 1.
 
     With ``se`` and ``abs_z``, log(effect) / se must fit |z| better than effect / se does. Otherwise the median of at

@@ -20,7 +20,7 @@ from .values import group_numbers
 _FAMILY_COLUMNS = ("method", "k", "tau", "column")
 _INHERITED_COLUMNS = tuple(f"{name}_group" for name in _FAMILY_COLUMNS)  # an earlier result's, used as group keys
 _RESULT_ONLY_COLUMNS = ("n_dropped", "k_used")
-#: Every column that `own_columns` may look at.
+#: Every column that `result_parameter_columns` may look at.
 RESULT_MARKERS = (*_FAMILY_COLUMNS, *_INHERITED_COLUMNS, *_RESULT_ONLY_COLUMNS)
 _NON_KEY_COLUMNS = {  # a result's statistics, and the row numbers that pandas adds
     *("n", "n_eff", "k_best", "dependence", "direction", "statistic", "pvalue", "pvalue_se", "mlog10p", "lead", "note"),
@@ -37,12 +37,12 @@ def mark_families(result: pd.DataFrame, keys: list[Hashable], data: pd.DataFrame
     """
     own = [name for name in _FAMILY_COLUMNS if name in result.columns and name not in keys]
     candidates = [key for key in keys if key in (*_FAMILY_COLUMNS, *_INHERITED_COLUMNS)]
-    inherited = own_columns(data) if candidates else []
+    inherited = result_parameter_columns(data) if candidates else []
     result.attrs[_ATTRIBUTE] = own + [key for key in candidates if str(key).removesuffix("_group") in inherited]
     return result
 
 
-def own_columns(frame: pd.DataFrame) -> list[str]:
+def result_parameter_columns(frame: pd.DataFrame) -> list[str]:
     """The frame's columns among method, k, tau, column and their ``_group`` forms that pdcombine wrote."""
     marked = frame.attrs.get(_ATTRIBUTE)
     found = set(marked) if marked is not None else _infer_own_columns(frame)
@@ -60,11 +60,11 @@ def family_marker_columns(frame: pd.DataFrame) -> list[Hashable]:
 
 
 def family_columns(frame: pd.DataFrame) -> list[str]:
-    """The columns that split a frame into families: those of `own_columns` across whose values the keys repeat.
+    """The columns that split a frame into families: those of `result_parameter_columns` across which keys repeat.
 
     A constant column is included, since it splits nothing.
     """
-    names = own_columns(frame)
+    names = result_parameter_columns(frame)
     codes = {name: _codes(frame[name]) for name in names}
     varying = [name for name in names if codes[name].any()]
     if not varying:

@@ -94,9 +94,9 @@ GENE_TABLE_NAMES = {
 }
 
 # In a table of gene-level results, where a column called `id` or `name` need not hold genes
-SCORED_IDS = ("gene", "geneid", "ensemblgeneid", "entrez", "entrezid")
-SCORED_SYMBOLS = ("symbol", "genesymbol", "genename")
-SCORED_PROTEINS = ("protein", "proteinid")
+GENE_RESULT_IDS = ("gene", "geneid", "ensemblgeneid", "entrez", "entrezid")
+GENE_RESULT_SYMBOLS = ("symbol", "genesymbol", "genename")
+GENE_RESULT_PROTEINS = ("protein", "proteinid")
 
 # In tables of gene sets
 SET_NAMES = (
@@ -125,9 +125,9 @@ _OTHER_SCALE_WORDS = {"log", "ln", "l", "beta", "z", "se", "sign"}
 _WORD = re.compile(r"[A-Z]+(?![a-z])\d*|[A-Z]?[a-z]+\d*|\d+")
 #: Columns that only a table of differential expression has, beside its fold changes.
 SIGNED_STATISTICS = ("t", "stat")
-OF_EXPRESSION = (*SIGNED_STATISTICS, "basemean", "aveexpr", "logcpm")
+EXPRESSION_COLUMNS = (*SIGNED_STATISTICS, "basemean", "aveexpr", "logcpm")
 #: The usual names of a group key whose groups are sets of SNPs.
-SETS_OF_SNPS = ("gene", "geneid", "symbol", "locus")
+SNP_SET_KEYS = ("gene", "geneid", "symbol", "locus")
 
 
 def normalise_name(name: Hashable) -> str:
@@ -161,7 +161,7 @@ def column_indices(columns: Iterable[Hashable], names: Iterable[str | re.Pattern
     return list(dict.fromkeys(indices))
 
 
-def named_like(columns: Iterable[Hashable], names: Iterable[str | re.Pattern[str]]) -> list[Hashable]:
+def columns_named(columns: Iterable[Hashable], names: Iterable[str | re.Pattern[str]]) -> list[Hashable]:
     """The labels of the columns that have one of these names, in the order of ``names``. See `column_indices`."""
     listed = list(columns)
     return [listed[i] for i in column_indices(listed, names)]

@@ -41,8 +41,8 @@ class Roles:
     tool: Tool
     candidates: Mapping[Role, list[int]]  # the columns that could fill each role, the best first
     chosen: frozenset[Role]  # the roles that the caller named, and the companions of a named P-value column
-    passed_over: int | None  # a column with a usual name, instead of which the caller named another
-    doubted: frozenset[Role]  # the roles whose columns may belong to the analysis of ``passed_over``
+    overridden: int | None  # a column with a usual name, instead of which the caller named another
+    uncertain: frozenset[Role]  # the roles whose columns may belong to the analysis of ``overridden``
     alleles_ordered: bool  # false if nothing shows which of Allele1 and Allele2 is the effect allele
 
     def best(self, role: Role) -> int | None:
@@ -60,7 +60,7 @@ class Roles:
         return [i for i, name in enumerate(self.header) if i not in taken and may_be_p(name)]
 
     @property
-    def rivals_of_p(self) -> list[int]:
+    def alternative_p(self) -> list[int]:
         """The indices of the columns in `other_p` that may have been meant instead of a P column with a usual name.
 
         There are none if the caller named the P-values, or if the table has mlog10p, since the choice is then made.
@@ -97,11 +97,11 @@ def find_roles(header: Sequence[str], named: Mapping[Role, int] = {}, usual_firs
     indices = {role: [chosen[role]] if role in chosen else unclaimed(role) for role in found}
     if not indices["other_allele"] and indices["effect_allele"][:1] == indices["alt"][:1] != []:
         indices["other_allele"] = indices["ref"]
-    passed_over = _passed_over(header, tool, found, chosen)
+    overridden = _overridden(header, tool, found, chosen)
     unnamed = [role for equivalents in _EQUIVALENT_ROLES for role in equivalents if role not in chosen]
-    uncertain = frozenset(role for role in unnamed if passed_over is not None and indices[role])
+    uncertain = frozenset(role for role in unnamed if overridden is not None and indices[role])
     return Roles(
-        header, tool, indices, frozenset(chosen), passed_over, uncertain, not numbered or "effect_allele" in named
+        header, tool, indices, frozenset(chosen), overridden, uncertain, not numbered or "effect_allele" in named
     )
 
 
@@ -128,7 +128,7 @@ def _numbered_alleles(header: Sequence[str], found: Mapping[Role, list[int]]) ->
     return pair if len(pair) == 2 and found["effect_allele"] == found["alt"] else []
 
 
-def _passed_over(
+def _overridden(
     header: Sequence[str], tool: Tool, found: Mapping[Role, list[int]], chosen: Mapping[Role, int]
 ) -> int | None:
     """The index of a default column instead of which the caller named another for the same statistic, or None.

@@ -40,25 +40,25 @@ _ALL = slice(None)
 class Trait:
     """The columns of a table that describe one set of tests: its P-values or their equivalents, and its effects."""
 
-    sizes: dict[Scale, pd.Series]  # the first gives the P-values; the others are fallbacks where it underflows
+    by_scale: dict[Scale, pd.Series]  # the first gives the P-values; the others are fallbacks where it underflows
     sign: pd.Series | None = None  # the column that the caller named with sign=
     found_sign: pd.Series | None = None  # z or an effect, found by its column name
     effect: pd.Series | None = None  # beta or an odds ratio, found by its column name
     se: pd.Series | None = None
     statistic: pd.Series | None = None  # a signed statistic that is not a z-score
     other_signs: tuple[Hashable, ...] = ()  # columns that could give the signs as well as ``found_sign``
-    passed_over: tuple[Hashable, ...] = ()  # columns that may hold P, where another was taken by default
-    rival: Hashable | None = None  # a default column that the caller overrode, to which ``found_sign`` may belong
+    alternative_p: tuple[Hashable, ...] = ()  # columns that may hold P, where another was taken by default
+    overridden: Hashable | None = None  # a default column that the caller overrode, to which ``found_sign`` may belong
 
     @property
     def scale(self) -> Scale:
         """The scale of the column from which the P-values come."""
-        return next(iter(self.sizes))
+        return next(iter(self.by_scale))
 
     @property
     def source(self) -> pd.Series:
         """The column from which the P-values come."""
-        return self.sizes[self.scale]
+        return self.by_scale[self.scale]
 
     @property
     def direction(self) -> pd.Series | None:
@@ -68,7 +68,7 @@ class Trait:
     @property
     def names(self) -> set[Hashable]:
         """The names of all the columns that the trait uses."""
-        used = *self.sizes.values(), self.sign, self.found_sign, self.effect, self.se, self.statistic
+        used = *self.by_scale.values(), self.sign, self.found_sign, self.effect, self.se, self.statistic
         return {series.name for series in used if series is not None}
 
 
@@ -102,7 +102,7 @@ def read_pvalues(trait: Trait, alternative: str = "two-sided") -> PValueColumn:
             "If they are ln P, divide them by -ln 10 for mlog10p=.",
         )
         p = np.minimum(p, 1.0)
-    if lowest > _HIGHEST_FLOOR or (lowest >= SMALLEST_P and len(trait.sizes) == 1):
+    if lowest > _HIGHEST_FLOOR or (lowest >= SMALLEST_P and len(trait.by_scale) == 1):
         return PValueColumn(PValues(p, is_log=False), np.empty(0, dtype=np.intp), complete)
     rows, logp = _recover_small_pvalues(trait, p, lowest, alternative)
     if not len(rows):
@@ -120,18 +120,18 @@ def read_z(trait: Trait) -> Floats | None:
     return None if np.isinf(z).any() else z
 
 
-def read_signs(trait: Trait, evidence: PValueColumn, for_a_direction: bool) -> Floats | None:
+def read_signs(trait: Trait, evidence: PValueColumn, directional: bool) -> Floats | None:
     """The sign of each row's effect, with NaN where it is missing. None if the trait has no signed column.
 
     An effect of exactly 0 is missing unless its P-value in ``evidence`` is large. It then counts as positive, or as 0
-    with ``for_a_direction``, which is for a test of one direction.
+    with ``directional``, which is for a test of one direction.
     """
     series = trait.direction
     if series is None:
         return None
     signs = np.sign(signed(series)).astype(np.float32)
     flat = np.flatnonzero(signs == 0)  # an effect rounded to 0 has lost its sign, unless z is about 0 too
-    if not for_a_direction:
+    if not directional:
         signs[flat] = np.where(evidence.p.log[flat] > _NO_EVIDENCE, 1.0, np.nan)
     else:  # a sign of 0 counts against both directions
         signs[flat] = np.where(evidence.p.log[flat] > _NON_SIGNIFICANT, 0.0, np.nan)
@@ -184,7 +184,7 @@ def _logp_of_underflowed(trait: Trait, p: Floats, rows: Ints, alternative: str) 
     recovered = np.where(at_a_limit, np.nan, written)
     at_most = np.where(p[rows] == 0, _ROUNDED_TO_ZERO, _CLIPPED)
     for scale in _FALLBACK_SCALES:
-        if scale in trait.sizes:
+        if scale in trait.by_scale:
             candidate = _logp_of(trait, scale, alternative, rows)
             plausible = np.isfinite(candidate) & (candidate < at_most)
             recovered = np.where(np.isnan(recovered) & plausible, candidate, recovered)
@@ -194,10 +194,10 @@ def _logp_of_underflowed(trait: Trait, p: Floats, rows: Ints, alternative: str) 
 def _logp_of_clipped(trait: Trait, p: Floats, rows: Ints, alternative: str) -> Floats:
     """ln P from a fallback column for rows whose P may be clipped, or 0 where no column is more credible than P."""
     logp: Floats = np.zeros(len(rows))
-    if len(rows) and "mlog10p" in trait.sizes and _mlog10p_agrees(trait, p, alternative):
+    if len(rows) and "mlog10p" in trait.by_scale and _mlog10p_agrees(trait, p, alternative):
         logp = _logp_of(trait, "mlog10p", alternative, rows)
     for scale in _FALLBACK_SCALES[1:]:  # z may validly differ from a t or saddlepoint test, except at this round number
-        if scale in trait.sizes:
+        if scale in trait.by_scale:
             still_open = (p[rows] == _USUAL_FLOOR) & ~(logp < np.log(_USUAL_FLOOR) - _CLEARLY_SMALLER)
             logp = np.where(still_open, _logp_of(trait, scale, alternative, rows), logp)
     return np.where(logp > _LOWEST_LOG, logp, 0.0)
@@ -215,7 +215,7 @@ def _logp_of(trait: Trait, scale: Scale, alternative: str, rows: Ints | slice = 
     """ln P of some rows, from the trait's column on the scale mlog10p, z or beta."""
     if scale != "mlog10p":
         return logp_from_z(_z_of(trait, scale, rows), alternative)
-    series = trait.sizes[scale].iloc[rows]
+    series = trait.by_scale[scale].iloc[rows]
     values = numbers(series)
     refuse_rows(
         series,
@@ -228,7 +228,7 @@ def _logp_of(trait: Trait, scale: Scale, alternative: str, rows: Ints | slice = 
 
 def _z_of(trait: Trait, scale: Scale, rows: Ints | slice = _ALL) -> Floats:
     """The z-scores of some rows, from z or from beta / se. A huge z stands for P = 0, and becomes infinite."""
-    series = trait.sizes[scale].iloc[rows]
+    series = trait.by_scale[scale].iloc[rows]
     if scale == "z":
         z = numbers(series)
     else:

@@ -20,7 +20,7 @@ class Tool:
 
     name: str
     #: A header is this tool's if it has all the normalised names in ``marks``, and none of those in ``excluded``.
-    marks: set[str]
+    signature: set[str]
     #: Names that are treated like USUAL_NAMES, and tried after them. Names of alleles are tried before them.
     names: Names = field(default_factory=dict)
     #: Names that are tried before all others. `read_sumstats` also keeps these columns under their own names.
@@ -129,10 +129,10 @@ TOOLS = (
 NO_TOOL = Tool("a plain table", set())
 
 #: Every column name that helps to distinguish a header from a title line.
-KNOWN = {name for role, names in USUAL_NAMES.items() if role not in STUDY_ROLES for name in names}
-KNOWN |= {name for each in TOOLS for names in (*each.names.values(), *each.preferred.values()) for name in names}
+KNOWN_NAMES = {name for role, names in USUAL_NAMES.items() if role not in STUDY_ROLES for name in names}
+KNOWN_NAMES |= {name for each in TOOLS for names in (*each.names.values(), *each.preferred.values()) for name in names}
 
 
 def detect_tool(header: set[str]) -> Tool:
     """The first tool that matches a header's normalised names, or else NO_TOOL."""
-    return next((each for each in TOOLS if each.marks <= header and not each.excluded & header), NO_TOOL)
+    return next((each for each in TOOLS if each.signature <= header and not each.excluded & header), NO_TOOL)

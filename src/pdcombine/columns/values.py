@@ -101,7 +101,7 @@ def group_numbers(keys: list[Ints]) -> Ints:
     return number
 
 
-def numbered(frame: pd.DataFrame) -> Ints:
+def number_rows(frame: pd.DataFrame) -> Ints:
     """Number the distinct rows of a frame, in order of first appearance. Without columns, all rows are 0."""
     if not frame.shape[1]:
         return np.zeros(len(frame), dtype=np.intp)
@@ -122,10 +122,10 @@ def log_of_text(series: pd.Series) -> Floats:
     return np.log(np.where(mantissa > 0, mantissa, np.nan)) + exponent * LN10
 
 
-def recode(series: pd.Series, spell: Callable[[str], str | None] = str) -> pd.Series:
-    """A column of few distinct values as text, each value stripped and passed through ``spell``."""
+def recode(series: pd.Series, transform: Callable[[str], str | None] = str) -> pd.Series:
+    """A column of few distinct values as text, each value stripped and passed through ``transform``."""
     codes, distinct = pd.factorize(series)
-    texts = [spell(str(value).strip()) or None for value in list(distinct)]
+    texts = [transform(str(value).strip()) or None for value in list(distinct)]
     table = pd.Series(["", *texts, None])[1:]  # the first entry makes it text even if all are missing
     if series.dtype == table.dtype and texts == list(distinct):
         return series

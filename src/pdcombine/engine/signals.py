@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..columns.statistics import read_pvalues
-from ..columns.values import numbered
+from ..columns.values import number_rows
 from ..diagnostics import Diagnostics
 from ..errors import OptionError, PdcombineError, as_list, is_number, listing
 from ..frames.grouping import Grouping, grouping_of
@@ -33,7 +33,7 @@ def find_signals(data: object, call: Call, threshold: float, by: object) -> pd.D
     """The result of ``signals()``."""
     grouping = grouping_of(data)
     keys = _analysis_keys(grouping, call, threshold, by)
-    analysis = numbered(keys)
+    analysis = number_rows(keys)
     grouping = replace(grouping, frame=grouping.frame.assign(**{_ROW: np.arange(len(grouping.frame))}))
     call = replace(call, columns=replace(call.columns, lead_columns=(*call.columns.lead_columns, _ROW)))
     known = () if call.given is None else call.given.frames
@@ -124,7 +124,7 @@ def _analysis_keys(grouping: Grouping, call: Call, threshold: float, by: object)
     if trait.direction is None and call.columns.two_sided:
         raise PdcombineError("signals() needs the direction of each effect. Name a signed column with sign=.")
     ids, p = find_ids(grouping, call.columns), read_pvalues(trait, call.columns.alternative).p
-    refuse_several_studies(grouping, grouping.frame.index if ids is None else ids, p.values, numbered(keys))
+    refuse_several_studies(grouping, grouping.frame.index if ids is None else ids, p.values, number_rows(keys))
     return keys
 
 

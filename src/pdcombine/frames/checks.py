@@ -5,9 +5,9 @@ from collections.abc import Hashable, Iterator
 import numpy as np
 import pandas as pd
 
-from ..columns.consistency import Named, disagreements, holds_other_pvalues, opposite_signs
-from ..columns.families import own_columns
-from ..columns.names import is_adjusted, may_be_ratio, named_like, role_of
+from ..columns.consistency import NamedValues, disagreements, holds_other_pvalues, opposite_signs
+from ..columns.families import result_parameter_columns
+from ..columns.names import columns_named, is_adjusted, may_be_ratio, role_of
 from ..columns.roles import roles_of
 from ..columns.statistics import Trait, effects
 from ..columns.values import column, numbers
@@ -39,7 +39,7 @@ def check_pvalue_column(trait: Trait, frame: pd.DataFrame, p: PValues) -> Iterat
     if is_adjusted(name):
         text = f"{name!r} looks adjusted for multiple testing, which costs power. Give the raw P-values."
         yield warning("adjusted_pvalues", text)
-    if others := [other for other in trait.passed_over if holds_other_pvalues(frame[other], p.log)]:
+    if others := [other for other in trait.alternative_p if holds_other_pvalues(frame[other], p.log)]:
         yield warning(
             "other_pvalue_column",
             f"The P-values were taken from {name!r}, though {listing(others)} may hold them. "
@@ -50,7 +50,11 @@ def check_pvalue_column(trait: Trait, frame: pd.DataFrame, p: PValues) -> Iterat
 def check_packed_column(trait: Trait, frame: pd.DataFrame) -> Iterator[Diagnostic]:
     """Warn of a tool's raw table that keeps its accurate statistics in a column of key=value pairs."""
     tool = roles_of(frame.columns).tool
-    if tool.packed is not None and named_like(frame.columns, [tool.packed.column]) and "mlog10p" not in trait.sizes:
+    if (
+        tool.packed is not None
+        and columns_named(frame.columns, [tool.packed.column])
+        and "mlog10p" not in trait.by_scale
+    ):
         yield warning(
             "capped_pvalues",
             f"This is a raw table of {tool.name}, whose P-values are capped and whose effects may be crude odds "
@@ -100,13 +104,13 @@ def check_signs(trait: Trait, signs: Floats, logp: Floats) -> Iterator[Diagnosti
             "two-sided. Give the two-sided P-values, or alternative= and no direction=.",
         )
         return
-    if trait.sign is None and not trait.rival and (found := list(_check_consistency(trait, logp))):
+    if trait.sign is None and not trait.overridden and (found := list(_check_consistency(trait, logp))):
         yield from found
         return
-    if trait.rival and trait.sign is None:
+    if trait.overridden and trait.sign is None:
         yield warning(
             "sign_of_another_analysis",
-            f"The signs for {name!r} were taken from {signed!r}, which may belong to {trait.rival!r} instead. "
+            f"The signs for {name!r} were taken from {signed!r}, which may belong to {trait.overridden!r} instead. "
             "Name the right column with sign=.",
         )
     positive = np.count_nonzero(signs > 0)
@@ -135,12 +139,12 @@ def signs_predict_the_side(signs: Floats, logp: Floats) -> bool:
 def _check_consistency(trait: Trait, logp: Floats) -> Iterator[Diagnostic]:
     """Compare P, z, beta and se, as far as they were found by their column names."""
 
-    def named(series: pd.Series | None) -> Named | None:
+    def named(series: pd.Series | None) -> NamedValues | None:
         numeric = series is not None and pd.api.types.is_any_real_numeric_dtype(series.dtype)
-        return Named(series.name, effects(series)) if series is not None and numeric else None
+        return NamedValues(series.name, effects(series)) if series is not None and numeric else None
 
-    p = Named(trait.source.name, logp / -LN10) if trait.scale in ("p", "mlog10p") else None
-    yield from disagreements(p, named(trait.sizes.get("z")), named(trait.effect), named(trait.se), _FEWEST_RATIOS)
+    p = NamedValues(trait.source.name, logp / -LN10) if trait.scale in ("p", "mlog10p") else None
+    yield from disagreements(p, named(trait.by_scale.get("z")), named(trait.effect), named(trait.se), _FEWEST_RATIOS)
     statistic, effect = named(trait.statistic), named(trait.direction)
     if statistic is not None and effect is not None:
         yield from opposite_signs(statistic, effect, used=effect)
@@ -168,7 +172,7 @@ def refuse_mixed_results(grouping: Grouping) -> None:
         return
     grouped = grouping.codes >= 0
     groups = Groups(grouping.codes[grouped], grouping.sizes)
-    for name in own_columns(frame):
+    for name in result_parameter_columns(frame):
         values = pd.factorize(column(frame, name, name))[0][grouped].astype(float)
         mixed = np.flatnonzero(groups.min(values) != groups.max(values))
         if len(mixed) and not name.endswith("_group"):

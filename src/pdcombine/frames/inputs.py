@@ -7,10 +7,10 @@ from typing import TypeAlias
 import pandas as pd
 
 from ..columns.families import RESULT_MARKERS
-from ..columns.names import EFFECT_ROLES, FURTHER_NAMES, USUAL_NAMES, Role, named_like, normalise_name, role_of
+from ..columns.names import EFFECT_ROLES, FURTHER_NAMES, USUAL_NAMES, Role, columns_named, normalise_name, role_of
 from ..columns.roles import Roles, find_column, roles_of, size_roles
 from ..columns.statistics import LOGARITHMS, Scale, Trait
-from ..columns.tools import KNOWN
+from ..columns.tools import KNOWN_NAMES
 from ..columns.values import MOST_LISTED, column
 from ..errors import PdcombineError, is_number, listing
 from .grouping import Grouping, grouping_of
@@ -38,7 +38,7 @@ class ColumnOptions:
     lead_columns: tuple[Hashable, ...] = ()
 
     @property
-    def names_the_evidence(self) -> bool:
+    def names_pvalues(self) -> bool:
         return any(each is not None for each in (self.p, self.mlog10p, self.z))
 
     @property
@@ -75,7 +75,7 @@ def find_traits(grouping: Grouping, inputs: ColumnOptions, required: bool = True
             f"This Grouper has been used before, so the rows' order is lost and {inputs.by_row_order()[0]}= cannot be "
             "matched to them. Give it as the name of a column, or make a new Grouper."
         )
-    guessed = not inputs.names_the_evidence
+    guessed = not inputs.names_pvalues
     if guessed:
         inputs = _with_guess(grouping, inputs)
     given: dict[Scale, Columns] = {"p": inputs.p, "mlog10p": inputs.mlog10p, "z": inputs.z}
@@ -92,18 +92,18 @@ def find_traits(grouping: Grouping, inputs: ColumnOptions, required: bool = True
         traits.append(Trait(own, sign=signs[i] if signs else own.get("z")))
     if len(traits) == 1:  # with several, there is no telling to which of them a `beta` belongs
         traits = [_with_companions(traits[0], frame)]
-    if not traits[0].sizes and not required:
+    if not traits[0].by_scale and not required:
         return traits
-    if not traits[0].sizes:
+    if not traits[0].by_scale:
         raise PdcombineError(
             f"Found no P-values among the columns {listing(frame.columns, MOST_LISTED)}. "
             "Name their column with p=, mlog10p= or z=. They must be raw, not adjusted."
         )
     if guessed and not grouping.selected:
         roles = roles_of(frame.columns)
-        places = roles.other_p if traits[0].scale in ("z", "beta") else roles.rivals_of_p
+        places = roles.other_p if traits[0].scale in ("z", "beta") else roles.alternative_p
         taken = {*grouping.key_columns, *inputs.names()}
-        traits = [replace(traits[0], passed_over=tuple(name for name in frame.columns[places] if name not in taken))]
+        traits = [replace(traits[0], alternative_p=tuple(name for name in frame.columns[places] if name not in taken))]
     return traits
 
 
@@ -126,8 +126,8 @@ def columns_read(grouping: Grouping, inputs: ColumnOptions) -> set[Hashable]:
     columns = grouping.frame.columns
     roles = roles_of(columns)
     read = {columns[i] for places in (*roles.candidates.values(), roles.other_p) for i in places}
-    read.update(name for name in columns if normalise_name(name) in KNOWN | roles.tool.marks)
-    read.update(named_like(columns, [roles.tool.packed.column] if roles.tool.packed else []))
+    read.update(name for name in columns if normalise_name(name) in KNOWN_NAMES | roles.tool.signature)
+    read.update(columns_named(columns, [roles.tool.packed.column] if roles.tool.packed else []))
     read.update(given for given in inputs.columns().values() if pd.api.types.is_hashable(given))
     read.update(grouping.selected or (), inputs.lead_columns, RESULT_MARKERS)
     return read.union(*(trait.names for trait in find_traits(grouping, inputs)))
@@ -136,32 +136,34 @@ def columns_read(grouping: Grouping, inputs: ColumnOptions) -> set[Hashable]:
 def _with_companions(trait: Trait, frame: pd.DataFrame) -> Trait:
     """The trait with the columns that go with it."""
     names = list(frame.columns)
-    named: dict[Role, int] = {role: names.index(each.name) for role, each in trait.sizes.items() if each.name in names}
+    named: dict[Role, int] = {
+        role: names.index(each.name) for role, each in trait.by_scale.items() if each.name in names
+    }
     roles = roles_of(names, named)
     signed = sorted(
         (role for role in _SIGNED if roles.candidates[role]),
-        key=lambda role: (role in roles.doubted, role == "beta" and _has_a_further_name(roles, role)),
+        key=lambda role: (role in roles.uncertain, role == "beta" and _has_a_further_name(roles, role)),
     )
     effect = next((find_column(frame, role, roles) for role in signed if role in EFFECT_ROLES), None)
     se = find_column(frame, "se", roles)
 
     found: dict[Scale, pd.Series | None] = {}
-    if trait.sizes:  # beside no chosen column, these were left out of a selection
+    if trait.by_scale:  # beside no chosen column, these were left out of a selection
         found = {"mlog10p": find_column(frame, "mlog10p", roles), "z": find_column(frame, "z", roles)}
-    if se is not None and "se" not in roles.doubted:  # beta over se is a z
+    if se is not None and "se" not in roles.uncertain:  # beta over se is a z
         found["beta"] = effect
-    spare = {scale: series for scale, series in found.items() if series is not None and scale not in roles.doubted}
-    sizes = trait.sizes | {scale: series for scale, series in spare.items() if scale not in trait.sizes}
-    trait = replace(trait, sizes=sizes, effect=effect, se=se, statistic=find_column(frame, "statistic", roles))
+    spare = {scale: series for scale, series in found.items() if series is not None and scale not in roles.uncertain}
+    sizes = trait.by_scale | {scale: series for scale, series in spare.items() if scale not in trait.by_scale}
+    trait = replace(trait, by_scale=sizes, effect=effect, se=se, statistic=find_column(frame, "statistic", roles))
     if not signed:
         return trait
     others = roles.candidates["fold_change"][1:] if signed[0] == "fold_change" else []
-    rival = roles.passed_over if signed[0] in roles.doubted else None
+    overridden = roles.overridden if signed[0] in roles.uncertain else None
     return replace(
         trait,
         found_sign=find_column(frame, signed[0], roles),
         other_signs=tuple(names[i] for i in others),
-        rival=None if rival is None else names[rival],
+        overridden=None if overridden is None else names[overridden],
     )
 
 
@@ -202,7 +204,7 @@ def _with_guess(grouping: Grouping, inputs: ColumnOptions) -> ColumnOptions:
 
 
 def _evidence(candidates: list[Hashable], roles: Roles, scale: Scale) -> list[Column]:
-    usual = named_like(candidates, USUAL_NAMES[scale])
+    usual = columns_named(candidates, USUAL_NAMES[scale])
     if roles.is_usual(scale) and len(usual) > 1:
         raise PdcombineError(
             f"Several columns could hold the evidence: {listing(usual, MOST_LISTED)}. "
@@ -233,7 +235,7 @@ def column_roles(data: object, inputs: ColumnOptions) -> pd.Series:
         return _one_or_several([frame.columns[i] for role in wanted for i in roles.candidates[role][:1]])
 
     scales: tuple[Scale, ...] = ("p", "mlog10p", "z")
-    shown: dict[str, object] = {scale: names(*(trait.sizes.get(scale) for trait in traits)) for scale in scales}
+    shown: dict[str, object] = {scale: names(*(trait.by_scale.get(scale) for trait in traits)) for scale in scales}
     shown["beta"] = names(*(trait.effect for trait in traits))
     shown["se"] = names(*(trait.se for trait in traits))
     shown["sign"] = names(*(trait.direction for trait in traits))

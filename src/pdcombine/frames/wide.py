@@ -22,7 +22,7 @@ def by_row(data: object, inputs: ColumnOptions) -> tuple[Grouping, ColumnOptions
         raise OptionError('axis="columns" combines across the columns of a DataFrame. Call it on the frame itself.')
     if inputs.id is not None:
         raise OptionError('With axis="columns" the column names are the ids. Leave out id=.')
-    if not inputs.names_the_evidence:
+    if not inputs.names_pvalues:
         counts = inputs.n_tests if isinstance(inputs.n_tests, str | tuple) else None
         inputs = replace(inputs, p=[name for name in data.columns if counts is None or name != counts])
         _check_all_are_pvalues(_listed(inputs.p))

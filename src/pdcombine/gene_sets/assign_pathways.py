@@ -9,7 +9,7 @@ from ..diagnostics import Diagnostics, warning
 from ..errors import PdcombineError, id_mismatch, is_large_loss, is_number, listing
 from ..genomics.chromosomes import chromosome_codes_of, normalise_chromosomes
 from ..genomics.coordinates import genome_coordinates, merge_intervals
-from ..genomics.gene_ids import dates_among, match_genes, normalise_gene_ids
+from ..genomics.gene_ids import date_symbols_message, match_genes, normalise_gene_ids
 from ..genomics.tables import prepend_columns, require_columns, snp_positions
 from ..numerics import Ints
 from ..numerics.ragged import Groups, expand
@@ -129,7 +129,7 @@ def match_set_genes(
 
     codes, distinct = pd.factorize(set_genes)
     lost = pd.Series(distinct[np.bincount(codes[set_row], minlength=len(distinct)) == 0])
-    dates = dates_among(lost)
+    dates = date_symbols_message(lost)
     too_many = (
         len(lost) > _MAX_UNMEASURED * len(distinct) if partly_measured else is_large_loss(len(lost), len(distinct))
     )

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ..columns.families import family_columns, mark_families
-from ..columns.names import SIGNED_STATISTICS, named_like
+from ..columns.names import SIGNED_STATISTICS, columns_named
 from ..columns.statistics import Trait, read_pvalues, read_signs, signed
 from ..columns.values import column, group_numbers
 from ..diagnostics import Diagnostic, Diagnostics, warning
@@ -22,7 +22,7 @@ from ..frames.checks import check_pvalue_column, check_signs, signs_predict_the_
 from ..frames.grouping import Grouping, grouping_of
 from ..frames.inputs import ColumnOptions, find_traits
 from ..frames.result import key_columns, note_values, pvalue_columns, stronger_direction, values_at
-from ..genomics.places import gene_identifiers
+from ..genomics.gene_positions import gene_identifiers
 from ..numerics import Floats, Ints
 from ..numerics.tails import one_sided
 from .competitive_test import CompetitiveTest
@@ -104,7 +104,7 @@ def _read_gene_pvalues(grouping: Grouping, inputs: ColumnOptions, diagnostics: D
 
     if trait.direction is None and "direction" in frame.columns:  # as a result of direction="either" has
         trait = replace(trait, found_sign=frame["direction"])
-    signs = read_signs(trait, evidence, for_a_direction=True)
+    signs = read_signs(trait, evidence, directional=True)
     if signs is None or (trait.sign is None and trait.other_signs):
         found = "none was found" if signs is None else f"{listing(trait.other_signs)} could give it too"
         raise PdcombineError(
@@ -122,7 +122,7 @@ def _correlation_powers(frame: pd.DataFrame, trait: Trait, logp: Floats) -> tupl
     That is r for one-sided P-values, and r² for two-sided ones. P-values are known to be two-sided only if the table
     has signs that do not predict them. Otherwise both powers are possible.
     """
-    candidates = [frame[name] for name in named_like(frame.columns, ("direction", *SIGNED_STATISTICS))]
+    candidates = [frame[name] for name in columns_named(frame.columns, ("direction", *SIGNED_STATISTICS))]
     for series in [trait.direction, *candidates]:
         with suppress(PdcombineError):  # a column of this name may hold anything
             signs = np.zeros(0) if series is None else np.sign(signed(series))

@@ -10,7 +10,7 @@ from ..columns.values import numbers, refuse_rows
 from ..errors import OptionError, PdcombineError, check_choice, is_number, listing
 from ..frames.inputs import ColumnOptions
 from ..genomics.gene_ids import normalise_gene_ids
-from ..genomics.places import POSITION_COLUMNS, chromosome_names
+from ..genomics.gene_positions import POSITION_COLUMNS, chromosome_names
 from ..genomics.tables import GENE_COLUMNS, gene_pairs, require_columns
 from ..ld.sources.features import FeatureSource
 from ..ld.sources.panel import Panel, source_of_panel

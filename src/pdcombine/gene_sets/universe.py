@@ -10,14 +10,20 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..columns.names import GENE_TABLE_NAMES, OF_EXPRESSION, named_like
+from ..columns.names import EXPRESSION_COLUMNS, GENE_TABLE_NAMES, columns_named
 from ..columns.roles import roles_of
 from ..columns.values import column, numbers
 from ..diagnostics import Diagnostic, Diagnostics, warning
 from ..errors import PdcombineError, id_mismatch, is_large_loss, listing
 from ..frames.checks import check_filtering
 from ..genomics.gene_ids import match_genes, normalise_gene_ids
-from ..genomics.places import POSITION_COLUMNS, gene_identifiers, gene_positions, overlaps_region, refuse_repeats
+from ..genomics.gene_positions import (
+    POSITION_COLUMNS,
+    gene_identifiers,
+    gene_positions,
+    overlaps_region,
+    refuse_repeats,
+)
 from ..methods.pvalues import PValues
 from ..numerics import LN2, Bools, Floats, Ints
 from ..numerics.tails import log, log_smaller_tail
@@ -262,7 +268,7 @@ def _check_positions(frame: pd.DataFrame, positions: pd.DataFrame) -> Iterator[D
         if is_large_loss(lacking, len(positions)):
             text = f"{lacking:,} of {len(positions):,} genes have no position, and were taken to be independent."
             yield warning("missing_positions", text)
-    elif any(named_like(frame.columns, GENE_TABLE_NAMES[role]) for role in POSITION_COLUMNS):
+    elif any(columns_named(frame.columns, GENE_TABLE_NAMES[role]) for role in POSITION_COLUMNS):
         text = "The genes' positions need chrom, start and end. Rename those columns, or give genes=."
         yield warning("incomplete_position_columns", text)
 
@@ -270,7 +276,7 @@ def _check_positions(frame: pd.DataFrame, positions: pd.DataFrame) -> Iterator[D
 def _check_independence(options: EnrichOptions, columns: pd.Index, has_positions: bool) -> Iterator[Diagnostic]:
     """Warn if the model lacks the information that it needs to allow for correlation between genes."""
     correlation = options.correlation
-    expression_columns = roles_of(columns).candidates["fold_change"] or named_like(columns, OF_EXPRESSION)
+    expression_columns = roles_of(columns).candidates["fold_change"] or columns_named(columns, EXPRESSION_COLUMNS)
     is_expression = options.inputs.direction is not None or bool(expression_columns)
     if correlation is None and (is_expression or not has_positions):
         yield warning(

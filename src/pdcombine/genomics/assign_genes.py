@@ -202,8 +202,7 @@ def _assign_by_id(snps: pd.DataFrame, annotation: pd.DataFrame) -> pd.DataFrame:
     )
     shared = pairs["code"].nunique()
     if len(snp_ids) and not shared:
-        mismatch = id_mismatch("SNP", snp_ids, "those of the genes", annotated_ids)
-        raise PdcombineError(f"The SNPs' ids are like {listing(snp_ids)}. {mismatch}")
+        raise PdcombineError(id_mismatch("SNP", snp_ids, "those of the genes", annotated_ids))
     if shared < _MIN_SHARED * min(len(snp_ids), len(distinct)):
         mismatch = id_mismatch("other SNP", np.delete(snp_ids, pairs["row"]), "them", annotated_ids)
         warn("few_snps_annotated", f"Only {shared:,} SNPs are among those of the genes. {mismatch}")

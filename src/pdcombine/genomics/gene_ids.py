@@ -39,7 +39,7 @@ def match_genes(queries: pd.Series, table: pd.DataFrame) -> pd.DataFrame:
     return pairs[["query", "row"]].drop_duplicates(ignore_index=True)
 
 
-def dates_among(genes: pd.Series) -> str | None:
+def date_symbols_message(genes: pd.Series) -> str | None:
     """A warning's text if a spreadsheet has turned some of these symbols, such as SEPT2, into dates; else None."""
     distinct = pd.Series(genes.dropna().unique(), dtype=object).astype(str)
     dates = distinct[distinct.str.fullmatch(_DATE, case=False)]

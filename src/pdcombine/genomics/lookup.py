@@ -25,7 +25,7 @@ def mix_bits(words: Keys) -> Keys:
     return words
 
 
-def fingerprints(ids: pd.Series) -> Keys:
+def hash_ids(ids: pd.Series) -> Keys:
     """A 64-bit hash of each id, or NO_KEY for a missing one. Two different ids collide with probability about 1e-19."""
     keys = [_hash_bytes(*text) for text in _as_bytes(ids)]
     return keys[0] if len(keys) == 1 else np.concatenate([np.empty(0, dtype=np.uint64), *keys])
@@ -98,7 +98,7 @@ def _hash_words(word_at: Keys, starts: Ints, lengths: Ints) -> Keys:
     return keys
 
 
-class Lookup:
+class HashIndex:
     """An index from a 64-bit key to all the rows that have it. Queries are sorted first, which is many times faster."""
 
     def __init__(self, keys: Keys) -> None:

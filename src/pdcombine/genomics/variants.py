@@ -15,7 +15,7 @@ from ..numerics.ragged import Groups, chunks
 from .alleles import AlleleCodes, AlleleMatch, AllelePairs
 from .chromosomes import chromosome_codes_of, normalise_chromosomes
 from .coordinates import CHROMOSOME_SPAN
-from .lookup import NO_KEY, Keys, Lookup, fingerprints, mix_bits
+from .lookup import NO_KEY, HashIndex, Keys, hash_ids, mix_bits
 
 UNKNOWN_CHROMOSOME = -1  # the number of a chromosome that is missing, or written as 0
 
@@ -39,11 +39,11 @@ def describe_variants(frame: pd.DataFrame, ids: pd.Index | pd.Series | None = No
     return pd.DataFrame({name: each.array for name, each in found.items() if each is not None}, copy=False)
 
 
-class Match(NamedTuple):
+class VariantMatch(NamedTuple):
     """For each variant, its row in a reference and how its alleles correspond to that row's."""
 
     row: Ints  # in the reference, or -1
-    fate: Ints  # an AlleleMatch
+    status: Ints  # an AlleleMatch
 
 
 class VariantIndex:
@@ -61,7 +61,7 @@ class VariantIndex:
     def __reduce__(self) -> tuple[type["VariantIndex"], tuple[pd.DataFrame]]:
         return VariantIndex, (self.variants,)
 
-    def match(self, variants: pd.DataFrame) -> Match:
+    def match(self, variants: pd.DataFrame) -> VariantMatch:
         """Match variants by id and alleles, and those that remain by chromosome, position and alleles.
 
         A match to an A/T or C/G SNP is marked as palindromic.
@@ -69,7 +69,7 @@ class VariantIndex:
         allele_codes = AlleleCodes(self._allele_codes)
         alleles = allele_codes.pairs(variants)
         release_after(len(variants))
-        row, status = self._best_match(self._by_id, fingerprints(variants["snp"]), alleles, allele_codes)
+        row, status = self._best_match(self._by_id, hash_ids(variants["snp"]), alleles, allele_codes)
 
         unmatched = np.flatnonzero((row < 0) & alleles.complete)
         if len(unmatched) and {"chrom", "pos", "effect_allele"} <= set(variants) & set(self.variants):
@@ -81,7 +81,7 @@ class VariantIndex:
             )
             better = (by_position.row >= 0) | (status[unmatched] == AlleleMatch.absent)
             row[unmatched[better]] = by_position.row[better]
-            status[unmatched[better]] = by_position.fate[better]
+            status[unmatched[better]] = by_position.status[better]
 
         if len(self.variants):
             palindromic = self._alleles.are_palindromic[row] & (row >= 0) & (alleles.effect >= 0)
@@ -89,11 +89,11 @@ class VariantIndex:
                 status[palindromic] == AlleleMatch.same, AlleleMatch.palindromic, AlleleMatch.palindromic_swapped
             )
         release_after(len(variants))
-        return Match(row, status)
+        return VariantMatch(row, status)
 
     def find(self, variants: pd.DataFrame) -> Ints:
         """A row with each variant's id, or -1. Alleles only choose among rows with that id at different positions."""
-        keys = fingerprints(variants["snp"])
+        keys = hash_ids(variants["snp"])
         row, query, candidate = self._by_id.find(keys)
         allele_codes = AlleleCodes(self._allele_codes)
         best = self._best_match(self._by_id, keys[query], allele_codes.pairs(variants.iloc[query]), allele_codes).row
@@ -131,26 +131,28 @@ class VariantIndex:
         return np.append(number, UNKNOWN_CHROMOSOME).astype(np.int32)[written.cat.codes], names
 
     @cached_property
-    def _by_id(self) -> Lookup:
+    def _by_id(self) -> HashIndex:
         """The index of the ids. "." is a missing id, as in VCF."""
-        keys = fingerprints(self.variants["snp"])
-        keys[keys == fingerprints(pd.Series(["."]))[0]] = NO_KEY
-        return Lookup(keys)
+        keys = hash_ids(self.variants["snp"])
+        keys[keys == hash_ids(pd.Series(["."]))[0]] = NO_KEY
+        return HashIndex(keys)
 
     @property
     def _own_position_keys(self) -> Keys:
         return _position_keys(self.chromosome, self.positions)
 
     @cached_property
-    def _by_position(self) -> Lookup:
-        return Lookup(self._own_position_keys)
+    def _by_position(self) -> HashIndex:
+        return HashIndex(self._own_position_keys)
 
     def _position_keys_of(self, variants: pd.DataFrame) -> Keys:
         """The position keys of another table's variants, with its chromosomes numbered as in this reference."""
         chromosome = self.chromosome_names.get_indexer(normalise_chromosomes(variants["chrom"], self._chromosome_codes))
         return _position_keys(chromosome, numbers(variants["pos"]))
 
-    def _best_match(self, lookup: Lookup, keys: Keys, alleles: AllelePairs, allele_codes: AlleleCodes) -> Match:
+    def _best_match(
+        self, lookup: HashIndex, keys: Keys, alleles: AllelePairs, allele_codes: AlleleCodes
+    ) -> VariantMatch:
         """For each key, the candidate in ``lookup`` whose alleles match best. A tie is ambiguous, and has no row."""
         row, query, candidate = lookup.find(keys)
         status = np.full(len(keys), AlleleMatch.absent, dtype=np.int8)
@@ -170,7 +172,7 @@ class VariantIndex:
         status[queries[tied]] = AlleleMatch.ambiguous
 
         row[status >= AlleleMatch.allele_mismatch] = -1
-        return Match(row, status)
+        return VariantMatch(row, status)
 
 
 def _position_keys(chromosome: Ints, positions: Floats) -> Keys:

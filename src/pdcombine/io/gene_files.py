@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ..columns.names import GENE_IDS, GENE_TABLE_NAMES, ZERO_BASED_STARTS, column_indices, normalise_name
-from ..columns.values import numbered, numbers, recode, refuse_rows
+from ..columns.values import number_rows, numbers, recode, refuse_rows
 from ..errors import listing
 from ..genomics.chromosomes import chromosome_codes_of, normalise_chromosomes
 from ..genomics.coordinates import merge_intervals
@@ -346,7 +346,7 @@ def _merge_parts(parts: pd.DataFrame, gap: int = 0, within: tuple[str, ...] = ()
     in the columns ``within`` are merged. The rows keep the order of their first parts.
     """
     keys = ["gene", "chrom", "strand", *within]
-    group = numbered(parts[keys])
+    group = number_rows(parts[keys])
     start, end = numbers(parts["start"]), numbers(parts["end"])
     order = np.lexsort((start, group))
     group, start, end = group[order], start[order], end[order]

@@ -18,7 +18,7 @@ from ..columns.names import MEMBER_NAMES, SET_NAMES, column_indices, normalise_n
 from ..columns.values import MISSING_MARKS
 from ..diagnostics import Diagnostic, Diagnostics, warning
 from ..errors import listing
-from ..genomics.gene_ids import dates_among
+from ..genomics.gene_ids import date_symbols_message
 from .delimited import WHITESPACE, DelimitedTable, Layout, find_layout, is_data, is_decimal, rows_after, split_fields
 from .files import File, FilePath, Format, TextFile, choose_format
 
@@ -170,7 +170,7 @@ def _membership_table(file: _SetFile, sets: Iterable[_GeneSet]) -> pd.DataFrame:
         table["gene"] = table["gene"].str.replace(f"^{_WEIGHTED.pattern}$", r"\1", regex=True)
     only_members = table["gene"][~table["pathway"].duplicated(keep=False)]
     _refuse_unsplit_fields(file, only_members[only_members.str.contains(",")].tolist())
-    if dates := dates_among(table["gene"]):
+    if dates := date_symbols_message(table["gene"]):
         file.diagnostics.append(warning("dates_as_genes", f"In {file.path}, {dates}"))
     shared = table.groupby("pathway")["description"].transform("nunique") > 1
     table["pathway"] = table["pathway"].mask(shared, table["pathway"] + " (" + table["description"] + ")")
@@ -198,8 +198,8 @@ def _number_repeated_names(file: _SetFile, sets: list[_GeneSet]) -> list[_GeneSe
         )
         file.diagnostics.append(warning("repeated_set_names", text))
 
-    def numbered(each: _GeneSet, _membership_table: frozenset[str]) -> _GeneSet:
-        number = repeated.get((each.name, each.description), {}).get(_membership_table)
+    def numbered(each: _GeneSet, members: frozenset[str]) -> _GeneSet:
+        number = repeated.get((each.name, each.description), {}).get(members)
         return each if number is None else each._replace(name=f"{each.name} ({number})")
 
     return list(map(numbered, sets, genes))

@@ -13,7 +13,7 @@ from ..diagnostics import Diagnostics, warning
 from ..errors import PdcombineError, id_mismatch, is_number, listing
 from ..genomics.chromosomes import chromosome_codes_of, normalise_chromosomes
 from ..genomics.gene_ids import normalise_gene_ids
-from ..genomics.places import gene_identifiers, gene_positions, refuse_repeats
+from ..genomics.gene_positions import gene_identifiers, gene_positions, refuse_repeats
 from ..genomics.tables import GENE_COLUMNS, gene_pairs, require_columns
 from ..numerics import LN10, Floats
 from ..numerics.ragged import expand

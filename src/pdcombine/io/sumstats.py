@@ -10,7 +10,7 @@ from collections.abc import Collection, Iterator, Mapping
 import numpy as np
 import pandas as pd
 
-from ..columns.consistency import Named, disagreements, holds_other_pvalues
+from ..columns.consistency import NamedValues, disagreements, holds_other_pvalues
 from ..columns.names import (
     EFFECT_ROLES,
     P_ROLES,
@@ -229,7 +229,7 @@ def _unpack_statistics(roles: Roles, rows: pd.DataFrame, by_role: dict[Role, pd.
     Rows that lack a key keep the value of the ordinary column.
     """
     packed = roles.tool.packed
-    indices = [] if packed is None or roles.passed_over is not None else column_indices(roles.header, [packed.column])
+    indices = [] if packed is None or roles.overridden is not None else column_indices(roles.header, [packed.column])
     if packed is None or not indices:
         return {}
     text = as_text(rows[indices[0]])
@@ -263,19 +263,19 @@ def _check_statistics(
 ) -> Iterator[Diagnostic]:
     """Warn if the statistics may be from different analyses, or if another column may hold the P-values."""
 
-    def named(column: str, *roles_wanted: Role) -> Named | None:
+    def named(column: str, *roles_wanted: Role) -> NamedValues | None:
         source = next((by_role[role].name for role in roles_wanted if role in by_role), None)
-        return None if source is None else Named(source, statistics[column])
+        return None if source is None else NamedValues(source, statistics[column])
 
-    uncertain = [role for role in by_role if role in roles.doubted - {"fold_change"}]
-    if roles.passed_over is not None and uncertain:
+    uncertain = [role for role in by_role if role in roles.uncertain - {"fold_change"}]
+    if roles.overridden is not None and uncertain:
         names = listing((by_role[role].name for role in uncertain), 9)
         yield warning(
             "columns_of_another_analysis",
-            f"{names} may belong to {roles.header[roles.passed_over]!r}, which was passed over. "
+            f"{names} may belong to {roles.header[roles.overridden]!r}, which was passed over. "
             f"Name the columns that go together, with {', '.join(map(keyword_of, uncertain))}.",
         )
-    other_p = [i for i in roles.rivals_of_p if holds_other_pvalues(rows[i], -LN10 * statistics["mlog10p"])]
+    other_p = [i for i in roles.alternative_p if holds_other_pvalues(rows[i], -LN10 * statistics["mlog10p"])]
     if other_p:
         names = listing(roles.header[i] for i in other_p)
         yield warning(

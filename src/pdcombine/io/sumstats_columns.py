@@ -75,11 +75,11 @@ def _drop_overriding_roles(roles: Roles) -> Roles:
     """
     chosen = roles.chosen
     unused = {role for part in (P_ROLES, EFFECT_ROLES) if chosen & set(part) for role in part}
-    unused |= roles.doubted & {"z", *(P_ROLES if "z" in chosen else ())}
+    unused |= roles.uncertain & {"z", *(P_ROLES if "z" in chosen else ())}
     if any(role in chosen and not roles.is_usual(role) for role in EFFECT_ROLES):
         unused.add("z")
     candidates = {role: [] if role in unused - chosen else each for role, each in roles.candidates.items()}
-    return replace(roles, candidates=candidates, doubted=roles.doubted - unused)
+    return replace(roles, candidates=candidates, uncertain=roles.uncertain - unused)
 
 
 def _refuse_ambiguous_columns(file: File, roles: Roles) -> None:

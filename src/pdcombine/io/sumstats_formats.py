@@ -12,7 +12,7 @@ from typing import Protocol
 import pandas as pd
 
 from ..columns.names import may_be_p, normalise_name
-from ..columns.tools import KNOWN
+from ..columns.tools import KNOWN_NAMES
 from ..errors import import_extra, listing
 from .delimited import DelimitedTable, Layout, find_layout
 from .files import File, FilePath, Format, TextFile, choose_format
@@ -68,7 +68,7 @@ def open_table(path: FilePath, named: Collection[str], trait: str | None) -> Raw
 def _open_delimited(source: _SumstatsSource) -> DelimitedTable:
     """Open a text table. Its header is the line with the most known column names, or else one with a P-like name."""
     file = source.text
-    known = KNOWN | set(map(normalise_name, source.named))
+    known = KNOWN_NAMES | set(map(normalise_name, source.named))
     layout = find_layout(file, lambda fields: len(known.intersection(map(normalise_name, fields))))
     layout = layout or find_layout(file, lambda fields: any(map(may_be_p, fields)))
     if layout is None:

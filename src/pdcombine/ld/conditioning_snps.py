@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..columns.names import SCORED_IDS, SCORED_SYMBOLS, SETS_OF_SNPS, named_like, role_of
+from ..columns.names import GENE_RESULT_IDS, GENE_RESULT_SYMBOLS, SNP_SET_KEYS, columns_named, role_of
 from ..columns.roles import sample_sizes
-from ..columns.values import numbered
+from ..columns.values import number_rows
 from ..diagnostics import Diagnostic, warning
 from ..errors import PdcombineError, listing
 from ..frames.grouping import Grouping, grouping_of
@@ -65,7 +65,7 @@ class ConditioningSnps:
             labels.append(frame[by])
 
         # An analysis is one value of the keys `by`. A group is conditioned only on the SNPs of its own analysis.
-        of_key, of_row = np.split(numbered(pd.concat([keys[by], *labels], ignore_index=True)), [len(keys)])
+        of_key, of_row = np.split(number_rows(pd.concat([keys[by], *labels], ignore_index=True)), [len(keys)])
         refuse_several_studies(table.grouping, table.ids, table.p.values, of_key)
         if by:
             table.diagnostics.append(NO_CONDITIONING_SNP.at(~np.isin(of_key, of_row)[table.key_of_group]))
@@ -79,7 +79,7 @@ class ConditioningSnps:
             )
 
         described, all_z = pd.concat(variants, ignore_index=True), np.hstack(z)
-        snp = numbered(described.assign(analysis=of_row))
+        snp = number_rows(described.assign(analysis=of_row))
         _, first = np.unique(snp, return_index=True)
         if (differs := ~np.isclose(all_z, all_z[:, first[snp]], rtol=_SAME_Z, atol=0).all(axis=0)).any():
             raise PdcombineError(
@@ -126,7 +126,7 @@ class ConditioningSnps:
 
 def _analysis_keys(keys: pd.DataFrame, given: pd.DataFrame) -> list[Hashable]:
     """The group keys that ``given`` has too, such as a trait. A gene is none: its SNPs condition other genes too."""
-    of_snps = named_like(keys.columns, (*SETS_OF_SNPS, *SCORED_IDS, *SCORED_SYMBOLS, *_OTHER_SETS))
+    of_snps = columns_named(keys.columns, (*SNP_SET_KEYS, *GENE_RESULT_IDS, *GENE_RESULT_SYMBOLS, *_OTHER_SETS))
     return [name for name in keys.columns if name in given.columns and name not in of_snps and not role_of(name)]
 
 
@@ -158,7 +158,7 @@ def refuse_several_studies(grouping: Grouping, ids: pd.Index | pd.Series, p: Flo
     unnamed |= isinstance(ids, pd.Index) and ids.dtype.kind == "i" and ids.name is None
     positions = describe_variants(grouping.frame).filter(["chrom", "pos"]) if unnamed.any() else pd.DataFrame()
     if "pos" in positions:
-        number[unnamed] = len(ids) + numbered(positions[unnamed])
+        number[unnamed] = len(ids) + number_rows(positions[unnamed])
 
     rows = np.flatnonzero((grouping.codes >= 0) & (number >= 0) & ~np.isnan(p[: len(ids)]))
     # Each SNP's smallest P-value in each group, since one id may stand for several alleles.

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..columns.families import family_columns
 from ..columns.statistics import read_pvalues
-from ..columns.values import numbered
+from ..columns.values import number_rows
 from ..errors import PdcombineError, is_number, listing
 from ..frames.grouping import grouping_of
 from ..frames.inputs import ColumnOptions, find_traits
@@ -60,7 +60,7 @@ class PlotData:
 
     def group_numbers(self, keys: list[Hashable]) -> Ints:
         """For each row, the number of its combination of values in these columns."""
-        return numbered(self.frame[keys])
+        return number_rows(self.frame[keys])
 
     def analyses(self) -> list[PlotSeries]:
         """A series for each analysis of a long result: each method, k, tau and column.

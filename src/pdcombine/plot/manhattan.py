@@ -12,7 +12,7 @@ from ..diagnostics import warn
 from ..errors import PdcombineError, listing
 from ..genomics.chromosomes import normalise_chromosomes
 from ..genomics.gene_ids import match_genes
-from ..genomics.places import gene_identifiers, gene_positions
+from ..genomics.gene_positions import gene_identifiers, gene_positions
 from ..numerics import Bools, Floats, Ints
 from .canvas import P_LABEL, axes, finish_axes, marker
 from .data import PlotData, thin_points

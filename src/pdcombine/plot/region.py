@@ -12,7 +12,7 @@ from ..diagnostics import warn
 from ..errors import PdcombineError, listing
 from ..genomics.chromosomes import chromosome_codes_of, normalise_chromosomes
 from ..genomics.gene_ids import match_genes
-from ..genomics.places import gene_identifiers, gene_positions, overlaps_region, refuse_repeats
+from ..genomics.gene_positions import gene_identifiers, gene_positions, overlaps_region, refuse_repeats
 from ..genomics.tables import GENE_COLUMNS, require_columns, snp_positions
 from ..genomics.variants import describe_variants
 from ..ld.sources.genotype_source import GenotypeSource

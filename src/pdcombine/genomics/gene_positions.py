@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ..columns.names import GENE_TABLE_NAMES, SCORED_IDS, SCORED_PROTEINS, SCORED_SYMBOLS, named_like
+from ..columns.names import GENE_RESULT_IDS, GENE_RESULT_PROTEINS, GENE_RESULT_SYMBOLS, GENE_TABLE_NAMES, columns_named
 from ..columns.values import column, numbers
 from ..errors import PdcombineError, id_mismatch, listing
 from ..numerics import Bools
@@ -20,8 +20,8 @@ def gene_identifiers(frame: pd.DataFrame) -> pd.DataFrame:
     numeric.
     """
     names = [*frame.columns, *filter(None, frame.index.names)]
-    ids, symbols = named_like(names, SCORED_IDS), named_like(names, SCORED_SYMBOLS)
-    if found := ids or symbols or named_like(names, SCORED_PROTEINS):
+    ids, symbols = columns_named(names, GENE_RESULT_IDS), columns_named(names, GENE_RESULT_SYMBOLS)
+    if found := ids or symbols or columns_named(names, GENE_RESULT_PROTEINS):
         gene = column(frame, found[0], "gene")
     elif frame.index.dtype.kind not in "iuf" and frame.index.nlevels == 1:
         gene = frame.index
@@ -49,7 +49,7 @@ def gene_positions(frame: pd.DataFrame, labels: pd.DataFrame, table: pd.DataFram
     ``labels`` is from `gene_identifiers`. With a gene ``table``, as ``read_genes`` gives, the positions are taken from
     that, together with its ``gene`` and ``symbol``. Otherwise they come from the result's own columns.
     """
-    columns = {role: named_like(frame.columns, GENE_TABLE_NAMES[role]) for role in POSITION_COLUMNS}
+    columns = {role: columns_named(frame.columns, GENE_TABLE_NAMES[role]) for role in POSITION_COLUMNS}
     columns["end"] = columns["end"] or columns["start"]
     if table is not None:
         positions = _positions_from_table(labels, table)
