@@ -168,3 +168,10 @@ def test_real_files(data):
     assert len(genes) == len((data / "genes/NCBI37.3.gene.loc").read_text().splitlines())
     assert list(genes) == ["gene", "chrom", "start", "end", "strand", "symbol"]
     assert len(read_genes(data / "genes/height_magma.genes.out")) == 17_850
+
+
+def test_a_missing_position_splits_no_other_gene(saved):
+    spans = [("A", 0, 10), ("A", 1, 11), ("A", 2, 12), ("B", 100, 200), ("B", "NA", 210)]
+    rows = [f"{gene}\tNM_{i}\tchr1\t+\t{a}\t{b}\t{a}\t{b}\t1\t{a},\t{b},\n" for i, (gene, a, b) in enumerate(spans)]
+    genes = read_genes(saved("".join(rows)))
+    assert genes[["gene", "start", "end"]].to_numpy().tolist() == [["A", 1, 12], ["B", 101, 210]]

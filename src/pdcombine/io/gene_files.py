@@ -351,11 +351,6 @@ def _merge_parts(parts: pd.DataFrame, gap: int = 0, within: tuple[str, ...] = ()
     order = np.lexsort((start, group))
     group, start, end = group[order], start[order], end[order]
     merged = merge_intervals(start, np.nan_to_num(end, nan=-np.inf), gap, group)
-    if pd.Int64Dtype() in (parts["start"].dtype, parts["end"].dtype):
-        # The file lacks some position. Each gene's first part is then set apart, with those parts that cannot be
-        # compared with their predecessor.
-        apart = (np.diff(group, prepend=-1) != 0) | np.isnan(start + np.roll(end, 1))
-        merged = np.where(apart, -1, np.cumsum((np.diff(merged, prepend=0) != 0) & ~apart))
     copy = np.empty_like(merged)
     copy[order] = merged
     spans = parts.assign(copy=copy).groupby([*keys, "copy"], sort=False, as_index=False, dropna=False)

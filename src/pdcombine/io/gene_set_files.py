@@ -186,10 +186,10 @@ def _number_repeated_names(file: _SetFile, sets: list[_GeneSet]) -> list[_GeneSe
     if max(map(len, genes), default=0) < 2:
         return sets
     versions: dict[tuple[str, str], dict[frozenset[str], int]] = {}
-    for each, _membership_table in zip(sets, genes, strict=True):
-        if _membership_table:
+    for each, members in zip(sets, genes, strict=True):
+        if members:
             numbers = versions.setdefault((each.name, each.description), {})
-            numbers.setdefault(_membership_table, len(numbers) + 1)
+            numbers.setdefault(members, len(numbers) + 1)
     repeated = {key: numbers for key, numbers in versions.items() if len(numbers) > 1}
     if repeated:
         text = (
