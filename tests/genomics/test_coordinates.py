@@ -72,3 +72,12 @@ def test_variants_match_by_position_on_very_many_contigs():
     index = VariantIndex(variants)
     np.testing.assert_array_equal(index.match(variants).row, np.arange(len(variants)))
     assert (index.match(variants.assign(pos=4)).row == -1).all()
+
+
+def test_genes_on_a_draft_assembly_keep_their_exact_ends():
+    contigs = [f"scaffold{i}" for i in range(20_000)]
+    genes = pd.DataFrame({"gene": contigs, "chrom": contigs, "start": 1000, "end": 2000})
+    snps = pd.DataFrame({"chrom": np.repeat(contigs, 4), "pos": np.tile([999, 1000, 2000, 2001], len(contigs))})
+    assigned = pdcombine.assign_genes(snps, genes)
+    assert assigned["pos"].tolist() == [1000, 2000] * len(contigs)
+    assert assigned["gene"].equals(assigned["chrom"])

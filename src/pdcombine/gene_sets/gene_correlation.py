@@ -19,7 +19,13 @@ import scipy
 
 from ..diagnostics import GroupError, warn
 from ..errors import PdcombineError, check_flag, id_mismatch, is_large_loss, is_number
-from ..genomics.coordinates import CHROMOSOME_SPAN, coordinates_of_rows, genome_coordinates, merge_intervals
+from ..genomics.coordinates import (
+    BETWEEN_CHROMOSOMES,
+    CHROMOSOME_SPAN,
+    coordinates_of_rows,
+    genome_coordinates,
+    merge_intervals,
+)
 from ..genomics.tables import require_columns
 from ..genomics.variants import describe_variants
 from ..ld.genotypes import as_dosages
@@ -90,7 +96,7 @@ def gene_correlation(
     workers = thread_count(workers)
     if progress is not None:
         check_flag("progress", progress)
-    distance = min(distance, CHROMOSOME_SPAN / 2)
+    distance = min(distance, BETWEEN_CHROMOSOMES)
 
     if isinstance(ld, Panel) and isinstance(source := source_of_panel(ld), GenotypeSource):
         index = source.genotypes.index
@@ -144,7 +150,7 @@ def _genes_along_genome(
     variant, coordinates = variant[found], coordinates[found]
     by_gene = Groups.of(gene, len(names))
     start = by_gene.min(coordinates)
-    on_first = coordinates - by_gene.spread(start) < CHROMOSOME_SPAN / 2  # of a gene on two chromosomes, only these
+    on_first = coordinates - by_gene.spread(start) < BETWEEN_CHROMOSOMES  # of a gene on two chromosomes, only these
     end = by_gene.max(np.where(on_first, coordinates, -np.inf))
     order = np.lexsort((end, start))
     present = np.ones(np.count_nonzero(on_first), dtype=bool)

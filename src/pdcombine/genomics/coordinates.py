@@ -1,8 +1,8 @@
 """Genome coordinates, which put a chromosome and a position into one number, and the merging of intervals.
 
-A coordinate is a double: the chromosome's number times CHROMOSOME_SPAN, plus the position in base pairs. It is NaN
-where either is unknown. Coordinates sort along the genome, and their difference is a distance, which between
-chromosomes is larger than any within one.
+A coordinate is a double: an offset for the chromosome, plus the position in base pairs. It is NaN where either is
+unknown. Coordinates sort along the genome, and their difference is a distance, which between two chromosomes exceeds
+BETWEEN_CHROMOSOMES.
 """
 
 import numpy as np
@@ -13,12 +13,19 @@ from ..numerics import Floats, Ints
 from ..numerics.ragged import running
 from .chromosomes import chromosome_codes_of, normalise_chromosomes
 
-CHROMOSOME_SPAN = 2.0**40  # base pairs; more than any chromosome has
+# A double holds whole numbers up to 2^53. Half of that range goes to the first 4,096 chromosomes, and the other half to
+# a million more, since a draft assembly has many short contigs.
+CHROMOSOME_SPAN = 2.0**40  # base pairs
+_CONTIG_SPAN, _FIRST_CONTIG = 2.0**32, 2**12
+BETWEEN_CHROMOSOMES = _CONTIG_SPAN / 2
 
 
 def genome_coordinates(chromosome: Ints, position: Floats) -> Floats:
     """The coordinates of some positions. ``chromosome`` numbers the chromosomes from 0, with -1 for an unknown one."""
-    return np.where(chromosome < 0, np.nan, chromosome * CHROMOSOME_SPAN + position)
+    offsets = np.append(np.arange(chromosome.max(initial=0) + 1) * CHROMOSOME_SPAN, np.nan)
+    contigs = offsets[_FIRST_CONTIG:-1]
+    contigs[:] = _FIRST_CONTIG * CHROMOSOME_SPAN + np.arange(len(contigs)) * _CONTIG_SPAN
+    return offsets[chromosome] + position
 
 
 def coordinates_of_rows(frame: pd.DataFrame, missing_position: float = np.nan) -> Floats:
