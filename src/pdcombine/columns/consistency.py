@@ -12,7 +12,7 @@ import pandas as pd
 import scipy
 
 from ..diagnostics import Diagnostic, warning
-from ..numerics import LN10, Bools, Floats
+from ..numerics import LN10, Floats
 from ..numerics.tails import log, z_from_logp
 from .values import numbers
 
@@ -153,11 +153,12 @@ def _count_conflicts(reference: _AbsZRange, statistic: _AbsZRange) -> tuple[int,
 
     The allowance covers genomic control, a t test with few degrees of freedom, and the noise between valid tests.
     """
+    informative = np.maximum(reference.low, statistic.low) > _MIN_INFORMATIVE_Z
+    reference, statistic = (_AbsZRange(low[informative], high[informative]) for low, high in (reference, statistic))
     as_t = z_from_logp(log(2 * scipy.special.stdtr(_MIN_DEGREES, -statistic.low)), "two-sided")
     too_small = reference.high < np.minimum(statistic.low / _GENOMIC_CONTROL, as_t) - _Z_TOLERANCE
     too_large = reference.low > np.minimum(statistic.high, 1e300) * _GENOMIC_CONTROL + _Z_TOLERANCE
-    informative: Bools = np.maximum(reference.low, statistic.low) > _MIN_INFORMATIVE_Z
-    return int(np.count_nonzero(informative & (too_small | too_large))), int(np.count_nonzero(informative))
+    return int(np.count_nonzero(too_small | too_large)), len(too_small)
 
 
 def _look_like_ratios(effects: Floats, se: NamedValues | None, abs_z: _AbsZRange | None, fewest: int) -> bool:

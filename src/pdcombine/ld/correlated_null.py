@@ -16,10 +16,9 @@ from ..numerics import Array, Bools, Floats, Ints
 from ..numerics.caching import cached_property
 from ..numerics.ragged import chunks, group_items
 from .importance_sampling import importance_sampling
-from .matrix import LdMatrix, check_size
+from .matrix import NEGLIGIBLE_VARIANCE, LdMatrix, check_size
 from .monte_carlo import PILOT_DRAWS, NullModel, is_imprecise, monte_carlo
 
-_NEGLIGIBLE = 1e-9  # a variance that adds nothing to any z-score
 _TIE_BREAK = 1e-6  # makes the earlier of two equal pivots win, and changes no z-score that matters
 _RELIABLE_LOADING = 1e-6  # a smaller entry of a Cholesky factor may owe its sign to rounding
 _LARGEST_CHOLESKY = 3000  # tag SNPs; a larger matrix is not worth forming only to factor it
@@ -31,12 +30,12 @@ _ENTRIES_AT_ONCE = 1 << 19  # in the factors of the groups that are simulated to
 def positive_eigenvalues(ld: list[LdMatrix]) -> Floats:
     """The eigenvalues of a group's LD that are not negligible, over all of its chromosomes."""
     values = np.concatenate([chromosome.eigenvalues for chromosome in ld])
-    return values[values > _NEGLIGIBLE]
+    return values[values > NEGLIGIBLE_VARIANCE]
 
 
 def has_correlation(eigenvalues: Floats) -> bool:
     """Whether a correlation matrix with these eigenvalues differs from the identity."""
-    return bool(eigenvalues.max() > 1 + _NEGLIGIBLE)
+    return bool(eigenvalues.max() > 1 + NEGLIGIBLE_VARIANCE)
 
 
 @dataclass(frozen=True)
@@ -158,15 +157,14 @@ def cholesky_factor(ld: LdMatrix, priority: Ints) -> Floats:
     if ld.semidefinite and len(scale) <= _LARGEST_CHOLESKY:
         scaled = ld.tag_matrix * scale
         scaled *= scale[:, None]
-        packed, pivots, rank, _ = scipy.linalg.lapack.dpstrf(scaled.T, tol=_NEGLIGIBLE, lower=True, overwrite_a=True)
+        packed, pivots, rank, _ = scipy.linalg.lapack.dpstrf(
+            scaled.T, tol=NEGLIGIBLE_VARIANCE, lower=True, overwrite_a=True
+        )
         lower = np.tril(packed[:, :rank])
     else:  # the same from a pivoted QR decomposition of (Q Λ^(1/2))ᵀ, which leaves out the negative eigenvalues
-        values, vectors, _ = ld.eigendecomposition
-        positive = slice(values.searchsorted(_NEGLIGIBLE, side="right"), None)
-        root = vectors[:, positive] * np.sqrt(values[positive]) * scale[:, None]
-        packed, pivots, *_ = scipy.linalg.lapack.dgeqp3(root.T, overwrite_a=True)
+        packed, pivots, *_ = scipy.linalg.lapack.dgeqp3((ld.tag_root * scale[:, None]).T, overwrite_a=True)
         lower = np.tril(packed.T) * np.sign(packed.diagonal())
-        lower = lower[:, lower.diagonal() ** 2 > _NEGLIGIBLE]
+        lower = lower[:, lower.diagonal() ** 2 > NEGLIGIBLE_VARIANCE]
 
     # Choose each column's sign so that its pivot SNP has loadings of one sign on it and on that SNP's first column.
     columns = np.arange(lower.shape[1])

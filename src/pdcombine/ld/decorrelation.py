@@ -18,6 +18,8 @@ divided by the root of a variance inflation factor. `regularisation` has those r
 Without it there is one block, r is the numerical rank of R, and the inflation factors are 1.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -49,24 +51,26 @@ def decorrelate(ld: LdMatrix, z: Floats, regularisation: Regularisation) -> Deco
     """Decorrelate z, which is (m, t): a row for each SNP of ``ld``, and a column for each trait."""
     y = z.copy()  # a SNP that is in LD with no other keeps its own z
     weak_part, n_weak, blocks, indefinite = np.zeros(z.shape), 0, [], False
+    share = regularisation.variance_kept
+    truncate = partial(truncated_rank, variance_kept=share) if share < 1 else None
 
     for snps in ld_blocks(ld, regularisation):
         block = ld.subset(snps)
-        all_values, tag_vectors, noise = block.eigendecomposition
-        rank = truncated_rank(all_values, noise, regularisation.variance_kept)
-        values, q = all_values[-rank:], block.expand(tag_vectors[:, -rank:])  # Λ and Q
-
+        values, q, noise, all_values = eigen = block.eigendecomposition(truncate)  # Λ and Q
+        rank = len(values)
         w = q.T @ z[snps] / np.sqrt(values * regularisation.block_inflation(rank))[:, None]
-        y[snps] = rotate_onto_snps(q, values, w)
+        chosen, rotate = rotation(q, values)
+        y[snps] = np.nan
+        y[snps[chosen]] = rotate(w)
 
         # The rest of the loop serves only the diagnostics.
-        blocks.append((snps, Eigendecomposition(values, q, noise)))
+        blocks.append((snps, eigen))
         indefinite |= block.is_indefinite(all_values)
-        if regularisation.variance_kept > _STABLE_VARIANCE:
-            weak = rank - truncated_rank(all_values, noise, _STABLE_VARIANCE)
-            if weak:
-                weak_part[snps] = rotate_onto_snps(q, values, w * (np.arange(rank) < weak)[:, None])
-                n_weak += weak
+        if share > _STABLE_VARIANCE and (
+            weak := rank - truncated_rank(all_values[all_values > noise], _STABLE_VARIANCE)
+        ):
+            weak_part[snps[chosen]] = rotate(w * (np.arange(rank) < weak)[:, None])
+            n_weak += weak
 
     if np.count_nonzero(~np.isnan(y[:, 0])) > 1:  # a single z-score owes nothing to the panel's errors
         y /= np.sqrt(regularisation.small_panel_inflation)
@@ -86,42 +90,42 @@ def ld_blocks(ld: LdMatrix, regularisation: Regularisation) -> list[Ints]:
         return [np.arange(len(ld))]
     threshold = regularisation.significant_r(len(ld) * (len(ld) - 1) // 2)
     tags = len(ld.rows)
-    block = np.arange(tags, dtype=np.int32)
-    for rows in chunks(tags, tags, budget=max(1 << 21, _FEWEST_ROWS * tags)):  # so that a large R is never formed
-        # The graph has a node for each block so far, and one for each row, joined to the blocks that it links.
-        links = np.flatnonzero(np.abs(ld.tag_rows(rows)) > threshold)
-        starts = links.searchsorted(tags * np.arange(-tags, rows.stop - rows.start + 1)).astype(np.int32)
-        nodes = len(starts) - 1
-        graph = scipy.sparse.csr_array((np.ones(len(links)), block.take(links % tags), starts), shape=(nodes, nodes))
-        block = scipy.sparse.csgraph.connected_components(graph, directed=False)[1][block]
-        if not block.any():  # one block, whatever the other rows hold
-            break
+    links = np.empty((tags, (tags + 7) // 8), dtype=np.uint8)  # a bit for each pair, since a large R does not fit
+    for rows in chunks(tags, tags, budget=max(1 << 21, _FEWEST_ROWS * tags)):
+        linked = np.greater(np.abs(ld.tag_rows(rows)), threshold, order="C")
+        linked.ravel()[rows.start :: tags + 1] = False  # the diagonal
+        links[rows] = np.packbits(linked, axis=1)
+
+    # Breadth-first search. SciPy's needs a sparse matrix, which takes longer to build than this takes to run.
+    block, unseen = np.arange(tags), links.max(axis=1) > 0
+    while unseen[first := unseen.argmax()]:
+        reached = np.array([first])
+        while len(reached):
+            block[reached], unseen[reached] = first, False
+            reached = (np.unpackbits(np.bitwise_or.reduce(links[reached]), count=tags) & unseen).nonzero()[0]
     block = block[ld.tag]
-    return [np.flatnonzero(block == each) for each in np.flatnonzero(np.bincount(block) > 1)]
+    return [(block == each).nonzero()[0] for each in (np.bincount(block) > 1).nonzero()[0]]
 
 
-def truncated_rank(eigenvalues: Floats, noise: float, variance_kept: float) -> int:
+def truncated_rank(eigenvalues: Floats, variance_kept: float) -> int:
     """Eigenvalue truncation: how many of the largest eigenvalues hold this share of the variance.
 
-    ``eigenvalues`` are ascending. Those up to ``noise`` count as 0, and equal ones are kept or dropped together.
+    ``eigenvalues`` are positive and ascending. Equal ones are kept or dropped together.
     """
-    usable = eigenvalues[eigenvalues.searchsorted(noise, side="right") :]
-    if variance_kept == 1:
-        return len(usable)
-    cumulative = usable.cumsum()
+    cumulative = eigenvalues.cumsum()
     dropped = cumulative.searchsorted((1 - variance_kept) * cumulative[-1] * (1 + _EQUAL / 10), side="right")
-    smallest_kept = usable[min(dropped, len(usable) - 1)]
-    return len(usable) - int(usable.searchsorted(smallest_kept * (1 - _EQUAL), side="right"))
+    smallest_kept = eigenvalues[min(dropped, len(eigenvalues) - 1)]
+    return len(eigenvalues) - int(eigenvalues.searchsorted(smallest_kept * (1 - _EQUAL), side="right"))
 
 
-def rotate_onto_snps(q: Floats, values: Floats, w: Floats) -> Floats:
-    """y = U w, as an (m, t) matrix with NaN in the rows of the m - r SNPs that are not chosen.
+def rotation(q: Floats, values: Floats) -> tuple[Ints, Callable[[Floats], Floats]]:
+    """The r SNPs that get a decorrelated z-score, and the function that turns whitened z-scores w into y = U w.
 
-    ``q`` is the (m, r) eigenvectors, ``values`` their eigenvalues, and ``w`` the (r, t) whitened z-scores.
+    ``q`` is the (m, r) eigenvectors, and ``values`` their eigenvalues.
     """
     count, rank = q.shape
     if rank == count:
-        return q @ w
+        return np.arange(count), lambda w: q @ w
 
     # A pivoted QR decomposition of Qᵀ chooses the r SNPs whose rows are furthest from collinear. Rounding must not
     # decide a tie, so it is broken by LD score, Σⱼ rᵢⱼ², and then by the SNPs' order in the reference. Neither depends
@@ -129,18 +133,15 @@ def rotate_onto_snps(q: Floats, values: Floats, w: Floats) -> Floats:
     ld_scores = q**2 @ values**2
     priority = 1 + (_TIE_BREAK_BY_LD_SCORE / count) * ld_scores - (_TIE_BREAK_BY_ORDER / count) * np.arange(count)
     order = scipy.linalg.lapack.dgeqp3((q * priority[:, None]).T, overwrite_a=True)[1] - 1
-    b = q[order[:rank]]
+    chosen, b = order[:rank], q[order[:rank]]
 
-    if 2 * rank <= count:
-        squares, basis = np.linalg.eigh(b.T @ b)
-        scaled = (basis / np.sqrt(squares)) @ (basis.T @ w)  # (BᵀB)^(-1/2) w
-    else:
-        # The same from a smaller matrix. The other rows D of Q have BᵀB = I - DᵀD. With D Dᵀ = V S Vᵀ and
-        # c = sqrt(1 - S), the inverse square root of that is I + Dᵀ V (c (1 + c))⁻¹ Vᵀ D.
-        d = q[order[rank:]]
-        squares, basis = np.linalg.eigh(d @ d.T)
-        c = np.sqrt(1 - squares)
-        scaled = w + d.T @ ((basis / (c * (1 + c))) @ (basis.T @ (d @ w)))
-    y = np.full((count, w.shape[1]), np.nan)
-    y[order[:rank]] = b @ scaled
-    return y
+    if 2 * rank <= count:  # with BᵀB = V S Vᵀ, its inverse square root is V S^(-1/2) Vᵀ
+        s, v = np.linalg.eigh(b.T @ b)
+        return chosen, lambda w: b @ ((v / np.sqrt(s)) @ (v.T @ w))
+
+    # The same from a smaller matrix. The other rows D of Q have BᵀB = I - DᵀD. With D Dᵀ = V S Vᵀ and c = sqrt(1 - S),
+    # the inverse square root of that is I + Dᵀ V (c (1 + c))⁻¹ Vᵀ D.
+    d = q[order[rank:]]
+    s, v = np.linalg.eigh(d @ d.T)
+    c = np.sqrt(1 - s)
+    return chosen, lambda w: b @ (w + d.T @ ((v / (c * (1 + c))) @ (v.T @ (d @ w))))

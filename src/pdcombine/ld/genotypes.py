@@ -40,31 +40,31 @@ class VariantSummary:
     def __init__(self, genotypes: Array) -> None:
         count, individuals = genotypes.shape
         self.genotypes = genotypes
-        #: (v,) The minor allele count (MAC), over the individuals whose genotype is known.
-        self.mac: Floats = np.empty(count)
-        #: (v,) Whether the variant varies in these individuals. One that does not has no LD.
-        self.polymorphic: Bools = np.empty(count, dtype=bool)
         self._hard_called = np.empty(count, dtype=bool)  # every genotype is 0, 1 or 2
-        self._counts_major = np.empty(count, dtype=bool)  # the allele that is counted is the major one
+        self._sums, squares = np.empty((2, count))
         minor_counts: list[bytes] = []  # equal for variants in perfect LD, whichever allele each counts
-
         for part in chunks(count, individuals, _IN_CACHE):
             values = genotypes[part]
             counts = values if values.dtype == np.int8 else np.nan_to_num(values, nan=-1).astype(np.int8)
-            lowest, total = counts.min(axis=1), counts.sum(axis=1, dtype=np.int32)
-            hard_called = (lowest >= 0) & (counts is values or (counts == values).all(axis=1))
-            major = total > individuals
-            self._hard_called[part], self._counts_major[part] = hard_called, major
-            self.mac[part] = np.minimum(total, 2 * individuals - total)
-            self.polymorphic[part] = lowest < counts.max(axis=1)
-            minor = np.abs(counts - 2 * major.astype(np.int8)[:, None], order="C")
+            self._hard_called[part] = (counts.min(axis=1) >= 0) & (counts is values or (counts == values).all(axis=1))
+            self._sums[part] = sums = counts.sum(axis=1, dtype=np.int32)
+            squares[part] = (counts * counts).sum(axis=1, dtype=np.int32)
+            minor = np.abs(counts - 2 * (sums > individuals).astype(np.int8)[:, None], order="C")
             minor_counts += minor.view(np.dtype((np.void, individuals))).ravel().tolist()
-            if not hard_called.all():
-                dosages = as_dosages(values[~hard_called])
-                deviations, mean = centred(dosages)
-                mac = np.minimum(mean, 2 - mean).ravel() * np.count_nonzero(~np.isnan(dosages), axis=1)
-                self.mac[part][~hard_called] = np.round(mac, 6)  # a mean of dosages is not exact
-                self.polymorphic[part][~hard_called] = np.nansum(deviations**2, axis=1) > _NO_VARIATION
+        squares -= self._sums * (self._sums / individuals)  # now about each variant's mean
+
+        #: (v,) The minor allele count (MAC), over the individuals whose genotype is known.
+        self.mac: Floats = np.minimum(self._sums, 2 * individuals - self._sums)
+        others = np.flatnonzero(~self._hard_called)
+        for part in chunks(len(others), individuals, _IN_CACHE):
+            dosages = as_dosages(genotypes[others[part]])
+            deviations, mean = centred(dosages)
+            mac = np.minimum(mean, 2 - mean).ravel() * np.count_nonzero(~np.isnan(dosages), axis=1)
+            self.mac[others[part]] = np.round(mac, 6)  # a mean of dosages is not exact
+            squares[others[part]] = np.nansum(deviations**2, axis=1)
+        #: (v,) Whether the variant varies in these individuals. One that does not has no LD.
+        self.polymorphic: Bools = squares > _NO_VARIATION
+        self._scale = 1 / np.sqrt(np.where(self.polymorphic, squares, 1))
 
         number = dict(zip(minor_counts, range(count), strict=True))
         self._perfect_ld = np.fromiter(map(number.__getitem__, minor_counts), np.intp, count)
@@ -74,37 +74,46 @@ class VariantSummary:
         if not self._hard_called[rows].all():
             return DosageLd.of(snps, as_dosages(self.genotypes[rows]))
         # Of the SNPs in perfect LD, the group's first is the tag. So no result depends on the neighbouring groups.
-        _, first, which = np.unique(self._perfect_ld[rows], return_index=True, return_inverse=True)
-        first = first[which]
-        is_tag = first == np.arange(len(rows))
-        major = self._counts_major[rows]
+        perfect_ld, index = self._perfect_ld[rows], np.arange(len(rows))
+        first = np.full(len(self.mac), len(rows), dtype=np.int32)
+        np.minimum.at(first, perfect_ld, index.astype(np.int32))
+        first = first[perfect_ld]
+        is_tag = first == index
+        major = self._sums[rows] > self.genotypes.shape[1]  # the allele that is counted is the major one
         sign = np.where(major == major[first], 1.0, -1.0)
-        return HardCallLd(snps, (is_tag.cumsum() - 1)[first], sign, self.genotypes, rows[is_tag])
+        return HardCallLd(
+            snps, (is_tag.cumsum() - 1)[first], sign, self.genotypes, rows[is_tag], self._sums, self._scale
+        )
 
 
 @dataclass(frozen=True, eq=False)
 class HardCallLd(LdMatrix):
     """LD from allele counts of 0, 1 and 2, none of them missing. ``data`` holds the counts."""
 
+    sums: Floats  # of each row of ``data``
+    scale: Floats  # for each row, 1 over the root of its sum of squares about its mean
+
     @cached_property
     def tag_matrix(self) -> Floats:
-        """Covariances as GGᵀ - ssᵀ / n, where s sums each row of G, scaled to correlations.
+        return self._correlate(slice(None))
 
-        The products of whole counts are exact in single precision, which is twice as quick.
+    def tag_rows(self, tags: slice | Ints) -> Floats:
+        """Some rows of C. Those of a few lead SNPs, or of a matrix that has a factor, are computed alone."""
+        whole = isinstance(tags, slice) and len(self.rows) <= self.data.shape[1]
+        return self.tag_matrix[tags] if whole or "tag_matrix" in vars(self) else self._correlate(tags)
+
+    def _correlate(self, tags: slice | Ints) -> Floats:
+        """Some rows of C. With G the counts and s their sums, it is GGᵀ - ssᵀ / n, scaled to a unit diagonal.
+
+        Sums of products of whole counts are exact in single precision, which is twice as quick.
         """
-        individuals = self.data.shape[1]
-        matrix: Floats | None = None
-        sums = np.zeros(len(self.rows))
-        for part in chunks(individuals, max(len(self.rows), 8), budget=_AT_ONCE):
+        n, sums, scale = self.data.shape[1], self.sums[self.rows], self.scale[self.rows]
+        matrix = sums[tags, None] * (sums / -n)
+        for part in chunks(n, max(len(sums), 8), budget=_AT_ONCE):
             counts = self.data[self.rows, part].astype(np.float32)
-            products = counts @ counts.T
-            matrix = products.astype(float) if matrix is None else matrix + products
-            sums += counts @ np.ones(counts.shape[1], dtype=np.float32)
-        assert matrix is not None
-        matrix -= sums[:, None] * (sums / individuals)
-        scale = 1 / np.sqrt(matrix.diagonal())
+            matrix += counts[tags] @ counts.T
         matrix *= scale
-        matrix *= scale[:, None]
+        matrix *= scale[tags, None]
         return matrix
 
     @cached_property

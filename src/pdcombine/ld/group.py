@@ -152,7 +152,7 @@ def analyse_group(
                 has_y = ~np.isnan(y)
                 results.decorrelated[here], results.decorrelated_z[here] = has_y, np.where(has_y, y * flips, 0)
                 if n_weak:
-                    results.weak_part[here] = np.where(has_y, weak_part * flips, 0)
+                    results.weak_part[here] = weak_part * flips
                     results.n_weak[traits] += n_weak
                 results.indefinite[traits] |= indefinite
                 for snps, used in blocks:

@@ -6,6 +6,7 @@ and EᵀE = M is the diagonal matrix of their multiplicities. If V Λ Vᵀ is th
 then R = Q Λ Qᵀ with Q = E M^(-1/2) V. So merging these SNPs changes no result, and makes the matrix smaller.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
@@ -14,12 +15,14 @@ import numpy as np
 from ..diagnostics import Diagnostic, GroupError
 from ..numerics import MAX_MATRIX, Array, Floats, Ints
 from ..numerics.caching import cached_property
+from ..numerics.eigenvectors import leading_eigenvectors
 
 TOO_MANY_SNPS = Diagnostic(
     "too_many_snps", "more than {limit:,} SNPs in one LD matrix; split the group into loci, or thin its SNPs"
 )
 
-SMALLEST_EIGENVALUE = 1e-6  # a smaller one would magnify the rounding of z a thousandfold
+NEGLIGIBLE_VARIANCE = 1e-9  # adds nothing to any z-score
+SMALLEST_EIGENVALUE = 1e-6  # in decorrelation, a smaller one would magnify the rounding of z a thousandfold
 
 
 def check_size(snps: int, limit: int = MAX_MATRIX) -> None:
@@ -29,11 +32,12 @@ def check_size(snps: int, limit: int = MAX_MATRIX) -> None:
 
 
 class Eigendecomposition(NamedTuple):
-    """Some eigenvalues of an LD matrix, with their eigenvectors."""
+    """The r largest eigenvalues of an LD matrix of m SNPs, with their eigenvectors."""
 
-    values: Floats  # (r,) ascending
-    vectors: Floats  # an eigenvector in each of r columns
+    values: Floats  # Λ, (r,), ascending
+    vectors: Floats  # Q, (m, r)
     noise: float  # an eigenvalue up to this cannot be distinguished from 0
+    all_values: Floats  # with those that were not kept
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,19 +122,30 @@ class LdMatrix:
             return float(np.sum((by_tag @ self.tag_factor) ** 2))
         if self.semidefinite:
             return float(by_tag @ self.tag_matrix @ by_tag)
-        values, vectors, _ = self.eigendecomposition
-        return float(np.maximum(values, 0) @ (by_tag @ vectors) ** 2)
+        return float(np.sum((by_tag @ self.tag_root) ** 2))
+
+    def eigendecomposition(self, truncate: Callable[[Floats], int] | None = None) -> Eigendecomposition:
+        """R = Q Λ Qᵀ, with the eigenvalues that can be distinguished from 0.
+
+        ``truncate`` takes those, ascending, and says how many of the largest to keep. By default all are kept.
+        """
+        noise = 0.0
+
+        def rank(values: Floats) -> int:
+            nonlocal noise
+            noise = SMALLEST_EIGENVALUE if self.tag_factor is not None else min(self.noise(values), values[-1] / 2)
+            return (truncate or len)(values[values.searchsorted(noise, side="right") :])
+
+        values, vectors = leading_eigenvectors(self._smaller_gram_matrix(), rank, few=truncate is not None)
+        kept = values[-vectors.shape[1] :]
+        return Eigendecomposition(kept, self.expand(self._for_tags(kept, vectors)), noise, values)
 
     @cached_property
-    def eigendecomposition(self) -> Eigendecomposition:
-        """Λ and M^(-1/2) V, which has a row for each tag. `expand` turns it into Q."""
+    def tag_root(self) -> Floats:
+        """A matrix L with a row for each tag, such that L Lᵀ is C with its negative eigenvalues set to 0."""
         values, vectors = np.linalg.eigh(self._smaller_gram_matrix())
-        if self.tag_factor is not None:  # the vectors are those of Fᵀ M F; F maps them to those of the tags
-            first = values.searchsorted(SMALLEST_EIGENVALUE, side="right")
-            values, vectors = values[first:], vectors[:, first:]
-            return Eigendecomposition(values, self.tag_factor @ (vectors / np.sqrt(values)), SMALLEST_EIGENVALUE)
-        vectors /= self._root_of_multiplicity[:, None]
-        return Eigendecomposition(values, vectors, min(self.noise(values), values[-1] / 2))
+        first = values.searchsorted(NEGLIGIBLE_VARIANCE if self.tag_factor is None else SMALLEST_EIGENVALUE, "right")
+        return self._for_tags(values[first:], vectors[:, first:]) * np.sqrt(values[first:])
 
     @cached_property
     def eigenvalues(self) -> Floats:
@@ -153,3 +168,9 @@ class LdMatrix:
         weighted = self.tag_matrix * self._root_of_multiplicity
         weighted *= self._root_of_multiplicity[:, None]
         return weighted
+
+    def _for_tags(self, values: Floats, vectors: Floats) -> Floats:
+        """M^(-1/2) V, from some eigenvalues and eigenvectors of `_smaller_gram_matrix`. `expand` turns it into Q."""
+        if self.tag_factor is not None:
+            return self.tag_factor @ (vectors / np.sqrt(values))
+        return vectors / self._root_of_multiplicity[:, None]

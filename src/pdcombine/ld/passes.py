@@ -285,7 +285,7 @@ def _analyse_sets(
         sample_size = None if tile.sample_size is None else tile.sample_size[rows]
         mac = ld_tile.mac(variants[: z.shape[1]])
         if mac is not None:
-            mac = np.tile(mac, (len(groups), 1))
+            mac = mac[None].repeat(len(groups), axis=0)
         elif tile.frequency is None or regularisation.sample_size is None:
             mac = np.full(z.shape, np.nan)
         else:  # a matrix has no allele counts, so use those that the rows' own frequencies imply
