@@ -11,7 +11,7 @@ from pandas.testing import assert_frame_equal
 
 import pdcombine
 from pdcombine.methods import METHODS
-from tests import simulate
+from tests.simulation import genotypes as simulate
 from tests.test_examples import run_example
 
 dd = pytest.importorskip("dask.dataframe")

@@ -10,7 +10,7 @@ import pytest
 from scipy.stats import norm
 
 import pdcombine
-from tests import simulate
+from tests.simulation import genotypes as simulate
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 README = EXAMPLES.with_name("README.md")

@@ -21,9 +21,10 @@ from threadpoolctl import threadpool_limits
 
 import pdcombine
 from pdcombine.ld.sources.panel import source_of_panel
-from tests import dense, simulate
 from tests.benchmarks.measure import main, report, seconds, sized
 from tests.reference import twin
+from tests.simulation import coalescent
+from tests.simulation import genotypes as simulate
 
 FOLDER = tempfile.TemporaryDirectory()
 REGION, REGIONS, WINDOW = 250_000, sized(40, 2), (35_000, 10_000)
@@ -37,7 +38,7 @@ POLYGENIC = ((0.048, 6, 14), (0.165, 3, 5))
 @cache
 def stretch():
     """10 Mb: the SNPs that vary in the panel, with their positions, and a function that draws their z-scores."""
-    regions = [dense.region(REGION, seed) for seed in range(REGIONS)]
+    regions = [coalescent.region(REGION, seed) for seed in range(REGIONS)]
     regions = [each.where(np.ptp(each.panel, axis=0) > 0) for each in regions]
     positions = np.concatenate([each.positions + 1 + i * REGION for i, each in enumerate(regions)])
     roots = [each.root() for each in regions]
@@ -238,7 +239,7 @@ def opening():
 
 def large():
     """omnibus(k=5) on one gene: of 10,000 SNPs with a panel of 503, and of 1,000 SNPs with a panel of 20,000"""
-    people = dense.region(REGION, 0, sized(20_000, 1000)).study
+    people = coalescent.region(REGION, 0, sized(20_000, 1000)).study
     for counts in stretch()[1][:, : sized(10_000, 600)], people[:, : sized(1000, 100)]:
         prefix, variants = Path(FOLDER.name) / "large", simulate.variants(counts.shape[1])
         simulate.write_plink(prefix, counts, variants)

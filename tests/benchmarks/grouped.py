@@ -6,8 +6,8 @@ from scipy.special import chdtri
 from scipy.stats import combine_pvalues
 
 import pdcombine
-from tests import simulate
 from tests.benchmarks.measure import main, peak_bytes, report, seconds, sized
+from tests.simulation import genotypes as simulate
 
 ROWS, GROUPS, MANY_GROUPS = sized((10_000_000, 20_000, 1_000_000), (20_000, 200, 2000))
 

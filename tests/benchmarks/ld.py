@@ -19,8 +19,8 @@ from scipy import special
 from threadpoolctl import threadpool_limits
 
 import pdcombine
-from tests import simulate
 from tests.benchmarks.measure import main, report, seconds, sized
+from tests.simulation import genotypes as simulate
 
 FOLDER = tempfile.TemporaryDirectory()
 PEOPLE, SNPS, GENES = sized((500, 1_000_000, 20_000), (100, 1000, 20))

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 import pdcombine
-from tests import dense, phenotypes, simulate
 from tests.benchmarks.measure import sized
 from tests.calibration.dense import genes_of, quietly, regions
 from tests.calibration.limits import verdict
+from tests.simulation import coalescent, phenotypes
+from tests.simulation import genotypes as simulate
 
 
 def real_signals(region, traits, rng):
@@ -80,7 +81,7 @@ def related(genomes=10):
     }
     warned = dict.fromkeys(panels, 0)
     for genome in range(sized(genomes, 1)):
-        pieces = [dense.region(250_000, 1000 + 80 * genome + i, 2000) for i in range(sized(80, 2))]
+        pieces = [coalescent.region(250_000, 1000 + 80 * genome + i, 2000) for i in range(sized(80, 2))]
         for name, panel in panels.items():
             warned[name] += draws_the_warning(pieces, panel, rng)
     for name, count in warned.items():

@@ -12,9 +12,10 @@ from scipy import special
 from scipy.interpolate import CubicSpline
 
 import pdcombine
-from tests import dense, simulate
 from tests.benchmarks.measure import sized
 from tests.calibration.limits import verdict
+from tests.simulation import coalescent
+from tests.simulation import genotypes as simulate
 
 LEVELS = (0.05, 0.001, 2.5e-6)
 LENGTHS = sized((25_000, 80_000, 250_000), (25_000,))
@@ -23,7 +24,7 @@ REGIONS, DRAWS, COHORTS = sized(40, 2), sized(12_000, 400), 10
 
 @cache
 def regions(count=REGIONS):
-    return [dense.region(250_000, seed, sized(dense.STUDY, 600)) for seed in range(sized(count, REGIONS))]
+    return [coalescent.region(250_000, seed, sized(coalescent.STUDY, 600)) for seed in range(sized(count, REGIONS))]
 
 
 def genes_of(region, z, **columns):
@@ -122,7 +123,7 @@ def rates(region, panel, rng, varying_n=False):
     )  # fmt: skip
 
 
-def mean_rates(length, lowest_frequency, count=REGIONS, distant=False, varying_n=False, people=dense.PANEL):
+def mean_rates(length, lowest_frequency, count=REGIONS, distant=False, varying_n=False, people=coalescent.PANEL):
     rng, tables = np.random.default_rng(length), []
     for whole in regions(count):
         region = whole.part(length, lowest_frequency)

@@ -13,10 +13,10 @@ import pandas as pd
 from scipy import stats
 
 import pdcombine
-from tests import polygenic
 from tests.benchmarks.measure import sized
 from tests.calibration.dense import quietly, regions
 from tests.calibration.limits import verdict
+from tests.simulation import polygenic
 
 CANDIDATES = sized(100_000, 1000)  # null sets, for each simulated trait
 MODELS = ("gls", "robust")

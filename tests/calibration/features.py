@@ -8,10 +8,10 @@ from scipy import stats
 
 import pdcombine
 from pdcombine.methods import METHODS
-from tests import simulate
 from tests.benchmarks.measure import sized
 from tests.calibration.dense import quietly
 from tests.calibration.limits import verdict
+from tests.simulation import genotypes as simulate
 
 
 def either():

@@ -9,12 +9,12 @@ import pandas as pd
 import pdcombine
 from pdcombine.methods import METHODS
 from pdcombine.methods.pvalues import NullDraws
-from tests import simulate
 from tests.benchmarks.measure import sized
 from tests.calibration import dense
 from tests.calibration.dense import quietly
 from tests.calibration.limits import verdict
 from tests.calibration.populations import as_genes, as_panel, draw, kinds
+from tests.simulation import genotypes as simulate
 
 SIZES = sized((10, 30, 100, 300, 1000), (10,))
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from pdcombine import Panel
-from tests import simulate
+from tests.simulation import genotypes as simulate
 
 PEOPLE = 5000  # in a simulated population
 

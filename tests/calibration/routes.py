@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from pdcombine import Panel
-from tests import phenotypes, simulate
 from tests.benchmarks.measure import sized
 from tests.calibration.dense import LENGTHS, REGIONS, genes_of, mean_rates, quietly, regions
 from tests.calibration.limits import verdict
+from tests.simulation import genotypes as simulate
+from tests.simulation import phenotypes
 
 METHODS = ["art", "omnibus"]
 LIMITS = {0.05: 0.07, 0.001: 0.002}

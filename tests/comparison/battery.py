@@ -16,7 +16,7 @@ from scipy import stats
 
 import pdcombine
 from pdcombine import Panel
-from tests import simulate
+from tests.simulation import genotypes as simulate
 
 FOLDER = tempfile.TemporaryDirectory()
 SAMPLES, SNPS = 300, 900

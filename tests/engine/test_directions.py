@@ -8,7 +8,7 @@ from scipy import stats
 
 from pdcombine import PdcombineError, PdcombineWarning
 from pdcombine.methods import METHODS
-from tests import simulate
+from tests.simulation import genotypes as simulate
 
 TOOLS = {
     "DESeq2": ("transcript_id", "log2FoldChange", "pvalue", "padj"),

@@ -6,7 +6,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from pdcombine import Panel, PdcombineError, PdcombineWarning, read_ld
-from tests.simulate import ids, labelled
+from tests.simulation.genotypes import ids, labelled
 
 LD = labelled(np.array([[1, 0.5, -0.25], [0.5, 1, 0.125], [-0.25, 0.125, 1]]))
 BARE = LD.to_csv(sep="\t", header=False, index=False)

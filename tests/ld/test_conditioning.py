@@ -7,8 +7,8 @@ from pandas.testing import assert_frame_equal
 from scipy import stats
 
 from pdcombine import Panel, PdcombineError, PdcombineWarning
-from tests import simulate
 from tests.ld.test_panel import panel_of, swapped
+from tests.simulation import genotypes as simulate
 
 PEOPLE, SNPS = 3000, 48
 COUNTS = simulate.genotypes(PEOPLE, SNPS, np.random.default_rng(0), switch=0.08)

@@ -7,8 +7,8 @@ from scipy.stats import norm
 
 import pdcombine
 from pdcombine import PdcombineError, PdcombineWarning
-from tests import simulate
-from tests.simulate import as_genes, labelled
+from tests.simulation import genotypes as simulate
+from tests.simulation.genotypes import as_genes, labelled
 
 
 def population(people, snps, seed=0):

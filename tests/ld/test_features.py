@@ -8,7 +8,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from pdcombine import Panel, PdcombineError, PdcombineWarning
-from tests import simulate
+from tests.simulation import genotypes as simulate
 
 
 @pytest.fixture

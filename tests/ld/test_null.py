@@ -9,10 +9,10 @@ from scipy.stats import norm
 import pdcombine
 from pdcombine.ld.monte_carlo import NullModel
 from pdcombine.methods import METHODS
-from tests import simulate
 from tests.calibration import simulator
 from tests.calibration.panels import correlated_rates, near_ties
 from tests.reference import textbook
+from tests.simulation import genotypes as simulate
 
 COUNTS = simulate.genotypes(300, 12, np.random.default_rng(0))
 LD = simulate.labelled(np.corrcoef(COUNTS.T))

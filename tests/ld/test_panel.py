@@ -6,7 +6,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from pdcombine import Panel, PdcombineError, PdcombineWarning
-from tests import simulate
+from tests.simulation import genotypes as simulate
 
 PEOPLE, SNPS = 200, 60
 COUNTS = simulate.genotypes(PEOPLE, SNPS, np.random.default_rng(0))

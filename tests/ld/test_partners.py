@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 from pdcombine import Panel, PdcombineWarning
-from tests import simulate
 from tests.calibration.dense import quietly
 from tests.ld.test_panel import COUNTS, PEOPLE, VARIANTS, panel_of
+from tests.simulation import genotypes as simulate
 
 
 def spiked(z, ld, decorrelate=False, **columns):

@@ -18,9 +18,9 @@ from threadpoolctl import threadpool_info
 
 from pdcombine.ld import passes
 from pdcombine.threads import thread_count
-from tests import simulate
 from tests.calibration.panels import pathway_rates
 from tests.calibration.populations import as_genes, as_panel, draw
+from tests.simulation import genotypes as simulate
 
 COUNTS, VARIANTS = simulate.genotypes(200, 200, np.random.default_rng(0)), simulate.variants(200)
 PANEL, LD = as_panel(COUNTS), simulate.labelled(np.corrcoef(COUNTS.T))

@@ -21,8 +21,8 @@ from pdcombine.ld.mismatch import contradicts_ld
 from pdcombine.ld.regularisation import Regularisation
 from pdcombine.ld.sources.panel import source_of_panel
 from pdcombine.ld.sources.panel_checks import hudson_terms, jackknife_margin
-from tests import simulate
 from tests.ld.test_panel import COUNTS, VARIANTS, panel_of, study
+from tests.simulation import genotypes as simulate
 
 
 def told(call, *arguments, **options):

@@ -8,10 +8,10 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from pdcombine import PdcombineWarning
-from tests import dense as population
-from tests import phenotypes, simulate
 from tests.calibration import dense
 from tests.ld.test_panel import COUNTS, PEOPLE, VARIANTS, art, panel_of, study
+from tests.simulation import coalescent, phenotypes
+from tests.simulation import genotypes as simulate
 
 
 def with_rare(snps, copies):
@@ -196,7 +196,7 @@ def test_an_untrusted_snp_leaves_nothing_behind_in_its_copy(order):
 
 
 def test_a_studys_own_panel_holds_its_level_with_few_cases():
-    region = population.region(120_000, 1, 1500).part(30_000)
+    region = coalescent.region(120_000, 1, 1500).part(30_000)
     z = phenotypes.null_z(region.study, "10% cases, Wald", 1000, np.random.default_rng(0))
     genes, panel = dense.genes_of(region, z), region.as_panel(region.study, in_sample=True)
     guarded, plain = (dense.quietly(genes.pcomb.art, k=5, ld=panel, keep_variance=each) for each in (None, 1))

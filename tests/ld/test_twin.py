@@ -8,16 +8,17 @@ from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal
 
 from pdcombine import Panel
-from tests import dense, simulate
 from tests.calibration.dense import quietly
 from tests.ld.test_panel import swapped
 from tests.reference import twin
+from tests.simulation import coalescent
+from tests.simulation import genotypes as simulate
 
 pytestmark = pytest.mark.filterwarnings("ignore:.* groups .* have a note")
 
 
 def gene_of(length, people):
-    region = dense.region(120_000, 1, 1500).part(length)
+    region = coalescent.region(120_000, 1, 1500).part(length)
     region = region._replace(panel=region.panel[:people])
     region = region.where(np.ptp(region.panel, axis=0) > 0)
     root = region.root()

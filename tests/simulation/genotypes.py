@@ -1,4 +1,4 @@
-"""Simulated genotypes and summary statistics, for the tests, calibrations and benchmarks."""
+"""Genotypes from a haplotype-copying model, null z-scores with their LD, PLINK files of them, and peptide data."""
 
 from pathlib import Path
 
@@ -25,6 +25,7 @@ def genotypes(people, snps, rng, founders=12, switch=0.01):
 
 
 def unlinked_genotypes(people, snps, rng):
+    """Allele counts, individuals × SNPs, of SNPs in linkage equilibrium."""
     return rng.binomial(2, rng.uniform(0.05, 0.5, snps), size=(people, snps)).astype(np.int8)
 
 
@@ -40,6 +41,7 @@ def ids(count):
 
 
 def labelled(matrix):
+    """A square matrix as a frame, with the ids rs0, rs1, ... on both axes."""
     return pd.DataFrame(matrix, index=ids(len(matrix)), columns=ids(len(matrix)))
 
 
@@ -51,6 +53,7 @@ def as_genes(z):
 
 
 def unsigned(frame):
+    """The frame with two-sided P-values in place of its z-scores."""
     return frame.assign(p=2 * norm.sf(frame["z"].abs())).drop(columns="z")
 
 
@@ -61,6 +64,7 @@ def variants(count, chrom=1):
 
 
 def write_plink(prefix, counts, described):
+    """Write allele counts, individuals × SNPs, and their table of variants as a PLINK 1 file set."""
     from bed_reader import to_bed
 
     names = {
@@ -75,7 +79,7 @@ def write_plink(prefix, counts, described):
 
 
 def write_pgen(prefix, counts, described):
-    """Counts, with a negative number for a gap, or dosages."""
+    """Write a PLINK 2 file set of dosages, or of allele counts in which a negative number is a missing call."""
     from pgenlib import PgenWriter
 
     people, snps = counts.shape

@@ -1,4 +1,4 @@
-"""A simulated population as dense as a real GWAS, rare SNPs included, with a panel of other people than its study."""
+"""A coalescent population as dense as a real GWAS, rare SNPs included, with a study and separate reference panels."""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 import pdcombine
-from tests import simulate
+from tests.simulation import genotypes as simulate
 
 STUDY, PANEL = 6000, 503
 MUTATION_RATE = 1.5e-8  # gives about 4 SNPs a kb from a frequency of 0.1%

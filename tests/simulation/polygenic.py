@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import pdcombine
-from tests import dense
+from tests.simulation import coalescent
 
 TILE = 250_000
 GENES_PER_TILE = 5
@@ -36,7 +36,7 @@ def genome(regions, tiles, rng):
             "other_allele": "G",
         }
     )
-    counts = np.hstack([regions[each].panel[rng.permutation(dense.PANEL)] for each in chosen])
+    counts = np.hstack([regions[each].panel[rng.permutation(coalescent.PANEL)] for each in chosen])
     panel = pdcombine.Panel.from_genotypes(pd.DataFrame(counts, columns=variants["snp"]), variants=variants)
 
     tile = np.repeat(np.arange(tiles), GENES_PER_TILE)
