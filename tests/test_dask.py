@@ -11,8 +11,8 @@ from pandas.testing import assert_frame_equal
 
 import pdcombine
 from pdcombine.methods import METHODS
+from tests.helpers import run_example
 from tests.simulation import genotypes as simulate
-from tests.test_examples import run_example
 
 dd = pytest.importorskip("dask.dataframe")
 distributed = pytest.importorskip("distributed")

@@ -10,18 +10,10 @@ import pytest
 from scipy.stats import norm
 
 import pdcombine
+from tests.helpers import EXAMPLES, run_example
 from tests.simulation import genotypes as simulate
 
-EXAMPLES = Path(__file__).parents[1] / "examples"
 README = EXAMPLES.with_name("README.md")
-
-
-def run_example(name, *arguments, notes=None):
-    command = [sys.executable, "-W", "error::RuntimeWarning", EXAMPLES / name, *arguments]
-    done = subprocess.run(command, capture_output=True, text=True, check=False)
-    assert done.returncode == 0
-    assert done.stderr == "" if notes is None else notes in done.stderr
-    return done.stdout
 
 
 def test_quickstart():

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import pdcombine
-from tests.test_examples import EXAMPLES
+from tests.helpers import EXAMPLES
 
 PLAIN = ["fisher", "chisq", "pearson", "mudholkar_george", "simes", "sidak", "tippett", "bonferroni"]
 WEIGHTED = ["cauchy", "harmonic", "lancaster", "simes"]

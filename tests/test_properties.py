@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import pdcombine
 from pdcombine import PdcombineError
 from pdcombine.methods import METHODS
-from tests.io import test_gene_files, test_ld_files, test_sumstats
+from tests.io import example_files
 
 pytestmark = pytest.mark.filterwarnings("ignore::pdcombine.PdcombineWarning")
 
@@ -100,10 +100,10 @@ PIECES = st.sampled_from(
     ["", "\t", " ", ",", ";", "\n", "\r", '"', "#", ".", "-", "NA", "inf", "0", "9" * 25, "e", "P"]
 )
 READERS = {
-    "read_sumstats": [test_sumstats.TEXT, *("\n".join(each) for each in test_sumstats.FORMATS.values())],
-    "read_genes": [test_gene_files.MAGMA, "chr1\t10\t20\tA\n", "gene,chr,start,end\nA,1,10,20\n"],
+    "read_sumstats": [example_files.TEXT, *("\n".join(each) for each in example_files.FORMATS.values())],
+    "read_genes": [example_files.MAGMA, "chr1\t10\t20\tA\n", "gene,chr,start,end\nA,1,10,20\n"],
     "read_gmt": ["A\tna\t1\t2\nB\tna\t3\n"],
-    "read_ld": [test_ld_files.PAIRS, test_ld_files.LD.to_csv(), test_ld_files.LD.to_csv(sep=" ", index=False)],
+    "read_ld": [example_files.PAIRS, example_files.LD.to_csv(), example_files.LD.to_csv(sep=" ", index=False)],
 }
 
 

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import pdcombine
+from tests.helpers import run_example
 from tests.reference import textbook
-from tests.test_examples import run_example
 
 
 @pytest.fixture

@@ -13,7 +13,7 @@ from scipy import stats
 from pdcombine import PdcombineError, read_sumstats
 from pdcombine.columns.names import FURTHER_NAMES, USUAL_NAMES
 from pdcombine.columns.tools import TOOLS
-from tests.io.test_sumstats import FORMATS
+from tests.io.example_files import FORMATS
 
 Z = np.array([2.0, -1.0, 0.5])
 P = 2 * stats.norm.sf(np.abs(Z))

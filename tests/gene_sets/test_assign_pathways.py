@@ -9,7 +9,7 @@ from pdcombine import (
     assign_genes,
     assign_pathways,
 )
-from tests.genomics.test_assign_genes import NEAR, SNPS
+from tests.genomics.helpers import NEAR, SNPS
 
 
 @pytest.mark.parametrize("genes", [list("123451"), [1.0, 2, 3, 4, 5, 1], list("ABCDEA"), list("AB3DE1")])

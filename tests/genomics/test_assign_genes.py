@@ -10,10 +10,7 @@ from pdcombine import (
     assign_genes,
 )
 from pdcombine.genomics.builds import _landmarks
-
-SNPS = pd.DataFrame({"snp": list("abcde"), "chrom": [1, 1, 1, 1, 2], "pos": [100, 200, 900, 5000, 100], "p": 0.5})
-NEAR = pd.DataFrame({"gene": list("12345"), "chrom": [1, 1, 1, 1, 2], "start": [1, 150, 800, 4000, 1]})
-NEAR = NEAR.assign(end=[250, 250, 950, 6000, 200], symbol=list("ABCDE"))
+from tests.genomics.helpers import NEAR, SNPS
 
 
 @pytest.mark.filterwarnings("ignore:window=.*not kilobases")

@@ -9,9 +9,9 @@ from pdcombine import (
     assign_genes,
     read_genes,
 )
+from tests.io.example_files import MAGMA
 
 GENES = {"gene": ["7", "12"], "chrom": ["1", "X"], "start": [1001, 501], "end": [2000, 900], "strand": ["+", "-"]}
-MAGMA = "7\t1\t1001\t2000\t+\n12\t23\t501\t900\t-\n"
 
 
 @pytest.mark.parametrize(

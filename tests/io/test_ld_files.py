@@ -6,11 +6,10 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from pdcombine import Panel, PdcombineError, PdcombineWarning, read_ld
+from tests.io.example_files import LD, PAIRS
 from tests.simulation.genotypes import ids, labelled
 
-LD = labelled(np.array([[1, 0.5, -0.25], [0.5, 1, 0.125], [-0.25, 0.125, 1]]))
 BARE = LD.to_csv(sep="\t", header=False, index=False)
-PAIRS = "CHR_A SNP_A CHR_B SNP_B R\n1 rs0 1 rs1 0.5\n1 rs0 1 rs2 -0.25\n1 rs1 1 rs2 0.125\n"
 
 
 @pytest.fixture

@@ -8,7 +8,7 @@ from scipy import stats
 
 import pdcombine
 from pdcombine import PdcombineError, PdcombineWarning
-from tests.gene_sets.test_enrich import Study
+from tests.gene_sets.helpers import Study
 
 ANNOTATION = (
     "# window_up = 0\n# window_down = 0\n79501\t1:69091:70008\trs1\trs2\n\nENSG1\tX:1e+05:200000\trs2\tNA\trs9\n"

@@ -7,38 +7,26 @@ from pandas.testing import assert_frame_equal
 from scipy import stats
 
 from pdcombine import Panel, PdcombineError, PdcombineWarning
-from tests.ld.test_panel import panel_of, swapped
+from tests.ld.conditional_study import (
+    CAUSE,
+    COUNTS,
+    IN_SAMPLE,
+    PEOPLE,
+    SECOND,
+    SNPS,
+    VARIANTS,
+    combined,
+    residuals_of,
+    study,
+)
+from tests.ld.helpers import panel_of, swapped
 from tests.simulation import genotypes as simulate
-
-PEOPLE, SNPS = 3000, 48
-COUNTS = simulate.genotypes(PEOPLE, SNPS, np.random.default_rng(0), switch=0.08)
-VARIANTS = simulate.variants(SNPS)
-OWN = panel_of(COUNTS, VARIANTS, in_sample=True)
-CAUSE, SECOND = 17, 40
-
-
-def less(values, covariates):
-    design = np.column_stack([np.ones(len(values)), covariates])
-    return values - design @ np.linalg.lstsq(design, values, rcond=None)[0]
-
-
-def study(effects, seed=0, counts=COUNTS):
-    """Score tests, in genes of six SNPs; and the phenotype."""
-    units = less(counts.astype(float), np.empty((len(counts), 0)))
-    units /= np.linalg.norm(units, axis=0)
-    y = np.random.default_rng(seed).standard_normal(len(counts)) + units[:, list(effects)] @ list(effects.values())
-    variants = simulate.variants(counts.shape[1])
-    return variants.assign(gene=np.arange(counts.shape[1]) // 6, z=y @ units), y
-
-
-def combined(snps, given, method="omnibus", ld=OWN, **options):
-    return snps.groupby("gene").pcomb.combine(method, ld=ld, given=given, **options)
 
 
 def test_one_snp_given_others_is_their_multiple_regression():
     snps, y = study({CAUSE: 8, SECOND: 5})
-    found = snps.groupby("pos").pcomb.simes(ld=OWN, given=snps.iloc[[CAUSE, 3]])
-    x, rest = less(COUNTS.astype(float), COUNTS[:, [CAUSE, 3]]), less(y, COUNTS[:, [CAUSE, 3]])
+    found = snps.groupby("pos").pcomb.simes(ld=IN_SAMPLE, given=snps.iloc[[CAUSE, 3]])
+    x, rest = residuals_of(COUNTS.astype(float), COUNTS[:, [CAUSE, 3]]), residuals_of(y, COUNTS[:, [CAUSE, 3]])
     left = x.var(axis=0) / COUNTS.var(axis=0) >= 0.1
     r = rest @ x[:, left] / np.linalg.norm(x[:, left], axis=0) / np.linalg.norm(rest)
     t = r * np.sqrt((PEOPLE - 4) / (1 - r**2))
@@ -53,7 +41,7 @@ def test_a_gene_is_tested_as_its_residuals_would_be(people, options):
     counts = simulate.genotypes(people, 120, np.random.default_rng(1), switch=0.3)
     counts = counts[:, np.ptp(counts, axis=0) > 0]
     snps, y = study({5: 6}, counts=counts)
-    x = less(counts.astype(float), counts[:, [5, 9]])
+    x = residuals_of(counts.astype(float), counts[:, [5, 9]])
     left = x.var(axis=0) / counts.var(axis=0) >= 0.1
     residuals = snps[left].assign(z=y @ x[:, left] / np.linalg.norm(x[:, left], axis=0))
     matrix = pd.DataFrame(np.corrcoef(x[:, left].T), index=residuals["snp"], columns=residuals["snp"])
@@ -104,9 +92,9 @@ def test_a_sparse_second_study_is_refused_and_ids_that_are_placeholders_are_not(
     snps, _ = study({CAUSE: 20})
     both = pd.concat([snps.assign(trait="a"), study({0: 0}, 1)[0][::8].assign(trait="b")])
     with pytest.raises(PdcombineError, match="several traits"):
-        both.groupby(["trait", "gene"]).pcomb.signals(ld=OWN)
+        both.groupby(["trait", "gene"]).pcomb.signals(ld=IN_SAMPLE)
     unnamed = snps.assign(snp=snps["snp"].where(snps.index % 2 == 1, "."))
-    assert unnamed.groupby("gene").pcomb.signals(ld=OWN)["independent"].sum() == 1
+    assert unnamed.groupby("gene").pcomb.signals(ld=IN_SAMPLE)["independent"].sum() == 1
 
 
 @pytest.mark.parametrize("options", [{}, {"decorrelate": False}, {"direction": "either"}])
@@ -120,7 +108,7 @@ def test_order_alleles_repeats_and_threads_change_nothing(options):
 
 def test_every_way_of_giving_ld_agrees():
     snps, _ = study({CAUSE: 9})
-    matrix = OWN.ld(snps["snp"])
+    matrix = IN_SAMPLE.ld(snps["snp"])
     expected = combined(snps, snps.iloc[[CAUSE]], ld=panel_of(COUNTS, VARIANTS))
     for ld in matrix, dict.fromkeys(range(8), matrix), lambda key, ids: matrix.loc[ids, ids]:
         assert_frame_equal(combined(snps, snps.iloc[[CAUSE]], ld=ld, ld_n=PEOPLE), expected, rtol=1e-5)
@@ -146,13 +134,13 @@ def test_each_trait_is_given_its_own_z():
     expected = np.transpose([combined(each, each.iloc[[CAUSE]])["pvalue"] for each in traits.values()]).ravel()
     long = pd.concat([each.assign(trait=name) for name, each in traits.items()])
     by_trait = long.groupby(["gene", "trait"]).pcomb
-    np.testing.assert_allclose(by_trait.omnibus(ld=OWN, given=long.loc[CAUSE])["pvalue"], expected)
+    np.testing.assert_allclose(by_trait.omnibus(ld=IN_SAMPLE, given=long.loc[CAUSE])["pvalue"], expected)
     wide = traits["a"].assign(other=traits["b"]["z"])
     np.testing.assert_allclose(combined(wide, wide.iloc[[CAUSE]], z=["z", "other"])["pvalue"], expected)
     with pytest.raises(PdcombineError, match="each needs its own given SNPs"):
-        by_trait.omnibus(ld=OWN, given=traits["a"].iloc[[CAUSE]])
+        by_trait.omnibus(ld=IN_SAMPLE, given=traits["a"].iloc[[CAUSE]])
     with pytest.warns(PdcombineWarning, match="8 × no given SNP has this group's keys"):
-        by_trait.omnibus(ld=OWN, given=long.loc[CAUSE][:1])
+        by_trait.omnibus(ld=IN_SAMPLE, given=long.loc[CAUSE][:1])
 
 
 def test_dask_gives_the_same():
@@ -178,8 +166,8 @@ def test_a_collinear_snp_is_left_out_without_a_warning():
         (lambda given: {"given": given.assign(z=-given["z"])}, "another z than they predict"),
         (lambda given: {"given": given.assign(snp="rs_other", pos=7)}, "not conditional on 'rs_other'"),
         (lambda given: {"given": given[["snp", "z"]]}, "no allele columns"),
-        (lambda given: {"ld": OWN.ld(VARIANTS["snp"])}, "Without ld_n"),
-        (lambda given: {"ld": {0: OWN.ld(VARIANTS["snp"][:6])}, "ld_n": PEOPLE}, "some given SNPs are not in"),
+        (lambda given: {"ld": IN_SAMPLE.ld(VARIANTS["snp"])}, "Without ld_n"),
+        (lambda given: {"ld": {0: IN_SAMPLE.ld(VARIANTS["snp"][:6])}, "ld_n": PEOPLE}, "some given SNPs are not in"),
         (lambda given: {"given": given.assign(N=100)}, "sample size"),
     ],
 )
@@ -225,7 +213,7 @@ def plain_signals(snps):
 
 def test_signals_are_those_of_a_plain_loop():
     snps, _ = study({CAUSE: 20, SECOND: 14})
-    found = snps[::-1].groupby("gene").pcomb.signals(ld=OWN, workers=2)
+    found = snps[::-1].groupby("gene").pcomb.signals(ld=IN_SAMPLE, workers=2)
     assert_frame_equal(found[combined(snps, None).columns], combined(snps, None))
     assert found["signal"][found["independent"]].tolist() == snps["snp"][[CAUSE, SECOND]].tolist()
     expected, significant = plain_signals(snps), found.dropna(subset="signal")
@@ -251,7 +239,7 @@ def test_a_gene_whose_second_test_fails_is_of_no_signal(monkeypatch):
 
     monkeypatch.setattr("pdcombine.ld.group.condition", fail)
     with pytest.warns(PdcombineWarning, match="no convergence"):
-        found = study({CAUSE: 20, SECOND: 14})[0].groupby("gene").pcomb.signals(ld=OWN)
+        found = study({CAUSE: 20, SECOND: 14})[0].groupby("gene").pcomb.signals(ld=IN_SAMPLE)
     assert (found["pvalue"] < 2.5e-6).sum() > 2
     assert found["signal"].dropna().tolist() == [VARIANTS["snp"][CAUSE]]
 
@@ -259,10 +247,10 @@ def test_a_gene_whose_second_test_fails_is_of_no_signal(monkeypatch):
 def test_signals_by_trait_given_a_known_snp_and_without_any():
     traits = [study({CAUSE: 20, SECOND: 14})[0], study({SECOND: -16}, 1)[0], study({0: 0}, 2)[0]]
     by_trait = pd.concat(each.assign(trait=i) for i, each in enumerate(traits)).groupby(["trait", "gene"]).pcomb
-    assert by_trait.signals(ld=OWN, by="trait").groupby("trait")["independent"].sum().tolist() == [2, 1, 0]
+    assert by_trait.signals(ld=IN_SAMPLE, by="trait").groupby("trait")["independent"].sum().tolist() == [2, 1, 0]
     with pytest.raises(PdcombineError, match=r"signals\(by=\)"):
-        by_trait.signals(ld=OWN)
-    found = traits[0].groupby("gene").pcomb.signals(ld=OWN, given=traits[0].iloc[[CAUSE]])
+        by_trait.signals(ld=IN_SAMPLE)
+    found = traits[0].groupby("gene").pcomb.signals(ld=IN_SAMPLE, given=traits[0].iloc[[CAUSE]])
     assert set(found["signal"].dropna()) == {VARIANTS["snp"][SECOND]}
 
 
@@ -277,4 +265,4 @@ def test_signals_by_trait_given_a_known_snp_and_without_any():
 )
 def test_bad_signals_are_refused(options, message):
     with pytest.raises(PdcombineError, match=message):
-        study({CAUSE: 9})[0].groupby("gene").pcomb.signals(**{"ld": OWN, **options})
+        study({CAUSE: 9})[0].groupby("gene").pcomb.signals(**{"ld": IN_SAMPLE, **options})

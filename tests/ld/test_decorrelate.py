@@ -7,36 +7,26 @@ from scipy.stats import norm
 
 import pdcombine
 from pdcombine import PdcombineError, PdcombineWarning
+from tests.ld.helpers import decorrelated_z, genotypes_and_ld, null_z
 from tests.simulation import genotypes as simulate
 from tests.simulation.genotypes import as_genes, labelled
 
 
-def population(people, snps, seed=0):
-    counts = simulate.genotypes(people, snps, np.random.default_rng(seed))
-    return counts, labelled(np.corrcoef(counts.T))
-
-
-def scores(z, ld, **options):
-    return as_genes(z).groupby("gene").pcomb.decorrelate(ld=ld, **options)["z"].to_numpy().reshape(np.shape(z))
-
-
-def null_z(counts, draws, seed=1):
-    return simulate.null_scores(counts, draws, np.random.default_rng(seed))
-
-
 def test_full_rank_is_the_papers_transformation():
-    counts, ld = population(5000, 12)
+    counts, ld = genotypes_and_ld(5000, 12)
     z = null_z(counts, 5)
-    np.testing.assert_allclose(scores(z, ld), z @ np.linalg.inv(scipy.linalg.sqrtm(ld.to_numpy())).real, atol=1e-9)
+    np.testing.assert_allclose(
+        decorrelated_z(z, ld), z @ np.linalg.inv(scipy.linalg.sqrtm(ld.to_numpy())).real, atol=1e-9
+    )
 
 
 @pytest.mark.parametrize(("people", "snps"), [(25, 60), (60, 50)])
 def test_singular_ld_gives_as_many_independent_scores_as_its_rank(people, snps):
-    counts = population(people, snps)[0]
+    counts = genotypes_and_ld(people, snps)[0]
     counts = counts[:, counts.std(axis=0) > 0]
     ld = np.corrcoef(counts.T)
     root = scipy.linalg.qr(((counts - counts.mean(axis=0)) / counts.std(axis=0)) / np.sqrt(people))[1]
-    turned = scores(root, labelled(ld))  # rootᵀ root is the LD, so turnedᵀ turned is the scores' covariance
+    turned = decorrelated_z(root, labelled(ld))  # rootᵀ root is the LD, so turnedᵀ turned is the scores' covariance
     kept = turned[:, ~np.isnan(turned[0])]
     assert kept.shape[1] == np.linalg.matrix_rank(ld, 1e-8) < len(ld)
     np.testing.assert_allclose(kept.T @ kept, np.eye(kept.shape[1]), atol=1e-8)
@@ -78,7 +68,7 @@ def test_copies_count_once(method):
 
 
 def test_every_form_of_ld_agrees():
-    counts, ld = population(500, 8)
+    counts, ld = genotypes_and_ld(500, 8)
     genes = as_genes(null_z(counts, 3)).groupby("gene")
     expected = genes.pcomb.rtp(k=3, ld=ld)
     extra = labelled(scipy.linalg.block_diag(ld, np.eye(3))).iloc[::-1, ::-1]
@@ -90,7 +80,7 @@ def test_every_form_of_ld_agrees():
 
 
 def test_every_form_of_direction_agrees():
-    counts, ld = population(500, 8)
+    counts, ld = genotypes_and_ld(500, 8)
     frame = as_genes(null_z(counts, 1))
     z, plain = frame["z"], simulate.unsigned(frame)
     expected = frame.pcomb.art(k=3, ld=ld)
@@ -103,14 +93,14 @@ def test_every_form_of_direction_agrees():
 
 @pytest.mark.parametrize(("alternative", "tail"), [("greater", norm.sf), ("less", norm.cdf)])
 def test_one_sided_p(alternative, tail):
-    counts, ld = population(500, 8)
+    counts, ld = genotypes_and_ld(500, 8)
     z = null_z(counts, 1)[0]
     rows = pd.Series(tail(z), index=ld.index).pcomb.decorrelate(ld=ld, alternative=alternative)
-    np.testing.assert_allclose(rows["pvalue"], tail(scores(z, ld)))
+    np.testing.assert_allclose(rows["pvalue"], tail(decorrelated_z(z, ld)))
 
 
 def test_decorrelating_first_is_the_same():
-    counts, ld = population(30, 20, seed=3)
+    counts, ld = genotypes_and_ld(30, 20, seed=3)
     genes = as_genes(null_z(counts, 4)).groupby("gene")
     rows = genes.pcomb.decorrelate(ld=ld)
     np.testing.assert_allclose(rows.groupby("gene").pcomb.art()["pvalue"], genes.pcomb.art(ld=ld)["pvalue"])
@@ -190,7 +180,7 @@ def test_a_group_whose_rows_all_conflict():
 
 
 def test_r_squared_draws_one_warning_and_no_note():
-    ld, genes = population(500, 30)[1], as_genes(np.zeros((2, 30))).groupby("gene")
+    ld, genes = genotypes_and_ld(500, 30)[1], as_genes(np.zeros((2, 30))).groupby("gene")
     for squared in ld**2, (ld**2).round(2), {0: ld**2, 1: ld**2}:
         with pytest.warns(PdcombineWarning, match="r²") as caught:
             assert (genes.pcomb.fisher(ld=squared)["note"] == "").all()
@@ -201,7 +191,7 @@ def test_correlations_that_are_truly_positive_stay_quiet():
     rng, genes = np.random.default_rng(0), as_genes(np.zeros((2, 30))).groupby("gene")
     measured = np.corrcoef(rng.standard_normal((30, 300)) + rng.standard_normal(300))
     decaying = 0.8 ** np.abs(np.subtract.outer(range(30), range(30)))
-    signed = population(500, 30)[1]
+    signed = genotypes_and_ld(500, 30)[1]
     for ld in measured, decaying, 0.05 + 0.95 * np.eye(30), {0: signed**2, 1: signed}:
         assert genes.pcomb.fisher(ld=ld)["pvalue"].tolist() == [1, 1]
 
@@ -209,7 +199,7 @@ def test_correlations_that_are_truly_positive_stay_quiet():
 @pytest.mark.parametrize("decimals", [2, 3])
 @pytest.mark.parametrize(("people", "snps"), [(2000, 8), (100, 40), (2000, 100)])
 def test_rounding_is_not_amplified(people, snps, decimals):
-    counts, ld = population(people, snps)
+    counts, ld = genotypes_and_ld(people, snps)
     result = as_genes(null_z(counts, 4000)).groupby("gene").pcomb.fisher(ld=ld.round(decimals))
     assert 0.03 < (result["pvalue"] < 0.05).mean() < 0.065
 
@@ -228,7 +218,7 @@ def test_a_flipped_sign_is_noticed(r):
 @pytest.mark.parametrize("people", [300, 5000])
 def test_real_signal_in_the_studys_own_ld_is_no_contradiction(people):
     rng = np.random.default_rng(people)
-    counts, ld = population(people, 80)
+    counts, ld = genotypes_and_ld(people, 80)
     effects = rng.normal(0, 0.5, (80, 300)) * (rng.random((80, 300)) < 0.03)
     r = np.corrcoef(counts.T, (counts @ effects + rng.normal(size=(people, 300))).T)[80:, :80]
     t = (r * np.sqrt((people - 2) / (1 - r**2))).round(3)
@@ -249,7 +239,7 @@ def test_a_lone_signal_survives_the_safeguard():
 @pytest.mark.parametrize("decorrelate", [True, False])
 def test_a_slightly_indefinite_matrix_is_repaired(decorrelate):
     rng = np.random.default_rng(0)
-    counts, _ = population(400, 40)
+    counts, _ = genotypes_and_ld(400, 40)
     pairwise = pd.DataFrame(np.where(rng.random(counts.shape) < 0.25, np.nan, counts)).corr().to_numpy()
     values = np.linalg.eigvalsh(pairwise)
     assert 0.005 < -values[values < 0].sum() / 40 < 0.03

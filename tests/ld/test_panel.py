@@ -6,29 +6,8 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from pdcombine import Panel, PdcombineError, PdcombineWarning
+from tests.ld.helpers import COUNTS, PEOPLE, SNPS, VARIANTS, art, panel_of, study, swapped
 from tests.simulation import genotypes as simulate
-
-PEOPLE, SNPS = 200, 60
-COUNTS = simulate.genotypes(PEOPLE, SNPS, np.random.default_rng(0))
-VARIANTS = simulate.variants(SNPS)
-
-
-def panel_of(counts=COUNTS, variants=VARIANTS, **options):
-    return Panel.from_genotypes(pd.DataFrame(counts, columns=variants["snp"]), variants=variants, **options)
-
-
-def study(counts=COUNTS, variants=VARIANTS, genes=3):
-    z = simulate.null_scores(counts, 1, np.random.default_rng(1))[0]
-    return variants.assign(gene=np.arange(len(z)) * genes // len(z), z=z)
-
-
-def art(snps, ld, **options):
-    return snps.groupby("gene").pcomb.art(k=3, ld=ld, **options)
-
-
-def swapped(snps, rows):
-    other = snps.assign(effect_allele=snps["other_allele"], other_allele=snps["effect_allele"], z=-snps["z"])
-    return pd.concat([snps[~rows], other[rows]])
 
 
 @pytest.mark.parametrize("options", [{}, {"decorrelate": False}, {"keep_variance": 0.99}])

@@ -6,7 +6,7 @@ import pytest
 
 from pdcombine import Panel, PdcombineWarning
 from tests.calibration.dense import quietly
-from tests.ld.test_panel import COUNTS, PEOPLE, VARIANTS, panel_of
+from tests.ld.helpers import COUNTS, PEOPLE, VARIANTS, panel_of
 from tests.simulation import genotypes as simulate
 
 

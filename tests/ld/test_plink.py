@@ -10,7 +10,7 @@ from pandas.testing import assert_frame_equal
 
 from pdcombine import Panel, PdcombineError, PdcombineWarning
 from pdcombine.genomics.lookup import HashIndex, hash_ids
-from tests.ld.test_panel import COUNTS, VARIANTS, art, panel_of, study
+from tests.ld.helpers import COUNTS, VARIANTS, art, panel_of, study
 from tests.simulation import genotypes as simulate
 
 WRITERS = {".bed": simulate.write_plink, ".pgen": simulate.write_pgen}

@@ -1,7 +1,6 @@
 """Each documented threshold of the LD work, from both sides, and its checks against plain versions."""
 
 import itertools
-import warnings
 
 import numpy as np
 import pandas as pd
@@ -15,30 +14,13 @@ import pdcombine
 from pdcombine import Panel
 from pdcombine.genomics.lookup import hash_ids
 from pdcombine.ld.decorrelation import ld_blocks
-from pdcombine.ld.genotypes import VariantSummary, compact
 from pdcombine.ld.matrix import Eigendecomposition
 from pdcombine.ld.mismatch import contradicts_ld
 from pdcombine.ld.regularisation import Regularisation
 from pdcombine.ld.sources.panel import source_of_panel
 from pdcombine.ld.sources.panel_checks import hudson_terms, jackknife_margin
-from tests.ld.test_panel import COUNTS, VARIANTS, panel_of, study
+from tests.ld.helpers import COUNTS, VARIANTS, ld_matrix_of, pair_ld, panel_of, study, warnings_of
 from tests.simulation import genotypes as simulate
-
-
-def told(call, *arguments, **options):
-    """All that a call warns of, with its notes."""
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        call(*arguments, **options)
-    return " ".join(str(each.message) for each in caught)
-
-
-def ld_of(genotypes):
-    summary = VariantSummary(compact(genotypes))
-    return summary.ld(*[np.flatnonzero(summary.polymorphic)] * 2)
-
-
-def pair(r):
-    return np.array([[1, r], [r, 1]])
 
 
 def test_fst_and_its_margin_are_hudsons_and_the_jackknifes():
@@ -75,7 +57,7 @@ def test_how_far_a_population_may_be(fst, snps, megabases, warning):
     variants = simulate.variants(snps).assign(pos=1_000_000 * (np.arange(snps) % megabases) + np.arange(snps) + 1)
     own = scipy.optimize.brentq(lambda p: ((p - 0.25) ** 2 - 0.1875 / 7999) / (0.25 + p / 2) - fst, 0.25, 0.5)
     rows = variants.assign(z=np.linspace(-1, 1, snps), EAF=own)
-    message = told(rows.pcomb.chisq, ld=panel_of(counts, variants))
+    message = warnings_of(rows.pcomb.chisq, ld=panel_of(counts, variants))
     assert warning in message
     assert bool(warning) == bool(message)
 
@@ -86,7 +68,7 @@ def test_how_far_a_population_may_be(fst, snps, megabases, warning):
 def test_how_many_rows_may_have_other_alleles(spoilt, total, warned):
     counts, variants = simulate.genotypes(100, total, np.random.default_rng(0)), simulate.variants(total)
     rows = study(counts, variants).assign(other_allele=np.where(np.arange(total) < spoilt, "C", "G"))
-    assert ("other alleles there" in told(rows.pcomb.chisq, ld=panel_of(counts, variants))) == warned
+    assert ("other alleles there" in warnings_of(rows.pcomb.chisq, ld=panel_of(counts, variants))) == warned
 
 
 @pytest.mark.parametrize(
@@ -95,7 +77,7 @@ def test_how_many_rows_may_have_other_alleles(spoilt, total, warned):
 )
 def test_how_many_rows_may_lie_elsewhere(moved, total, shift, warned):
     rows = study()[:total].assign(pos=lambda rows: rows["pos"] + shift * (rows.index < moved))
-    assert ("genome builds" in told(rows.pcomb.chisq, ld=panel_of())) == warned
+    assert ("genome builds" in warnings_of(rows.pcomb.chisq, ld=panel_of())) == warned
 
 
 @pytest.mark.parametrize(
@@ -104,20 +86,20 @@ def test_how_many_rows_may_lie_elsewhere(moved, total, shift, warned):
 def test_how_many_snps_may_be_close_without_ld(gap, close, warned):
     rows = study().assign(pos=np.cumsum(np.where(np.arange(60) < 60 - close, 10**6, gap)))
     for frame in rows, rows.drop(columns="chrom"):
-        assert ("close together" in told(frame.pcomb.fisher)) == warned
+        assert ("close together" in warnings_of(frame.pcomb.fisher)) == warned
 
 
 @pytest.mark.parametrize(("samples", "features", "noted"), [(39, 2, True), (40, 2, False), (5, 1, False)])
 def test_decorrelation_wants_twenty_samples_for_each_feature(samples, features, noted):
     data = pd.DataFrame(np.random.default_rng(0).standard_normal((samples, features)), columns=simulate.ids(features))
     rows = simulate.as_genes(np.full(features, -0.5))
-    assert ("too few samples" in told(rows.pcomb.chisq, ld=Panel.from_data(data), decorrelate=True)) == noted
+    assert ("too few samples" in warnings_of(rows.pcomb.chisq, ld=Panel.from_data(data), decorrelate=True)) == noted
 
 
 @pytest.mark.parametrize("samples", [10, 199, 200])
 def test_a_direction_distrusts_the_signs_of_under_200_samples(samples):
     data = pd.DataFrame(
-        np.random.default_rng(0).multivariate_normal([0, 0], pair(-0.5), samples), columns=simulate.ids(2)
+        np.random.default_rng(0).multivariate_normal([0, 0], pair_ld(-0.5), samples), columns=simulate.ids(2)
     )
     r = data.corr().iloc[0, 1]
     r = r if samples >= 200 else abs(r) + 0.5 * (1 - abs(r)) / samples
@@ -151,7 +133,7 @@ def test_a_pair_of_features_needs_three_samples_in_common():
 )
 def test_how_far_a_matrix_may_be_from_correlations(matrix, note):
     rows = pd.DataFrame({"gene": [0] * len(matrix) + [1], "z": 0.0})
-    message = told(rows.groupby("gene").pcomb.chisq, ld={0: matrix, 1: np.eye(1)})
+    message = warnings_of(rows.groupby("gene").pcomb.chisq, ld={0: matrix, 1: np.eye(1)})
     assert note in message
     assert bool(note) == bool(message)
 
@@ -164,7 +146,7 @@ def test_a_slightly_asymmetric_matrix_is_averaged():
 @pytest.mark.parametrize("decimals", [2, 3, 5, 6])
 def test_an_eigenvalue_within_the_noise_of_rounding_counts_as_0(decimals):
     for units, rank in (2, 3 if decimals < 6 else 4), (3, 4):  # the limit is 4 sqrt(4 / 12) = 2.3 units
-        ld = scipy.linalg.block_diag(pair(1 - units * 10.0**-decimals), pair(0.37))
+        ld = scipy.linalg.block_diag(pair_ld(1 - units * 10.0**-decimals), pair_ld(0.37))
         assert pd.DataFrame({"z": np.zeros(4)}).pcomb.chisq(ld=ld)["n_eff"].item() == rank
 
 
@@ -172,7 +154,7 @@ def test_an_eigenvalue_within_the_noise_of_rounding_counts_as_0(decimals):
 def test_when_r_squared_is_plausible(size, smallest, warned):
     upper = np.triu(np.random.default_rng(0).uniform(smallest, smallest + 0.05, (size, size)), 1)
     rows = pd.DataFrame({"z": np.zeros(size)})
-    assert ("r²" in told(rows.pcomb.chisq, ld=upper + upper.T + np.eye(size))) == warned
+    assert ("r²" in warnings_of(rows.pcomb.chisq, ld=upper + upper.T + np.eye(size))) == warned
 
 
 @pytest.mark.parametrize("sampling_variance", [0, 1 / 300])
@@ -203,7 +185,7 @@ def test_a_contradiction_is_what_its_formula_says(sampling_variance):
 def test_blocks_are_the_components_of_the_significant_correlations(people, snps):
     rng = np.random.default_rng(0)
     counts = simulate.genotypes(people, snps, rng, switch=0.1)[:, rng.permutation(snps)]
-    correlation = ld_of(counts.T)
+    correlation = ld_matrix_of(counts.T)
     varying = correlation.snps
     least = np.tanh(stats.norm.isf(0.01 / (len(varying) * (len(varying) - 1))) / np.sqrt(people - 3))
     _, block = connected_components(np.abs(np.corrcoef(counts[:, varying].T)) > least)
@@ -217,7 +199,7 @@ def test_the_smaller_side_of_the_genotypes_is_decomposed(kind, snps):
     rng = np.random.default_rng(0)
     values = rng.binomial(2, 0.5, (snps, 30)) * (1.0 if kind == "counts" else 0.9)
     values[:, 0] = np.where((np.arange(snps) % 2 == 0) & (kind == "gaps"), np.nan, values[:, 0])
-    correlation = ld_of(values)
+    correlation = ld_matrix_of(values)
     assert len(correlation.eigenvalues) == min(snps, 30)
     if snps > 30:
         centred = np.nan_to_num(values - np.nanmean(values, axis=1, keepdims=True))
@@ -327,12 +309,12 @@ def test_a_contradiction_in_any_block_is_told():
         z = np.zeros(24)
         z[contradicted] = 9 * (-1) ** np.arange(12)
         snps = pd.DataFrame({"snp": [f"rs{i}" for i in range(24)], "z": z})
-        assert "z contradicts" in told(snps.pcomb.chisq, ld=panel)
+        assert "z contradicts" in warnings_of(snps.pcomb.chisq, ld=panel)
 
 
 def test_snps_that_count_opposite_alleles_of_one_variant_are_copies():
     counts = simulate.genotypes(60, 1, np.random.default_rng(0))[:, 0]
-    correlation = ld_of(np.array([counts, 2 - counts]))
+    correlation = ld_matrix_of(np.array([counts, 2 - counts]))
     assert (correlation.tag.tolist(), correlation.sign.tolist()) == ([0, 0], [1, -1])
 
 

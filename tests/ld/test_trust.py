@@ -9,7 +9,7 @@ from pandas.testing import assert_frame_equal
 
 from pdcombine import PdcombineWarning
 from tests.calibration import dense
-from tests.ld.test_panel import COUNTS, PEOPLE, VARIANTS, art, panel_of, study
+from tests.ld.helpers import COUNTS, PEOPLE, VARIANTS, art, panel_of, study
 from tests.simulation import coalescent, phenotypes
 from tests.simulation import genotypes as simulate
 

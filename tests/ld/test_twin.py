@@ -9,7 +9,7 @@ from pandas.testing import assert_frame_equal
 
 from pdcombine import Panel
 from tests.calibration.dense import quietly
-from tests.ld.test_panel import swapped
+from tests.ld.helpers import swapped
 from tests.reference import twin
 from tests.simulation import coalescent
 from tests.simulation import genotypes as simulate

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from pdcombine import PdcombineError, PdcombineWarning
-from tests.ld.test_panel import COUNTS, panel_of, study
+from tests.ld.helpers import COUNTS, panel_of, study
 
 figure = pytest.importorskip("matplotlib.figure")
 
