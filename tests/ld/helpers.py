@@ -65,3 +65,10 @@ def decorrelated_z(z, ld, **options):
 
 def null_z(counts, draws, seed=1):
     return simulate.null_scores(counts, draws, np.random.default_rng(seed))
+
+
+def with_rare(snps, copies):
+    """The counts, with these SNPs carried by only a few people."""
+    counts = COUNTS.copy()
+    counts[:, snps] = np.random.default_rng(0).random((PEOPLE, len(snps))).argsort(axis=0) < copies
+    return counts

@@ -1,4 +1,4 @@
-"""Many traits, threads, the progress bar and interruption."""
+"""The passes over the groups: many traits, repeated ids, threads, the progress bar and interruption."""
 
 import _thread
 import ctypes.util
@@ -16,11 +16,14 @@ import pytest
 from pandas.testing import assert_frame_equal
 from threadpoolctl import threadpool_info
 
+import pdcombine
+from pdcombine import PdcombineWarning
 from pdcombine.ld import passes
 from pdcombine.threads import thread_count
 from tests.calibration.panels import pathway_rates
-from tests.calibration.populations import as_genes, as_panel, draw
+from tests.calibration.populations import as_panel
 from tests.simulation import genotypes as simulate
+from tests.simulation.genotypes import labelled
 
 COUNTS, VARIANTS = simulate.genotypes(200, 200, np.random.default_rng(0)), simulate.variants(200)
 PANEL, LD = as_panel(COUNTS), simulate.labelled(np.corrcoef(COUNTS.T))
@@ -157,15 +160,21 @@ def test_ctrl_c_stops_long_work(workers, request):
             assert not thread.is_alive()
 
 
-@pytest.mark.parametrize(("kind", "snps"), [("simulated", 100), ("unlinked", 100)])
-def test_the_safeguard_holds_the_level(kind, snps):
-    rng = np.random.default_rng(2)
-    population, sample = draw(kind, snps, rng)
-    genes, panel = as_genes(simulate.null_scores(population, 10_000, rng)), as_panel(sample)
-    assert 0.03 <= (genes.pcomb.art(k=5, ld=panel)["pvalue"] <= 0.05).mean() <= 0.065
-
-
 @pytest.mark.slow
 def test_pathways_by_loci_hold_the_level():
     by_loci, by_genes = pathway_rates("simulated", 2, 2000)
     assert by_loci <= 0.065 < by_genes
+
+
+def test_a_repeated_id():
+    snps, ld = simulate.as_genes([1.0, 2.0, 3.0]), labelled(np.eye(3))
+    for again, statistic in (3.0, 14), (0.5, 5):
+        with pytest.warns(PdcombineWarning, match="more than once"):
+            result = pd.concat([snps, snps[2:].assign(z=again)]).pcomb.chisq(ld=ld)
+        assert result["statistic"].item() == pytest.approx(statistic)
+
+
+def test_a_group_whose_rows_all_conflict():
+    with pytest.warns(pdcombine.PdcombineWarning, match="more than once"):
+        result = pd.DataFrame({"snp": "rs0", "z": [1.0, 2.0]}).pcomb.art(ld=labelled(np.eye(2)))
+    assert result[["n", "n_dropped"]].to_numpy().tolist() == [[0, 2]]

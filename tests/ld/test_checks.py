@@ -1,12 +1,14 @@
-"""A lead beside the SNPs in tight LD with it: lone spikes, and signs that disagree."""
+"""The diagnostics of a call with LD: outlying leads, signs against LD proxies, lost rows and weak directions."""
 
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.linalg
+from scipy.stats import norm
 
-from pdcombine import Panel, PdcombineWarning
+from pdcombine import Panel, PdcombineError, PdcombineWarning
 from tests.calibration.dense import quietly
-from tests.ld.helpers import COUNTS, PEOPLE, VARIANTS, panel_of
+from tests.ld.helpers import COUNTS, PEOPLE, SNPS, VARIANTS, art, panel_of, study, with_rare
 from tests.simulation import genotypes as simulate
 
 
@@ -83,3 +85,63 @@ def test_many_wrong_signs_cast_doubt_on_the_whole_call(wrong, distrusted, groups
     with pytest.warns(PdcombineWarning, match="contradicts") as caught:
         simulate.as_genes(z).groupby("gene").pcomb.art(ld=with_partners(0.97), ld_n=400)
     assert ("no result of this call can be trusted" in str(caught[0].message)) == distrusted
+
+
+@pytest.mark.parametrize("method", ["art", "chisq", "omnibus"])
+def test_a_result_from_one_persons_genotype_is_noted(method):
+    ld = scipy.linalg.block_diag([[1, 0.9997], [0.9997, 1]], np.eye(2))
+    genes = simulate.as_genes([[1.2, 1.05, 0.3, -0.8], [1.2, 1.19, 6.5, -0.8], [7.0, 6.85, 0.3, -0.8]]).groupby("gene")
+    with pytest.warns(PdcombineWarning, match="weakest directions"):
+        result = genes.pcomb.combine(method, ld=ld)
+    assert result["pvalue"].max() < 1e-6
+    assert result["note"].str.contains("weakest").tolist() == [True, False, False]
+    assert genes.pcomb.combine(method, ld=ld, ld_n=5000)["pvalue"][0] > 0.3
+
+
+def test_several_modest_effects_do_not_rest_on_weak_directions():
+    ld = scipy.linalg.block_diag([[1, 0.999], [0.999, 1]], np.eye(298))
+    z = np.concatenate([[0.5, 0.48], np.full(5, 4.6), norm.ppf(np.linspace(0.01, 0.99, 293))])
+    row = simulate.as_genes(z).pcomb.art(k=5, ld=ld).iloc[0]
+    assert row["pvalue"] < 1e-8
+    assert row["note"] == ""
+
+
+def test_what_the_panel_cannot_use_is_counted():
+    snps = study().assign(snp=lambda snps: snps["snp"].mask(snps.index >= 38, "x" + snps["snp"])).drop(columns="pos")
+    with pytest.warns(PdcombineWarning, match="none of the group's SNPs"):
+        result = art(snps, panel_of(COUNTS * (np.arange(SNPS) != 3)))
+    assert (result["n_dropped"].tolist(), result["pvalue"].isna().tolist()) == ([1, 2, 20], [False, False, True])
+    with pytest.raises(PdcombineError, match=r"'yrs0'.*'rs0'"):
+        art(snps.assign(snp="y" + snps["snp"]), panel_of())
+
+
+@pytest.mark.parametrize("method", ["art", "omnibus", "simes"])
+@pytest.mark.parametrize("decorrelate", [True, False])
+def test_a_lead_that_the_panel_lacks(method, decorrelate):
+    snps = study()
+    snps.loc[3, ["snp", "pos", "z"]] = "new", 1, 16.0
+    with pytest.warns(PdcombineWarning, match="1 of 3 groups.*\n.*row that was dropped"):
+        snps.groupby("gene").pcomb.combine(method, ld=panel_of(), decorrelate=decorrelate)
+
+
+def test_a_lead_that_decorrelation_leaves_out():
+    counts = with_rare([4], 3)
+    snps = study(counts)
+    snps.loc[4, "z"] = 9.0
+    with pytest.warns(PdcombineWarning, match="lost most of the lead"):
+        result = snps.groupby("gene").pcomb.combine(["art", "omnibus"], k=3, ld=panel_of(counts))
+    assert (result["note"] != "").tolist() == [True, *[False] * 5]
+    assert result["pvalue"][1] < 1e-15
+
+
+def test_many_lost_rows_are_counted_by_cause():
+    snps = study()
+    snps.loc[0:47:4, ["snp", "pos"]] = "new", 1
+    snps.loc[1:47:4, "other_allele"] = "C"
+    with pytest.warns(PdcombineWarning) as caught:
+        art(snps, panel_of())
+    (warning,) = caught
+    assert "24 of 60 rows were dropped: 12 are not in the panel, 12 have other alleles" in str(warning.message)
+    assert "12 of the 48 rows found in the panel have other alleles" in str(warning.message)
+    with pytest.warns(PdcombineWarning, match="20 of 60 rows were dropped: 20 are not in the LD"):
+        art(study(), panel_of().ld(VARIANTS["snp"][np.arange(60) % 3 > 0]))

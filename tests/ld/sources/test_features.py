@@ -1,4 +1,4 @@
-"""Panel.from_data, and plain matrices from few samples."""
+"""Panel.from_data, and correlation matrices from few samples."""
 
 import pickle
 
@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
+from scipy import stats
 
 from pdcombine import Panel, PdcombineError, PdcombineWarning
+from tests.ld.helpers import pair_ld, warnings_of
 from tests.simulation import genotypes as simulate
 
 
@@ -105,3 +107,30 @@ def test_many_samples_and_a_studys_own_singular_ld_stay_quiet():
 def test_bad_data_is_refused(study, spoil, message):
     with pytest.raises(PdcombineError, match=message):
         Panel.from_data(spoil(study[1]))
+
+
+@pytest.mark.parametrize(("samples", "features", "noted"), [(39, 2, True), (40, 2, False), (5, 1, False)])
+def test_decorrelation_wants_twenty_samples_for_each_feature(samples, features, noted):
+    data = pd.DataFrame(np.random.default_rng(0).standard_normal((samples, features)), columns=simulate.ids(features))
+    rows = simulate.as_genes(np.full(features, -0.5))
+    assert ("too few samples" in warnings_of(rows.pcomb.chisq, ld=Panel.from_data(data), decorrelate=True)) == noted
+
+
+@pytest.mark.parametrize("samples", [10, 199, 200])
+def test_a_direction_distrusts_the_signs_of_under_200_samples(samples):
+    data = pd.DataFrame(
+        np.random.default_rng(0).multivariate_normal([0, 0], pair_ld(-0.5), samples), columns=simulate.ids(2)
+    )
+    r = data.corr().iloc[0, 1]
+    r = r if samples >= 200 else abs(r) + 0.5 * (1 - abs(r)) / samples
+    result = simulate.as_genes([1.0, 1.5]).pcomb.stouffer(direction="up", ld=Panel.from_data(data))
+    assert result["pvalue"].item() == pytest.approx(stats.norm.sf(2.5 / np.sqrt(2 + 2 * r)))
+
+
+def test_a_pair_of_features_needs_three_samples_in_common():
+    a, b = [1.0, 2, 4, 7, np.nan, np.nan], [np.nan, 3.0, 1, 2, 9, 4]
+    three = pd.DataFrame({"a": a, "b": b})
+    assert Panel.from_data(three).ld(["a", "b"]).iloc[0, 1] == pytest.approx(three.corr().iloc[0, 1])
+    two = three.mask(three == 3)
+    standard = ((two - two.mean()) / np.sqrt(((two - two.mean()) ** 2).sum())).fillna(0)
+    assert Panel.from_data(two).ld(["a", "b"]).iloc[0, 1] == pytest.approx(standard["a"] @ standard["b"])

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
+from scipy import stats
 from scipy.stats import norm
 
 import pdcombine
@@ -11,12 +12,13 @@ from pdcombine.ld.monte_carlo import NullModel
 from pdcombine.methods import METHODS
 from tests.calibration import simulator
 from tests.calibration.panels import correlated_rates, near_ties
+from tests.ld.helpers import COUNTS, VARIANTS, panel_of
 from tests.reference import textbook
 from tests.simulation import genotypes as simulate
 
-COUNTS = simulate.genotypes(300, 12, np.random.default_rng(0))
-LD = simulate.labelled(np.corrcoef(COUNTS.T))
-SNPS = simulate.as_genes(simulate.null_scores(COUNTS, 4, np.random.default_rng(1)) * [[1], [1.5], [2.5], [4]])
+GENE_COUNTS = simulate.genotypes(300, 12, np.random.default_rng(0))
+LD = simulate.labelled(np.corrcoef(GENE_COUNTS.T))
+SNPS = simulate.as_genes(simulate.null_scores(GENE_COUNTS, 4, np.random.default_rng(1)) * [[1], [1.5], [2.5], [4]])
 
 
 def assert_close(result, truth, truth_se=0.0):
@@ -197,3 +199,22 @@ def test_nearly_equal_p_values_are_no_stronger_than_equal_ones():
     equal, near = (pd.DataFrame({"p": 0.04 + step * np.arange(9)}) for step in (0, 1e-5))
     for snps in equal, near:
         assert_close(snps.pcomb.arta(k=5, rule="best", ld=np.ones((9, 9))), 0.04, 0.001)
+
+
+@pytest.mark.parametrize(("size", "aim"), [(2.5, 0.06), (4.5, 0.06), (9.0, 0.09)])
+def test_a_simulation_reaches_its_aim_and_then_stops(size, aim):
+    ld = np.corrcoef(COUNTS[:, :30].T)
+    z = size * ld[3] + 0.2 * simulate.null_scores(COUNTS[:, :30], 8, np.random.default_rng(0))
+    result = simulate.as_genes(z).groupby("gene").pcomb.fisher(ld=ld, decorrelate=False, n_resamples=50_000)
+    errors = result["pvalue_se"] / result["pvalue"]
+    assert errors.max() <= aim
+    assert errors.median() > aim / 4
+
+
+def test_independent_chromosomes_are_simulated_as_one_null():
+    variants = VARIANTS[:6].assign(chrom=[1, 2, 1, 2, 1, 2])
+    rows, same = variants.assign(z=[2.5, -1, 2.2, 0.3, 1.9, 2.8]), np.equal.outer(*[variants["chrom"].to_numpy()] * 2)
+    found = rows.pcomb.fisher(ld=panel_of(COUNTS[:, :6], variants), direction="up", decorrelate=False).iloc[0]
+    draws = np.random.default_rng(0).multivariate_normal(np.zeros(6), np.corrcoef(COUNTS[:, :6].T) * same, 400_000)
+    truth = np.mean(stats.norm.logsf(draws).sum(axis=1) <= stats.norm.logsf(rows["z"]).sum())
+    assert abs(found["pvalue"] - truth) < 4 * np.hypot(found["pvalue_se"], np.sqrt(truth / len(draws)))

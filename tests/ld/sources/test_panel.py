@@ -1,3 +1,5 @@
+"""Panel: its equivalence to an LD matrix, the alignment of rows to it, and a panel for each ancestry."""
+
 import pickle
 
 import numpy as np
@@ -5,6 +7,7 @@ import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
+import pdcombine
 from pdcombine import Panel, PdcombineError, PdcombineWarning
 from tests.ld.helpers import COUNTS, PEOPLE, SNPS, VARIANTS, art, panel_of, study, swapped
 from tests.simulation import genotypes as simulate
@@ -83,45 +86,6 @@ def test_palindromic_snps_are_dropped_where_the_strand_is_in_doubt():
         assert art(snps, panel_of(variants=variants))["n_dropped"].tolist() == [1, 0, 0]
 
 
-def test_what_the_panel_cannot_use_is_counted():
-    snps = study().assign(snp=lambda snps: snps["snp"].mask(snps.index >= 38, "x" + snps["snp"])).drop(columns="pos")
-    with pytest.warns(PdcombineWarning, match="none of the group's SNPs"):
-        result = art(snps, panel_of(COUNTS * (np.arange(SNPS) != 3)))
-    assert (result["n_dropped"].tolist(), result["pvalue"].isna().tolist()) == ([1, 2, 20], [False, False, True])
-    with pytest.raises(PdcombineError, match=r"'yrs0'.*'rs0'"):
-        art(snps.assign(snp="y" + snps["snp"]), panel_of())
-
-
-def test_signs_without_alleles_draw_a_warning():
-    with pytest.warns(PdcombineWarning, match="no allele columns"):
-        art(study()[["gene", "snp", "z"]], panel_of())
-    with pytest.warns(PdcombineWarning, match="no allele columns"):
-        panel_of().align(study()[["snp"]])
-
-
-def test_signs_that_may_be_another_traits_draw_a_warning():
-    snps = simulate.unsigned(study()).assign(beta=study()["z"], p_bmi=lambda frame: frame["p"])
-    with pytest.warns(PdcombineWarning, match="may belong to 'p'"):
-        art(snps, panel_of(), p="p_bmi")
-
-
-def test_missing_genotypes_do_not_shrink_r():
-    rng = np.random.default_rng(3)
-    counts = simulate.genotypes(3000, 30, rng)
-    gaps = np.where(rng.random(counts.shape) < 0.3, np.nan, counts)
-    pairs = np.triu_indices(30, 1)
-    truth, found = np.corrcoef(counts.T)[pairs], panel_of(gaps, VARIANTS[:30]).ld(simulate.ids(30)).to_numpy()[pairs]
-    assert found @ truth / (truth @ truth) == pytest.approx(1, abs=0.02)
-
-
-@pytest.mark.parametrize("method", ["art", "chisq"])
-def test_more_snps_than_people(method):
-    counts, variants = simulate.genotypes(150, 400, np.random.default_rng(4)), simulate.variants(400)
-    snps, options = study(counts, variants, genes=1), {"decorrelate": method == "art"}
-    from_matrix = snps.pcomb.combine(method, ld=simulate.labelled(np.corrcoef(counts.T)), ld_n=150, **options)
-    assert_frame_equal(snps.pcomb.combine(method, ld=panel_of(counts, variants), **options), from_matrix, rtol=1e-6)
-
-
 def test_a_group_beyond_the_limit_is_refused_and_the_rest_go_on():
     count = 100_011
     counts, variants = simulate.unlinked_genotypes(40, count, np.random.default_rng(5)), simulate.variants(count)
@@ -160,29 +124,28 @@ def test_trouble_with_one_ancestrys_panel_names_it_and_spares_the_rest():
             data.pcomb.art(ld=panels)
 
 
-def test_neighbouring_snps_without_ld_draw_a_warning_that_can_be_answered():
-    genes = study().groupby("gene")
-    with pytest.warns(PdcombineWarning, match="lie close together, and 'art', 'omnibus' took"):
-        unsaid = genes.pcomb.combine(["art", "omnibus", "berger"], k=3)
-    said = genes.pcomb.combine(["art", "omnibus", "berger"], k=3, ld="independent")
-    assert said["dependence"][:3].tolist() == ["independent", "independent", "any"]
-    assert_frame_equal(said.drop(columns="dependence"), unsaid)
-    assert genes.pcomb.art(k=3, ld="independent", n_tests=500)["pvalue"].notna().all()
-    with pytest.raises(PdcombineError, match="needs the correlations"):
-        genes.pcomb.decorrelate(ld="independent")
+def test_ids_of_any_kind_are_matched():
+    for ids in range(60), [float(i) for i in range(60)], [f"é{'x' * i}" for i in range(60)]:
+        variants = VARIANTS.assign(snp=list(ids)).drop(columns="pos")
+        found = art(study(variants=variants), panel_of(variants=variants))
+        assert found["pvalue"].tolist() == art(study(), panel_of())["pvalue"].tolist()
+    text = simulate.ids(60)
+    for dtype in object, "string[pyarrow]", "category":
+        assert panel_of().align(VARIANTS.assign(snp=pd.Series(text, dtype=dtype)))["panel_snp"].tolist() == text
 
 
-def test_rows_that_need_no_ld_stay_quiet():
-    snps = study()
-    quiet = [
-        snps.assign(pos=snps["pos"] * 500).groupby("gene"),
-        snps.assign(chrom=np.arange(SNPS) % 20).groupby("gene"),
-        snps.drop(columns=["effect_allele", "other_allele"]).groupby("gene"),
-        snps.drop(columns="pos").groupby("gene"),
-        pd.concat([snps, snps[["effect_allele", "chrom", "pos"]]], axis=1).groupby("gene"),
-        snps.assign(chrom=[[i] for i in range(SNPS)]).groupby("gene"),
-        pd.concat([snps, snps.assign(z=snps["z"] / 2)]).groupby("snp"),
-    ]
-    for groups in quiet:
-        assert groups.pcomb.fisher()["pvalue"].notna().all()
-    assert len(snps.pcomb.combine(["simes", "sidak", "bonferroni", "cauchy", "harmonic", "berger", "holm_min"])) == 7
+def test_variants_are_matched_to_the_columns_by_id_or_else_by_order():
+    frame, variants = pd.DataFrame(COUNTS[:, :3], columns=list("abc")), VARIANTS[:3].assign(snp=list("abc"))
+    rows = pd.DataFrame({"snp": list("abc")})
+    for given in variants, variants[::-1], variants.drop(columns="snp"):
+        assert Panel.from_genotypes(frame, variants=given).locate(rows)["pos"].tolist() == [1000, 2000, 3000]
+    numbered = Panel.from_genotypes(frame.set_axis([2, 0, 1], axis=1), variants=variants.drop(columns="snp"))
+    assert numbered.locate(pd.DataFrame({"snp": [0, 1, 2]}))["pos"].tolist() == [1000, 2000, 3000]
+    for wrong in variants[:2], variants.assign(snp=list("abb")), [1, 2, 3]:
+        with pytest.raises(pdcombine.PdcombineError, match="variants= must"):
+            Panel.from_genotypes(frame, variants=wrong)
+    for dtype in "Int8", object, float:
+        np.testing.assert_allclose(Panel.from_genotypes(frame.astype(dtype)).ld(list("abc")), frame.corr())
+    assert "4 people" in repr(Panel.from_genotypes(frame[:4]))
+    with pytest.raises(pdcombine.PdcombineError, match="3 people"):
+        Panel.from_genotypes(frame[:3])

@@ -22,6 +22,10 @@ def prefix(tmp_path):
     return tmp_path / "x"
 
 
+def ld_of(task):
+    return task[0].ld(task[1]).to_numpy()
+
+
 @pytest.mark.parametrize("missing", [0, 0.02])
 @pytest.mark.parametrize("options", [{}, {"decorrelate": False}, {"workers": 2}])
 def test_a_pgen_panel_is_the_same_bed_panel(tmp_path, missing, options):
@@ -95,10 +99,6 @@ def test_a_pgen_with_the_tables_of_plink_1(prefix):
         prefix.with_suffix(suffix).unlink()
     for path in prefix, prefix.with_suffix(".pgen"), prefix.with_suffix(".bim"):
         assert_frame_equal(art(study(), Panel.from_plink(path)), art(study(), panel_of()))
-
-
-def ld_of(task):
-    return task[0].ld(task[1]).to_numpy()
 
 
 @pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="it needs fork")
@@ -185,3 +185,16 @@ def test_ids_are_found_as_a_merge_finds_them(text):
     pairs = pd.merge(*(each.dropna().rename("id").reset_index() for each in (wanted[1:], known)), on="id")
     found = [*zip(np.flatnonzero(single >= 0), single[single >= 0], strict=True), *zip(owner, row, strict=True)]
     assert sorted(found) == sorted(zip(pairs["index_x"] - 1, pairs["index_y"], strict=True))
+
+
+@pytest.mark.parametrize("people", [197, 198, 199])
+def test_a_bed_file_whose_last_byte_is_not_full(tmp_path, people):
+    simulate.write_plink(tmp_path / "x", COUNTS[:people], VARIANTS)
+    np.testing.assert_allclose(Panel.from_plink(tmp_path / "x").ld(VARIANTS["snp"]), np.corrcoef(COUNTS[:people].T))
+
+
+def test_a_pgen_prefers_its_own_tables(tmp_path):
+    simulate.write_plink(tmp_path / "x", COUNTS, VARIANTS.assign(snp=lambda rows: "old" + rows["snp"]))
+    simulate.write_pgen(tmp_path / "x", COUNTS, VARIANTS)
+    for suffix, name in (".pgen", "rs1"), (".pvar", "rs1"), ("", "oldrs1"), (".fam", "oldrs1"):
+        assert Panel.from_plink(tmp_path / f"x{suffix}").ld(name).shape == (1, 1)

@@ -1,0 +1,47 @@
+"""LD from genotypes: missing calls, more SNPs than individuals, and SNPs in perfect LD."""
+
+import numpy as np
+import pytest
+from pandas.testing import assert_frame_equal
+
+from tests.ld.helpers import VARIANTS, ld_matrix_of, panel_of, study
+from tests.simulation import genotypes as simulate
+
+
+def test_missing_genotypes_do_not_shrink_r():
+    rng = np.random.default_rng(3)
+    counts = simulate.genotypes(3000, 30, rng)
+    gaps = np.where(rng.random(counts.shape) < 0.3, np.nan, counts)
+    pairs = np.triu_indices(30, 1)
+    truth, found = np.corrcoef(counts.T)[pairs], panel_of(gaps, VARIANTS[:30]).ld(simulate.ids(30)).to_numpy()[pairs]
+    assert found @ truth / (truth @ truth) == pytest.approx(1, abs=0.02)
+
+
+@pytest.mark.parametrize("method", ["art", "chisq"])
+def test_more_snps_than_people(method):
+    counts, variants = simulate.genotypes(150, 400, np.random.default_rng(4)), simulate.variants(400)
+    snps, options = study(counts, variants, genes=1), {"decorrelate": method == "art"}
+    from_matrix = snps.pcomb.combine(method, ld=simulate.labelled(np.corrcoef(counts.T)), ld_n=150, **options)
+    assert_frame_equal(snps.pcomb.combine(method, ld=panel_of(counts, variants), **options), from_matrix, rtol=1e-6)
+
+
+@pytest.mark.parametrize("kind", ["counts", "dosages", "gaps"])
+@pytest.mark.parametrize("snps", [10, 2001])
+def test_the_smaller_side_of_the_genotypes_is_decomposed(kind, snps):
+    rng = np.random.default_rng(0)
+    values = rng.binomial(2, 0.5, (snps, 30)) * (1.0 if kind == "counts" else 0.9)
+    values[:, 0] = np.where((np.arange(snps) % 2 == 0) & (kind == "gaps"), np.nan, values[:, 0])
+    correlation = ld_matrix_of(values)
+    assert len(correlation.eigenvalues) == min(snps, 30)
+    if snps > 30:
+        centred = np.nan_to_num(values - np.nanmean(values, axis=1, keepdims=True))
+        scaled = centred / np.sqrt((centred**2).sum(axis=1) * (~np.isnan(values)).mean(axis=1))[:, None]
+        np.testing.assert_allclose(correlation.eigenvalues[::-1], np.linalg.svd(scaled)[1] ** 2, atol=1e-9)
+        weights = rng.random(snps)
+        assert correlation.variance_of_sum(weights) == pytest.approx(np.sum((weights @ scaled) ** 2))
+
+
+def test_snps_that_count_opposite_alleles_of_one_variant_are_copies():
+    counts = simulate.genotypes(60, 1, np.random.default_rng(0))[:, 0]
+    correlation = ld_matrix_of(np.array([counts, 2 - counts]))
+    assert (correlation.tag.tolist(), correlation.sign.tolist()) == ([0, 0], [1, -1])
