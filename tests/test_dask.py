@@ -140,7 +140,7 @@ P["sparse"] = P["gene"].mask(P["gene"] == "g2")
         lambda frame: frame["q"],
     ],
 )
-def test_every_kind_of_groupby(group):
+def test_every_type_of_groupby(group):
     frame = P[P["trait"] == 0]
     expected = group(frame).pcomb.art(k=2)
     found = group(spread(frame, (0, 0, 40, 90))).pcomb.art(k=2).compute()

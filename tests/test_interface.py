@@ -99,10 +99,10 @@ COLUMNS = [
 def test_signatures(name):
     now = inspect.signature(operator.attrgetter(name)(SNPS if name.startswith("pcomb") else pdcombine)).parameters
     released = inspect.signature(SIGNATURES[name]).parameters
-    for place, old in enumerate(released.values()):
+    for position, old in enumerate(released.values()):
         assert now[old.name].kind == old.kind
         assert old.default is old.empty or now[old.name].default == old.default
-        assert old.kind != old.POSITIONAL_OR_KEYWORD or list(now)[place] == old.name
+        assert old.kind != old.POSITIONAL_OR_KEYWORD or list(now)[position] == old.name
     assert all(new.default is not new.empty for new in now.values() if new.name not in released)
 
 
@@ -114,13 +114,13 @@ def test_result_columns(method, options, columns):
 def test_the_shared_options_and_their_defaults():
     frame = SNPS.assign(p=[0.3, 0.04], m=-np.log10([0.3, 0.04]))
     defaults = {"p": "p", "id": "snp", "alternative": "two-sided", "nan_policy": "omit", "axis": "index", "workers": 1}
-    for own, spelt_out in [
+    for own, explicit in [
         ({}, {"n_tests": 2, "mlog10p": "m"}),
         ({"ld": LD}, {"decorrelate": True, "sign": "z", "keep_variance": 1, "progress": False}),
         ({"ld": LD, "ld_n": 500}, {"keep_variance": 0.9}),
         ({"ld": LD, "decorrelate": False}, {"n_resamples": 50_000, "rng": 0}),
     ]:
-        pd.testing.assert_frame_equal(frame.pcomb.art(**own), frame.pcomb.art(**own, **defaults, **spelt_out))
+        pd.testing.assert_frame_equal(frame.pcomb.art(**own), frame.pcomb.art(**own, **defaults, **explicit))
 
 
 @pytest.fixture

@@ -81,8 +81,8 @@ def test_panel_matrices_without_ld_n_draw_the_warning(height):
     with pytest.warns(pdcombine.PdcombineWarning, match="z contradicts the LD.*ld_n"):
         aligned.pcomb.art(k=5, ld=lambda gene, ids: panel.ld(ids))
     with pytest.warns(pdcombine.PdcombineWarning, match="lost most of the lead"):
-        safeguarded = aligned.pcomb.art(k=5, ld=lambda gene, ids: panel.ld(ids), ld_n=378)
-    assert not safeguarded["note"].str.contains("contradicts").any()
+        regularised = aligned.pcomb.art(k=5, ld=lambda gene, ids: panel.ld(ids), ld_n=378)
+    assert not regularised["note"].str.contains("contradicts").any()
 
 
 def test_height_keeps_its_genes_and_says_which_lost_their_lead(height):
@@ -123,10 +123,10 @@ def test_height_on_another_build(data, height):
 
 def test_dense_meta_analyses(data):
     genes = pdcombine.read_genes(data / "genes/NCBI37.3.gene.loc")
-    people = pd.read_csv(data / "dense/1000G_samples.tsv", sep="\t").groupby("super_pop")["sample"]
+    individuals = pd.read_csv(data / "dense/1000G_samples.tsv", sep="\t").groupby("super_pop")["sample"]
     bmi = pdcombine.assign_genes(pdcombine.read_sumstats(data / "dense/bmi_eas_50Mb.txt.gz"), genes, 10_000)
     asian, european = (
-        pdcombine.Panel.from_plink(data / "dense/1000G_all_50Mb", keep=people.get_group(name))
+        pdcombine.Panel.from_plink(data / "dense/1000G_all_50Mb", keep=individuals.get_group(name))
         for name in ("EAS", "EUR")
     )
     assert bmi.groupby("gene").pcomb.art(k=5, ld=asian)["pvalue"].notna().all()

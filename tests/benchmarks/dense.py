@@ -1,6 +1,6 @@
 """A dense genome, simulated. Run with: python -m tests.benchmarks.dense [name ...]
 
-The floor is a bare loop of read, cross-product on the smaller side and eigh, on one thread. Genes have a log-normal
+The baseline is a bare loop of read, cross-product on the smaller side and eigh, on one thread. Genes have a log-normal
 length with a median of 27 kb and a window of 35 and 10 kb, at about 4 SNPs a kb. A tenth of them are significant.
 """
 
@@ -99,7 +99,7 @@ def rows_of(prefix, window=WINDOW):
     return pdcombine.assign_genes(snps, pdcombine.read_genes(f"{prefix}.genes"), window)
 
 
-def floor(prefix, rows):
+def baseline(prefix, rows):
     spans = rows.groupby("gene", sort=False)["row"].agg(["min", "max"]).to_numpy()
     bed = open_bed(f"{prefix}.bed", num_threads=1, sid_count=len(pd.read_csv(f"{prefix}.bim", sep="\t")) + 1)
 
@@ -119,7 +119,7 @@ def scan(prefix, rows, method, k=5, **options):
 
 
 def genes(window=WINDOW):
-    """400 genes, over the floor"""
+    """400 genes, over the baseline"""
     prefix = genome()
     rows = rows_of(prefix, window)
     calls = {
@@ -129,9 +129,9 @@ def genes(window=WINDOW):
     }
     significant = (calls["omnibus(k=5)"][0]()["pvalue"] < 2.5e-6).mean()
     print(f"{len(rows) / GENES:.0f} SNPs a gene; {significant:.0%} of the genes are below 2.5e-6")
-    base, *times = seconds(floor(prefix, rows), *(call for call, _ in calls.values()), repeats=2)
+    base, *times = seconds(baseline(prefix, rows), *(call for call, _ in calls.values()), repeats=2)
     for (label, (_, target)), taken in zip(calls.items(), times, strict=True):
-        report(label, taken / base, target, detail=f"floor {base:.1f} s")
+        report(label, taken / base, target, detail=f"baseline {base:.1f} s")
 
 
 def no_window():
@@ -140,16 +140,16 @@ def no_window():
 
 
 def polygenic():
-    """the same genes and a polygenic trait, by the simulated null, over the floor"""
+    """the same genes and a polygenic trait, by the simulated null, over the baseline"""
     prefix = genome(trait=POLYGENIC)
     rows = rows_of(prefix)
     art = scan(prefix, rows, "art", decorrelate=False)
     base, taken, fisher = seconds(
-        floor(prefix, rows), art, scan(prefix, rows, "fisher", k=None, decorrelate=False), repeats=2
+        baseline(prefix, rows), art, scan(prefix, rows, "fisher", k=None, decorrelate=False), repeats=2
     )
     p = art()["pvalue"]
     print(f"{(p < 0.01).mean():.0%} of the genes are below 0.01, and {(p < 1e-8).mean():.0%} below 1e-8")
-    report("art(k=5, decorrelate=False)", taken / base, 4, detail=f"floor {base:.1f} s")
+    report("art(k=5, decorrelate=False)", taken / base, 4, detail=f"baseline {base:.1f} s")
     report("fisher(decorrelate=False)", fisher / base)
 
 
@@ -219,8 +219,10 @@ def whole_genome():
         "snps.groupby('gene').pcomb.omnibus(k=5, ld=panel, workers=2).pcomb.adjust()"
     )
     rows = rows_of(prefix)
-    (base,) = seconds(floor(prefix, rows), repeats=1)
-    report("time over the floor", taken / base, 0.9, detail=f"{taken:.0f} s; floor {base:.0f} s; {len(rows):,} rows")
+    (base,) = seconds(baseline(prefix, rows), repeats=1)
+    report(
+        "time over the baseline", taken / base, 0.9, detail=f"{taken:.0f} s; baseline {base:.0f} s; {len(rows):,} rows"
+    )
     report("peak memory", memory, 2, " GB")
 
 
@@ -239,8 +241,8 @@ def opening():
 
 def large():
     """omnibus(k=5) on one gene: of 10,000 SNPs with a panel of 503, and of 1,000 SNPs with a panel of 20,000"""
-    people = coalescent.region(REGION, 0, sized(20_000, 1000)).study
-    for counts in stretch()[1][:, : sized(10_000, 600)], people[:, : sized(1000, 100)]:
+    individuals = coalescent.region(REGION, 0, sized(20_000, 1000)).study
+    for counts in stretch()[1][:, : sized(10_000, 600)], individuals[:, : sized(1000, 100)]:
         prefix, variants = Path(FOLDER.name) / "large", simulate.variants(counts.shape[1])
         simulate.write_plink(prefix, counts, variants)
         variants.assign(z=simulate.null_scores(counts, 1, np.random.default_rng(0))[0]).to_pickle(f"{prefix}.pickle")
@@ -248,7 +250,9 @@ def large():
             taken, memory = in_a_process(
                 f"pd.read_pickle(r'{prefix}.pickle').pcomb.{call} ld=pdcombine.Panel.from_plink(r'{prefix}'))"
             )
-            print(f"{len(counts):,} people, {counts.shape[1]:,} SNPs, {call[:-1]}): {taken:.1f} s, {memory:.2f} GB")
+            print(
+                f"{len(counts):,} individuals, {counts.shape[1]:,} SNPs, {call[:-1]}): {taken:.1f} s, {memory:.2f} GB"
+            )
 
 
 if __name__ == "__main__":

@@ -23,14 +23,14 @@ from tests.benchmarks.measure import main, report, seconds, sized
 from tests.simulation import genotypes as simulate
 
 FOLDER = tempfile.TemporaryDirectory()
-PEOPLE, SNPS, GENES = sized((500, 1_000_000, 20_000), (100, 1000, 20))
+INDIVIDUALS, SNPS, GENES = sized((500, 1_000_000, 20_000), (100, 1000, 20))
 
 
 def matrices():
     """art(k=5) over a bare eigh loop, 1,000 genes of 100 SNPs, LD as a mapping"""
     rng = np.random.default_rng(0)
-    for label, people in ("full rank", 2000), ("singular", 60):
-        counts = [simulate.genotypes(people, 130, rng) for _ in range(sized(50, 1))] * 20
+    for label, individuals in ("full rank", 2000), ("singular", 60):
+        counts = [simulate.genotypes(individuals, 130, rng) for _ in range(sized(50, 1))] * 20
         counts = [each[:, each.std(axis=0) > 0][:, :100] for each in counts]
         ld = {gene: simulate.labelled(np.corrcoef(each.T)) for gene, each in enumerate(counts)}
         snps = simulate.as_genes(np.vstack([simulate.null_scores(each, 1, rng) for each in counts]))
@@ -47,7 +47,7 @@ def matrices():
 def genome():
     """The prefix of a panel, its SNPs in genes of log-normal size, and null scores for 50 traits."""
     rng, prefix = np.random.default_rng(0), Path(FOLDER.name) / "panel"
-    block = simulate.genotypes(PEOPLE, SNPS // 50, rng)
+    block = simulate.genotypes(INDIVIDUALS, SNPS // 50, rng)
     block = block[:, np.where(block.std(axis=0) > 0, np.arange(block.shape[1]), 0)]
     variants = simulate.variants(SNPS)
     simulate.write_plink(prefix, np.tile(block, 50), variants)
@@ -118,7 +118,7 @@ def threads():
 
 
 def unsigned():
-    """unsigned art(k=5) on the chr22 genes, over plain NumPy simulation with 100,000 draws a gene"""
+    """unsigned art(k=5) on the chr22 genes, over NumPy Monte Carlo with 100,000 draws a gene"""
     if not os.environ.get("PDCOMBINE_DATA"):
         print("skipped: PDCOMBINE_DATA is not set")
         return
@@ -135,7 +135,7 @@ def unsigned():
         augmented = special.gammainccinv(shape, special.betainc(k, n - k + 1, smallest[:, -1]))
         return np.log(smallest[:, -1:] / smallest).sum(axis=1) + augmented
 
-    def plain():
+    def monte_carlo():
         rng = np.random.default_rng(0)
         for _, rows in genes:
             values, vectors = np.linalg.eigh(reference.ld(rows["snp"]))
@@ -143,9 +143,12 @@ def unsigned():
             null = art(2 * special.ndtr(np.sort(-np.abs(z), axis=1)[:, :5]), len(rows))
             np.mean(null >= art(np.sort(rows["pvalue"])[None, :5], len(rows)))
 
-    (base,), (ours,) = seconds(plain, repeats=1), seconds(lambda: results.append(genes.pcomb.art(k=5, ld=reference)))
+    (base,), (ours,) = (
+        seconds(monte_carlo, repeats=1),
+        seconds(lambda: results.append(genes.pcomb.art(k=5, ld=reference))),
+    )
     deep = results[0][results[0]["pvalue"] < 1e-5]
-    report("time", ours / base, 0.1, detail=f"plain {base:.0f} s")
+    report("time", ours / base, 0.1, detail=f"Monte Carlo {base:.0f} s")
     print(f"{len(deep)} of {len(genes)} genes are below 1e-5, down to {deep['pvalue'].min():.0e}")
 
 

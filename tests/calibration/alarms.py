@@ -39,7 +39,7 @@ def weak_directions(count=20, traits=1000):
 
 
 def spikes(count=40, traits=200):
-    """the share with the note: planted spikes of z = 6 (limit 0.9), and real signals (limit 0.01)"""
+    """the share with the note: planted outlying leads of z = 6 (limit 0.9), and real signals (limit 0.01)"""
     rng, results, traits = np.random.default_rng(0), [], sized(traits, 100)
     for region in parts(count):
         real = real_signals(region, traits, rng)
@@ -49,10 +49,10 @@ def spikes(count=40, traits=200):
             partnered = np.flatnonzero((panel.ld(region.variants()["snp"]) ** 2 > 0.9).sum() > 1)
             planted = null.copy()
             planted[np.arange(traits), rng.choice(partnered, traits)] = 6
-            for kind, z in ("planted", planted), ("real", real):
+            for signal, z in ("planted", planted), ("real", real):
                 noted = quietly(genes_of(region, z).pcomb.art, k=5, ld=panel)["note"].str.contains("lone spike")
-                results.append({"panel": name, "kind": kind, "noted": noted.mean()})
-    for name, row in pd.DataFrame(results).pivot_table("noted", "panel", "kind").iterrows():
+                results.append({"panel": name, "signal": signal, "noted": noted.mean()})
+    for name, row in pd.DataFrame(results).pivot_table("noted", "panel", "signal").iterrows():
         met = row["planted"] >= 0.9 and row["real"] <= 0.01
         print(f"{name:<12} planted {row['planted']:.3f}, real {row['real']:.4f}", verdict(met), flush=True)
 
@@ -77,7 +77,7 @@ def related(genomes=10):
     panels = {
         "FST 0.01": lambda region: region.distant_panel,
         "matching": lambda region: region.panel,
-        "matching, 50 people": lambda region: region.panel[:50],
+        "matching, 50 individuals": lambda region: region.panel[:50],
     }
     warned = dict.fromkeys(panels, 0)
     for genome in range(sized(genomes, 1)):

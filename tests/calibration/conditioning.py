@@ -1,4 +1,4 @@
-"""Genes given other SNPs, and independent signals, from phenotypes on the dense population."""
+"""Genes conditioned on other SNPs, and independent signals, from phenotypes on the dense population."""
 
 import numpy as np
 import pandas as pd
@@ -35,7 +35,7 @@ class Locus:
     def studies(self, sizes, count, varying_n=False):
         """The rows of each study, and its causes. Unless N varies, z is the t of least squares on a phenotype."""
         causes = [self.causes(len(sizes)) for _ in range(count)]
-        people, columns = len(self.units), {"N": len(self.units)}
+        individuals, columns = len(self.units), {"N": len(self.units)}
         if varying_n:
             root, columns["N"] = meta_analysis(self.region, self.rng)
             z = self.rng.standard_normal((count, len(root))) @ root
@@ -44,24 +44,24 @@ class Locus:
                 for each in causes
             ]
         else:
-            y = self.rng.standard_normal((count, people)) + [
+            y = self.rng.standard_normal((count, individuals)) + [
                 self.units[:, each] @ sizes[: len(each)] for each in causes
             ]
             y -= y.mean(axis=1, keepdims=True)
             r = y @ self.units / np.linalg.norm(y, axis=1, keepdims=True)
-            z = r * np.sqrt((people - 2) / (1 - r**2))
+            z = r * np.sqrt((individuals - 2) / (1 - r**2))
         variants = self.region.variants().assign(gene=self.region.positions * GENES // LENGTH, **columns)
         return pd.concat([variants.assign(study=i, z=each) for i, each in enumerate(z)]), causes
 
 
-def given_rates(loci, studies, sizes, known=None, people=503, own=False, proxy=False, varying_n=False):
+def given_rates(loci, studies, sizes, known=None, individuals=503, own=False, proxy=False, varying_n=False):
     """The first ``known`` causes are given. P of the null genes, or else of the genes with the last cause."""
     found = []
     for locus in loci:
         rows, causes = locus.studies(np.array(sizes), studies, varying_n)
         given = [[locus.proxy(each[0])] if proxy else each[:known] for each in causes]
         given = pd.concat([rows[rows["study"] == i].iloc[each] for i, each in enumerate(given)])
-        panel = locus.region.as_panel(locus.region.study if own else locus.region.panel[:people], in_sample=own)
+        panel = locus.region.as_panel(locus.region.study if own else locus.region.panel[:individuals], in_sample=own)
         if known:
             last = locus.region.positions[[each[-1] for each in causes]] * GENES // LENGTH
             rows = rows[rows["gene"] == last[rows["study"]]]
@@ -76,7 +76,7 @@ def given_snps(count=30, studies=20):
     cases = {f"z = {size}": ([size], {}) for size in (8, 15, 30)}
     further = {
         "five of z = 10": ([10] * 5, {}),
-        "z = 15, panel of 100": ([15], {"people": 100}),
+        "z = 15, panel of 100": ([15], {"individuals": 100}),
         "z = 15, own genotypes": ([15], {"own": True}),
         "z = 15, N varies": ([15], {"varying_n": True}),
         "z = 15, a proxy given": ([15], {"proxy": True}),
@@ -86,12 +86,12 @@ def given_snps(count=30, studies=20):
         real = given_rates(loci, sized(studies // 2, 1), [*sizes, 7], known=len(sizes), **options)
         rates = null.groupby("method")["pvalue"].agg([lambda p: (p <= 0.05).mean(), lambda p: (p <= 0.001).mean()])
         power = (real["pvalue"] <= 2.5e-6).groupby(real["method"]).mean()
-        cells = " | ".join(
+        entries = " | ".join(
             "{} {:.3f} / {:.4f}, {:.2f}".format(name, *row, power[name]) for name, row in rates.iterrows()
         )
         noted = null["note"].str.contains("contradicts|another z").mean()
         met = verdict((rates <= [0.075, 0.003]).all(axis=None)) if label in cases else ""
-        print(f"{label:<24}{cells} | noted {noted:.4f} {met}", flush=True)
+        print(f"{label:<24}{entries} | noted {noted:.4f} {met}", flush=True)
 
 
 def independent_signals(count=30, studies=8):

@@ -65,13 +65,13 @@ def weighted_draws(root, to_scores, rng):
 
         return lambda e: e + shifts.T[rng.integers(shifts.shape[1], size=len(e))], log_ratio
 
-    def some_widened(chance, spread):
+    def some_widened(probability, spread):
         def move(e):
-            return e + ((e @ basis) * (spread - 1) * (rng.random((len(e), rank)) < chance)) @ basis.T
+            return e + ((e @ basis) * (spread - 1) * (rng.random((len(e), rank)) < probability)) @ basis.T
 
         def log_ratio(e):
-            widened = np.log(chance / spread) + (e @ basis) ** 2 * (1 - spread**-2) / 2
-            return np.logaddexp(np.log1p(-chance), widened).sum(axis=1)
+            widened = np.log(probability / spread) + (e @ basis) ** 2 * (1 - spread**-2) / 2
+            return np.logaddexp(np.log1p(-probability), widened).sum(axis=1)
 
         return move, log_ratio
 
@@ -123,21 +123,21 @@ def rates(region, panel, rng, varying_n=False):
     )  # fmt: skip
 
 
-def mean_rates(length, lowest_frequency, count=REGIONS, distant=False, varying_n=False, people=coalescent.PANEL):
+def mean_rates(length, lowest_frequency, count=REGIONS, distant=False, varying_n=False, individuals=coalescent.PANEL):
     rng, tables = np.random.default_rng(length), []
     for whole in regions(count):
         region = whole.part(length, lowest_frequency)
-        region = region._replace(panel=(region.distant_panel if distant else region.panel)[:people])
+        region = region._replace(panel=(region.distant_panel if distant else region.panel)[:individuals])
         tables.append(rates(region, region.as_panel(), rng, varying_n))
     return sum(tables) / len(tables)
 
 
 def show(label, table, judged=True):
-    cells = [
+    entries = [
         f"{name} {row.iloc[0] * 0.05:.3f} / {row.iloc[1]:.2f} / {row.iloc[2]:.2f}" for name, row in table.iterrows()
     ]
     met = table[0.05].between(0.6, 1.3).all() and (table[0.001] <= 2.5).all() and (table[2.5e-6] <= 2).all()
-    print(f"{label:<26}", " | ".join(cells), verdict(met) if judged else "", flush=True)
+    print(f"{label:<26}", " | ".join(entries), verdict(met) if judged else "", flush=True)
 
 
 def genome_wide():

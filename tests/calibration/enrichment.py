@@ -1,7 +1,7 @@
 """The competitive test's false-positive rates and power, on real genes' scores and on simulated GWAS.
 
 Millions of null sets are screened by a plain sum of scores. The K highest are tested, and the one of rank i > K with
-chance K / i, so that weights of i / K give the rates among all of them.
+probability K / i, so that weights of i / K give the rates among all of them.
 """
 
 import os
@@ -31,13 +31,17 @@ def as_sets(members, ids):
 def screened(scores, rng, kept):
     """Which candidates to test, and the share of all that each stands for."""
     order = np.argsort(-scores)
-    chance = np.minimum(sized(kept, 3) / np.arange(1, len(scores) + 1), 1)
-    taken = rng.random(len(scores)) < chance
-    return order[taken], 1 / chance[taken] / len(scores)
+    probability = np.minimum(sized(kept, 3) / np.arange(1, len(scores) + 1), 1)
+    taken = rng.random(len(scores)) < probability
+    return order[taken], 1 / probability[taken] / len(scores)
 
 
-def random_sets(scores, size, count, rng, kept=1500, chances=None):
-    pool = np.arange(len(scores)) if chances is None else rng.choice(len(scores), 2_000_000, p=chances / chances.sum())
+def random_sets(scores, size, count, rng, kept=1500, probabilities=None):
+    pool = (
+        np.arange(len(scores))
+        if probabilities is None
+        else rng.choice(len(scores), 2_000_000, p=probabilities / probabilities.sum())
+    )
     members = pool.astype(np.int16)[rng.integers(len(pool), size=(count, size), dtype=np.int32)]
     chosen, shares = screened(sum(scores[column] for column in members.T), rng, kept)
     return members[chosen], shares
@@ -88,11 +92,11 @@ def over_nominal(results, shares, levels):
 def show(label, table, most=2):
     robust = table.loc["robust"]
     met = (robust.drop(0.05) <= most).all() and (most > 2 or 0.8 <= robust[0.05] <= 1.2)
-    cells = [
+    entries = [
         f"{model} {row[0.05] * 0.05:.3f} / " + " / ".join(f"{each:.2f}" for each in row.drop(0.05))
         for model, row in table.iterrows()
     ]
-    print(f"{label:<40}", " | ".join(cells), verdict(met), flush=True)
+    print(f"{label:<40}", " | ".join(entries), verdict(met), flush=True)
 
 
 def in_order_without_mhc(genes):
@@ -166,7 +170,7 @@ def competitive_gwas():
     for each in clustered:  # 30 genes, half of them in runs of three
         each[rng.integers(len(length), size=15)] = 1
         each[rng.integers(len(length) - 3, size=(5, 1)) + np.arange(3)] = 1
-    kinds = {
+    set_types = {
         "10 random genes": lambda scores: random_sets(scores, 10, CANDIDATES, rng, 300),
         "100 random genes": lambda scores: random_sets(scores, 100, CANDIDATES, rng, 300),
         "10 genes, drawn by length": lambda scores: random_sets(scores, 10, CANDIDATES, rng, 300, length),
@@ -176,7 +180,7 @@ def competitive_gwas():
     }
     for method, traits in scored([polygenic.z_scores(genome, rng) for _ in range(TRAITS)]).items():
         print(f"{method}: {np.mean([each.genes['pvalue'] < 2.5e-6 for each in traits]):.1%} of genes are significant")
-        for label, sets in kinds.items():
+        for label, sets in set_types.items():
             table = sum(each.rates(*sets(each.scores), levels) for each in traits) / len(traits)
             show(f"{method}, {label}", table, most=3 if "adjacent" in label else 2)
 

@@ -129,7 +129,7 @@ def coexpression(shuffles=100, of_blood=(6, 10, 17)):
     for study, (expression, sets, samples) in studies.items():
         for case, options in (cases | further if samples == 17 else cases).items():
             rates = null_rates(expression, sets, samples, shuffles, **options)
-            cells = " | ".join("{:.4f} / {:.5f} / {:.2f}".format(*each) for each in rates)
+            entries = " | ".join("{:.4f} / {:.5f} / {:.2f}".format(*each) for each in rates)
             print(
-                f"{study + ' samples, ' + case:<38}", cells, verdict((rates <= [0.065, 0.002, 0.1]).all()), flush=True
+                f"{study + ' samples, ' + case:<38}", entries, verdict((rates <= [0.065, 0.002, 0.1]).all()), flush=True
             )

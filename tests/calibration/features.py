@@ -33,11 +33,11 @@ def either():
             result = quietly(by_gene.pcomb.combine, list(METHODS), k=3, direction="either", **options)
             rates = [(result["pvalue"] <= level).groupby(result["method"]).mean() for level in (0.05, 0.005)]
             exact = [each.drop(["berger", "holm_min"]) for each in rates]
-            cells = [
+            entries = [
                 f"{low.min():.4f} to {each.max():.4f} ({each.idxmax()})" for low, each in zip(exact, rates, strict=True)
             ]
             met = rates[0].max() <= 0.065 and rates[1].max() <= 0.009
-            print(f"{name + ', ' + null:<32}", " | ".join(cells), verdict(met), flush=True)
+            print(f"{name + ', ' + null:<32}", " | ".join(entries), verdict(met), flush=True)
 
 
 def one_direction(groups=4000):
@@ -50,10 +50,10 @@ def one_direction(groups=4000):
             combine = partial(simulate.as_genes(z).groupby("gene").pcomb.combine, methods, k=2, ld=ld, direction="up")
             default, decorrelated = quietly(combine), quietly(combine, decorrelate=True)
             called = decorrelated["pvalue"] <= 0.05
-            kinds = default["pvalue"] <= 0.05, called, called & ~decorrelated["note"].str.contains("show little")
-            rates = [each.groupby(default["method"]).mean().max() for each in kinds]
-            cells = "by default {:.4f}; decorrelated {:.4f}, and without the note {:.4f}".format(*rates)
-            print(f"r = {r}, z = -{size:<3}", cells, verdict(rates[0] <= 0.065), flush=True)
+            rejections = default["pvalue"] <= 0.05, called, called & ~decorrelated["note"].str.contains("show little")
+            rates = [each.groupby(default["method"]).mean().max() for each in rejections]
+            entries = "by default {:.4f}; decorrelated {:.4f}, and without the note {:.4f}".format(*rates)
+            print(f"r = {r}, z = -{size:<3}", entries, verdict(rates[0] <= 0.065), flush=True)
 
 
 def proteins():

@@ -13,17 +13,17 @@ from tests.benchmarks.measure import sized
 from tests.calibration import dense
 from tests.calibration.dense import quietly
 from tests.calibration.limits import verdict
-from tests.calibration.populations import as_genes, as_panel, draw, kinds
+from tests.calibration.populations import as_genes, as_panel, draw, population_names
 from tests.simulation import genotypes as simulate
 
 SIZES = sized((10, 30, 100, 300, 1000), (10,))
 
 
-def null_results(kind, snps, regions, draws, analyse):
+def null_results(population_name, snps, regions, draws, analyse):
     """``analyse(genes, panel)`` for null genes: some draws in each of some regions, each with its own panel."""
     rng, results = np.random.default_rng(snps), []
     for _ in range(regions):
-        population, sample = draw(kind, snps, rng)
+        population, sample = draw(population_name, snps, rng)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", pdcombine.PdcombineWarning)  # counted from the notes instead
             results.append(analyse(as_genes(simulate.null_scores(population, draws, rng)), as_panel(sample)))
@@ -43,7 +43,7 @@ def show_rates(label, results, judged):
 
 
 def settings():
-    return [(kind, snps) for kind in kinds() for snps in SIZES] + [("unlinked", 100)]
+    return [(population_name, snps) for population_name in population_names() for snps in SIZES] + [("unlinked", 100)]
 
 
 def decorrelated():
@@ -53,9 +53,9 @@ def decorrelated():
         result = genes.pcomb.combine(["art", "rtp", "arta", "fisher", "omnibus"], k=[0.5, 5], ld=panel)
         return result.assign(test=result["method"] + np.where(result["k"] == 5, "(k=5)", ""))
 
-    for kind, snps in settings():
-        results = null_results(kind, snps, sized(40, 1), sized(1000 if snps < 1000 else 500, 20), analyse)
-        show_rates(f"{kind}, {snps}", results, ("art", "rtp", "omnibus"))
+    for population_name, snps in settings():
+        results = null_results(population_name, snps, sized(40, 1), sized(1000 if snps < 1000 else 500, 20), analyse)
+        show_rates(f"{population_name}, {snps}", results, ("art", "rtp", "omnibus"))
 
 
 def correlated_rates(z, panel, calls):
@@ -94,7 +94,9 @@ def near_ties(draws, rng):
 def correlated():
     """every method's rates at 0.05 (limit 0.065) and 0.001 (limit 0.0025) under the correlated null"""
     regions, draws = sized((10, 4000), (1, 2))
-    calls = [(name, {"k": 5} if "k" in kind.arguments() else {}) for name, kind in METHODS.items() if name != "tippett"]
+    calls = [
+        (name, {"k": 5} if "k" in method.arguments() else {}) for name, method in METHODS.items() if name != "tippett"
+    ]
     calls += [("art", {}), ("arta", {"k": 5, "rule": "best"}), ("rank_gamma", {}), ("stouffer", {"signed": True})]
     rng = np.random.default_rng(0)
 
@@ -104,13 +106,13 @@ def correlated():
         return rng.standard_normal((draws, len(root))) @ root, region.as_panel()
 
     def sparse_case(snps):
-        population, sample = draw(kinds()[-1], snps, rng)
+        population, sample = draw(population_names()[-1], snps, rng)
         return simulate.null_scores(population, draws, rng), as_panel(sample)
 
     cases = {
         "dense, 25 kb": lambda seed: dense_case(25_000, seed),
         "dense, 80 kb": lambda seed: dense_case(80_000, seed),
-        f"{kinds()[-1]}, 30 SNPs": lambda _: sparse_case(30),
+        f"{population_names()[-1]}, 30 SNPs": lambda _: sparse_case(30),
         "near ties": lambda _: near_ties(draws, rng),
     }
     for label, case in cases.items():
@@ -120,7 +122,7 @@ def correlated():
             print(f"{label:<18}{name:<26}{at_05:8.4f}{at_001:9.5f}  {judged_as}", flush=True)
 
 
-def pathway_rates(kind, regions, draws):
+def pathway_rates(population_name, regions, draws):
     """Rates at 0.05 for pathways of three clusters of four overlapping genes: by loci, and by genes."""
     rng, by_loci, by_genes = np.random.default_rng(0), [], []
     variants = simulate.variants(300).assign(chrom=np.repeat([1, 2, 3], 100))
@@ -128,7 +130,7 @@ def pathway_rates(kind, regions, draws):
     genes = pd.DataFrame({"gene": starts, "chrom": starts // 100 + 1, "start": 1000 * starts + 1})
     genes = genes.assign(end=genes["start"] + 40_000)
     for _ in range(regions):
-        populations, samples = zip(*(draw(kind, 100, rng) for _ in range(3)), strict=True)
+        populations, samples = zip(*(draw(population_name, 100, rng) for _ in range(3)), strict=True)
         counts = np.hstack([sample[:378] for sample in samples])
         panel = pdcombine.Panel.from_genotypes(pd.DataFrame(counts, columns=variants["snp"]), variants=variants)
         z = np.hstack([simulate.null_scores(population, draws, rng) for population in populations])
@@ -144,18 +146,18 @@ def pathway_rates(kind, regions, draws):
 
 def pathways():
     """rate at 0.05 (limit 0.065) for pathways of clustered genes, art(k=5) at both levels"""
-    for kind in kinds():
-        by_loci, by_genes = pathway_rates(kind, sized(30, 1), sized(1000, 5))
-        print(f"{kind:<12}by loci {by_loci:.4f} {verdict(by_loci <= 0.065)}; by genes {by_genes:.4f}")
+    for population_name in population_names():
+        by_loci, by_genes = pathway_rates(population_name, sized(30, 1), sized(1000, 5))
+        print(f"{population_name:<12}by loci {by_loci:.4f} {verdict(by_loci <= 0.065)}; by genes {by_genes:.4f}")
 
 
 def power():
     """power at 2.5e-6 in genes of 100 SNPs; omnibus is to be within 0.10 of its best part"""
-    for kind in kinds():
+    for population_name in population_names():
         for causal, size in (1, 6.0), (3, 3.4), (30, 1.15):
             rng, hits = np.random.default_rng(causal), []
             for _ in range(sized(40, 1)):
-                population, sample = draw(kind, 100, rng)
+                population, sample = draw(population_name, 100, rng)
                 effects = (rng.random((100, 100)).argsort(axis=1) < causal) * rng.choice([-size, size], (100, 100))
                 z = effects @ np.corrcoef(population.T) + simulate.null_scores(population, 100, rng)
                 genes, panel = as_genes(z), as_panel(sample)
@@ -166,4 +168,6 @@ def power():
             results = pd.concat(each[["method", "pvalue"]] for each in hits)
             rates = (results["pvalue"] <= 2.5e-6).groupby(results["method"], sort=False).mean()
             judged_as = verdict(rates["omnibus"] >= rates.drop("omnibus").max() - 0.1)
-            print(f"{kind}, {causal} causal of size {size}: {rates.round(2).to_dict()} {judged_as}", flush=True)
+            print(
+                f"{population_name}, {causal} causal of size {size}: {rates.round(2).to_dict()} {judged_as}", flush=True
+            )

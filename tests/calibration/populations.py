@@ -9,12 +9,12 @@ import pandas as pd
 from pdcombine import Panel
 from tests.simulation import genotypes as simulate
 
-PEOPLE = 5000  # in a simulated population
+INDIVIDUALS = 5000  # in a simulated population
 
 
 @cache
 def chr22():
-    """Allele counts of 378 people, or None without the public data."""
+    """Allele counts of 378 individuals, or None without the public data."""
     if not os.environ.get("PDCOMBINE_DATA"):
         return None
     from bed_reader import open_bed
@@ -22,19 +22,21 @@ def chr22():
     return open_bed(Path(os.environ["PDCOMBINE_DATA"]) / "height_chr22/1000G_eur_chr22.bed").read(dtype="int8")
 
 
-def kinds():
+def population_names():
     return ["simulated"] + ["chr22"] * (chr22() is not None)
 
 
-def draw(kind, snps, rng):
+def draw(population_name, snps, rng):
     """The genotypes of a population at some neighbouring SNPs, and those of a separate panel from it."""
-    if kind == "chr22":
+    if population_name == "chr22":
         start = rng.integers(chr22().shape[1] - snps)
         population = chr22()[:, start : start + snps]
         return population, population[rng.integers(378, size=378)]
-    people = rng.integers(378, 504)
-    counts = (simulate.unlinked_genotypes if kind == "unlinked" else simulate.genotypes)(PEOPLE + people, snps, rng)
-    return counts[:PEOPLE], counts[PEOPLE:]
+    individuals = rng.integers(378, 504)
+    counts = (simulate.unlinked_genotypes if population_name == "unlinked" else simulate.genotypes)(
+        INDIVIDUALS + individuals, snps, rng
+    )
+    return counts[:INDIVIDUALS], counts[INDIVIDUALS:]
 
 
 def as_panel(counts):

@@ -15,14 +15,14 @@ from tests.simulation import phenotypes
 
 METHODS = ["art", "omnibus"]
 LIMITS = {0.05: 0.07, 0.001: 0.002}
-KEPT = 100  # people of the study's ancestry, in a panel of two
+KEPT = 100  # individuals of the study's ancestry, in a panel of two
 
 
 def imputed(counts, rng, quality=0.92):
     """Dosages with about this r² to the counts, and errors of their own."""
     swapped = rng.permuted(counts, axis=0)
-    doubt = np.sqrt(1 / quality - 1)
-    return np.round(1024 * (counts + doubt * swapped) / (1 + doubt)) / 1024
+    noise = np.sqrt(1 / quality - 1)
+    return np.round(1024 * (counts + noise * swapped) / (1 + noise)) / 1024
 
 
 def routes(region, folder):
@@ -32,7 +32,7 @@ def routes(region, folder):
     own, ids = region.as_panel(region.study, in_sample=True), region.variants()["snp"]
     return {
         "a reference panel": {"ld": region.as_panel()},
-        f"keep= of {KEPT} people": {"ld": kept},
+        f"keep= of {KEPT} individuals": {"ld": kept},
         "the study's genotypes": {"ld": own},
         "the study's matrix, ld_n": {"ld": own.ld(ids), "ld_n": len(region.study)},
         "a panel's matrix, ld_n": {"ld": region.as_panel().ld(ids), "ld_n": len(region.panel)},
@@ -59,8 +59,10 @@ def judge(results):
     for (study, route), rows in results.groupby(["study", "route"], sort=False):
         rates = {level: (rows["pvalue"] <= level).groupby(rows["method"]).mean() for level in (*LIMITS, 2.5e-6)}
         met = all(rates[level][METHODS].max() <= max(limit, rates[level]["cauchy"]) for level, limit in LIMITS.items())
-        cells = [f"{name} " + " / ".join(f"{each[name]:.4f}" for each in rates.values()) for name in rates[0.05].index]
-        print(f"{study:<24}{route:<26}", " | ".join(cells), verdict(met), flush=True)
+        entries = [
+            f"{name} " + " / ".join(f"{each[name]:.4f}" for each in rates.values()) for name in rates[0.05].index
+        ]
+        print(f"{study:<24}{route:<26}", " | ".join(entries), verdict(met), flush=True)
 
 
 def from_phenotypes(count=20, traits=1000, studies=phenotypes.STUDIES, lengths=(25_000, 80_000) * 2 + (250_000,)):
@@ -88,23 +90,23 @@ def from_measurements(proteins=10_000):
 
 
 def small_panels(count=REGIONS, sizes=(50, 100, 200, 350), lengths=LENGTHS):
-    """the rate at 0.05, and over nominal at 2.5e-6 (limit 2 under 350 people); then the power at 2.5e-6"""
-    for people in sizes:
+    """the rate at 0.05, and over nominal at 2.5e-6 (limit 2 under 350 individuals); then the power at 2.5e-6"""
+    for individuals in sizes:
         for length in lengths:
-            table = mean_rates(length, 0.001, count, people=people).loc[["art(k=5)", "omnibus(k=5)"]]
-            cells = [f"{name} {row[0.05] * 0.05:.3f} / {row[2.5e-6]:.2f}" for name, row in table.iterrows()]
-            judged_as = verdict((table[2.5e-6] <= 2).all()) if people < 350 else ""
-            print(f"{people} people, {length // 1000:>3} kb ", " | ".join(cells), judged_as, flush=True)
+            table = mean_rates(length, 0.001, count, individuals=individuals).loc[["art(k=5)", "omnibus(k=5)"]]
+            entries = [f"{name} {row[0.05] * 0.05:.3f} / {row[2.5e-6]:.2f}" for name, row in table.iterrows()]
+            judged_as = verdict((table[2.5e-6] <= 2).all()) if individuals < 350 else ""
+            print(f"{individuals} individuals, {length // 1000:>3} kb ", " | ".join(entries), judged_as, flush=True)
     rng, results = np.random.default_rng(0), []
     for whole in regions(count):
         region = whole.part(80_000)
         common = region.frequencies * (1 - region.frequencies) > 0.0475
         for causal, size in (1, 6.5), (3, 4.0):
             z = phenotypes.real_z(region.study, causal, np.full(sized(100, 3), size), rng, among=common)
-            for people in (*sizes, len(region.panel)):
+            for individuals in (*sizes, len(region.panel)):
                 found = quietly(
-                    genes_of(region, z).pcomb.combine, METHODS, k=5, ld=region.as_panel(region.panel[:people])
+                    genes_of(region, z).pcomb.combine, METHODS, k=5, ld=region.as_panel(region.panel[:individuals])
                 )
-                results.append(found.assign(people=people, causal=f"{causal} at z = {size}"))
+                results.append(found.assign(individuals=individuals, causal=f"{causal} at z = {size}"))
     found = pd.concat(results).eval("power = pvalue <= 2.5e-6")
-    print(found.pivot_table("power", "people", ["causal", "method"]).round(2))
+    print(found.pivot_table("power", "individuals", ["causal", "method"]).round(2))

@@ -7,13 +7,13 @@ from scipy.stats import norm
 import pdcombine  # noqa: F401  (registers .pcomb)
 from tests.benchmarks.measure import sized
 from tests.calibration.limits import verdict
-from tests.calibration.populations import draw, kinds
+from tests.calibration.populations import draw, population_names
 
 METHODS = ["art", "rtp", "artp", "fisher", "sidak"]
 
 
 def real_ld(snps, seed=0):
-    return np.corrcoef(draw(kinds()[-1], snps, np.random.default_rng(seed))[0].T)
+    return np.corrcoef(draw(population_names()[-1], snps, np.random.default_rng(seed))[0].T)
 
 
 def simulated(z, ld, **options):
@@ -29,7 +29,7 @@ def strengths(z):
 
 
 def by_brute_force(ld, observed, draws, rng):
-    """How often plain draws reach each observed row's statistics: rows × methods."""
+    """How often Monte Carlo draws reach each observed row's statistics: rows × methods."""
     values, vectors = np.linalg.eigh(ld)
     root, limits = (vectors * np.sqrt(np.maximum(values, 0))).T, strengths(observed)
     hits = np.zeros(limits.shape)
@@ -47,7 +47,7 @@ def signals(ld, sizes, causal, rng):
 
 
 def brute_force():
-    """distance from 10 million plain draws, in standard errors of the difference (limit 4)"""
+    """distance from 10 million Monte Carlo draws, in standard errors of the difference (limit 4)"""
     draws = sized(10_000_000, 100_000)
     for snps in sized([10, 40], [10]):
         ld, rng = real_ld(snps), np.random.default_rng(1)
@@ -75,9 +75,9 @@ def exact_tails():
     for depth in sized([4, 8, 14, 20, 32], [4]):
         for name, z, ld, truth in exact_cases(30, depth):
             result = simulated(z, ld)
-            cells = [f"{p:.2f}±{se:.2f}" for p, se in result[["pvalue", "pvalue_se"]].to_numpy() / truth[:, None]]
+            entries = [f"{p:.2f}±{se:.2f}" for p, se in result[["pvalue", "pvalue_se"]].to_numpy() / truth[:, None]]
             met = ((result["pvalue"] - truth).abs() <= 4 * result["pvalue_se"]).all()
-            print(f"{name:<9} lead 1e-{depth:<3}", *cells, verdict(met), flush=True)
+            print(f"{name:<9} lead 1e-{depth:<3}", *entries, verdict(met), flush=True)
 
 
 def precision():

@@ -51,7 +51,7 @@ def test_no_method_takes_the_other_direction_for_evidence(decorrelate):
     np.testing.assert_allclose(found["either"]["pvalue"], 2 * found["down"]["pvalue"])
 
 
-def test_a_direction_under_ld_agrees_with_a_plain_simulation():
+def test_a_direction_under_ld_agrees_with_monte_carlo():
     ld, z = np.array([[1, 0.7, -0.3], [0.7, 1, 0], [-0.3, 0, 1]]), np.array([1.9, 2.2, -0.4])
     draws = np.random.default_rng(0).multivariate_normal(np.zeros(3), ld, 200_000)
     for method, degrees in ("fisher", 2), ("chisq", 1):
@@ -108,8 +108,8 @@ def test_rows_that_nearly_cancel_are_no_evidence(method):
 
 
 def test_a_signed_sum_allows_for_its_panel():
-    def p(r, people):
-        options = {"ld": [[1, r], [r, 1]], "ld_n": people, "decorrelate": False}
+    def p(r, individuals):
+        options = {"ld": [[1, r], [r, 1]], "ld_n": individuals, "decorrelate": False}
         return pd.DataFrame({"z": [2.0, 1.0]}).pcomb.stouffer(signed=True, **options)["pvalue"].item()
 
     variances = np.array([3, 3 * 1.25, 2, 1])
@@ -147,7 +147,7 @@ def test_an_effect_of_zero_counts_against_both_directions():
         (lambda: pd.Series(np.linspace(0.01, 0.45, 30)).pcomb.adjust("qvalue"), "looks filtered"),
     ],
 )
-def test_a_result_that_would_mislead_is_told(call, message):
+def test_a_result_that_would_mislead_is_reported(call, message):
     with pytest.warns(PdcombineWarning, match=message):
         call()
 

@@ -9,26 +9,26 @@ from pdcombine import PdcombineError, PdcombineWarning
 from tests.ld.conditional_study import CAUSE, IN_SAMPLE, SECOND, VARIANTS, combined, study
 
 
-def plain_signals(snps):
+def reference_signals(snps):
     """Each significant gene's signal, and its P when it was settled."""
     left, leads, found = combined(snps, None).query("pvalue <= 2.5e-6"), [], {}
     while len(left):
-        head = left.loc[left["mlog10p"].idxmax()]
-        leads.append(head["lead"])
-        found[head["gene"]] = head["lead"], head["pvalue"]
-        others = snps[snps["gene"].isin(left["gene"]) & (snps["gene"] != head["gene"])]
+        top_gene = left.loc[left["mlog10p"].idxmax()]
+        leads.append(top_gene["lead"])
+        found[top_gene["gene"]] = top_gene["lead"], top_gene["pvalue"]
+        others = snps[snps["gene"].isin(left["gene"]) & (snps["gene"] != top_gene["gene"])]
         left = combined(others, snps[snps["snp"].isin(leads)]) if len(others) else left[:0]
-        found |= {row.gene: (head["lead"], row.pvalue) for row in left.query("pvalue > 2.5e-6").itertuples()}
+        found |= {row.gene: (top_gene["lead"], row.pvalue) for row in left.query("pvalue > 2.5e-6").itertuples()}
         left = left.query("pvalue <= 2.5e-6")
     return pd.DataFrame(found, index=["signal", "pvalue_given"]).T.sort_index()
 
 
-def test_signals_are_those_of_a_plain_loop():
+def test_signals_are_those_of_a_reference_loop():
     snps, _ = study({CAUSE: 20, SECOND: 14})
     found = snps[::-1].groupby("gene").pcomb.signals(ld=IN_SAMPLE, workers=2)
     assert_frame_equal(found[combined(snps, None).columns], combined(snps, None))
     assert found["signal"][found["independent"]].tolist() == snps["snp"][[CAUSE, SECOND]].tolist()
-    expected, significant = plain_signals(snps), found.dropna(subset="signal")
+    expected, significant = reference_signals(snps), found.dropna(subset="signal")
     assert len(expected) > 2
     assert significant["signal"].tolist() == expected["signal"].tolist()
     np.testing.assert_allclose(significant["pvalue_given"], expected["pvalue_given"].astype(float))

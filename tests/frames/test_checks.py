@@ -88,7 +88,7 @@ def test_symbols_of_another_species():
         genes.pcomb.enrich(pd.DataFrame({"pathway": "P", "gene": genes["symbol"][-40:].str.upper()}), correlation=0)
 
 
-def test_a_ratio_that_may_be_one_or_not_is_told_in_a_wide_table_too():
+def test_a_ratio_that_may_be_one_or_not_is_reported_in_a_wide_table_too():
     wide = pd.DataFrame({"p1": [0.01], "p2": 0.02, "FC_1": 0.5, "FC_2": 0.4})
     with pytest.warns(PdcombineWarning, match="'FC_1', 'FC_2' is negative"):
         wide.pcomb.fisher(axis="columns", p=["p1", "p2"], sign=["FC_1", "FC_2"], direction="up")

@@ -274,7 +274,7 @@ def test_a_column_that_may_be_p_is_not_passed_over_in_silence():
 
 
 @pytest.mark.parametrize(
-    ("columns", "doubt"),
+    ("columns", "message"),
     [
         (lambda z: {"beta": np.linspace(0.05, 0.9, 12)}, "No value in 'beta' is negative"),
         (lambda z: {"beta": np.exp(z / 10)}, "like odds ratios"),
@@ -284,8 +284,8 @@ def test_a_column_that_may_be_p_is_not_passed_over_in_silence():
         (lambda z: {"se": 10.0}, "'P' and 'beta' over 'se' disagree"),
     ],
 )
-def test_doubtful_signs(snps, columns, doubt):
-    with pytest.warns(PdcombineWarning, match=doubt):
+def test_ambiguous_signs(snps, columns, message):
+    with pytest.warns(PdcombineWarning, match=message):
         snps.assign(**columns(snps["beta"])).pcomb.stouffer(signed=True)
     assert snps.assign(beta=snps["beta"].abs() / 10).pcomb.stouffer(signed=True)["note"].item() == ""
 

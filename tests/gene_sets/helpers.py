@@ -8,7 +8,7 @@ COUNT = 600
 
 
 class Study:
-    """Genes on three chromosomes, each correlated with its neighbours, and some nearly copies of them."""
+    """Genes on three chromosomes, each correlated with its neighbours, and some almost perfectly so."""
 
     def __init__(self):
         self.rng = rng = np.random.default_rng(0)

@@ -18,11 +18,11 @@ def test_every_pair_of_alleles_has_the_fate_that_the_rules_give():
     )
 
     def fate(effect, other, counted, rest):
-        turned = counted.translate(other_strand), rest.translate(other_strand)
-        names = ["palindromic", "palindromic_swapped"] if turned == (rest, counted) else ["same", "swapped"]
+        complement = counted.translate(other_strand), rest.translate(other_strand)
+        names = ["palindromic", "palindromic_swapped"] if complement == (rest, counted) else ["same", "swapped"]
         ways = zip(
             [*names, "other_strand", "other_strand_swapped"],
-            [(counted, rest), (rest, counted), turned, turned[::-1]],
+            [(counted, rest), (rest, counted), complement, complement[::-1]],
             strict=True,
         )
         return next((name for name, way in ways if effect == way[0] and other in (None, way[1])), "allele_mismatch")

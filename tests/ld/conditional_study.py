@@ -5,8 +5,8 @@ import numpy as np
 from tests.ld.helpers import panel_of
 from tests.simulation import genotypes as simulate
 
-PEOPLE, SNPS = 3000, 48
-COUNTS = simulate.genotypes(PEOPLE, SNPS, np.random.default_rng(0), switch=0.08)
+INDIVIDUALS, SNPS = 3000, 48
+COUNTS = simulate.genotypes(INDIVIDUALS, SNPS, np.random.default_rng(0), switch=0.08)
 VARIANTS = simulate.variants(SNPS)
 IN_SAMPLE = panel_of(COUNTS, VARIANTS, in_sample=True)
 CAUSE, SECOND = 17, 40

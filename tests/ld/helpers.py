@@ -10,8 +10,8 @@ from pdcombine.ld.genotypes import VariantSummary, compact
 from tests.simulation import genotypes as simulate
 from tests.simulation.genotypes import as_genes, labelled
 
-PEOPLE, SNPS = 200, 60
-COUNTS = simulate.genotypes(PEOPLE, SNPS, np.random.default_rng(0))
+INDIVIDUALS, SNPS = 200, 60
+COUNTS = simulate.genotypes(INDIVIDUALS, SNPS, np.random.default_rng(0))
 VARIANTS = simulate.variants(SNPS)
 
 
@@ -54,8 +54,8 @@ def pair_ld(r):
     return np.array([[1, r], [r, 1]])
 
 
-def genotypes_and_ld(people, snps, seed=0):
-    counts = simulate.genotypes(people, snps, np.random.default_rng(seed))
+def genotypes_and_ld(individuals, snps, seed=0):
+    counts = simulate.genotypes(individuals, snps, np.random.default_rng(seed))
     return counts, labelled(np.corrcoef(counts.T))
 
 
@@ -67,8 +67,8 @@ def null_z(counts, draws, seed=1):
     return simulate.null_scores(counts, draws, np.random.default_rng(seed))
 
 
-def with_rare(snps, copies):
-    """The counts, with these SNPs carried by only a few people."""
+def with_rare(snps, carriers):
+    """COUNTS, with these SNPs carried by only a few individuals."""
     counts = COUNTS.copy()
-    counts[:, snps] = np.random.default_rng(0).random((PEOPLE, len(snps))).argsort(axis=0) < copies
+    counts[:, snps] = np.random.default_rng(0).random((INDIVIDUALS, len(snps))).argsort(axis=0) < carriers
     return counts

@@ -8,16 +8,16 @@ from scipy.stats import norm
 
 from pdcombine import Panel, PdcombineError, PdcombineWarning
 from tests.calibration.dense import quietly
-from tests.ld.helpers import COUNTS, PEOPLE, SNPS, VARIANTS, art, panel_of, study, with_rare
+from tests.ld.helpers import COUNTS, INDIVIDUALS, SNPS, VARIANTS, art, panel_of, study, with_rare
 from tests.simulation import genotypes as simulate
 
 
-def spiked(z, ld, decorrelate=False, **columns):
+def has_outlying_lead(z, ld, decorrelate=False, **columns):
     rows = VARIANTS[: len(z)].assign(z=z, **columns)
     return "lone spike" in quietly(rows.pcomb.chisq, ld=ld, decorrelate=decorrelate)["note"].item()
 
 
-def with_partners(*r):
+def ld_with_proxies(*r):
     loadings = np.array([1, *r])
     return np.outer(loadings, loadings) + np.diag(1 - loadings**2)
 
@@ -36,19 +36,19 @@ def with_partners(*r):
         ([6.5, 0.4, 5.0], [0.96, 0.8], True),
     ],
 )
-def test_a_spike_is_strong_and_all_its_partners_are_dull(z, r, expected, decorrelate):
-    assert spiked(z, with_partners(*r), decorrelate) == expected
+def test_an_outlying_lead_is_strong_and_all_its_proxies_are_non_significant(z, r, expected, decorrelate):
+    assert has_outlying_lead(z, ld_with_proxies(*r), decorrelate) == expected
 
 
-def test_a_partner_needs_most_of_the_leads_sample():
-    found = [spiked([6.5, 0.4], with_partners(0.99), N=[1000, each]) for each in (600, 800, 9000, np.nan)]
+def test_an_ld_proxy_needs_most_of_the_leads_sample():
+    found = [has_outlying_lead([6.5, 0.4], ld_with_proxies(0.99), N=[1000, each]) for each in (600, 800, 9000, np.nan)]
     assert found == [False, True, True, True]
 
 
 def test_one_carrier_in_a_reference_panel_shows_no_ld():
     for carriers, in_sample, expected in (1, False, False), (1, True, True), (2, False, True):
-        counts = np.repeat(np.arange(PEOPLE)[:, None] < carriers, 2, axis=1).astype(int)
-        assert spiked([6.5, 0.4], panel_of(counts, VARIANTS[:2], in_sample=in_sample)) == expected
+        counts = np.repeat(np.arange(INDIVIDUALS)[:, None] < carriers, 2, axis=1).astype(int)
+        assert has_outlying_lead([6.5, 0.4], panel_of(counts, VARIANTS[:2], in_sample=in_sample)) == expected
 
 
 def test_each_trait_and_chromosome_is_judged_apart():
@@ -61,34 +61,34 @@ def test_each_trait_and_chromosome_is_judged_apart():
 
 def test_one_peptide_may_change_alone():
     levels = np.random.default_rng(0).standard_normal((50, 2)) @ [[1, 1], [0, 0.1]]
-    assert not spiked([6.5, 0.4], Panel.from_data(pd.DataFrame(levels, columns=simulate.ids(2))))
+    assert not has_outlying_lead([6.5, 0.4], Panel.from_data(pd.DataFrame(levels, columns=simulate.ids(2))))
 
 
 @pytest.mark.parametrize("options", [{}, {"direction": "up"}, {"signed": True, "decorrelate": False}])
-@pytest.mark.parametrize(("partner", "expected"), [(2.3, True), (-2.3, False), (1.5, False)])
-def test_a_partner_of_the_wrong_sign_is_noted_wherever_signs_count(options, partner, expected):
-    rows = pd.DataFrame({"z": [2.6, partner], "N": [1000, 720]})
-    result = quietly(rows.pcomb.stouffer, ld=with_partners(-0.97), ld_n=400, **options)
+@pytest.mark.parametrize(("proxy", "expected"), [(2.3, True), (-2.3, False), (1.5, False)])
+def test_an_ld_proxy_of_the_wrong_sign_is_noted_wherever_signs_count(options, proxy, expected):
+    rows = pd.DataFrame({"z": [2.6, proxy], "N": [1000, 720]})
+    result = quietly(rows.pcomb.stouffer, ld=ld_with_proxies(-0.97), ld_n=400, **options)
     assert ("contradicts" in result["note"].item()) == expected
 
 
-def test_an_effect_beside_a_dull_row_is_no_wrong_sign():
-    result = quietly(pd.DataFrame({"z": [-12, 2.3]}).pcomb.fisher, ld=with_partners(0.96), direction="up")
+def test_an_effect_beside_a_non_significant_row_is_no_wrong_sign():
+    result = quietly(pd.DataFrame({"z": [-12, 2.3]}).pcomb.fisher, ld=ld_with_proxies(0.96), direction="up")
     assert "contradicts" not in result["note"].item()
 
 
-@pytest.mark.parametrize(("wrong", "distrusted"), [(2, False), (3, True)])
+@pytest.mark.parametrize(("wrong", "whole_call_warned"), [(2, False), (3, True)])
 @pytest.mark.parametrize("groups", [10, 100])
-def test_many_wrong_signs_cast_doubt_on_the_whole_call(wrong, distrusted, groups):
+def test_many_wrong_signs_draw_a_warning_about_the_whole_call(wrong, whole_call_warned, groups):
     z = np.tile([-3.0, -2.9], (groups, 1))
     z[: wrong * (1 if groups == 10 else 2), 1] *= -1
     with pytest.warns(PdcombineWarning, match="contradicts") as caught:
-        simulate.as_genes(z).groupby("gene").pcomb.art(ld=with_partners(0.97), ld_n=400)
-    assert ("no result of this call can be trusted" in str(caught[0].message)) == distrusted
+        simulate.as_genes(z).groupby("gene").pcomb.art(ld=ld_with_proxies(0.97), ld_n=400)
+    assert ("no result of this call can be trusted" in str(caught[0].message)) == whole_call_warned
 
 
 @pytest.mark.parametrize("method", ["art", "chisq", "omnibus"])
-def test_a_result_from_one_persons_genotype_is_noted(method):
+def test_a_result_from_one_individuals_genotype_is_noted(method):
     ld = scipy.linalg.block_diag([[1, 0.9997], [0.9997, 1]], np.eye(2))
     genes = simulate.as_genes([[1.2, 1.05, 0.3, -0.8], [1.2, 1.19, 6.5, -0.8], [7.0, 6.85, 0.3, -0.8]]).groupby("gene")
     with pytest.warns(PdcombineWarning, match="weakest directions"):

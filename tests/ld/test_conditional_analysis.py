@@ -11,7 +11,7 @@ from tests.ld.conditional_study import (
     CAUSE,
     COUNTS,
     IN_SAMPLE,
-    PEOPLE,
+    INDIVIDUALS,
     SECOND,
     SNPS,
     VARIANTS,
@@ -23,22 +23,24 @@ from tests.ld.helpers import panel_of, swapped
 from tests.simulation import genotypes as simulate
 
 
-def test_one_snp_given_others_is_their_multiple_regression():
+def test_one_snp_conditioned_on_others_is_their_multiple_regression():
     snps, y = study({CAUSE: 8, SECOND: 5})
     found = snps.groupby("pos").pcomb.simes(ld=IN_SAMPLE, given=snps.iloc[[CAUSE, 3]])
     x, rest = residuals_of(COUNTS.astype(float), COUNTS[:, [CAUSE, 3]]), residuals_of(y, COUNTS[:, [CAUSE, 3]])
     left = x.var(axis=0) / COUNTS.var(axis=0) >= 0.1
     r = rest @ x[:, left] / np.linalg.norm(x[:, left], axis=0) / np.linalg.norm(rest)
-    t = r * np.sqrt((PEOPLE - 4) / (1 - r**2))
+    t = r * np.sqrt((INDIVIDUALS - 4) / (1 - r**2))
     np.testing.assert_allclose(stats.norm.isf(found["pvalue"][left] / 2), np.abs(t), rtol=0.02, atol=1e-6)
     assert (found["pvalue"][~left] == 1).all()
     assert found["note"][~left].str.contains("explain every SNP").all()
 
 
-@pytest.mark.parametrize("people", [PEOPLE, 40])  # with fewer people than SNPs, the LD is held as a factor
+@pytest.mark.parametrize(
+    "individuals", [INDIVIDUALS, 40]
+)  # with fewer individuals than SNPs, the LD is held as a factor
 @pytest.mark.parametrize("options", [{"keep_variance": 1}, {"decorrelate": False}])
-def test_a_gene_is_tested_as_its_residuals_would_be(people, options):
-    counts = simulate.genotypes(people, 120, np.random.default_rng(1), switch=0.3)
+def test_a_gene_is_tested_as_its_residuals_would_be(individuals, options):
+    counts = simulate.genotypes(individuals, 120, np.random.default_rng(1), switch=0.3)
     counts = counts[:, np.ptp(counts, axis=0) > 0]
     snps, y = study({5: 6}, counts=counts)
     x = residuals_of(counts.astype(float), counts[:, [5, 9]])
@@ -66,20 +68,20 @@ def test_a_reference_panel_and_differing_samples_are_allowed_for(own_n, given_n)
 
 def test_t_statistics_of_a_huge_effect_leave_no_signal():
     snps, y = study({CAUSE: 70})
-    r = snps["z"] / np.sqrt(PEOPLE) / y.std()
-    snps = snps.assign(z=r * np.sqrt(PEOPLE / (1 - r**2)), N=PEOPLE)
+    r = snps["z"] / np.sqrt(INDIVIDUALS) / y.std()
+    snps = snps.assign(z=r * np.sqrt(INDIVIDUALS / (1 - r**2)), N=INDIVIDUALS)
     assert combined(snps, snps.iloc[[CAUSE]])["pvalue"].min() > 0.01
 
 
-def test_an_unlinked_given_snp_of_a_small_sample_costs_little():
+def test_an_unlinked_conditioning_snp_of_a_small_sample_costs_little():
     counts = np.column_stack([COUNTS, np.random.default_rng(0).permutation(COUNTS[:, 0])])
-    snps = study({CAUSE: 9, SECOND: 7}, counts=counts)[0].assign(N=[PEOPLE] * SNPS + [100])
+    snps = study({CAUSE: 9, SECOND: 7}, counts=counts)[0].assign(N=[INDIVIDUALS] * SNPS + [100])
     panel = panel_of(counts, simulate.variants(SNPS + 1), in_sample=True)
     one, both = (combined(snps[:-1], snps.iloc[rows], ld=panel)["mlog10p"].max() for rows in ([CAUSE], [CAUSE, SNPS]))
     assert both > 0.9 * one > 5
 
 
-def test_a_given_snp_of_doubtful_strand_is_left_out():
+def test_a_conditioning_snp_of_ambiguous_strand_is_left_out():
     variants = VARIANTS.assign(other_allele=np.where(VARIANTS.index == CAUSE, "T", "G"))
     snps = study({CAUSE: 9})[0].assign(effect_allele="T", other_allele=np.where(VARIANTS.index == CAUSE, "A", "C"))
     panel, others = panel_of(COUNTS, variants), snps.drop(CAUSE)
@@ -111,10 +113,10 @@ def test_every_way_of_giving_ld_agrees():
     matrix = IN_SAMPLE.ld(snps["snp"])
     expected = combined(snps, snps.iloc[[CAUSE]], ld=panel_of(COUNTS, VARIANTS))
     for ld in matrix, dict.fromkeys(range(8), matrix), lambda key, ids: matrix.loc[ids, ids]:
-        assert_frame_equal(combined(snps, snps.iloc[[CAUSE]], ld=ld, ld_n=PEOPLE), expected, rtol=1e-5)
+        assert_frame_equal(combined(snps, snps.iloc[[CAUSE]], ld=ld, ld_n=INDIVIDUALS), expected, rtol=1e-5)
 
 
-def test_a_distant_snp_is_given_only_if_it_is_linked():
+def test_a_distant_snp_is_conditioned_on_only_if_it_is_linked():
     snps, _ = study({CAUSE: 9})
     unlinked = np.random.default_rng(0).permutation(COUNTS[:, CAUSE])
     gene = snps[snps["gene"] == 2]
@@ -129,7 +131,7 @@ def test_a_distant_snp_is_given_only_if_it_is_linked():
     assert [changes(COUNTS[:, CAUSE], distance) for distance in (2_000_000, 6_000_000)] == [True, False]
 
 
-def test_each_trait_is_given_its_own_z():
+def test_each_trait_is_conditioned_on_its_own_z():
     traits = {name: study({CAUSE: size}, seed)[0] for seed, (name, size) in enumerate({"a": 9, "b": -7}.items())}
     expected = np.transpose([combined(each, each.iloc[[CAUSE]])["pvalue"] for each in traits.values()]).ravel()
     long = pd.concat([each.assign(trait=name) for name, each in traits.items()])
@@ -167,11 +169,14 @@ def test_a_collinear_snp_is_left_out_without_a_warning():
         (lambda given: {"given": given.assign(snp="rs_other", pos=7)}, "not conditional on 'rs_other'"),
         (lambda given: {"given": given[["snp", "z"]]}, "no allele columns"),
         (lambda given: {"ld": IN_SAMPLE.ld(VARIANTS["snp"])}, "Without ld_n"),
-        (lambda given: {"ld": {0: IN_SAMPLE.ld(VARIANTS["snp"][:6])}, "ld_n": PEOPLE}, "some given SNPs are not in"),
+        (
+            lambda given: {"ld": {0: IN_SAMPLE.ld(VARIANTS["snp"][:6])}, "ld_n": INDIVIDUALS},
+            "some given SNPs are not in",
+        ),
         (lambda given: {"given": given.assign(N=100)}, "sample size"),
     ],
 )
-def test_doubtful_conditioning_is_told(change, message):
+def test_unreliable_conditioning_is_reported(change, message):
     snps, _ = study({CAUSE: 9})
     with pytest.warns(PdcombineWarning, match=message):
         combined(snps, **{"given": snps.iloc[[CAUSE]], **change(snps.iloc[[CAUSE]])})
@@ -197,7 +202,7 @@ def test_bad_conditioning_is_refused(change, message):
         combined(snps, **{"given": snps.iloc[[CAUSE]], **change(snps.iloc[[CAUSE]])})
 
 
-def test_a_simulated_gene_is_the_same_beside_one_that_is_given_a_snp():
+def test_a_simulated_gene_is_the_same_beside_one_that_is_conditioned_on_a_snp():
     far = VARIANTS.assign(chrom=np.where(VARIANTS.index < SNPS // 2, 1, 2))
     snps = study({CAUSE: 6, SECOND: 8})[0].assign(chrom=far["chrom"])
     snps = snps.assign(pvalue=2 * stats.norm.sf(snps["z"].abs()), beta=snps["z"]).drop(columns="z")

@@ -135,10 +135,10 @@ def test_a_failure_in_one_simulation_stops_no_other(monkeypatch):
     np.testing.assert_array_equal(result["pvalue"][:3], expected["pvalue"][:3])
 
 
-@pytest.mark.parametrize("kind", [list, np.array])
-def test_arguments_that_cannot_be_hashed(kind):
+@pytest.mark.parametrize("container", [list, np.array])
+def test_arguments_that_cannot_be_hashed(container):
     p = pd.Series([0.02, 0.5, 0.04, 0.7])
-    result = p.pcomb.combine(["sidak", "arta"], k=2, rank_weights=kind([1, 3]), ld=0.001 + 0.999 * np.eye(4))
+    result = p.pcomb.combine(["sidak", "arta"], k=2, rank_weights=container([1, 3]), ld=0.001 + 0.999 * np.eye(4))
     assert_close(result, p.pcomb.combine(["sidak", "arta"], k=2, rank_weights=[1, 3])["pvalue"], 0.004)
 
 
@@ -147,7 +147,7 @@ def test_one_draw_beyond_the_trial_is_no_estimate():
         assert pd.Series([1e-9, 0.4]).pcomb.sidak(ld=[[1, 0.3], [0.3, 1]], n_resamples=1001)["pvalue"].item() > 2e-9
 
 
-def test_too_few_draws_are_owned_up_to():
+def test_too_few_draws_are_noted():
     with pytest.warns(pdcombine.PdcombineWarning, match="upper bound"):
         bound = pd.DataFrame({"z": np.full(12, 9.0)}).pcomb.art(ld=LD.to_numpy(), decorrelate=False, n_resamples=500)
     with pytest.warns(pdcombine.PdcombineWarning, match="imprecise"):

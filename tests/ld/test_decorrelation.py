@@ -25,19 +25,21 @@ def test_full_rank_is_the_papers_transformation():
     )
 
 
-@pytest.mark.parametrize(("people", "snps"), [(25, 60), (60, 50)])
-def test_singular_ld_gives_as_many_independent_scores_as_its_rank(people, snps):
-    counts = genotypes_and_ld(people, snps)[0]
+@pytest.mark.parametrize(("individuals", "snps"), [(25, 60), (60, 50)])
+def test_singular_ld_gives_as_many_independent_z_scores_as_its_rank(individuals, snps):
+    counts = genotypes_and_ld(individuals, snps)[0]
     counts = counts[:, counts.std(axis=0) > 0]
     ld = np.corrcoef(counts.T)
-    root = scipy.linalg.qr(((counts - counts.mean(axis=0)) / counts.std(axis=0)) / np.sqrt(people))[1]
-    turned = decorrelated_z(root, labelled(ld))  # rootᵀ root is the LD, so turnedᵀ turned is the scores' covariance
-    kept = turned[:, ~np.isnan(turned[0])]
+    root = scipy.linalg.qr(((counts - counts.mean(axis=0)) / counts.std(axis=0)) / np.sqrt(individuals))[1]
+    decorrelated = decorrelated_z(
+        root, labelled(ld)
+    )  # rootᵀ root is the LD, so turnedᵀ decorrelated is the scores' covariance
+    kept = decorrelated[:, ~np.isnan(decorrelated[0])]
     assert kept.shape[1] == np.linalg.matrix_rank(ld, 1e-8) < len(ld)
     np.testing.assert_allclose(kept.T @ kept, np.eye(kept.shape[1]), atol=1e-8)
     # The polar factor leaves a symmetric covariance with those SNPs' scores under the pseudo-inverse root.
     left, singular, right = np.linalg.svd(root, full_matrices=False)
-    cross = kept.T @ (left[:, singular > 1e-4] @ right[singular > 1e-4])[:, ~np.isnan(turned[0])]
+    cross = kept.T @ (left[:, singular > 1e-4] @ right[singular > 1e-4])[:, ~np.isnan(decorrelated[0])]
     np.testing.assert_allclose(cross, cross.T, atol=1e-8)
 
 
@@ -66,22 +68,22 @@ def test_pivots_that_tie_by_symmetry():
 
 
 @pytest.mark.parametrize("method", ["fisher", "art", "rtp", "arta", "stouffer"])
-def test_copies_count_once(method):
-    copies = pd.DataFrame({"p": [0.04] * 5, "beta": 1.0})
-    row = copies.pcomb.combine(method, ld=np.ones((5, 5))).iloc[0]
+def test_snps_in_perfect_ld_count_once(method):
+    perfect_ld = pd.DataFrame({"p": [0.04] * 5, "beta": 1.0})
+    row = perfect_ld.pcomb.combine(method, ld=np.ones((5, 5))).iloc[0]
     assert (row["pvalue"], row["n"], row["n_eff"]) == (pytest.approx(0.04), 5, 1)
 
 
 def test_every_form_of_direction_agrees():
     counts, ld = genotypes_and_ld(500, 8)
     frame = simulate.as_genes(null_z(counts, 1))
-    z, plain = frame["z"], simulate.unsigned(frame)
+    z, unsigned = frame["z"], simulate.unsigned(frame)
     expected = frame.pcomb.art(k=3, ld=ld)
-    for other in plain.assign(BETA=z / 7), plain.assign(OR=np.exp(z)):
+    for other in unsigned.assign(BETA=z / 7), unsigned.assign(OR=np.exp(z)):
         assert_frame_equal(other.pcomb.art(k=3, ld=ld), expected)
-    assert_frame_equal(plain.assign(way=np.where(z > 0, "+", "-")).pcomb.art(k=3, ld=ld, sign="way"), expected)
+    assert_frame_equal(unsigned.assign(way=np.where(z > 0, "+", "-")).pcomb.art(k=3, ld=ld, sign="way"), expected)
     with pytest.raises(PdcombineError, match="needs the direction"):
-        plain.pcomb.art(ld=ld, decorrelate=True)
+        unsigned.pcomb.art(ld=ld, decorrelate=True)
 
 
 @pytest.mark.parametrize(("alternative", "tail"), [("greater", norm.sf), ("less", norm.cdf)])
@@ -99,13 +101,13 @@ def test_decorrelating_first_is_the_same():
     np.testing.assert_allclose(rows.groupby("gene").pcomb.art()["pvalue"], genes.pcomb.art(ld=ld)["pvalue"])
 
 
-@pytest.mark.parametrize(("people", "snps"), [(60, 40), (80, 2500)])
-def test_blocks_are_the_components_of_the_significant_correlations(people, snps):
+@pytest.mark.parametrize(("individuals", "snps"), [(60, 40), (80, 2500)])
+def test_blocks_are_the_components_of_the_significant_correlations(individuals, snps):
     rng = np.random.default_rng(0)
-    counts = simulate.genotypes(people, snps, rng, switch=0.1)[:, rng.permutation(snps)]
+    counts = simulate.genotypes(individuals, snps, rng, switch=0.1)[:, rng.permutation(snps)]
     correlation = ld_matrix_of(counts.T)
     varying = correlation.snps
-    least = np.tanh(stats.norm.isf(0.01 / (len(varying) * (len(varying) - 1))) / np.sqrt(people - 3))
+    least = np.tanh(stats.norm.isf(0.01 / (len(varying) * (len(varying) - 1))) / np.sqrt(individuals - 3))
     _, block = connected_components(np.abs(np.corrcoef(counts[:, varying].T)) > least)
     expected = [np.flatnonzero(block == each).tolist() for each in np.flatnonzero(np.bincount(block) > 1)]
-    assert sorted(each.tolist() for each in ld_blocks(correlation, Regularisation(people))) == sorted(expected)
+    assert sorted(each.tolist() for each in ld_blocks(correlation, Regularisation(individuals))) == sorted(expected)

@@ -18,19 +18,19 @@ def test_missing_genotypes_do_not_shrink_r():
 
 
 @pytest.mark.parametrize("method", ["art", "chisq"])
-def test_more_snps_than_people(method):
+def test_more_snps_than_individuals(method):
     counts, variants = simulate.genotypes(150, 400, np.random.default_rng(4)), simulate.variants(400)
     snps, options = study(counts, variants, genes=1), {"decorrelate": method == "art"}
     from_matrix = snps.pcomb.combine(method, ld=simulate.labelled(np.corrcoef(counts.T)), ld_n=150, **options)
     assert_frame_equal(snps.pcomb.combine(method, ld=panel_of(counts, variants), **options), from_matrix, rtol=1e-6)
 
 
-@pytest.mark.parametrize("kind", ["counts", "dosages", "gaps"])
+@pytest.mark.parametrize("coding", ["counts", "dosages", "gaps"])
 @pytest.mark.parametrize("snps", [10, 2001])
-def test_the_smaller_side_of_the_genotypes_is_decomposed(kind, snps):
+def test_the_smaller_side_of_the_genotypes_is_decomposed(coding, snps):
     rng = np.random.default_rng(0)
-    values = rng.binomial(2, 0.5, (snps, 30)) * (1.0 if kind == "counts" else 0.9)
-    values[:, 0] = np.where((np.arange(snps) % 2 == 0) & (kind == "gaps"), np.nan, values[:, 0])
+    values = rng.binomial(2, 0.5, (snps, 30)) * (1.0 if coding == "counts" else 0.9)
+    values[:, 0] = np.where((np.arange(snps) % 2 == 0) & (coding == "gaps"), np.nan, values[:, 0])
     correlation = ld_matrix_of(values)
     assert len(correlation.eigenvalues) == min(snps, 30)
     if snps > 30:
@@ -41,7 +41,7 @@ def test_the_smaller_side_of_the_genotypes_is_decomposed(kind, snps):
         assert correlation.variance_of_sum(weights) == pytest.approx(np.sum((weights @ scaled) ** 2))
 
 
-def test_snps_that_count_opposite_alleles_of_one_variant_are_copies():
+def test_snps_that_count_opposite_alleles_of_one_variant_are_in_perfect_ld():
     counts = simulate.genotypes(60, 1, np.random.default_rng(0))[:, 0]
     correlation = ld_matrix_of(np.array([counts, 2 - counts]))
     assert (correlation.tag.tolist(), correlation.sign.tolist()) == ([0, 0], [1, -1])

@@ -18,13 +18,13 @@ def test_a_flipped_sign_is_noticed(r):
         simulate.as_genes([2.0, -2.0]).pcomb.fisher(ld=[[1, r], [r, 1]])
 
 
-@pytest.mark.parametrize("people", [300, 5000])
-def test_real_signal_in_the_studys_own_ld_is_no_contradiction(people):
-    rng = np.random.default_rng(people)
-    counts, ld = genotypes_and_ld(people, 80)
+@pytest.mark.parametrize("individuals", [300, 5000])
+def test_real_signal_in_in_sample_ld_is_no_contradiction(individuals):
+    rng = np.random.default_rng(individuals)
+    counts, ld = genotypes_and_ld(individuals, 80)
     effects = rng.normal(0, 0.5, (80, 300)) * (rng.random((80, 300)) < 0.03)
-    r = np.corrcoef(counts.T, (counts @ effects + rng.normal(size=(people, 300))).T)[80:, :80]
-    t = (r * np.sqrt((people - 2) / (1 - r**2))).round(3)
+    r = np.corrcoef(counts.T, (counts @ effects + rng.normal(size=(individuals, 300))).T)[80:, :80]
+    t = (r * np.sqrt((individuals - 2) / (1 - r**2))).round(3)
     result = simulate.as_genes(t).groupby("gene").pcomb.art(k=5, ld=ld)
     assert result["mlog10p"].max() > 20
     assert (result["note"] == "").all()
@@ -39,7 +39,7 @@ def test_a_contradiction_is_what_its_formula_says(sampling_variance):
     z = signal + rng.standard_normal((25, 3000)) * rng.uniform(0.1, 2.5, 3000)
     unshared = rng.choice([0, 0.1], 3000)
 
-    def plainly(z, unshared):
+    def by_formula(z, unshared):
         strength = np.max(z**2)
         slack = 1e-3 + (0.02**2 + 5 * sampling_variance) * (1 + strength) + unshared
         along, small = vectors.T @ z, values < 0.2
@@ -48,13 +48,13 @@ def test_a_contradiction_is_what_its_formula_says(sampling_variance):
         outside = (z - vectors @ along) ** 2 / (left * (1 + left * strength) + slack)
         return max(within.max(), outside.max()) > 36 or stats.chi2.sf(within.sum(), small.sum()) < 1e-8
 
-    expected = list(map(plainly, z.T, unshared))
+    expected = list(map(by_formula, z.T, unshared))
     assert 0.02 < np.mean(expected) < 0.9
     found = contradicts_ld(Eigendecomposition(values, vectors, 1e-3), z, sampling_variance, unshared)
     assert found.tolist() == expected
 
 
-def test_a_contradiction_in_any_block_is_told():
+def test_a_contradiction_in_any_block_is_reported():
     counts = simulate.genotypes(500, 12, np.random.default_rng(0), switch=0.01)
     counts = np.hstack([counts, simulate.genotypes(500, 12, np.random.default_rng(1), switch=0.01)])
     panel = Panel.from_genotypes(pd.DataFrame(counts).add_prefix("rs"))

@@ -1,4 +1,4 @@
-"""The fast LD work against its slow twin, on dense data with copies, rare SNPs and more SNPs than people."""
+"""The fast LD work against its slow twin, on dense data with perfect LD, rare SNPs and more SNPs than individuals."""
 
 import numpy as np
 import pandas as pd
@@ -17,37 +17,37 @@ from tests.simulation import genotypes as simulate
 pytestmark = pytest.mark.filterwarnings("ignore:.* groups .* have a note")
 
 
-def gene_of(length, people):
+def gene_of(length, individuals):
     region = coalescent.region(120_000, 1, 1500).part(length)
-    region = region._replace(panel=region.panel[:people])
+    region = region._replace(panel=region.panel[:individuals])
     region = region.where(np.ptp(region.panel, axis=0) > 0)
     root = region.root()
     z = np.random.default_rng(length).standard_normal(len(root)) @ root + 4 * root[:, 3] @ root
     return region, region.variants().assign(z=z)
 
 
-@pytest.mark.parametrize("people", [60, 503])
+@pytest.mark.parametrize("individuals", [60, 503])
 @pytest.mark.parametrize("length", [3000, 30_000, 120_000])
-def test_the_twin_agrees(length, people):
-    region, snps = gene_of(length, people)
+def test_the_twin_agrees(length, individuals):
+    region, snps = gene_of(length, individuals)
     ours = snps.pcomb.combine(["art", "omnibus"], k=5, ld=region.as_panel())
     np.testing.assert_allclose(-np.log(10) * ours["mlog10p"], twin.gene(region.panel, snps["z"], 5), rtol=1e-8)
 
 
-@pytest.mark.parametrize("people", [60, 503])
+@pytest.mark.parametrize("individuals", [60, 503])
 @pytest.mark.parametrize("options", [{}, {"decorrelate": False}, {"decorrelate": False, "alternative": "greater"}])
-def test_merging_copies_and_the_allele_counted_change_nothing(people, options):
-    region, snps = gene_of(30_000, people)
+def test_merging_perfect_ld_and_the_allele_counted_change_nothing(individuals, options):
+    region, snps = gene_of(30_000, individuals)
     methods = ["art", "chisq", "stouffer"]
     options = options or {"keep_variance": 1}
     expected = snps.pcomb.combine(methods, k=5, ld=region.as_panel(in_sample=True), **options)
     matrix = simulate.labelled(np.corrcoef(region.panel.T))
     assert_frame_equal(snps.pcomb.combine(methods, k=5, ld=matrix, **options), expected, rtol=1e-4)
 
-    turned = np.random.default_rng(0).random(len(snps)) < 0.5
+    flipped = np.random.default_rng(0).random(len(snps)) < 0.5
     variants = region.variants()
-    variants.loc[turned, ["effect_allele", "other_allele"]] = "G", "A"
-    counts = pd.DataFrame(np.where(turned, 2 - region.panel, region.panel), columns=variants["snp"])
+    variants.loc[flipped, ["effect_allele", "other_allele"]] = "G", "A"
+    counts = pd.DataFrame(np.where(flipped, 2 - region.panel, region.panel), columns=variants["snp"])
     panel = Panel.from_genotypes(counts, variants=variants, in_sample=True)
     assert_frame_equal(snps[::-1].pcomb.combine(methods, k=5, ld=panel, **options), expected, rtol=1e-6)
 

@@ -56,9 +56,9 @@ def test_correlations_that_are_truly_positive_stay_quiet():
 
 
 @pytest.mark.parametrize("decimals", [2, 3])
-@pytest.mark.parametrize(("people", "snps"), [(2000, 8), (100, 40), (2000, 100)])
-def test_rounding_is_not_amplified(people, snps, decimals):
-    counts, ld = genotypes_and_ld(people, snps)
+@pytest.mark.parametrize(("individuals", "snps"), [(2000, 8), (100, 40), (2000, 100)])
+def test_rounding_is_not_amplified(individuals, snps, decimals):
+    counts, ld = genotypes_and_ld(individuals, snps)
     result = simulate.as_genes(null_z(counts, 4000)).groupby("gene").pcomb.fisher(ld=ld.round(decimals))
     assert 0.03 < (result["pvalue"] < 0.05).mean() < 0.065
 

@@ -29,14 +29,14 @@ LARGE_SHAPES = [
     pytest.param(k, n, marks=pytest.mark.slow)
     for k, n in [(1000, 2000), (10**4, 10**6), (500_000, 10**6), (999_999, 10**6), (10**6, 10**6)]
 ]
-SIGNALS = ["null", "one", "vast", *(pytest.param(each, marks=pytest.mark.slow) for each in ("dull", "spread"))]
+SIGNALS = ["null", "one", "vast", *(pytest.param(each, marks=pytest.mark.slow) for each in ("weak", "spread"))]
 
 
 def smallest(k, n, signal):
     """ln of the k smallest among n P-values."""
     rng = np.random.default_rng([k, n])
     logp = np.log(-np.expm1(-np.cumsum(rng.standard_exponential(k) / (n - np.arange(k)))))
-    if signal == "dull":
+    if signal == "weak":
         return logp * (1 - 0.9 / np.sqrt(k) / (1 + np.log(n / k)))
     logp = logp - {"null": 0, "spread": 6 / np.sqrt(k), "one": 0, "vast": 6000 / k}[signal]
     logp[0] -= {"one": 40 + 5 * np.sqrt(k), "vast": 6000}.get(signal, 0)
@@ -90,7 +90,7 @@ def test_tpm_with_a_million_tests(signal, check):
     n, tau, logp = 10**6, 0.05, smallest(10**6, 10**6, signal)
     mp = textbook.mp
     w = -mp.fsum(logp[logp <= np.log(tau)].tolist())
-    # Each test adds 0, or -ln τ and an exponential. The chance that none adds anything is negligible.
+    # Each test adds 0, or -ln τ and an exponential. The probability that none adds anything is negligible.
     expected = textbook.inverted(lambda s: n * mp.log(1 - tau + mp.mpf(tau) ** (1 - s) / (1 - s)), w, 1, vertical=True)
     check(ours(logp, "tpm", tau=tau), expected)
 

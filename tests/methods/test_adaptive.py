@@ -1,4 +1,4 @@
-"""aRTP and adaptive TPM against plain simulation of their nulls, and against their bounds far in the tail."""
+"""aRTP and adaptive TPM against Monte Carlo simulation of their nulls, and against their bounds far in the tail."""
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,7 @@ def grouped(p):
 @pytest.mark.slow
 @pytest.mark.parametrize("method", CALLS)
 @pytest.mark.parametrize(("k", "size"), [(2, 2), (7, 9), (12, 45)])
-def test_against_plain_simulation(method, k, size):
+def test_against_monte_carlo(method, k, size):
     draws = 100_000
     result = CALLS[method](grouped(np.random.default_rng(size).random((draws, size))), k).sort_values("statistic")
     for rank in 100, 1000, 5000, 25_000:
@@ -28,11 +28,11 @@ def test_against_plain_simulation(method, k, size):
 
 
 @pytest.mark.parametrize("method", CALLS)
-def test_the_statistic_is_the_best_plain_result_and_bounds_the_p_value(method):
+def test_the_statistic_is_the_best_fixed_truncation_and_bounds_the_p_value(method):
     groups = grouped(np.random.default_rng(0).random((8, 20)) ** np.geomspace(1, 30, 8)[:, None])
-    plain = groups.pcomb.rtp(k=[1, 2, 3, 4, 5]) if method == "artp" else groups.pcomb.tpm(tau=TAUS)
-    best, result = plain.groupby("gene")["pvalue"].min(), CALLS[method](groups, 5)
+    fixed = groups.pcomb.rtp(k=[1, 2, 3, 4, 5]) if method == "artp" else groups.pcomb.tpm(tau=TAUS)
+    best, result = fixed.groupby("gene")["pvalue"].min(), CALLS[method](groups, 5)
     np.testing.assert_allclose(result["statistic"], best, rtol=1e-9)
-    assert result["pvalue"].between(best * 0.999, best * len(plain) / 8 * 1.001).all()
+    assert result["pvalue"].between(best * 0.999, best * len(fixed) / 8 * 1.001).all()
     if method == "artp":
-        assert result["k_best"].tolist() == plain.loc[plain.groupby("gene")["pvalue"].idxmin(), "k"].tolist()
+        assert result["k_best"].tolist() == fixed.loc[fixed.groupby("gene")["pvalue"].idxmin(), "k"].tolist()

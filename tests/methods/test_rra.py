@@ -39,7 +39,7 @@ def test_against_mpmath(rows, n, k, tau, depth):
 
 @pytest.mark.parametrize(("n", "shift"), [(300, 1.0), (300, 1.5), (1500, 1.15)])
 def test_a_large_group_against_a_forward_recursion(n, shift):
-    """The chance of each count that has not crossed yet, bound by bound, in a Poisson process."""
+    """The probability of each count that has not crossed yet, bound by bound, in a Poisson process."""
     p = np.sort(np.random.default_rng(n).random(n) ** shift)
     row, rank = pd.Series(p).pcomb.rra().iloc[0], np.arange(1, n + 1)
     bounds = np.append(0, stats.beta.ppf(row["statistic"], rank, n - rank + 1))

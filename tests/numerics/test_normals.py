@@ -16,7 +16,7 @@ def test_the_draws_are_independent_and_normal():
         assert np.abs(np.corrcoef(columns) - np.eye(len(columns))).max() < 4 / np.sqrt(columns.shape[1])
 
 
-def test_a_stream_gives_the_same_in_any_company():
+def test_a_stream_gives_the_same_beside_any_other_streams():
     together = standard_normals([np.random.PCG64(seed) for seed in range(3)], 251, 7)
     np.testing.assert_array_equal(together[1], standard_normals([np.random.PCG64(1)], 251, 7)[0])
 

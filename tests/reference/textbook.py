@@ -263,19 +263,19 @@ def walk_of_three(t, weights, rule):
 
 
 def rra(logp, n, tau):
-    """For the k smallest of n P-values, ascending: the chance of each count below each bound, from the first on."""
+    """For the k smallest of n P-values, ascending: the probability of each count below each bound, in order."""
 
     def below(j, x):
-        """The chance that the j-th smallest of n is below x."""
+        """The probability that the j-th smallest of n is below x."""
         if n * x > j:
             return 1 - mp.fsum(mp.binomial(n, i) * x**i * (1 - x) ** (n - i) for i in range(j))
         return mp.fsum(mp.binomial(n, i) * x**i * (1 - x) ** (n - i) for i in range(j, min(n, j + 80) + 1))
 
-    def quantile(j, chance):
-        low, high = mp.log(chance / n) - 1, mp.mpf(0)
+    def quantile(j, probability):
+        low, high = mp.log(probability / n) - 1, mp.mpf(0)
         for _ in range(70):
             middle = (low + high) / 2
-            low, high = (middle, high) if below(j, mp.exp(middle)) < chance else (low, middle)
+            low, high = (middle, high) if below(j, mp.exp(middle)) < probability else (low, middle)
         return mp.exp(low)
 
     with mp.workdps(40):
@@ -287,9 +287,9 @@ def rra(logp, n, tau):
         for j in range(1, len(p) + 1):
             bound = min(quantile(j, rho), tau)
             step, after = (bound - reached) / (1 - reached), dict.fromkeys(range(j), 0)
-            for count, chance in uncrossed.items():
+            for count, probability in uncrossed.items():
                 for more in range(min(n - count, j + 80) + 1):
-                    weight = chance * mp.binomial(n - count, more) * step**more * (1 - step) ** (n - count - more)
+                    weight = probability * mp.binomial(n - count, more) * step**more * (1 - step) ** (n - count - more)
                     if count + more < j:
                         after[count + more] += weight
                     else:

@@ -14,7 +14,7 @@ from pdcombine.numerics.quadratic_form import log_weighted_chisq_sf
 
 
 def correlations(counts):
-    """Pair by pair over the people who have both SNPs, about each SNP's mean in all who have it."""
+    """Pair by pair over the individuals who have both SNPs, about each SNP's mean in all who have it."""
     centred = counts - np.nanmean(counts, axis=0)
     if not np.isnan(counts).any():
         return np.atleast_2d(np.corrcoef(centred.T))
@@ -39,24 +39,24 @@ def block_scores(ld, z, error):
     return rotation @ (vectors.T @ z / np.sqrt(values * (1 + np.clip(rank - 10, 0, 30) * error / 2)))
 
 
-def decorrelated(counts, z, sizes, own):
-    people = len(counts)
-    error = 0 if own else 1 / people
-    fewest = np.clip(people / 50, 10, 100) if own else 10
-    trusted = np.minimum(np.nansum(counts, axis=0), np.nansum(2 - counts, axis=0)) >= fewest
+def decorrelated(counts, z, sizes, in_sample):
+    individuals = len(counts)
+    error = 0 if in_sample else 1 / individuals
+    min_mac = np.clip(individuals / 50, 10, 100) if in_sample else 10
+    passes_filters = np.minimum(np.nansum(counts, axis=0), np.nansum(2 - counts, axis=0)) >= min_mac
     if sizes is not None:
-        trusted &= sizes >= 0.7 * sizes.max()
-    if len(z) == 1 or trusted.sum() < 2:
-        return z if len(z) == 1 else z[trusted]
-    ld, z = correlations(counts[:, trusted]), z[trusted]
-    least = np.tanh(norm.isf(0.01 / (len(z) * (len(z) - 1))) / np.sqrt(people - 3))
+        passes_filters &= sizes >= 0.7 * sizes.max()
+    if len(z) == 1 or passes_filters.sum() < 2:
+        return z if len(z) == 1 else z[passes_filters]
+    ld, z = correlations(counts[:, passes_filters]), z[passes_filters]
+    least = np.tanh(norm.isf(0.01 / (len(z) * (len(z) - 1))) / np.sqrt(individuals - 3))
     count, block = connected_components(np.abs(ld) > least)
     scores = np.concatenate([block_scores(ld[block == i][:, block == i], z[block == i], error) for i in range(count)])
-    return scores if len(scores) == 1 else scores / np.sqrt(1 + max(350 - people, 0) * error / 10)
+    return scores if len(scores) == 1 else scores / np.sqrt(1 + max(350 - individuals, 0) * error / 10)
 
 
-def gene(counts, z, k, sizes=None, own=False):
-    """ln P of decorrelated art(k) and of omnibus(k). ``counts`` is people × SNPs, all of which vary."""
+def gene(counts, z, k, sizes=None, in_sample=False):
+    """ln P of decorrelated art(k) and of omnibus(k). ``counts`` is individuals × SNPs, all of which vary."""
 
     def logp(method, k=None, **column):
         return -np.log(10) * pdcombine.combine(pd.DataFrame(column), method, k)["mlog10p"].item()
@@ -64,7 +64,7 @@ def gene(counts, z, k, sizes=None, own=False):
     counts, z = np.asarray(counts, dtype=float), np.asarray(z)
     values = np.linalg.eigvalsh(correlations(counts))
     parts = [logp("cauchy", z=z), log_weighted_chisq_sf(values[values > 1e-9], z @ z)]
-    scores = decorrelated(counts, z, sizes, own)
+    scores = decorrelated(counts, z, sizes, in_sample)
     if len(scores):
         parts.append(logp("art", k, z=scores))
     return parts[-1] if len(scores) else logp("bonferroni", z=z), logp("cauchy", mlog10p=np.array(parts) / -np.log(10))

@@ -14,7 +14,7 @@ MUTATION_RATE = 1.5e-8  # gives about 4 SNPs a kb from a frequency of 0.1%
 
 
 class Region(NamedTuple):
-    """Allele counts, people × SNPs."""
+    """Allele counts, individuals × SNPs."""
 
     positions: np.ndarray
     study: np.ndarray

@@ -8,25 +8,25 @@ from scipy import stats
 from scipy.stats import norm
 
 
-def genotypes(people, snps, rng, founders=12, switch=0.01):
-    """Allele counts, people × SNPs. Each haplotype is a mosaic of a few related founders, with rare mutations."""
+def genotypes(individuals, snps, rng, founders=12, switch=0.01):
+    """Allele counts, individuals × SNPs. Each haplotype is a mosaic of a few related founders, with rare mutations."""
     # Founders lie along a line that is redrawn every 40 SNPs, and each allele is carried by one stretch of it.
     line = np.repeat(rng.random((snps // 40 + 1, founders)).argsort(axis=1), 40, axis=0)[:snps]
     start, length = rng.integers(founders, size=(snps, 1)), rng.integers(1, founders // 2 + 1, size=(snps, 1))
     alleles = (line - start) % founders < length
-    counts, copying = np.empty((snps, people), dtype=np.int8), rng.integers(founders, size=2 * people)
+    counts, copying = np.empty((snps, individuals), dtype=np.int8), rng.integers(founders, size=2 * individuals)
     for snp in range(snps):
-        chance = rng.random(2 * people)
-        switching = np.flatnonzero(chance < switch)
+        uniform = rng.random(2 * individuals)
+        switching = np.flatnonzero(uniform < switch)
         copying[switching] = rng.integers(founders, size=len(switching))
-        carried = alleles[snp, copying] ^ (chance > 0.998)
-        counts[snp] = carried[:people].astype(np.int8) + carried[people:]
+        carried = alleles[snp, copying] ^ (uniform > 0.998)
+        counts[snp] = carried[:individuals].astype(np.int8) + carried[individuals:]
     return counts.T
 
 
-def unlinked_genotypes(people, snps, rng):
+def unlinked_genotypes(individuals, snps, rng):
     """Allele counts, individuals × SNPs, of SNPs in linkage equilibrium."""
-    return rng.binomial(2, rng.uniform(0.05, 0.5, snps), size=(people, snps)).astype(np.int8)
+    return rng.binomial(2, rng.uniform(0.05, 0.5, snps), size=(individuals, snps)).astype(np.int8)
 
 
 def null_scores(counts, draws, rng):
@@ -82,21 +82,21 @@ def write_pgen(prefix, counts, described):
     """Write a PLINK 2 file set of dosages, or of allele counts in which a negative number is a missing call."""
     from pgenlib import PgenWriter
 
-    people, snps = counts.shape
+    individuals, snps = counts.shape
     dosages = counts.dtype.kind == "f"
     with PgenWriter(
-        f"{prefix}.pgen".encode(), people, variant_ct=snps, nonref_flags=False, dosage_present=dosages
+        f"{prefix}.pgen".encode(), individuals, variant_ct=snps, nonref_flags=False, dosage_present=dosages
     ) as file:
         append = file.append_dosages_batch if dosages else file.append_biallelic_batch
         append(np.ascontiguousarray(np.where(counts < 0, -9, counts).T, dtype=float if dosages else np.int8))
-    write_pgen_tables(prefix, described, people)
+    write_pgen_tables(prefix, described, individuals)
 
 
-def write_pgen_tables(prefix, described, people):
+def write_pgen_tables(prefix, described, individuals):
     names = {"chrom": "#CHROM", "pos": "POS", "snp": "ID", "other_allele": "REF", "effect_allele": "ALT"}
     table = described[list(names)].rename(columns=names).assign(INFO="AF=0.5").to_csv(sep="\t", index=False)
     Path(f"{prefix}.pvar").write_text("##fileformat=PVARv1.0\n" + table)
-    Path(f"{prefix}.psam").write_text("#IID\tSEX\n" + "".join(f"iid{i + 1}\tNA\n" for i in range(people)))
+    Path(f"{prefix}.psam").write_text("#IID\tSEX\n" + "".join(f"iid{i + 1}\tNA\n" for i in range(individuals)))
 
 
 def proteomics(proteins, samples, rng, missing=0.0, effects=0.0, shape=np.asarray):

@@ -28,9 +28,9 @@ def _correlations(genotypes, traits):
 
 
 def least_squares(genotypes, traits):
-    """z, traits × SNPs, from the t test of each slope. Both arguments have a row for each person."""
+    """z, traits × SNPs, from the t test of each slope. Both arguments have a row for each individual."""
     r, degrees = _correlations(genotypes, traits), len(traits) - 2
-    return np.sign(r) * np.sqrt((0.5 - degrees) * np.log1p(-(r**2)))  # t as z, to 1e-6 with thousands of people
+    return np.sign(r) * np.sqrt((0.5 - degrees) * np.log1p(-(r**2)))  # t as z, to 1e-6 with thousands of individuals
 
 
 def score(genotypes, traits):
@@ -40,25 +40,25 @@ def score(genotypes, traits):
 
 def wald(genotypes, traits):
     """Logistic regression's beta over its standard error. The genotypes are whole counts."""
-    turned = genotypes.mean(axis=0) > 1  # the fit is stable if most people count 0
-    genotypes = np.where(turned, 2 - genotypes, genotypes)
+    flipped = genotypes.mean(axis=0) > 1  # the fit is stable if most individuals count 0
+    genotypes = np.where(flipped, 2 - genotypes, genotypes)
     count = np.arange(3.0)[:, None, None]
-    people = np.array([(genotypes == each).sum(axis=0) for each in range(3)])[:, None]
+    individuals = np.array([(genotypes == each).sum(axis=0) for each in range(3)])[:, None]
     affected = np.array([traits.T @ (genotypes == each) for each in range(3)])
     intercept = np.repeat(special.logit(traits.mean(axis=0))[:, None], genotypes.shape[1], axis=1)
     slope = np.zeros_like(intercept)
     for _ in range(NEWTON_STEPS):
         risk = special.expit(intercept + slope * count)
-        weight, residual = people * risk * (1 - risk), affected - people * risk
+        weight, residual = individuals * risk * (1 - risk), affected - individuals * risk
         mean = (weight * count).sum(axis=0) / weight.sum(axis=0)
         information = (weight * (count - mean) ** 2).sum(axis=0)
         step = np.clip((residual * (count - mean)).sum(axis=0) / information, -1, 1)
         intercept += residual.sum(axis=0) / weight.sum(axis=0) - step * mean
         slope += step
-    return np.where(turned, -slope, slope) * np.sqrt(information)
+    return np.where(flipped, -slope, slope) * np.sqrt(information)
 
 
-#: Each kind of trait, as a function of a normal liability, with the test that it is given.
+#: Each type of trait, as a function of a normal liability, with the test that it is given.
 STUDIES = {
     "normal, least squares": (normal, least_squares),
     "skewed, least squares": (skewed, least_squares),
@@ -76,9 +76,9 @@ def null_z(genotypes, study, traits, rng):
 
 def real_z(genotypes, causal, sizes, rng, among=True):
     """A normal trait for each of the sizes, with that expected z at each of some causal SNPs, were it alone."""
-    people, snps = genotypes.shape
+    individuals, snps = genotypes.shape
     turn = np.where(among, rng.random((len(sizes), snps)), 1).argsort(axis=1).argsort(axis=1)
     chosen = turn < np.reshape(causal, (-1, 1))
-    effects = chosen * rng.choice([-1, 1], chosen.shape) * np.reshape(sizes, (-1, 1)) / np.sqrt(people)
+    effects = chosen * rng.choice([-1, 1], chosen.shape) * np.reshape(sizes, (-1, 1)) / np.sqrt(individuals)
     standard = (genotypes - genotypes.mean(axis=0)) / genotypes.std(axis=0)
-    return least_squares(genotypes, standard @ effects.T + rng.standard_normal((people, len(sizes))))
+    return least_squares(genotypes, standard @ effects.T + rng.standard_normal((individuals, len(sizes))))

@@ -22,7 +22,7 @@ class Genome(NamedTuple):
 
 
 def genome(regions, tiles, rng):
-    """Each tile is one of the regions with its people shuffled, so that the tiles are unlinked."""
+    """Each tile is one of the regions with its individuals shuffled, so that the tiles are unlinked."""
     roots = [region.root() for region in regions]
     chosen = np.arange(tiles) % len(regions)
     chromosomes, places = np.divmod(np.arange(tiles), TILES_PER_CHROMOSOME)

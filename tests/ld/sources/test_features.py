@@ -84,7 +84,7 @@ def test_decorrelating_by_few_samples_draws_a_note(samples, missing):
         assert result["note"][result["n"] > 2].str.contains("too few samples").all()
 
 
-def test_many_samples_and_a_studys_own_singular_ld_stay_quiet():
+def test_many_samples_and_in_sample_singular_ld_stay_quiet():
     rng = np.random.default_rng(0)
     peptides, residuals = simulate.proteomics(30, 2000, rng)
     for ld in residuals.corr(), Panel.from_data(residuals):
@@ -117,7 +117,7 @@ def test_decorrelation_wants_twenty_samples_for_each_feature(samples, features, 
 
 
 @pytest.mark.parametrize("samples", [10, 199, 200])
-def test_a_direction_distrusts_the_signs_of_under_200_samples(samples):
+def test_a_direction_ignores_the_signs_of_under_200_samples(samples):
     data = pd.DataFrame(
         np.random.default_rng(0).multivariate_normal([0, 0], pair_ld(-0.5), samples), columns=simulate.ids(2)
     )

@@ -9,7 +9,7 @@ from pandas.testing import assert_frame_equal
 
 import pdcombine
 from pdcombine import Panel, PdcombineError, PdcombineWarning
-from tests.ld.helpers import COUNTS, PEOPLE, SNPS, VARIANTS, art, panel_of, study, swapped
+from tests.ld.helpers import COUNTS, INDIVIDUALS, SNPS, VARIANTS, art, panel_of, study, swapped
 from tests.simulation import genotypes as simulate
 
 
@@ -17,13 +17,15 @@ from tests.simulation import genotypes as simulate
 def test_a_panel_is_its_correlation_matrix_and_its_size(options):
     matrix = simulate.labelled(np.corrcoef(COUNTS.T))
     assert_frame_equal(panel_of().ld(matrix.index), matrix)
-    assert_frame_equal(art(study(), panel_of(), **options), art(study(), matrix, ld_n=PEOPLE, **options), rtol=1e-6)
+    assert_frame_equal(
+        art(study(), panel_of(), **options), art(study(), matrix, ld_n=INDIVIDUALS, **options), rtol=1e-6
+    )
 
 
 @pytest.mark.parametrize("in_sample", [True, False])
 def test_keeping_all_the_variance_is_the_papers_transformation(in_sample):
-    plain = art(study(), simulate.labelled(np.corrcoef(COUNTS.T)))
-    assert_frame_equal(art(study(), panel_of(in_sample=in_sample), keep_variance=1), plain)
+    unregularised = art(study(), simulate.labelled(np.corrcoef(COUNTS.T)))
+    assert_frame_equal(art(study(), panel_of(in_sample=in_sample), keep_variance=1), unregularised)
 
 
 def test_plink_files_by_chromosome(tmp_path):
@@ -74,11 +76,11 @@ def test_each_fate():
     aligned = panel_of(counts, known).align(snps)
     assert aligned["fate"].tolist() == snps["expected"].tolist()
     assert aligned["flipped"].tolist() == snps["expected"].str.endswith("swapped").tolist()
-    by_place = pd.DataFrame({"snp": ["X:1"], "chrom": "chrX", "pos": 1, "A1": "G", "A2": "A"})
-    assert panel_of(counts, known).align(by_place)[["panel_snp", "fate"]].to_numpy().tolist() == [["a", "swapped"]]
+    by_position = pd.DataFrame({"snp": ["X:1"], "chrom": "chrX", "pos": 1, "A1": "G", "A2": "A"})
+    assert panel_of(counts, known).align(by_position)[["panel_snp", "fate"]].to_numpy().tolist() == [["a", "swapped"]]
 
 
-def test_palindromic_snps_are_dropped_where_the_strand_is_in_doubt():
+def test_palindromic_snps_are_dropped_where_the_strand_is_ambiguous():
     variants = VARIANTS.assign(other_allele=np.where(np.arange(SNPS) % 20 == 0, "T", "G"))
     snps = study(variants=variants)
     snps.loc[1, ["effect_allele", "other_allele"]] = "T", "C"
@@ -124,7 +126,7 @@ def test_trouble_with_one_ancestrys_panel_names_it_and_spares_the_rest():
             data.pcomb.art(ld=panels)
 
 
-def test_ids_of_any_kind_are_matched():
+def test_ids_of_any_type_are_matched():
     for ids in range(60), [float(i) for i in range(60)], [f"é{'x' * i}" for i in range(60)]:
         variants = VARIANTS.assign(snp=list(ids)).drop(columns="pos")
         found = art(study(variants=variants), panel_of(variants=variants))

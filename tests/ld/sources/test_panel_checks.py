@@ -12,7 +12,7 @@ from scipy import stats
 from pdcombine import PdcombineWarning
 from pdcombine.ld.sources.panel import source_of_panel
 from pdcombine.ld.sources.panel_checks import hudson_terms, jackknife_margin
-from tests.ld.helpers import COUNTS, PEOPLE, art, panel_of, study, warnings_of
+from tests.ld.helpers import COUNTS, INDIVIDUALS, art, panel_of, study, warnings_of
 from tests.simulation import genotypes as simulate
 
 
@@ -59,7 +59,7 @@ def test_a_related_population_shows_over_many_megabases(fst, spacing, options, w
     rng, variants = np.random.default_rng(0), simulate.variants(1000).assign(pos=spacing * np.arange(1, 1001))
     theirs = rng.uniform(0.1, 0.9, 1000)
     own = theirs + rng.standard_normal(1000) * np.sqrt(2 * fst * theirs * (1 - theirs))
-    panel = panel_of(rng.binomial(2, theirs, (PEOPLE, 1000)), variants if placed else variants.drop(columns="pos"))
+    panel = panel_of(rng.binomial(2, theirs, (INDIVIDUALS, 1000)), variants if placed else variants.drop(columns="pos"))
     genes = variants.assign(z=rng.standard_normal(1000), EAF=own.clip(0, 1)).groupby(np.arange(1000) // 50)
     with pytest.warns(PdcombineWarning, match="related population") if warned else nullcontext():
         genes.pcomb.chisq(ld=panel, **options)
@@ -115,11 +115,11 @@ def test_how_far_a_population_may_be(fst, snps, megabases, warning):
 
 
 @pytest.mark.parametrize(
-    ("spoilt", "total", "warned"), [(10, 60, True), (9, 60, False), (12, 200, True), (10, 200, False)]
+    ("mismatched", "total", "warned"), [(10, 60, True), (9, 60, False), (12, 200, True), (10, 200, False)]
 )
-def test_how_many_rows_may_have_other_alleles(spoilt, total, warned):
+def test_how_many_rows_may_have_other_alleles(mismatched, total, warned):
     counts, variants = simulate.genotypes(100, total, np.random.default_rng(0)), simulate.variants(total)
-    rows = study(counts, variants).assign(other_allele=np.where(np.arange(total) < spoilt, "C", "G"))
+    rows = study(counts, variants).assign(other_allele=np.where(np.arange(total) < mismatched, "C", "G"))
     assert ("other alleles there" in warnings_of(rows.pcomb.chisq, ld=panel_of(counts, variants))) == warned
 
 

@@ -37,7 +37,7 @@ def test_a_pgen_panel_is_the_same_bed_panel(tmp_path, missing, options):
 
 
 @pytest.mark.parametrize("suffix", WRITERS)
-def test_keeping_some_people(tmp_path, suffix):
+def test_keeping_some_individuals(tmp_path, suffix):
     WRITERS[suffix](tmp_path / "x", COUNTS, VARIANTS)
     keep = [f"iid{i + 1}" for i in range(199, 0, -2)]
     panel = pickle.loads(pickle.dumps(Panel.from_plink(tmp_path / f"x{suffix}", keep=pd.Series(keep))))
@@ -103,7 +103,7 @@ def test_a_pgen_with_the_tables_of_plink_1(prefix):
 
 @pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="it needs fork")
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
-def test_forked_processes_do_not_share_a_place_in_a_pgen(tmp_path):
+def test_forked_processes_do_not_share_a_file_offset_in_a_pgen(tmp_path):
     rng, variants = np.random.default_rng(0), simulate.variants(1000)
     simulate.write_pgen(tmp_path / "x", simulate.unlinked_genotypes(3000, 1000, rng), variants)
     panel = Panel.from_plink(tmp_path / "x")
@@ -146,7 +146,7 @@ def test_indels_written_as_i_and_d():
     assert panel_of(COUNTS[:, :3], known).align(snps)["fate"].tolist() == ["same", "swapped", "swapped"]
 
 
-def test_files_that_share_a_chromosome_need_one_order_of_people(tmp_path):
+def test_files_that_share_a_chromosome_need_one_order_of_individuals(tmp_path):
     for name, part in ("a", slice(30)), ("b", slice(30, None)):
         simulate.write_plink(tmp_path / name, COUNTS[:, part], VARIANTS[part])
     fam = tmp_path / "b.fam"
@@ -168,7 +168,7 @@ def test_locate(prefix):
         panel.locate(pd.concat([snps] * 20))
 
 
-def test_locate_lets_alleles_choose_among_places():
+def test_locate_lets_alleles_choose_among_positions():
     known = VARIANTS[:4].assign(snp=list("aabb"), pos=[1, 1, 2, 3], other_allele=list("GCGC"))
     snps = pd.DataFrame({"snp": list("abb"), "A1": "A", "A2": list("TCT")})
     assert panel_of(COUNTS[:, :4], known).locate(snps)["pos"].tolist() == [1, 3, pd.NA]
@@ -187,10 +187,12 @@ def test_ids_are_found_as_a_merge_finds_them(text):
     assert sorted(found) == sorted(zip(pairs["index_x"] - 1, pairs["index_y"], strict=True))
 
 
-@pytest.mark.parametrize("people", [197, 198, 199])
-def test_a_bed_file_whose_last_byte_is_not_full(tmp_path, people):
-    simulate.write_plink(tmp_path / "x", COUNTS[:people], VARIANTS)
-    np.testing.assert_allclose(Panel.from_plink(tmp_path / "x").ld(VARIANTS["snp"]), np.corrcoef(COUNTS[:people].T))
+@pytest.mark.parametrize("individuals", [197, 198, 199])
+def test_a_bed_file_whose_last_byte_is_not_full(tmp_path, individuals):
+    simulate.write_plink(tmp_path / "x", COUNTS[:individuals], VARIANTS)
+    np.testing.assert_allclose(
+        Panel.from_plink(tmp_path / "x").ld(VARIANTS["snp"]), np.corrcoef(COUNTS[:individuals].T)
+    )
 
 
 def test_a_pgen_prefers_its_own_tables(tmp_path):
