@@ -1,9 +1,17 @@
-"""The smallest of several truncated products, referred to its own null: aRTP and adaptive TPM.
+"""The smallest of several truncated products, referred to its own null distribution: aRTP and adaptive TPM.
 
-The chance that the smallest P-value is at most m is that of a union of events whose own chances are
-known. Draw from the events in turn, and the union is their total times the mean of 1 / (how many of
-them hold). That mean is bounded, so it is estimated equally well at any depth. It varies slowly, so
-it is simulated at the nodes of a fixed lattice and interpolated, and groups share the nodes.
+Let m be the smallest P-value over the truncation points, and A_j the event that point j has a P-value of at most m.
+The result is the probability of the union of the A_j, each of whose own probabilities is known. Draw from the events
+in turn, in proportion to those probabilities, and let N be the number of events that hold in a draw. Then
+
+    P(∪ A_j) = Σ P(A_j) · E[1 / N],
+
+which is the Karp-Luby form of importance sampling. E[1 / N] is bounded, so it is estimated equally well at any
+depth, -ln m. It varies slowly, so it is simulated at the nodes of a fixed lattice and interpolated, and groups share
+the nodes.
+
+What is interpolated is the overlap: ln(H(∪ A_j) / Σ H(A_j)), where H = -ln(1 - P) is the cumulative hazard. It is 0
+for independent events.
 """
 
 from collections.abc import Callable
@@ -68,6 +76,8 @@ class Artp(RankMethod):
     simulated = True
 
     def statistic_of_smallest(self, pvalues: GroupedPValues, k: Ints) -> Statistic:
+        """-ln m, where m is the smallest RTP P-value over the ranks 1 to k, and the rank that attains it."""
+
         def best(top: OrderStatistics) -> tuple[Floats, Ints]:
             logp = np.zeros(top.logp.shape)
             w = -np.cumsum(top.logp, axis=1)
@@ -79,10 +89,11 @@ class Artp(RankMethod):
                 logp[group, column] = log_rtp(w[group, column], column + 1, top.n[group])
             return logp.min(axis=1), logp.argmin(axis=1) + 1
 
-        log_least, k_best = pvalues.reduce_smallest(k, best)
-        return Statistic(-log_least, k_best=k_best)
+        log_min_p, k_best = pvalues.reduce_smallest(k, best)
+        return Statistic(-log_min_p, k_best=k_best)
 
     def tail(self, statistic: Statistic, pvalues: GroupedPValues, resampling: Resampling) -> MethodResult:
+        """The P-value whose cumulative hazard is k H(m) exp(overlap), from a lattice in k, k / L and -ln m."""
         k = statistic.k_used
         assert k is not None
 
@@ -92,9 +103,9 @@ class Artp(RankMethod):
 
         overlap, error = _interpolate(
             node,
-            _position(np.log(k), np.log(_RANKS)),
-            _position(k / pvalues.n, _RANK_SHARES),
-            _position(np.log(statistic.value + _OFFSET), np.log(_DEPTHS[::2] + _OFFSET)),
+            _lattice_position(np.log(k), np.log(_RANKS)),
+            _lattice_position(k / pvalues.n, _RANK_SHARES),
+            _lattice_position(np.log(statistic.value + _OFFSET), np.log(_DEPTHS[::2] + _OFFSET)),
         )
         logp = logp_from_hazard(log_hazard(-statistic.value) + np.log(k) + overlap)
         return MethodResult(statistic, logp, np.where(k > 1, error, 0.0))
@@ -117,14 +128,15 @@ class AdaptiveTpm(Method):
         return Statistic(-np.min(each, axis=0))
 
     def tail(self, statistic: Statistic, pvalues: GroupedPValues, resampling: Resampling) -> MethodResult:
+        """The P-value whose cumulative hazard is Σ H(A_j) exp(overlap), from a lattice in L and -ln m."""
         overlap, error = _interpolate(
             lambda size, depth: _tpm_node(self.taus, int(_SIZES[size]), depth, resampling),
-            _position(np.log(pvalues.n), np.log(_SIZES)),
-            _position(np.log(statistic.value + _OFFSET), np.log(_DEPTHS + _OFFSET)),
+            _lattice_position(np.log(pvalues.n), np.log(_SIZES)),
+            _lattice_position(np.log(statistic.value + _OFFSET), np.log(_DEPTHS + _OFFSET)),
         )
         # A threshold cannot be significant more often than some P-value reaches it.
-        reached = log_hazard(np.log(self.taus))[:, None] + np.log(pvalues.n)
-        total = np.logaddexp.reduce(np.minimum(log_hazard(-statistic.value), reached), axis=0)
+        log_reach_tau = log_hazard(np.log(self.taus))[:, None] + np.log(pvalues.n)
+        total = np.logaddexp.reduce(np.minimum(log_hazard(-statistic.value), log_reach_tau), axis=0)
         some = statistic.value > 0
         return MethodResult(
             statistic, np.where(some, logp_from_hazard(total + overlap), 0.0), np.where(some, error, 0.0)
@@ -145,22 +157,28 @@ class TpmOrAdaptive(Tpm):
 
     @classmethod
     def instances(cls, adaptive: object = False, **own: object) -> list[Method]:
+        """One `Tpm` for each threshold, or with ``adaptive`` one `AdaptiveTpm` over all of the thresholds."""
         check_flag("adaptive", adaptive)
-        plain = Tpm.instances(**own)
+        fixed = Tpm.instances(**own)
         if not adaptive:
-            return plain
-        taus = sorted({float(each.tau) for each in plain if isinstance(each, Tpm)})
+            return fixed
+        taus = sorted({float(each.tau) for each in fixed if isinstance(each, Tpm)})
         if len(taus) < 2:
             raise PdcombineError("adaptive=True needs several thresholds, such as tau=[0.01, 0.05, 0.5].")
         return [AdaptiveTpm(tuple(taus))]
 
 
-def _position(values: Floats, nodes: Floats) -> Floats:
+def _lattice_position(values: Floats, nodes: Floats) -> Floats:
+    """The fractional index of each value among ascending nodes. A value beyond an end gets that end's index."""
     return np.interp(values, nodes, np.arange(len(nodes)))
 
 
 def _interpolate(node: Callable[..., tuple[float, float]], *positions: Floats) -> tuple[Floats, Floats]:
-    """Multilinear interpolation of an estimate and its error, asking only for the nodes that it needs."""
+    """Multilinear interpolation of the overlap and of its relative error, each (groups,).
+
+    Each of ``positions`` is the groups' fractional indices along one axis of the lattice. ``node`` takes a whole
+    index for each axis, and is called only for the nodes that some group needs.
+    """
     position = np.array(positions)
     below = np.floor(position).astype(np.intp)
     shape = below.max(axis=1) + 2
@@ -175,71 +193,89 @@ def _interpolate(node: Callable[..., tuple[float, float]], *positions: Floats) -
     return result[:, 0], np.hypot(result[:, 1], _INTERPOLATION_ERROR)
 
 
-def _overlap(log_chances: Floats, weights: Floats, counts: Ints) -> tuple[float, float]:
-    """The union's hazard as a share of the events' total hazard, in ln, and the union's relative error."""
+def _union_overlap(log_probabilities: Floats, weights: Floats, counts: Ints) -> tuple[float, float]:
+    """The overlap, ln(H(∪ A_j) / Σ H(A_j)), and the relative standard error of P(∪ A_j).
+
+    ``log_probabilities`` is ln P(A_j), (events,). ``weights`` are the draws' importance weights, and ``counts`` the
+    number of events that hold in each; both are (draws,).
+    """
     weights = weights / weights.sum()
     inverse = 1 / np.maximum(counts, 1)
     mean = weights @ inverse
-    log_union = np.minimum(np.logaddexp.reduce(log_chances) + np.log([mean]), 0.0)
-    hazards = log_hazard(log_chances)
+    log_union = np.minimum(np.logaddexp.reduce(log_probabilities) + np.log([mean]), 0.0)
+    hazards = log_hazard(log_probabilities)
     total = np.logaddexp.reduce(hazards)
     share = np.clip(log_hazard(log_union)[0], hazards.max(), total) - total
     return float(share), float(np.linalg.norm(weights * (inverse - mean)) / mean)
 
 
-def _gamma_above(shape: Floats | Ints, least: Floats, rng: np.random.Generator) -> Floats:
+def _truncated_gamma(shape: Floats | Ints, least: Floats, rng: np.random.Generator) -> Floats:
+    """One draw of Gamma(shape) conditional on exceeding each entry of ``least``, by inverting the upper tail."""
     log_sf = log_gamma_sf(shape, least) - rng.standard_exponential(len(least))
     return gamma_quantile(shape, log_sf, log1mexp(log_sf))
 
 
 @lru_cache(maxsize=4096)
 def _rtp_node(k: int, n: int, depth: int, resampling: Resampling) -> tuple[float, float]:
-    """-ln p(j) is Σ_{i≥j} E_i / i, so the statistic of rank j is Σ_i E_i min(1, j / i)."""
+    """The overlap of aRTP and its relative error, for the ranks 1 to k of n P-values, at -ln m = _DEPTHS[depth].
+
+    By Rényi's representation, -ln p(j) = Σ_{i≥j} E_i / i for independent unit exponentials E_i. So the RTP statistic
+    of rank j is
+
+        W_j = Σ_i E_i min(1, j / i) = Σ_{i≤j} E_i - j ln p(j + 1),
+
+    and the event A_j is that W_j reaches its critical value. In the code, ``beyond_j`` is -ln p(j + 1), ``beyond_k``
+    is -ln p(k + 1), and ``tilt`` is the slope of -ln P in W_j at the critical value.
+    """
     if k == 1:
         return 0.0, 0.0
     rng = np.random.default_rng([resampling.seed, k, n, depth])
     rank = np.arange(1, k + 1)
     log_m = -_DEPTHS[depth]
-    limit = rank * (2 + np.log(n / rank)) - log_m
+    critical = rank * (2 + np.log(n / rank)) - log_m
     for _ in range(8):  # Newton's method, for the statistic at which each rank's P-value is m
-        here, beyond = log_rtp(np.append(limit, limit + 0.01), np.tile(rank, 2), np.full(2 * k, n)).reshape(2, k)
+        here, beyond = log_rtp(np.append(critical, critical + 0.01), np.tile(rank, 2), np.full(2 * k, n)).reshape(2, k)
         tilt = np.clip((here - beyond) / 0.01, 1e-3, 1.0)
-        limit = np.maximum(limit + (here - log_m) / tilt, limit / 2)
+        critical = np.maximum(critical + (here - log_m) / tilt, critical / 2)
 
     event = np.arange(max(min(resampling.draws, _MOST_DRAWS) // 4, 2 * k)) % k
     log_weights = np.empty(len(event))
     counts = np.empty(len(event), dtype=np.intp)
     for part in chunks(len(event), k, budget=1 << 20):
         j = rank[event[part]]
-        pull = (tilt * rank)[event[part]]
+        scaled_tilt = (tilt * rank)[event[part]]
         # The terms beyond rank j are drawn tilted towards the event; those up to j are then made to reach it.
         later = rank > j[:, None]
-        rate = np.where(later, 1 - pull[:, None] / rank, 1.0)
+        rate = np.where(later, 1 - scaled_tilt[:, None] / rank, 1.0)
         terms = rng.standard_exponential(rate.shape) / rate
         log_weight = -np.log(rate).sum(axis=1)
-        rest = np.zeros(len(j))
+        beyond_k = np.zeros(len(j))
         if n > k:
-            rest = -np.log(rng.beta(k + 1 - pull, n - k))
+            beyond_k = -np.log(rng.beta(k + 1 - scaled_tilt, n - k))
             log_weight += (log_beta(k + 1 - tilt * rank, n - k) - log_beta(k + 1, n - k))[j - 1]
-        next_rank = rest + (terms / rank).sum(axis=1, where=later)
-        needed = limit[j - 1] - j * next_rank
-        log_weights[part] = log_weight - pull * next_rank + log_gamma_sf(j, needed) - log_m
-        scale = _gamma_above(j, needed, rng) / terms.sum(axis=1, where=~later)
+        beyond_j = beyond_k + (terms / rank).sum(axis=1, where=later)
+        needed = critical[j - 1] - j * beyond_j
+        log_weights[part] = log_weight - scaled_tilt * beyond_j + log_gamma_sf(j, needed) - log_m
+        scale = _truncated_gamma(j, needed, rng) / terms.sum(axis=1, where=~later)
         terms = np.where(later, terms, terms * scale[:, None])
-        beyond = rest[:, None] + (terms / rank).sum(axis=1, keepdims=True) - np.cumsum(terms / rank, axis=1)
-        counts[part] = (np.cumsum(terms, axis=1) + rank * beyond >= limit).sum(axis=1)
-    return _overlap(np.full(k, log_m), np.exp(log_weights), counts)
+        beyond = beyond_k[:, None] + (terms / rank).sum(axis=1, keepdims=True) - np.cumsum(terms / rank, axis=1)
+        counts[part] = (np.cumsum(terms, axis=1) + rank * beyond >= critical).sum(axis=1)
+    return _union_overlap(np.full(k, log_m), np.exp(log_weights), counts)
 
 
 @lru_cache(maxsize=4096)
 def _tpm_node(taus: tuple[float, ...], n: int, depth: int, resampling: Resampling) -> tuple[float, float]:
+    """The overlap of adaptive TPM and its relative error, for n P-values, at -ln m = _DEPTHS[depth].
+
+    ``taus`` are ascending. The event A_j is that the TPM statistic of the j-th threshold reaches its critical value.
+    """
     rng = np.random.default_rng([resampling.seed, n, depth])
-    limits = np.array([np.interp(_DEPTHS[depth], *_tpm_curve(tau, n)) for tau in taus])
+    critical_values = np.array([np.interp(_DEPTHS[depth], *_tpm_curve(tau, n)) for tau in taus])
     draws = max(int(min(resampling.draws, _MOST_DRAWS) * min(0.25, 40 / (n * taus[-1]))) // len(taus), 50)
-    log_chances, counts = [], []
-    for tau, limit in zip(taus, limits, strict=True):
-        terms = log_tpm_term(np.arange(1.0, n + 1), limit, tau, n)
-        log_chances.append(min(np.logaddexp.reduce(terms), -1e-12))
+    log_probabilities, counts = [], []
+    for tau, critical in zip(taus, critical_values, strict=True):
+        terms = log_tpm_term(np.arange(1.0, n + 1), critical, tau, n)
+        log_probabilities.append(min(np.logaddexp.reduce(terms), -1e-12))
         shares = np.exp(terms - terms.max())
         for part in chunks(draws, int(n * taus[-1]), budget=1 << 20):
             # Those at or below tau are made to reach the limit; the others are uniform above tau.
@@ -247,18 +283,20 @@ def _tpm_node(taus: tuple[float, ...], n: int, depth: int, resampling: Resamplin
             others = rng.binomial(n - j, (taus[-1] - tau) / (1 - tau) if tau < 1 else 0.0)
             low, high = (Groups(np.repeat(np.arange(len(j)), size), size) for size in (j, others))
             excess = rng.standard_exponential(j.sum())
-            excess *= low.spread(_gamma_above(j, limit + j * np.log(tau), rng) / low.sum(excess))
+            excess *= low.spread(_truncated_gamma(j, critical + j * np.log(tau), rng) / low.sum(excess))
             logp = np.append(np.log(tau) - excess, np.log(rng.uniform(tau, taus[-1], others.sum())))
             pvalues = GroupedPValues(PValues(logp), Groups(np.append(low.codes, high.codes), j + others))
-            scores = np.array([Tpm(other).statistic(pvalues).value for other in taus])
-            counts.append((scores >= limits[:, None]).sum(axis=0))
-    chances = np.array(log_chances)
-    return _overlap(chances, np.repeat(np.exp(chances - chances.max()), draws), np.concatenate(counts))
+            statistics = np.array([Tpm(other).statistic(pvalues).value for other in taus])
+            counts.append((statistics >= critical_values[:, None]).sum(axis=0))
+    log_p_events = np.array(log_probabilities)
+    return _union_overlap(
+        log_p_events, np.repeat(np.exp(log_p_events - log_p_events.max()), draws), np.concatenate(counts)
+    )
 
 
 @lru_cache(maxsize=256)
 def _tpm_curve(tau: float, n: int) -> tuple[Floats, Floats]:
-    """-ln P and the statistic, on a grid from the smallest statistic that is not 0."""
+    """-ln P of TPM for n P-values, and its statistic w, on a grid that starts at the smallest w that is not 0."""
     least = max(-np.log(tau), 1e-9)
     mean, sd = n * tau * (1 + least), np.sqrt(n * tau * (1 + (1 + least) ** 2))
     w = np.unique(np.append(least, np.maximum(mean + sd * np.sinh(np.arange(-2, 18, 0.05)), least)))

@@ -48,11 +48,14 @@ class Art(RankMethod):
 
 
 def _augmentation(minus_log_kth: Floats, k: Ints, n: Ints) -> Floats:
-    """The k-th smallest P-value as a Gamma(λ) variable."""
+    """The k-th smallest of n P-values as a Gamma(λ) variable, G_λ⁻¹(1 - B(p(k))). All arrays are (groups,)."""
     below, above = log_beta_tails(k, n - k + 1, -minus_log_kth)
     return gamma_quantile(_shape(k, n), log_sf=below, log_cdf=above)
 
 
 def _shape(k: Ints, n: Ints) -> Floats:
-    """λ. At k = 1 the formula gives 0, while any positive shape gives Šidák's P-value."""
+    """The gamma shape λ = (k - 1)(ψ(n + 1) - ψ(k)).
+
+    At k = 1 the formula gives 0, while any positive shape gives Šidák's P-value, so λ is 1 there.
+    """
     return np.where(k > 1, (k - 1) * (scipy.special.digamma(n + 1) - scipy.special.digamma(k)), 1.0)

@@ -1,4 +1,4 @@
-"""Means of heavy-tailed transforms, whose far tails barely feel dependence."""
+"""The Cauchy combination and the harmonic mean: means of heavy-tailed transforms, robust to dependence in the tail."""
 
 from dataclasses import dataclass
 
@@ -19,7 +19,7 @@ CANCELLED = Diagnostic(
 )
 
 _LOG_HUGE = 30  # beyond exp of this, asinh T is ln 2T and the Cauchy tail is 1 / (π T), to a double's precision
-_LITTLE_LEFT = 0.01  # of the tangents' sizes, in their sum
+_CANCELLED_BELOW = 0.01  # the sum of the tangents has cancelled if it is below this share of Σ |tangent|
 _LOG_TINY = -40  # below exp of this, x / tan x is 1; beyond its inverse, Landau's tail is 1 / x
 
 
@@ -53,14 +53,14 @@ class Cauchy(Method):
     tolerates_ld = True
 
     def statistic(self, pvalues: GroupedPValues) -> Statistic:
-        """asinh T, which stays finite where T does not."""
+        """asinh T of each group's weighted mean of tangents T. It stays finite where T overflows."""
         below_one, ones = pvalues.without_ones
         logp = below_one.logp
         groups = pvalues.groups
         weights = pvalues.row_weights if self.weighted else np.broadcast_to(1.0, logp.shape)
-        log_nearer = elementwise(log_smaller_tail, logp)
-        log_scale = groups.min(log_nearer)
-        terms = elementwise(_scaled_tangents, logp, log_nearer, groups.spread(log_scale))
+        log_distance = elementwise(log_smaller_tail, logp)
+        log_scale = groups.min(log_distance)
+        terms = elementwise(_scaled_tangents, logp, log_distance, groups.spread(log_scale))
         terms *= weights
         mean = groups.sum(terms) / groups.sum(weights)
         log_size = log(np.abs(mean)) - log_scale
@@ -68,10 +68,11 @@ class Cauchy(Method):
 
         cancelled = pvalues.min_logp + np.log(pvalues.n) < SUGGESTIVE
         if cancelled.any():
-            cancelled &= mean < _LITTLE_LEFT * groups.sum(np.abs(terms)) / groups.sum(weights)
+            cancelled &= mean < _CANCELLED_BELOW * groups.sum(np.abs(terms)) / groups.sum(weights)
         return Statistic(np.copysign(size, mean), diagnostics=[P_OF_ONE.at(ones > 0), CANCELLED.at(cancelled)])
 
     def log_tail(self, statistic: Statistic, pvalues: GroupedPValues) -> Floats:
+        """ln of the standard Cauchy upper tail, arctan(1 / T) / π, from asinh T."""
         near = np.log(np.arctan2(1, np.sinh(np.clip(statistic.value, -_LOG_HUGE, _LOG_HUGE))) / np.pi)
         return np.where(statistic.value > _LOG_HUGE, np.log(2 / np.pi) - statistic.value, near)
 
@@ -110,10 +111,17 @@ class Harmonic(Method):
     tolerates_ld = True
 
     def statistic(self, pvalues: GroupedPValues) -> Statistic:
-        return Statistic(pvalues.groups.logsumexp(log(_shares(pvalues)) - pvalues.logp))
+        """ln(1 / H) = ln Σ (w / p) for each group, with weights that sum to 1."""
+        return Statistic(pvalues.groups.logsumexp(log(_normalised_weights(pvalues)) - pvalues.logp))
 
     def log_tail(self, statistic: Statistic, pvalues: GroupedPValues) -> Floats:
-        location = pvalues.groups.sum(scipy.special.entr(_shares(pvalues))) + 1 - np.euler_gamma + np.log(np.pi / 2)
+        """ln of the Landau upper tail at 1 / H, with scale π / 2 and location 1 - γ + ln(π / 2) - Σ w ln w."""
+        location = (
+            pvalues.groups.sum(scipy.special.entr(_normalised_weights(pvalues)))
+            + 1
+            - np.euler_gamma
+            + np.log(np.pi / 2)
+        )
         near = scipy.stats.landau.sf(np.exp(np.minimum(statistic.value, -_LOG_TINY)), loc=location, scale=np.pi / 2)
         return np.where(statistic.value > -_LOG_TINY, -statistic.value, np.log(near))
 
@@ -121,12 +129,17 @@ class Harmonic(Method):
         return np.exp(-statistic)
 
 
-def _scaled_tangents(logp: Floats, log_nearer: Floats, log_scale: Floats) -> Floats:
-    """Each tangent is about 1 / (π · distance), so they are scaled by the group's largest."""
-    angle = np.pi * np.exp(np.maximum(log_nearer, _LOG_TINY))
-    sizes = angle / np.tan(angle) / np.pi * np.exp(log_scale - log_nearer)
+def _scaled_tangents(logp: Floats, log_distance: Floats, log_scale: Floats) -> Floats:
+    """tan(π (½ - p)) · exp(log_scale) for each row. All arrays have the shape of ``logp``.
+
+    A tangent is about 1 / (π d), where d = min(p, 1 - p), and ``log_distance`` is ln d. ``log_scale`` is the
+    smallest ln d in the row's group, so that no product overflows.
+    """
+    angle = np.pi * np.exp(np.maximum(log_distance, _LOG_TINY))
+    sizes = angle / np.tan(angle) / np.pi * np.exp(log_scale - log_distance)
     return np.where(logp < -LN2, sizes, -sizes)
 
 
-def _shares(pvalues: GroupedPValues) -> Floats:
+def _normalised_weights(pvalues: GroupedPValues) -> Floats:
+    """Each row's weight divided by the sum of its group's weights."""
     return pvalues.row_weights / pvalues.groups.spread(pvalues.groups.sum(pvalues.row_weights))

@@ -11,7 +11,7 @@ from .base import Method, Statistic
 from .pvalues import GroupedPValues
 
 _LOG_TINY = -200  # for x below exp of this, the distribution function of Gamma(a) is x^a / Γ(a + 1)
-_LOG_OF_NOTHING = -1e200  # stands for ln 0, the term of P = 1
+_LOG_ZERO = -1e200  # stands for ln 0, the term of P = 1
 
 
 @dataclass(frozen=True)
@@ -43,15 +43,18 @@ class Lancaster(Method):
     takes_weights = True
 
     def statistic(self, pvalues: GroupedPValues) -> Statistic:
-        """ln(X / 2), since the terms of small weights underflow."""
+        """ln(X / 2) for each group's sum of chi-squares X. It is a logarithm since the terms of small weights
+        underflow.
+        """
         a = _shapes(pvalues)
         log_cdf = log1mexp(pvalues.logp)
         terms = log(gamma_quantile(a, pvalues.logp, log_cdf))
         tiny = terms < _LOG_TINY
-        terms[tiny] = np.maximum((log_cdf[tiny] + scipy.special.gammaln(a[tiny] + 1)) / a[tiny], _LOG_OF_NOTHING)
+        terms[tiny] = np.maximum((log_cdf[tiny] + scipy.special.gammaln(a[tiny] + 1)) / a[tiny], _LOG_ZERO)
         return Statistic(pvalues.groups.logsumexp(terms))
 
     def log_tail(self, statistic: Statistic, pvalues: GroupedPValues) -> Floats:
+        """ln of the upper tail of Gamma(Σ w / 2) at X / 2."""
         a = pvalues.groups.sum(_shapes(pvalues))
         log_cdf = a * np.minimum(statistic.value, _LOG_TINY) - scipy.special.gammaln(a + 1)
         return np.where(statistic.value < _LOG_TINY, log1mexp(log_cdf), log_gamma_sf(a, np.exp(statistic.value)))
@@ -61,5 +64,5 @@ class Lancaster(Method):
 
 
 def _shapes(pvalues: GroupedPValues) -> Floats:
-    """A chi-square with w degrees of freedom is twice a Gamma(w / 2)."""
+    """Each row's gamma shape, w / 2: a chi-square with w degrees of freedom is twice a Gamma(w / 2)."""
     return np.broadcast_to(1.0 if pvalues.weights is None else pvalues.weights / 2, pvalues.values.shape)

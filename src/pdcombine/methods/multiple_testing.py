@@ -1,4 +1,4 @@
-"""The corrections for multiple testing that are worked out on the log scale too, for all families at once."""
+"""Single-step, step-down and step-up corrections for multiple testing, on P and on ln P, for all families at once."""
 
 import numpy as np
 import scipy
@@ -8,25 +8,35 @@ from ..numerics.ragged import running
 
 WEIGHTED = ("bonferroni", "holm", "fdr_bh", "fdr_by")
 PROCEDURES = (*WEIGHTED, "hochberg", "qvalue")
-_NEXT_TO_NOTHING = 1e-200
+_TINY_WEIGHT = 1e-200
 
 
 def adjusted_p(
     procedure: str, p: Floats, logp: Floats, family: Ints, weights: Floats | None = None, n_tests: Ints | None = None
 ) -> tuple[Floats, Floats]:
-    """Adjusted P and its ln. With weights, scaled to a mean of 1 in each family, the procedure runs on P / w.
+    """Adjusted P-values and their ln, each (tests,), as are ``p``, ``logp``, ``weights`` and the ``family`` numbers.
 
-    ``n_tests`` is each family's whole size, if its larger P-values are absent.
+    The i-th smallest of a family's m P-values is multiplied by a factor, and the products are then made monotone:
+
+        bonferroni  m
+        holm        m - i + 1, then a running maximum from the smallest (step-down)
+        hochberg    m - i + 1, then a running minimum from the largest (step-up, as are those below)
+        fdr_bh      m / i
+        fdr_by      (m / i) Σ_{j≤m} 1 / j
+        qvalue      (m / i) π₀, with Storey's π₀ = min(1, (1 + #{p > ½}) / (m / 2))
+
+    With weights, scaled to a mean of 1 in each family, the procedure runs on P / w. ``n_tests``, (families,), is
+    each family's whole size, if its larger P-values are absent.
     """
     sizes = np.bincount(family)
     w = np.ones(len(p))
     if weights is not None and len(p):
         w = weights / weights.max()
         w = w * (sizes / np.bincount(family, w))[family]
-    # A weight of 0 gives a test no chance, whatever its P. Any other weight then does no harm in the arithmetic.
+    # A weight of 0 means that a test is never rejected. With P set to 1, a tiny weight does no harm in the arithmetic.
     excluded = w == 0
     p, logp = np.where(excluded, 1.0, p), np.where(excluded, 0.0, logp)
-    w = np.where(excluded, _NEXT_TO_NOTHING, w)
+    w = np.where(excluded, _TINY_WEIGHT, w)
     order = np.lexsort((logp - np.log(w), family))
     family, w = family[order], w[order]
     ends = np.cumsum(sizes)
@@ -38,7 +48,7 @@ def adjusted_p(
     if procedure == "bonferroni":
         factor = m
     elif procedure == "holm" and weights is not None:
-        factor = _from_the_end(np.add, w, after)  # the weight that remains
+        factor = _accumulate_backwards(np.add, w, after)  # the weight that remains
     elif procedure in ("holm", "hochberg"):
         factor = m - rank + 1
     elif procedure == "fdr_by":
@@ -53,10 +63,11 @@ def adjusted_p(
         if procedure == "holm":  # it steps down
             values = running(np.maximum, values, rank - 1)
         elif procedure != "bonferroni":  # these step up
-            values = _from_the_end(np.minimum, values, after)
+            values = _accumulate_backwards(np.minimum, values, after)
         result[order] = values
     return results[0], results[1]
 
 
-def _from_the_end(operation: np.ufunc, values: Floats, after: Ints) -> Floats:
+def _accumulate_backwards(operation: np.ufunc, values: Floats, after: Ints) -> Floats:
+    """A running sum or minimum from each family's last test. ``after`` counts the later tests in each test's family."""
     return running(operation, values[::-1], after[::-1])[::-1]

@@ -51,6 +51,7 @@ class Omnibus(RankMethod):
         return Cauchy().reported_statistic(statistic)
 
     def components(self, chosen: Dependence) -> list[Component]:
+        """The Cauchy combination, the sum of squares, and ART unless the call has chosen the correlated null."""
         under_ld = Dependence.INDEPENDENT if chosen is Dependence.INDEPENDENT else Dependence.CORRELATED
         components = [
             Component(Cauchy(weighted=False), Dependence.INDEPENDENT),
@@ -61,6 +62,9 @@ class Omnibus(RankMethod):
         return components
 
     def combine_components(self, components: list[MethodResult]) -> MethodResult:
+        """The Cauchy combination of the components' P-values, without ART in a group that has no decorrelated
+        z-scores.
+        """
         logp = np.array([component.logp for component in components])
         tested = np.ones(logp.shape, dtype=bool)
         if components[-1].untested is not None:
@@ -70,7 +74,7 @@ class Omnibus(RankMethod):
         cauchy, chisq = components[:2]
         cancelled = [note for note in result.statistic.diagnostics if note.code == CANCELLED.code]
         result.statistic.diagnostics = [*cauchy.statistic.diagnostics, *chisq.statistic.diagnostics, *cancelled]
-        if chisq.relative_se is not None:  # a part's share of a small result is about that of its 1 / P
+        if chisq.relative_se is not None:  # a component's share of a small result is about that of its 1 / P
             result.relative_se = chisq.relative_se * scipy.special.softmax(-logp, axis=0)[1]
         result.statistic.k_used = components[-1].statistic.k_used
         return result

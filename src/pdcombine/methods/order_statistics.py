@@ -1,4 +1,4 @@
-"""Methods that rest on one ordered P-value."""
+"""Methods whose statistic is one order statistic of a group's P-values, or an extreme of the corrected ones."""
 
 from dataclasses import dataclass
 
@@ -18,7 +18,7 @@ NOT_EVERY_ROW = Diagnostic(
 
 @dataclass(frozen=True)
 class _OrderMethod(Method):
-    """Scores -ln of a P-value, by default the smallest, and reports that P-value as its statistic."""
+    """A method whose statistic is -ln of a P-value, by default the smallest. The result reports that P-value."""
 
     takes_n_tests = True
 
@@ -123,6 +123,7 @@ class Simes(_OrderMethod):
     takes_weights = True
 
     def statistic(self, pvalues: GroupedPValues) -> Statistic:
+        """-ln min_i L p(i) / i for each group, or its weighted form."""
         if self.weighted and pvalues.weights is not None:
             return Statistic(-_weighted_simes(pvalues))
 
@@ -140,13 +141,16 @@ class Simes(_OrderMethod):
 
 
 def _weighted_simes(pvalues: GroupedPValues) -> Floats:
+    """ln of the weighted Simes P-value, (groups,): min_i p(i) W_L / W_i, where W_i is the weight of the i smallest."""
     assert pvalues.weights is not None
     logp = np.empty(len(pvalues.groups))
     blocks = zip(pvalues.groups.blocks(pvalues.values, np.inf), pvalues.groups.blocks(pvalues.weights, 0), strict=True)
     for (members, values), (_, weights) in blocks:
         order = values.argsort(axis=1) + values.shape[1] * np.arange(len(members))[:, None]
-        held = np.cumsum(weights.take(order) / weights.max(axis=1, keepdims=True), axis=1)
-        logp[members] = (pvalues.to_log(values.take(order)) - log(held)).min(axis=1) + log(held[:, -1])
+        cumulative_weight = np.cumsum(weights.take(order) / weights.max(axis=1, keepdims=True), axis=1)
+        logp[members] = (pvalues.to_log(values.take(order)) - log(cumulative_weight)).min(axis=1) + log(
+            cumulative_weight[:, -1]
+        )
     return logp
 
 
@@ -163,7 +167,7 @@ class _OfRank(_OrderMethod):
                 f"r={r!r} is not allowed. Give a whole number of at least 1, or a share of the group between 0 and 1."
             )
 
-    def wanted(self, n: Ints) -> Ints:
+    def requested_rank(self, n: Ints) -> Ints:
         """r as a count, for groups of n tests."""
         if self.r >= 1:
             return np.minimum(int(self.r), n)
@@ -171,17 +175,19 @@ class _OfRank(_OrderMethod):
         return np.maximum(np.ceil(np.round(self.r * n, 9)), 1).astype(np.intp)
 
     def rank(self, pvalues: GroupedPValues) -> Ints:
-        return np.minimum(self.wanted(pvalues.n), pvalues.groups.sizes)
+        """The rank that each group uses: r as a count, or the number of rows present if that is smaller."""
+        return np.minimum(self.requested_rank(pvalues.n), pvalues.groups.sizes)
 
     def n_ranks_used(self, n: int) -> int:
-        return int(self.wanted(np.array([n]))[0])
+        return int(self.requested_rank(np.array([n]))[0])
 
     def statistic(self, pvalues: GroupedPValues) -> Statistic:
         rank = self.rank(pvalues)
         (logp,) = pvalues.reduce_smallest(rank, lambda top: (self.log_statistic(top),))
-        return Statistic(-logp, diagnostics=[TOO_FEW_ROWS.at(rank < self.wanted(pvalues.n))])
+        return Statistic(-logp, diagnostics=[TOO_FEW_ROWS.at(rank < self.requested_rank(pvalues.n))])
 
     def log_statistic(self, top: OrderStatistics) -> Floats:
+        """ln of the P-value that is each group's statistic, (groups,), from its r smallest P-values."""
         raise NotImplementedError
 
 
@@ -224,7 +230,11 @@ class Wilkinson(_OfRank):
 
 @dataclass(frozen=True)
 class _UnderAnyDependence(_OrderMethod):
-    """Its null is that too few effects are real. A null made from LD would be that none is, so LD is not used."""
+    """A partial conjunction test, which is valid under any dependence.
+
+    Its null hypothesis is that too few effects are real. A null distribution made from LD would assume that none is,
+    so LD is not used.
+    """
 
     tolerates_ld = True
 

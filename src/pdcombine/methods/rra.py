@@ -63,12 +63,14 @@ class Rra(RankMethod):
         return n if self.k is None else super().ranks(n)
 
     def statistic_of_smallest(self, pvalues: GroupedPValues, k: Ints) -> Statistic:
+        """-ln ρ for each group, and the rank that attains ρ. Both are 0 if no P-value is at most τ."""
+
         def best(top: OrderStatistics) -> tuple[Floats, Ints]:
-            counts = top.present & (top.logp <= np.log(self.tau) + _AT_TAU)
-            group, column = np.nonzero(counts)
+            eligible = top.present & (top.logp <= np.log(self.tau) + _AT_TAU)
+            group, column = np.nonzero(eligible)
             log_rho = np.zeros(top.logp.shape)
-            log_rho[counts] = log_beta_cdf(column + 1, top.n[group] - column, top.logp[counts])
-            return log_rho.min(axis=1), np.where(counts[:, 0], log_rho.argmin(axis=1) + 1, 0)
+            log_rho[eligible] = log_beta_cdf(column + 1, top.n[group] - column, top.logp[eligible])
+            return log_rho.min(axis=1), np.where(eligible[:, 0], log_rho.argmin(axis=1) + 1, 0)
 
         log_rho, k_best = pvalues.reduce_smallest(k, best)
         return Statistic(0.0 - log_rho, k_best=k_best)
@@ -83,14 +85,18 @@ class Rra(RankMethod):
 
 
 def _log_rra(statistic: Floats, k: Ints, n: Ints, tau: float = 1.0) -> Floats:
-    """The chance that some p(j) falls below min(τ, the ρ quantile of B_j), for groups of like k at once."""
+    """ln of the null probability that p(j) ≤ min(τ, B_j⁻¹(ρ)) for some j ≤ k, where ``statistic`` is -ln ρ.
+
+    B_j is the Beta(j, n - j + 1) distribution function. All arrays are (groups,). Groups of similar k are computed
+    together.
+    """
     result = np.zeros(len(statistic))
     size_class = np.where(statistic > 0, np.ceil(4 * np.log(k)), -1)
     for each in np.unique(size_class[size_class >= 0]):
-        alike = np.flatnonzero(size_class == each)
-        width = int(k[alike].max())
-        for part in chunks(len(alike), width):
-            rows = alike[part]
+        members = np.flatnonzero(size_class == each)
+        width = int(k[members].max())
+        for part in chunks(len(members), width):
+            rows = members[part]
             rank = np.minimum(np.arange(1, width + 1), k[rows, None])
             log_bounds = np.minimum(
                 log_beta_quantile(rank, n[rows, None] - rank + 1, -statistic[rows, None]), np.log(tau)

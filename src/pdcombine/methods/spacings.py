@@ -1,4 +1,4 @@
-"""Methods on the independent steps between ordered P-values: adaptive ART and its gamma form."""
+"""Methods on the independent spacings between ordered P-values: adaptive ART and its gamma form."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -21,28 +21,34 @@ TIES = Diagnostic(
 _TIE = 1e-12  # ordered P-values this close, relatively, differ only by rounding
 
 
-def _steps(top: OrderStatistics) -> tuple[Floats, Bools]:
-    """ln(-ln Z_i), where Z_i = ((1 - p(i)) / (1 - p(i-1)))^(L - i + 1), and the groups with a tie.
+def _log_spacings(top: OrderStatistics) -> tuple[Floats, Bools]:
+    """ln of the normalised spacings of each group's smallest P-values, (groups, largest k), and the groups with a
+    tie.
 
-    Under the null the Z_i are independent and uniform. A tie would make Z_i = 1, which is infinite
-    evidence, so a tied step is set to the median. So are the steps beyond k, which are not used.
+    With the exponential order statistics H_i = -ln(1 - p(i)), the i-th normalised spacing is
 
-    Among linked SNPs the small gaps come from correlations near 1, which no panel knows exactly. There a gap
-    counts as at least the mean of the gaps so far, so that a tie and a near tie score alike.
+        -ln Z_i = (L - i + 1)(H_i - H_{i-1}),  so that  Z_i = ((1 - p(i)) / (1 - p(i-1)))^(L - i + 1).
+
+    Under the null the Z_i are independent and uniform. A tie would make Z_i = 1, whose normal quantile is infinite,
+    so a tied spacing is set to the median, ln 2. So are the spacings beyond k, which are not used.
+
+    Among SNPs in LD the small spacings come from correlations near 1, which no panel knows exactly. There H_i -
+    H_{i-1} counts as at least the mean so far, H_i / i, so that a tie and a near tie give the same statistic.
     """
     present = top.present
-    level = log_hazard(np.where(present, top.logp, -1.0))
-    gap = level[:, :-1] - level[:, 1:]
+    log_spacing = log_hazard(np.where(present, top.logp, -1.0))
+    log_ratio = log_spacing[:, :-1] - log_spacing[:, 1:]
     if top.correlated is not None:
-        gap = np.where(top.correlated[:, None], np.minimum(gap, np.log1p(-1 / top.rank[1:])), gap)
-    tied = gap > -_TIE * (1 + np.abs(level[:, 1:]))
-    level[:, 1:] += log1mexp(np.where(tied, -1.0, gap))
-    level += np.log(np.maximum(top.n[:, None] - top.rank + 1, 1))
-    level[:, 1:][tied | ~present[:, 1:]] = np.log(np.log(2))
-    return level, np.count_nonzero(tied & present[:, 1:], axis=1) > 0
+        log_ratio = np.where(top.correlated[:, None], np.minimum(log_ratio, np.log1p(-1 / top.rank[1:])), log_ratio)
+    tied = log_ratio > -_TIE * (1 + np.abs(log_spacing[:, 1:]))
+    log_spacing[:, 1:] += log1mexp(np.where(tied, -1.0, log_ratio))
+    log_spacing += np.log(np.maximum(top.n[:, None] - top.rank + 1, 1))
+    log_spacing[:, 1:][tied | ~present[:, 1:]] = np.log(np.log(2))
+    return log_spacing, np.count_nonzero(tied & present[:, 1:], axis=1) > 0
 
 
-def _step_notes(pvalues: GroupedPValues, k: Ints, tied: Bools) -> list[Diagnostic]:
+def _spacing_diagnostics(pvalues: GroupedPValues, k: Ints, tied: Bools) -> list[Diagnostic]:
+    """The notes for groups that have a tie, or a P-value of 1, among their k smallest P-values."""
     _, ones = pvalues.without_ones
     return [TIES.at(tied), P_OF_ONE.at(pvalues.groups.sizes - ones < k)]
 
@@ -94,10 +100,10 @@ class Arta(RankMethod):
         if isinstance(self.rank_weights, str):
             check_choice("rank_weights", self.rank_weights, ["sparse"])
         elif self.rank_weights is not None:
-            given = list(self.rank_weights) if np.iterable(self.rank_weights) else []
-            if not given or not all(is_number(weight) and weight > 0 for weight in given):
+            listed = list(self.rank_weights) if np.iterable(self.rank_weights) else []
+            if not listed or not all(is_number(weight) and weight > 0 for weight in listed):
                 raise PdcombineError('rank_weights must be "sparse" or a sequence of positive numbers.')
-            weights = self._weights(len(given))
+            weights = self._weights(len(listed))
             if not np.all(weights > SMALLEST_STEP * np.sqrt(np.cumsum(weights**2) + 1e-100)):
                 raise PdcombineError(
                     f"rank_weights has a weight under {SMALLEST_STEP} of those before it, so its rank would "
@@ -105,14 +111,15 @@ class Arta(RankMethod):
                 )
 
     def statistic_of_smallest(self, pvalues: GroupedPValues, k: Ints) -> Statistic:
+        """-T for each group, where T is the largest partial sum T_j for the rule "all" and the smallest for "best"."""
         weights = self._weights(int(k.max()))
 
         def extreme_sum(top: OrderStatistics) -> tuple[Floats, Ints, Bools]:
-            level, tied = _steps(top)
-            normal = -scipy.special.ndtri_exp(-np.exp(level))
-            tiny = level < LOG_EPSILON
-            normal[tiny] = scipy.special.ndtri_exp(level[tiny])
-            used = weights[: level.shape[1]]
+            log_spacing, tied = _log_spacings(top)
+            normal = -scipy.special.ndtri_exp(-np.exp(log_spacing))
+            tiny = log_spacing < LOG_EPSILON
+            normal[tiny] = scipy.special.ndtri_exp(log_spacing[tiny])
+            used = weights[: log_spacing.shape[1]]
             sums = np.cumsum(normal * used, axis=1) / np.sqrt(np.cumsum(used**2))
             sums = np.where(top.present, sums, sums[:, :1])
             best = sums.argmin(axis=1)
@@ -121,7 +128,7 @@ class Arta(RankMethod):
 
         below_one, _ = pvalues.without_ones
         t, k_best, tied = below_one.reduce_smallest(k, extreme_sum)
-        return Statistic(-t, k_best=k_best, diagnostics=_step_notes(pvalues, k, tied))
+        return Statistic(-t, k_best=k_best, diagnostics=_spacing_diagnostics(pvalues, k, tied))
 
     def log_tail_at(self, statistic: Floats, k: Ints, n: Ints) -> Floats:
         tail = log_all_below if self.rule == "all" else log_some_below
@@ -131,7 +138,7 @@ class Arta(RankMethod):
         return -statistic
 
     def _weights(self, count: int) -> Floats:
-        """The first weights, up to a common factor, which T does not feel."""
+        """The rank weights λ_1, ..., λ_count, up to a common factor, which cancels in T_j."""
         if self.rank_weights is None:
             return np.ones(count)
         if isinstance(self.rank_weights, str):
@@ -184,14 +191,16 @@ class RankGamma(RankMethod):
             raise PdcombineError(f"shape={self.shape!r} is not allowed. Give a number from 0.01 to 1e6.")
 
     def statistic_of_smallest(self, pvalues: GroupedPValues, k: Ints) -> Statistic:
+        """Y = Σ_{i≤k} G⁻¹(Z_i) for each group, where G is the Gamma(shape) distribution function."""
+
         def gamma_sum(top: OrderStatistics) -> tuple[Floats, Bools]:
-            level, tied = _steps(top)
-            terms = gamma_quantile(self.shape, log_sf=logp_from_hazard(level), log_cdf=-np.exp(level))
+            log_spacing, tied = _log_spacings(top)
+            terms = gamma_quantile(self.shape, log_sf=logp_from_hazard(log_spacing), log_cdf=-np.exp(log_spacing))
             return terms.sum(axis=1, where=top.present), tied
 
         below_one, _ = pvalues.without_ones
         total, tied = below_one.reduce_smallest(k, gamma_sum)
-        return Statistic(total, diagnostics=_step_notes(pvalues, k, tied))
+        return Statistic(total, diagnostics=_spacing_diagnostics(pvalues, k, tied))
 
     def log_tail_at(self, statistic: Floats, k: Ints, n: Ints) -> Floats:
         return log_gamma_sf(k * self.shape, statistic)

@@ -103,10 +103,13 @@ class Stouffer(Method):
         return self.signed
 
     def statistic(self, pvalues: GroupedPValues) -> Statistic:
+        """Z = Σ w z / sqrt(Σ w²) for each group, of the signed z-scores or else of z = Φ⁻¹(1 - p)."""
         weights = pvalues.row_weights
         total = pvalues.groups.sum
         if self.signed:
-            return Statistic(total(weights * pvalues.z) / np.sqrt(total(weights**2)), diagnostics=_z_notes(pvalues))
+            return Statistic(
+                total(weights * pvalues.z) / np.sqrt(total(weights**2)), diagnostics=_z_diagnostics(pvalues)
+            )
         if pvalues.alternative != "two-sided" and pvalues.known_z is not None:  # P may have rounded to 1; z has not
             z = pvalues.z if pvalues.alternative == "greater" else -pvalues.z
             return Statistic(total(weights * z) / np.sqrt(total(weights**2)))
@@ -121,8 +124,9 @@ class Stouffer(Method):
         return self.signed or alternative != "two-sided"
 
     def log_tail_under_ld(self, statistic: float, alternative: str, weights: Floats, null: NullCovariance) -> float:
+        """ln P of Stouffer's Z under LD, where it is normal with variance wᵀRw / wᵀw."""
         variance = null.variance_of_sum(weights) / (weights @ weights)
-        if variance < _CANCELLED:  # the weighted scores cancel exactly, so their sum says nothing
+        if variance < _CANCELLED:  # the weighted z-scores cancel exactly, so their sum says nothing
             return 0.0
         return float(
             logp_from_z(np.array([statistic / np.sqrt(variance)]), alternative if self.signed else "greater")[0]
@@ -165,7 +169,7 @@ class Chisq(Method):
     def statistic(self, pvalues: GroupedPValues) -> Statistic:
         if self.directional:  # z² would count an effect in the other direction as evidence
             return Statistic(pvalues.groups.sum(z_from_logp(pvalues.logp, "two-sided") ** 2))
-        return Statistic(pvalues.groups.sum(pvalues.z**2), diagnostics=_z_notes(pvalues))
+        return Statistic(pvalues.groups.sum(pvalues.z**2), diagnostics=_z_diagnostics(pvalues))
 
     def log_tail(self, statistic: Statistic, pvalues: GroupedPValues) -> Floats:
         return log_gamma_sf(pvalues.n / 2, statistic.value / 2)
@@ -204,6 +208,7 @@ class Pearson(Method):
     cancels = True
 
     def statistic(self, pvalues: GroupedPValues) -> Statistic:
+        """-ln(-Σ ln(1 - p)) for each group. The outer logarithm keeps tiny P-values from underflowing."""
         below_one, ones = pvalues.without_ones
         return Statistic(-pvalues.groups.logsumexp(log_hazard(below_one.logp)), diagnostics=[P_OF_ONE.at(ones > 0)])
 
@@ -247,6 +252,7 @@ class MudholkarGeorge(Method):
         return Statistic(pvalues.groups.sum(logits), diagnostics=[P_OF_ONE.at(ones > 0)])
 
     def log_tail(self, statistic: Statistic, pvalues: GroupedPValues) -> Floats:
+        """ln of the upper tail of Student's t with 5L + 4 degrees of freedom, at the scaled sum of logits."""
         n = pvalues.n
         ratio = 3 * statistic.value**2 / (np.pi**2 * n * (5.0 * n + 2))  # t² over its degrees of freedom
         outer = log_beta_cdf((5 * n + 4) / 2, 0.5, -np.log1p(ratio)) - LN2
@@ -255,7 +261,7 @@ class MudholkarGeorge(Method):
         return np.where(statistic.value > 0, outer, log1mexp(outer))
 
 
-def _z_notes(pvalues: GroupedPValues) -> list[Diagnostic]:
-    """A one-sided P of 1 has no finite z-score, so it has been moved."""
+def _z_diagnostics(pvalues: GroupedPValues) -> list[Diagnostic]:
+    """The note for groups in which a one-sided P of 1, which has no finite z-score, was moved below 1."""
     from_p = pvalues.alternative != "two-sided" and pvalues.known_z is None
     return [P_OF_ONE.at(pvalues.without_ones[1] > 0)] if from_p else []

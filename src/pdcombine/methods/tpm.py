@@ -1,4 +1,4 @@
-"""The truncated product."""
+"""The truncated product method (TPM) and its exact null distribution."""
 
 from dataclasses import dataclass
 
@@ -64,7 +64,7 @@ class Tpm(Method):
 
 
 def log_tpm(w: Floats, tau: float, n: Ints) -> Floats:
-    """ln P(-Σ ln p over p ≤ tau among n uniforms ≥ w)."""
+    """ln P(W ≥ w), where W = -Σ ln p over those of n independent uniforms with p ≤ tau. Arrays are (groups,)."""
     if tau == 1:
         return log_gamma_sf(n, w)
     result, some = np.zeros(len(w)), w > 0
@@ -74,7 +74,10 @@ def log_tpm(w: Floats, tau: float, n: Ints) -> Floats:
 
 
 def log_tpm_term(j: Floats, w: Floats | float, tau: float, n: Ints | int) -> Floats:
-    """ln P(exactly j of n uniforms reach tau, and their statistic is at least w)."""
+    """ln P(exactly j of n uniforms are at most tau, and their W = -Σ ln p is at least w).
+
+    This is ln of Binomial(j; n, τ) (1 - G_j(w + j ln τ)), where G_j is the Gamma(j) distribution function.
+    """
     log_choose = -np.log(n + 1) - log_beta(j + 1, n - j + 1)
     log_binomial = log_choose + j * np.log(tau) + scipy.special.xlog1py(n - j, -tau)
     return log_binomial + log_gamma_sf(j, w + j * np.log(tau))
