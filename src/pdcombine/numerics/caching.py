@@ -7,7 +7,7 @@ Value = TypeVar("Value")
 
 
 class cached_property(Generic[Value]):
-    """As in functools, which in Python 3.11 holds one lock for all instances while it computes any value."""
+    """functools.cached_property without its lock, which in Python 3.11 all instances share while any one computes."""
 
     def __init__(self, compute: Callable[[Any], Value]) -> None:
         self._compute = compute

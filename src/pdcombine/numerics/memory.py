@@ -7,7 +7,10 @@ _WORTH_IT = 1_000_000  # rows
 
 
 def release_after(rows: int) -> None:
-    """For the end of a step that worked on a whole table. The allocators would keep half as much again as it holds."""
+    """Return freed memory to the system after work on a whole table, if the table has many rows.
+
+    The allocators would otherwise keep half as much again as the table holds.
+    """
     if rows < _WORTH_IT:
         return
     if arrow := sys.modules.get("pyarrow"):

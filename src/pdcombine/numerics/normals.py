@@ -13,9 +13,10 @@ _TABULATED = 40  # in z, on either side
 
 
 def standard_normals(streams: Sequence[np.random.BitGenerator], rows: int, columns: int) -> Floats:
-    """A matrix from each stream, stacked. Box and Muller's transform is three times as quick as NumPy's own draws.
+    """Standard normal draws, (streams, rows, columns), with one matrix from each stream of random bits.
 
-    Its 32 bits give no pair a radius above 6.8, which has a chance of 1e-10.
+    The Box-Muller transform is three times as quick as NumPy's own draws. Its 32 bits give no pair a radius above
+    6.8, which has a probability of 1e-10.
     """
     pairs = (rows * columns + 1) // 2
     words = np.array([stream.random_raw(pairs) for stream in streams]).view(np.uint32)
@@ -35,7 +36,7 @@ def standard_normals(streams: Sequence[np.random.BitGenerator], rows: int, colum
 
 
 def log_cdf(z: Floats) -> Floats:
-    """ln Φ(z) from a table, which is five times as quick as SciPy's."""
+    """ln Φ(z) by linear interpolation in a table, which is five times as quick as SciPy's function."""
     z = z.astype(float)
     if not -_TABULATED < z.min() <= z.max() < _TABULATED:
         return scipy.special.log_ndtr(z)
@@ -52,5 +53,6 @@ def log_cdf(z: Floats) -> Floats:
 
 @cache
 def _chords() -> tuple[Floats, Floats]:
+    """ln Φ at the start of each interval of the table, and its rise over that interval."""
     values = scipy.special.log_ndtr(np.arange(-_TABULATED * _NODES, _TABULATED * _NODES + 1) / _NODES)
     return values[:-1], np.diff(values)

@@ -11,18 +11,18 @@ _DROP = 27.0  # a term this far below the peak, in ln, is negligible
 _FEW_TERMS = 40  # so many are quicker to add up than to search for those that matter
 
 
-def _half_rule(count: int = 22, bend: float = 2.0) -> tuple[Floats, Floats]:
+def _one_sided_rule(count: int = 22, concentration: float = 2.0) -> tuple[Floats, Floats]:
     """Gauss-Legendre nodes and weights on (0, 1), drawn towards 0, where the peak lies."""
     nodes, weights = np.polynomial.legendre.leggauss(count)
-    t = bend * (nodes + 1) / 2
-    return np.sinh(t) / np.sinh(bend), weights * bend * np.cosh(t) / (2 * np.sinh(bend))
+    t = concentration * (nodes + 1) / 2
+    return np.sinh(t) / np.sinh(concentration), weights * concentration * np.cosh(t) / (2 * np.sinh(concentration))
 
 
-_NODES, _WEIGHTS = _half_rule()
+_NODES, _WEIGHTS = _one_sided_rule()
 
 
 def bisect(is_below: Callable[[Floats], Bools], low: Floats, high: Floats, steps: int) -> Floats:
-    """The upper end of a bracket around the point where ``is_below`` turns false."""
+    """Bisection of many brackets at once: the upper end of each, around the point where ``is_below`` turns false."""
     for _ in range(steps):
         middle = (low + high) / 2
         below = is_below(middle)
@@ -52,9 +52,10 @@ def log_integral(log_f: Callable[[Floats], Floats], peak: Floats, end: Floats) -
 
 
 def log_sum(log_term: Callable[[Floats, Ints], Floats], last: Ints) -> Floats:
-    """ln of the sum over j = 1..last of exp(log_term(j, which)), for terms that are log-concave in j.
+    """ln Σ_{j=1..last} exp(log_term(j, which)) for many sums, whose terms are log-concave in j.
 
-    ``which`` says to which of the sums each j belongs.
+    ``last`` and the result are (sums,). ``which`` is the index of the sum to which each j belongs. In a long sum,
+    only the terms within a factor of exp(_DROP) of the largest are added.
     """
     first, last = np.ones_like(last), last.copy()
     long = np.flatnonzero(last > _FEW_TERMS)

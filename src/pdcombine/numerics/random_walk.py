@@ -28,16 +28,20 @@ SMALLEST_STEP = 1e-4  # of s_j; the grid's size grows as its inverse
 
 
 def log_all_below(t: Floats, k: Ints, weights: Floats) -> Floats:
-    """ln P(T_j <= t for every j <= k)."""
-    return _either(t, k, weights, "all", "some")
+    """ln P(T_j <= t for every j <= k). ``t`` and ``k`` are (groups,), and ``weights`` has one entry for each step."""
+    return _log_probability(t, k, weights, "all", "some")
 
 
 def log_some_below(t: Floats, k: Ints, weights: Floats) -> Floats:
-    """ln P(T_j <= t for some j <= k)."""
-    return _either(t, k, weights, "some", "all")
+    """ln P(T_j <= t for some j <= k). ``t`` and ``k`` are (groups,), and ``weights`` has one entry for each step."""
+    return _log_probability(t, k, weights, "some", "all")
 
 
-def _either(t: Floats, k: Ints, weights: Floats, event: str, opposite: str) -> Floats:
+def _log_probability(t: Floats, k: Ints, weights: Floats, event: str, opposite: str) -> Floats:
+    """ln of the probability that "all" or "some" (``event``) of T_1, ..., T_k are at most t.
+
+    The tables cover t <= 0. For t > 0, by symmetry, the event is the complement of the ``opposite`` event at -t.
+    """
     result, negative = np.empty(len(t)), t <= 0
     key = tuple(weights.tolist())
     result[negative] = _lookup(event, -t[negative], k[negative], key)
@@ -46,7 +50,7 @@ def _either(t: Floats, k: Ints, weights: Floats, event: str, opposite: str) -> F
 
 
 def _lookup(event: str, level: Floats, k: Ints, weights: tuple[float, ...]) -> Floats:
-    """ln of the probability that all, or some, of the first k lie below -level."""
+    """ln of the probability that all, or some, of T_1, ..., T_k lie below -level, interpolated in the event's table."""
     if not len(level):
         return level
     table = _all_table(weights) if event == "all" else _some_table(weights)
@@ -58,10 +62,10 @@ def _lookup(event: str, level: Floats, k: Ints, weights: tuple[float, ...]) -> F
 
 @lru_cache(maxsize=16)
 def _all_table(weights: tuple[float, ...]) -> Floats:
-    """ln P(all below -b) / (1 + b²), by k and level b."""
+    """ln P(every T_j <= -b for j <= k) / (1 + b²), as a (k, levels) table over the thresholds b in _LEVELS."""
     b, rows = _LEVELS, []
     previous = None
-    for rho, s, grid, measure in _steps(weights):
+    for rho, s, grid, measure in _increments(weights):
         d = grid[:, None]
         excess = (b * d / 2) + d**2 / 4  # (x² - b²) / 4 at x = -b - d
         if previous is None:
@@ -69,7 +73,7 @@ def _all_table(weights: tuple[float, ...]) -> Floats:
         else:
             kappa = (1 - rho) / (1 + rho)
             old_grid, old_mass, old_excess = previous
-            psi = _blur(old_mass * np.exp(-kappa * old_excess), old_grid, grid, rho, s)
+            psi = _convolve(old_mass * np.exp(-kappa * old_excess), old_grid, grid, rho, s)
             psi *= np.exp(-kappa * excess)
             log_scale = log_scale - kappa * b**2 / 2
         mass = psi * measure[:, None]
@@ -82,7 +86,7 @@ def _all_table(weights: tuple[float, ...]) -> Floats:
 
 @lru_cache(maxsize=16)
 def _some_table(weights: tuple[float, ...]) -> Floats:
-    """ln P(some above b) - ln P(T_1 above b), by k and level b.
+    """ln P(T_j > b for some j <= k) - ln P(T_1 > b), as a (k, levels) table over the thresholds b in _LEVELS.
 
     Step j adds P(T_{j-1} <= b < T_j), less the paths among those that had crossed earlier. ψ carries
     the paths that have crossed and come back, which stay near the threshold however high it is.
@@ -91,7 +95,7 @@ def _some_table(weights: tuple[float, ...]) -> Floats:
     mills = np.sqrt(np.pi / 2) * scipy.special.erfcx(b / np.sqrt(2))  # P(T > b) / φ(b)
     total, rows = mills, []
     previous = None
-    for rho, s, grid, measure in _steps(weights):
+    for rho, s, grid, measure in _increments(weights):
         if previous is None:
             psi = np.zeros((len(grid), len(b)))
         else:
@@ -101,7 +105,7 @@ def _some_table(weights: tuple[float, ...]) -> Floats:
             total = total + old_measure @ (upcrossing - old_psi * _from_above(old_grid, rho, s))
             kappa = (1 - rho) / (1 + rho)
             old_mass = old_psi * old_measure[:, None] * np.exp(-kappa * (b - d) ** 2 / 4)
-            psi = _blur(old_mass, old_grid, grid, rho, s) * np.exp(-kappa * (b - grid[:, None]) ** 2 / 4)
+            psi = _convolve(old_mass, old_grid, grid, rho, s) * np.exp(-kappa * (b - grid[:, None]) ** 2 / 4)
             psi += _from_above(grid, rho, s)
         rows.append(np.log(total / mills))
         previous = grid, measure, psi
@@ -114,10 +118,10 @@ def _from_above(grid: Floats, rho: float, s: float) -> Floats:
     return np.exp(b * d / 2 - d**2 / 4 + scipy.special.log_ndtr((rho * (b - d) - b) / s))
 
 
-def _steps(weights: tuple[float, ...]) -> Iterator[tuple[float, float, Floats, Floats]]:
-    """rho and s of each step, and a trapezoid rule in d that resolves this step and the next.
+def _increments(weights: tuple[float, ...]) -> Iterator[tuple[float, float, Floats, Floats]]:
+    """For each step of the walk: rho, s, and the nodes and weights of a trapezoid rule in the distance d.
 
-    The nodes are even far from the threshold and geometric close to it.
+    The rule resolves this step and the next. Its nodes are even far from the threshold and geometric close to it.
     """
     sigma = np.sqrt(np.cumsum(np.square(weights)))
     rho, s = np.append(0.0, sigma[:-1] / sigma[1:]), weights / sigma
@@ -126,8 +130,11 @@ def _steps(weights: tuple[float, ...]) -> Iterator[tuple[float, float, Floats, F
         yield rho[j], s[j], scale * np.logaddexp(0, u), 0.6 * scale * scipy.special.expit(u)
 
 
-def _blur(mass: Floats, source: Floats, target: Floats, rho: float, s: float) -> Floats:
-    """Apply the middle factor of the kernel, skipping what lies outside its band."""
+def _convolve(mass: Floats, source: Floats, target: Floats, rho: float, s: float) -> Floats:
+    """Apply the middle factor of Mehler's kernel, skipping what lies outside its band.
+
+    ``mass`` is (source nodes, levels), and the result is (target nodes, levels).
+    """
     width = s / np.sqrt(rho)
     result = np.empty((len(target), mass.shape[1]))
     for part in chunks(len(target), budget=64):

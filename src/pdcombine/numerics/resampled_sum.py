@@ -15,19 +15,21 @@ import scipy
 from . import Bools, Floats, Ints
 
 _TILTS = np.sinh(np.arange(0.005, 4.5, 0.01))  # values of |θ|, finest near 0, where large sums lie
-_FEWEST_VALUES = 3  # that share the tilted distribution; with fewer, it is too lumpy for a saddlepoint
+_FEWEST_VALUES = 3  # that share the tilted distribution; with fewer, it is too discrete for a saddlepoint
 
 
 class ResampledSum:
+    """The distribution of a standardised sum of draws with replacement from ``values``, as a table of x, a and b."""
+
     def __init__(self, values: Floats) -> None:
         standard = (values - values.mean()) / values.std()
         below, above = _one_side(-standard), _one_side(standard)
         self._x, self._a, self._b = np.hstack([-below[:, ::-1], above])
 
     def log_tails(self, t: Floats, m: Floats | Ints) -> tuple[Floats, Floats, Bools]:
-        """ln of the upper and lower tails of the standardised sum at t, and where t is beyond the table's end.
+        """ln of the upper and lower tails at t of the standardised sum of m draws, and a mask of t beyond the table.
 
-        There the tails are those of the end, so that the smaller is an upper bound.
+        Beyond the table the tails are those of its end, so that the smaller is an upper bound.
         """
         root = np.sqrt(m)
         x = t / root
@@ -38,20 +40,20 @@ class ResampledSum:
 
 
 def _one_side(values: Floats) -> Floats:
-    """Rows of x, a and b for positive θ, as far as r* can be believed."""
+    """The rows x, a and b of the table, (3, tilts), for positive θ, as far as the approximation r* is reliable."""
     top = values.max()
     table: list[tuple[float, float, float]] = []
     highest = -np.inf  # r* for one draw, at the table's end
     for tilt in _TILTS:
-        shares = np.exp(tilt * (values - top))
-        cumulant = np.log(shares.mean()) + tilt * top
-        shares /= shares.sum()
-        x = shares @ values
+        tilted = np.exp(tilt * (values - top))
+        cumulant = np.log(tilted.mean()) + tilt * top
+        tilted /= tilted.sum()
+        x = tilted @ values
         a = np.sqrt(2 * (tilt * x - cumulant))
-        b = np.log(tilt * np.sqrt(shares @ (values - x) ** 2) / a) / a
-        too_lumpy = 1 / (shares @ shares) < _FEWEST_VALUES
-        turned_back = b < 0 and a + b <= highest  # as it does once the tilt has settled on tied values
-        if table and (too_lumpy or turned_back):
+        b = np.log(tilt * np.sqrt(tilted @ (values - x) ** 2) / a) / a
+        too_discrete = 1 / (tilted @ tilted) < _FEWEST_VALUES
+        not_monotone = b < 0 and a + b <= highest  # as it does once the tilt has settled on tied values
+        if table and (too_discrete or not_monotone):
             break
         table.append((x, a, b))
         highest = a + b

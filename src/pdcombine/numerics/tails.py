@@ -35,24 +35,24 @@ def log_smaller_tail(logp: Floats) -> Floats:
 
 
 def log_hazard(logp: Floats) -> Floats:
-    """ln(-ln(1 - p)): a uniform p as a unit exponential, on the log scale."""
+    """ln(-ln(1 - p)), the log cumulative hazard: a uniform p as a unit exponential, on the log scale."""
     return np.where(logp < LOG_EPSILON, logp, log(-log1mexp(logp)))
 
 
 def logp_from_hazard(log_h: Floats) -> Floats:
-    """The inverse of ``log_hazard``."""
+    """ln p = ln(1 - exp(-H)) from the log cumulative hazard ln H. It is the inverse of `log_hazard`."""
     return np.where(log_h < LOG_EPSILON, log_h, log1mexp(-np.exp(log_h)))
 
 
 def logp_from_z(z: Floats, alternative: str) -> Floats:
-    """ln P of a normal score."""
+    """ln P of a z-score."""
     if alternative == "two-sided":
         return np.minimum(scipy.special.log_ndtr(-np.abs(z)) + LN2, 0.0)
     return scipy.special.log_ndtr(-z if alternative == "greater" else z)
 
 
 def z_from_logp(logp: Floats, alternative: str) -> Floats:
-    """The normal score of ln P. A two-sided P gives only its size."""
+    """The z-score of ln P. A two-sided P gives only |z|."""
     if alternative == "two-sided":
         return np.abs(scipy.special.ndtri_exp(logp - LN2))
     z = scipy.special.ndtri_exp(logp)
@@ -120,7 +120,9 @@ def log_gamma_cdf(shape: ArrayLike, log_value: ArrayLike) -> Floats:
 
 
 def gamma_quantile(shape: ArrayLike, log_sf: Floats, log_cdf: Floats) -> Floats:
-    """The point of Gamma(shape) with these two tails. The smaller one is used, for its precision."""
+    """The quantile of Gamma(shape), from ln of its upper and lower tails. The smaller tail is used, for its
+    precision.
+    """
     shape, log_sf, log_cdf = _arrays(shape, log_sf, log_cdf)
     result = np.empty(shape.shape)
     upper = log_sf < log_cdf
@@ -160,7 +162,7 @@ def log_beta_tails(first: ArrayLike, second: ArrayLike, log_value: ArrayLike) ->
 
 
 def log_beta_quantile(first: ArrayLike, second: ArrayLike, log_cdf: ArrayLike) -> Floats:
-    """ln of the point of Beta(first, second) with this lower tail."""
+    """ln of the quantile of Beta(first, second) whose lower tail is exp(log_cdf)."""
     a, b, target = _arrays(first, second, log_cdf)
     result = np.empty(target.shape)
     far = target < _FAR_FOR_AN_INVERSE
@@ -178,6 +180,7 @@ def log_beta_quantile(first: ArrayLike, second: ArrayLike, log_cdf: ArrayLike) -
 
 
 def _upper_quantile(a: Floats, target: Floats) -> Floats:
+    """The x with ln P(Gamma(a) > x) = target. Newton's method continues from where SciPy's inverse underflows."""
     result = scipy.special.gammainccinv(a, np.maximum(np.exp(target), _UNDERFLOW))
     far = target < np.log(_UNDERFLOW)
     a, target = a[far], target[far]
@@ -193,6 +196,7 @@ def _upper_quantile(a: Floats, target: Floats) -> Floats:
 
 
 def _lower_quantile(a: Floats, target: Floats) -> Floats:
+    """The x with ln P(Gamma(a) <= x) = target. In the far tail, Newton's method in ln x refines SciPy's inverse."""
     result = scipy.special.gammaincinv(a, np.maximum(np.exp(target), _UNDERFLOW))
     result[np.isneginf(target)] = 0.0
     far = (target < -11) & (result > 1e-100)
@@ -207,6 +211,7 @@ def _lower_quantile(a: Floats, target: Floats) -> Floats:
 
 
 def _newton(x: Floats, step: Callable[[Floats], Floats]) -> Floats:
+    """Newton's method for many roots at once: add ``step(x)`` to x until every change is negligible."""
     for _ in range(50 if x.size else 0):
         change = step(x)
         x = x + change
@@ -230,10 +235,12 @@ def _continued_fraction(start: Floats, term: Callable[[int], tuple[Floats, Float
 
 
 def _stirling_error(x: Floats) -> Floats:
+    """The error of Stirling's formula, ln Γ(x) - (x - ½) ln x + x - ½ ln 2π, by its series for large x."""
     series = (1 / 12 - (1 / 360 - (1 / 1260 - 1 / (1680 * x**2)) / x**2) / x**2) / x
     direct = scipy.special.gammaln(x) - (x - 0.5) * np.log(x) + x - 0.5 * np.log(2 * np.pi)
     return np.where(x > 20, series, direct)
 
 
 def _arrays(*values: ArrayLike) -> list[Floats]:
+    """The values as float arrays of one shape, with at least one dimension."""
     return list(np.broadcast_arrays(*(np.atleast_1d(np.asarray(value, dtype=float)) for value in values)))
