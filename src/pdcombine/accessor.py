@@ -47,17 +47,20 @@ def _with_help(text: str, own: str, shared: str) -> str:
     return f"{summary}\n{listed}Other Parameters\n----------------\n{shared}\nExamples\n{examples}"
 
 
-def _method(function: Function) -> Function:
-    kind = METHODS[function.__name__]
-    own = K_HELP.replace("0.5", str(kind.k), 1) if issubclass(kind, RankMethod) else ""
-    if kind.takes_weights:
+def _with_method_help(function: Function) -> Function:
+    """Give an accessor method the help of the Method class of the same name, with the shared parameters."""
+    method_class = METHODS[function.__name__]
+    own = K_HELP.replace("0.5", str(method_class.k), 1) if issubclass(method_class, RankMethod) else ""
+    if method_class.takes_weights:
         own += WEIGHTS_HELP
-    if kind.__doc__ and "Examples" in kind.__doc__:  # python -OO strips docstrings
-        function.__doc__ = _with_help(kind.__doc__, own, f"{OPTIONS_HELP}{COMBINING_HELP}\n{RESULT_HELP}")
+    if method_class.__doc__ and "Examples" in method_class.__doc__:  # python -OO strips docstrings
+        function.__doc__ = _with_help(method_class.__doc__, own, f"{OPTIONS_HELP}{COMBINING_HELP}\n{RESULT_HELP}")
     return function
 
 
 def _documented(own: str, shared: str) -> Callable[[Function], Function]:
+    """A decorator that adds the ``own`` and the ``shared`` parameters to a function's docstring."""
+
     def attach(function: Function) -> Function:
         function.__doc__ = function.__doc__ and _with_help(function.__doc__, own, shared)
         return function
@@ -105,13 +108,15 @@ class Backend(Protocol):
     def adjust(self, data: Any, adjustment: Adjustment) -> pd.DataFrame: ...
 
     def layout(self, data: Any) -> object:
-        """Something of pandas' with the same columns and grouping."""
+        """A pandas object, which may have no rows, with the data's columns and grouping."""
 
     def in_memory(self, data: Any, purpose: str) -> object:
         """The data as pandas holds it, for a purpose such as "Plots need", or else an error."""
 
 
 class _InPandas:
+    """The Backend for data in memory."""
+
     adjust = staticmethod(adjust)
 
     def run(self, data: Any, call: Call) -> pd.DataFrame:
@@ -165,7 +170,7 @@ class Accessor:
 
             y = Q Λ^(-1/2) Qᵀ z.
 
-        Singular LD, or the safeguard for reference LD, leaves fewer scores than rows. Each then belongs
+        Singular LD, or regularisation for reference LD, leaves fewer scores than rows. Each then belongs
         to one SNP, and the other rows have NaN. The result has the input's index, the group keys, the id
         column, ``z``, ``pvalue``, ``mlog10p`` and ``note``.
 
@@ -180,7 +185,7 @@ class Accessor:
         References
         ----------
         Vsevolozhskaya, Hu and Zaykin (2019), Detecting weak signals by combining small P-values in genetic
-        association studies, Frontiers in Genetics 10, 1051. The treatment of singular LD, and the safeguard, are
+        association studies, Frontiers in Genetics 10, 1051. The treatment of singular LD, and the regularisation, are
         ours.
         """
         return self._backend.run(self._data, call_to_decorrelate(options))
@@ -196,9 +201,9 @@ class Accessor:
     ) -> pd.DataFrame:
         """A method's result for each gene, and the independent signals to which the significant ones belong.
 
-        Assumes signed z-scores and their LD. The strongest gene heads a signal, and its lead SNP is given to the
-        other significant genes. Those that stop being significant belong to that signal, and the rest go on by
-        their conditional results. The gene that heads a signal need not be the causal one.
+        Assumes signed z-scores and their LD. The strongest gene is a signal's top gene, and the other significant
+        genes are conditioned on its lead SNP. Those that stop being significant belong to that signal, and the rest go
+        on by their conditional results. A signal's top gene need not be the causal one.
 
         Parameters
         ----------
@@ -213,8 +218,9 @@ class Accessor:
         -------
         DataFrame
             The method's columns, and then ``signal`` (the SNP that explains the gene), ``independent`` (whether it
-            heads that signal), ``pvalue_given`` and ``mlog10p_given``. For an independent gene those two are given
-            the stronger signals, and for any other also its own. A gene that is not significant has none of them.
+            is that signal's top gene), ``pvalue_given`` and ``mlog10p_given``. For an independent gene those two are
+            conditioned on the stronger signals, and for any other also on its own. A gene that is not significant has
+            none of them.
 
         Examples
         --------
@@ -405,15 +411,15 @@ class Accessor:
         """Pictures of a result: ``qq``, ``manhattan``, ``region``, ``truncation`` and ``enrichment``."""
         return Plots(self._backend.in_memory(self._data, "Plots need"))
 
-    @_method
+    @_with_method_help
     def art(self, k: K = 0.5, **options: Unpack[Options]) -> pd.DataFrame:
         return self._apply("art", options, k=k)
 
-    @_method
+    @_with_method_help
     def rtp(self, k: K = 0.5, **options: Unpack[Options]) -> pd.DataFrame:
         return self._apply("rtp", options, k=k)
 
-    @_method
+    @_with_method_help
     def arta(
         self,
         k: K = 0.5,
@@ -424,85 +430,85 @@ class Accessor:
     ) -> pd.DataFrame:
         return self._apply("arta", options, k=k, rule=rule, rank_weights=rank_weights)
 
-    @_method
+    @_with_method_help
     def artp(self, k: K = 0.5, **options: Unpack[Options]) -> pd.DataFrame:
         return self._apply("artp", options, k=k)
 
-    @_method
+    @_with_method_help
     def rank_gamma(self, k: K = 0.5, *, shape: float = 1.0, **options: Unpack[Options]) -> pd.DataFrame:
         return self._apply("rank_gamma", options, k=k, shape=shape)
 
-    @_method
+    @_with_method_help
     def rra(self, k: K | None = None, *, tau: float = 1.0, **options: Unpack[Options]) -> pd.DataFrame:
         return self._apply("rra", options, k=k, tau=tau)
 
-    @_method
+    @_with_method_help
     def tpm(
         self, *, tau: float | Sequence[float] = 0.05, adaptive: bool = False, **options: Unpack[Options]
     ) -> pd.DataFrame:
         return self._apply("tpm", options, tau=tau, adaptive=adaptive)
 
-    @_method
+    @_with_method_help
     def stouffer(self, *, weights: Weights = None, signed: bool = False, **options: Unpack[Options]) -> pd.DataFrame:
         return self._apply("stouffer", options, weights=weights, signed=signed)
 
-    @_method
+    @_with_method_help
     def wilkinson(self, *, r: float = 1, **options: Unpack[Options]) -> pd.DataFrame:
         return self._apply("wilkinson", options, r=r)
 
-    @_method
+    @_with_method_help
     def cauchy(self, *, weights: Weights = None, **options: Unpack[Options]) -> pd.DataFrame:
         return self._apply("cauchy", options, weights=weights)
 
-    @_method
+    @_with_method_help
     def harmonic(self, *, weights: Weights = None, **options: Unpack[Options]) -> pd.DataFrame:
         return self._apply("harmonic", options, weights=weights)
 
-    @_method
+    @_with_method_help
     def omnibus(self, k: K = 0.5, **options: Unpack[Options]) -> pd.DataFrame:
         return self._apply("omnibus", options, k=k)
 
-    @_method
+    @_with_method_help
     def fisher(self, **options: Unpack[Options]) -> pd.DataFrame:
         return self._apply("fisher", options)
 
-    @_method
+    @_with_method_help
     def chisq(self, **options: Unpack[Options]) -> pd.DataFrame:
         return self._apply("chisq", options)
 
-    @_method
+    @_with_method_help
     def pearson(self, **options: Unpack[Options]) -> pd.DataFrame:
         return self._apply("pearson", options)
 
-    @_method
+    @_with_method_help
     def mudholkar_george(self, **options: Unpack[Options]) -> pd.DataFrame:
         return self._apply("mudholkar_george", options)
 
-    @_method
+    @_with_method_help
     def simes(self, *, weights: Weights = None, **options: Unpack[Options]) -> pd.DataFrame:
         return self._apply("simes", options, weights=weights)
 
-    @_method
+    @_with_method_help
     def lancaster(self, *, weights: Weights = None, **options: Unpack[Options]) -> pd.DataFrame:
         return self._apply("lancaster", options, weights=weights)
 
-    @_method
+    @_with_method_help
     def holm_min(self, *, r: float = 1, **options: Unpack[Options]) -> pd.DataFrame:
         return self._apply("holm_min", options, r=r)
 
-    @_method
+    @_with_method_help
     def berger(self, **options: Unpack[Options]) -> pd.DataFrame:
         return self._apply("berger", options)
 
-    @_method
+    @_with_method_help
     def sidak(self, **options: Unpack[Options]) -> pd.DataFrame:
         return self._apply("sidak", options)
 
-    @_method
+    @_with_method_help
     def tippett(self, **options: Unpack[Options]) -> pd.DataFrame:
         return self._apply("tippett", options)
 
-    @_method
+    @_with_method_help
     def bonferroni(self, **options: Unpack[Options]) -> pd.DataFrame:
         return self._apply("bonferroni", options)
 
@@ -518,6 +524,7 @@ class _Descriptor:
 
 
 def register(backend: Backend, *owners: Any) -> None:
+    """Add ``.pcomb`` to each of the classes in ``owners``, with its calls carried out by ``backend``."""
     for owner in owners:
         owner.pcomb = _Descriptor(backend)
 

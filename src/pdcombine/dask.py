@@ -43,6 +43,7 @@ class _Keys:
     dropna: bool = True
 
     def apply(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """One partition, grouped and with its columns selected as the caller did for the whole frame."""
         names = dict(self.derived)
         by = [frame[key].rename(names[key]) if key in names else key for key in self.columns]
         frame = frame.drop(columns=list(names)) if names else frame
@@ -54,6 +55,7 @@ class _OnDask:
     """The accessor's backend. ``data`` is a Dask DataFrame, Series or groupby."""
 
     def run(self, data: Any, call: Call) -> pd.DataFrame:
+        """The lazy result of a call. A run on the empty metadata frame raises errors early and gives the columns."""
         by_study = ["weights"] if call.across_columns else []
         _refuse_by_position([name for name in call.columns.by_row_order() if name not in by_study])
         frame, keys = _unpack(data)
@@ -87,7 +89,7 @@ class _OnDask:
         narrow = _narrowed(frame, used)
         # As a scalar. To Dask a frame made from two frames is not aligned even with its own columns.
         table = narrow.reduction(
-            _whole, partial(_adjusted, keys=keys, adjustment=adjustment), meta=object, split_every=False
+            _identity, partial(_adjusted, keys=keys, adjustment=adjustment), meta=object, split_every=False
         )
         return frame.map_partitions(_look_up, table, list(meta.columns), meta=meta, align_dataframes=False)
 
@@ -100,7 +102,7 @@ class _OnDask:
 
 
 def _unpack(data: Any) -> tuple[pd.DataFrame, _Keys]:
-    """One Dask DataFrame with the keys among its columns."""
+    """A Dask frame, Series or groupby as one Dask DataFrame with the keys among its columns, and those keys."""
     if not isinstance(data, _api.GroupBy):
         frame, name = _as_frame(data)
         return frame, _Keys(selection=name)
@@ -138,11 +140,12 @@ def _with_key(frame: pd.DataFrame, grouped: pd.DataFrame, key: Any, added: str) 
 
 
 def _with_level(part: pd.DataFrame, level: Hashable, name: str) -> pd.DataFrame:
+    """A partition with one level of its index copied to the column ``name``."""
     return part.assign(**{name: part.index.get_level_values(level).array})
 
 
 def _narrowed(frame: pd.DataFrame, used: set[Hashable]) -> pd.DataFrame:
-    """Only these columns, so that no others are read or shuffled."""
+    """The frame with only the columns in ``used``, so that no others are read or shuffled."""
     names = [name for name in frame.columns if name in used]
     try:
         frame[names].simplify()._meta  # noqa: B018
@@ -152,7 +155,11 @@ def _narrowed(frame: pd.DataFrame, used: set[Hashable]) -> pd.DataFrame:
 
 
 def _with_whole_groups(frame: pd.DataFrame, keys: _Keys, call: Call) -> pd.DataFrame:
-    """Always by a shuffle. What Dask knows of its partitions can be wrong, and a split group is a wrong result."""
+    """The frame repartitioned so that each group lies in one partition.
+
+    Grouped rows are always shuffled: what Dask knows of its partitions can be wrong, and a split group is a wrong
+    result.
+    """
     if not keys.columns:
         return frame.repartition(npartitions=1)
     # With all of a gene's traits in one partition, its LD is decomposed once.
@@ -161,6 +168,7 @@ def _with_whole_groups(frame: pd.DataFrame, keys: _Keys, call: Call) -> pd.DataF
 
 
 def _as_frame(data: pd.DataFrame) -> tuple[pd.DataFrame, Hashable]:
+    """A Dask DataFrame or Series as a DataFrame, and the name of the Series' column or None."""
     if data.ndim == 2:
         return data, None
     name = "pvalue" if data.name is None else data.name
@@ -172,7 +180,7 @@ def _collection(expression: object) -> pd.DataFrame:
 
 
 def _refuse_by_position(options: list[str]) -> None:
-    """A shuffle reorders the rows, so nothing can be matched to them by their order."""
+    """Raise if any option was given as a value for each row, since a shuffle reorders the rows."""
     if options:
         raise OptionError(f"On Dask, give {options[0]}= as the name of a column.")
 
@@ -200,26 +208,30 @@ def _combine(part: pd.DataFrame, keys: _Keys, call: Call, warned: list[str]) -> 
 
 
 def _sort(result: pd.DataFrame, keys: int) -> pd.DataFrame:
+    """A result sorted by its group keys, which are its first ``keys`` columns."""
     return result.sort_values(list(result.columns[:keys]), kind="stable", ignore_index=True)
 
 
 @dataclass(frozen=True)
 class _Adjusted:
+    """The table of adjusted P-values, wrapped so that Dask treats it as a scalar."""
+
     table: pd.DataFrame
 
 
-def _whole(part: pd.DataFrame) -> pd.DataFrame:
+def _identity(part: pd.DataFrame) -> pd.DataFrame:
     return part
 
 
 def _adjusted(rows: pd.DataFrame, keys: _Keys, adjustment: Adjustment) -> _Adjusted:
+    """Adjust all the P-values, and keep one row for each distinct combination of the input columns."""
     adjusted = adjust(keys.apply(rows), adjustment)
-    table = _hashable(rows).assign(**{name: adjusted[name].to_numpy() for name in ADDED_COLUMNS})
+    table = _with_hashable_values(rows).assign(**{name: adjusted[name].to_numpy() for name in ADDED_COLUMNS})
     return _Adjusted(table.drop_duplicates(list(rows.columns)))
 
 
-def _hashable(frame: pd.DataFrame) -> pd.DataFrame:
-    """Lists, as Parquet files have them, become text."""
+def _with_hashable_values(frame: pd.DataFrame) -> pd.DataFrame:
+    """The frame with its object columns as text, so that lists, as Parquet files have them, can be merge keys."""
     nested = [name for name, dtype in frame.dtypes.items() if dtype.kind == "O" and not isinstance(dtype, _FLAT)]
     frame = frame.copy(deep=False)
     for name in nested:
@@ -228,10 +240,15 @@ def _hashable(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _look_up(part: pd.DataFrame, adjusted: _Adjusted, columns: list[Hashable]) -> pd.DataFrame:
-    """By value, since a partition that has to be computed again may come back in another order."""
+    """A partition with its adjusted P-values, looked up in the table of all of them.
+
+    Rows are matched by value, since a partition that has to be computed again may come back in another order.
+    """
     table = adjusted.table
     on = [name for name in table.columns if name not in ADDED_COLUMNS]
-    found = _hashable(part[on]).reset_index(drop=True).merge(table.reset_index(drop=True), how="left", on=on)
+    found = (
+        _with_hashable_values(part[on]).reset_index(drop=True).merge(table.reset_index(drop=True), how="left", on=on)
+    )
     return part.assign(**{name: found[name].to_numpy() for name in ADDED_COLUMNS})[columns]
 
 

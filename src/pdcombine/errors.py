@@ -10,7 +10,7 @@ from typing import TypeGuard, cast
 
 import numpy as np
 
-_MUCH_LOST = 0.25
+_MUCH_LOST = 0.25  # the share of rows or genes above which a loss is large
 _FEW = 10  # a smaller loss than this is plain to see in the result
 
 
@@ -45,7 +45,7 @@ def id_mismatch(what: str, ids: Iterable[object], others: str, other_ids: Iterab
 
 
 def is_large_loss(lost: int, total: int) -> bool:
-    """Whether a loss of rows or genes deserves a warning."""
+    """Whether losing ``lost`` of ``total`` rows or genes deserves a warning."""
     return lost >= _FEW and lost > _MUCH_LOST * total
 
 
@@ -64,6 +64,7 @@ def as_list(argument: str, value: object) -> list[object]:
 
 
 def check_flag(argument: str, value: object) -> None:
+    """Raise unless ``value`` is True or False. ``argument`` is the option's name, for the message."""
     if not isinstance(value, bool | np.bool_):
         raise PdcombineError(f"{argument}={value!r} is not allowed. Give True or False.")
 

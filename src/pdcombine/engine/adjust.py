@@ -23,7 +23,11 @@ from ..numerics.tails import log
 
 ADDED_COLUMNS = ["pvalue_adj", "mlog10p_adj", "reject"]
 _R_NAMES = {"bh": "fdr_bh", "fdr": "fdr_bh", "by": "fdr_by", "hochberg": "simes-hochberg"}
-_OURS = {"b": "bonferroni", "h": "holm", "sh": "hochberg"}  # statsmodels' short names for some of PROCEDURES
+_STATSMODELS_NAMES = {
+    "b": "bonferroni",
+    "h": "holm",
+    "sh": "hochberg",
+}  # statsmodels' short names for some of PROCEDURES
 _MOST_TESTS = 1e12
 _MOST_PADDED = 1e8  # statsmodels' procedures need a P-value in memory for each test
 _AT_ALPHA = 1 + 1e-14  # so that rounding cannot keep an adjusted P equal to alpha from being rejected
@@ -40,6 +44,7 @@ class Adjustment:
 
     @property
     def keys(self) -> list[Column]:
+        """The columns of ``by=``, as a list."""
         if self.by is None:
             return []
         return self.by if isinstance(self.by, list) else [self.by]
@@ -77,10 +82,10 @@ def adjust(data: object, adjustment: Adjustment) -> pd.DataFrame:
     elif tested.any():
         rows = np.flatnonzero(tested)[np.argsort(family, kind="stable")]
         sizes = np.bincount(family)
-        for members, whole in zip(
+        for members, family_size in zip(
             np.split(rows, sizes.cumsum()[:-1]), sizes if n_tests is None else n_tests, strict=True
         ):
-            padded = np.append(p[members], np.ones(whole - len(members)))  # as R takes the absent ones
+            padded = np.append(p[members], np.ones(family_size - len(members)))  # as R takes the absent ones
             found = _by_statsmodels(procedure, padded, adjustment.alpha)
             reject[members], adjusted[members] = (each[: len(members)] for each in found)
         log_adjusted = log(adjusted)
@@ -92,6 +97,7 @@ def adjust(data: object, adjustment: Adjustment) -> pd.DataFrame:
 
 
 def _weights(frame: pd.DataFrame, adjustment: Adjustment, procedure: str, tested: Bools, family: Ints) -> Floats | None:
+    """The weights of the tested rows, or None. ``tested`` masks the rows, and ``family`` numbers the tested ones."""
     if adjustment.inputs.weights is None:
         return None
     if procedure not in WEIGHTED:
@@ -103,13 +109,13 @@ def _weights(frame: pd.DataFrame, adjustment: Adjustment, procedure: str, tested
 
 
 def _n_tests(frame: pd.DataFrame, adjustment: Adjustment, procedure: str, tested: Bools, family: Ints) -> Ints | None:
-    """Each family's whole size."""
-    given = adjustment.inputs.n_tests
-    if given is None:
+    """The number of tests in each family before any filter, (families,), from ``n_tests=``; or None without it."""
+    n_tests = adjustment.inputs.n_tests
+    if n_tests is None:
         return None
     if procedure == "qvalue" or adjustment.inputs.weights is not None:
         raise OptionError("q-values and weights need every test, so they cannot take n_tests=. Give the whole table.")
-    counts = np.full(len(frame), float(given)) if is_number(given) else numbers(column(frame, given, "n_tests"))
+    counts = np.full(len(frame), float(n_tests)) if is_number(n_tests) else numbers(column(frame, n_tests, "n_tests"))
     families = Groups(family, np.bincount(family))
     least, most = families.min(np.nan_to_num(counts[tested])), families.max(np.nan_to_num(counts[tested]))
     limit = _MOST_TESTS if procedure in PROCEDURES else _MOST_PADDED
@@ -179,7 +185,7 @@ def fdrcorrection(pvals: Any, alpha: float = 0.05, method: str = "indep", is_sor
 
 
 def _procedure(method: str, alpha: float) -> str:
-    """One of PROCEDURES, or else a name that statsmodels knows."""
+    """The canonical name of ``method``: one of PROCEDURES, or else statsmodels' name. It also validates ``alpha``."""
     from statsmodels.stats.multitest import multitest_alias
 
     name = method.lower() if isinstance(method, str) else method
@@ -187,18 +193,19 @@ def _procedure(method: str, alpha: float) -> str:
     if not (is_number(alpha) and 0 < alpha < 1):
         raise PdcombineError(f"alpha={alpha!r} is not allowed. Give a level between 0 and 1.")
     short = multitest_alias.get(_R_NAMES.get(name, name), name)
-    return _OURS.get(short, short)
+    return _STATSMODELS_NAMES.get(short, short)
 
 
 def _p_values(trait: Trait) -> tuple[Floats, Floats]:
-    """P and ln P. Here a P of 0 stays 0."""
-    evidence = read_pvalues(trait)
-    logp = evidence.p.log.copy()
-    logp[evidence.zeros] = -np.inf
-    return np.exp(logp) if evidence.p.is_log else evidence.p.values, logp
+    """A trait's P and ln P, each (rows,). A P of 0 stays 0, unlike in the methods that combine P-values."""
+    parsed = read_pvalues(trait)
+    logp = parsed.p.log.copy()
+    logp[parsed.zeros] = -np.inf
+    return np.exp(logp) if parsed.p.is_log else parsed.p.values, logp
 
 
 def _by_statsmodels(method: str, p: Floats, alpha: float, maxiter: int = 1) -> tuple[Bools, Floats]:
+    """The rejections and the adjusted P-values of one family, from statsmodels' ``multipletests``."""
     from statsmodels.stats.multitest import multipletests
 
     with np.errstate(divide="ignore", invalid="ignore"):  # it takes log(1 - p) of P = 1

@@ -16,6 +16,8 @@ Weights: TypeAlias = Column | ArrayLike | Mapping[Any, float]
 
 
 class DecorrelateOptions(TypedDict, total=False):
+    """The keyword arguments of ``decorrelate``, which every method takes too."""
+
     p: Columns
     mlog10p: Columns
     z: Columns
@@ -31,6 +33,8 @@ class DecorrelateOptions(TypedDict, total=False):
 
 
 class Options(DecorrelateOptions, total=False):
+    """The keyword arguments that every method takes."""
+
     direction: Literal["up", "down", "either"] | None
     lead_columns: Hashable | Sequence[Hashable]
     given: pd.DataFrame | None
@@ -82,10 +86,10 @@ ld : DataFrame, array, mapping, function, Panel or "independent", optional
     each value of the first group key. "independent" says that the rows are so: it gives the numbers of
     no ``ld``, without the warning about neighbouring SNPs.
 ld_n : int, optional
-    The number of people behind a matrix. It turns on the safeguard for decorrelation, without which results
-    can be far too small, even if they are the study's own people. A Panel sets it.
+    The number of individuals behind a matrix. It turns on regularisation for decorrelation, without which results
+    can be far too small, even with in-sample LD. A Panel sets it.
 keep_variance : float, optional
-    The share of each LD block's variance to keep: 0.9 with the safeguard. 1 is the paper's transformation.
+    The share of each LD block's variance to keep: 0.9 with regularisation. 1 is the paper's transformation.
 workers : int, default 1
     Threads for LD and its simulation; -1 for one on each core.
 progress : bool, optional

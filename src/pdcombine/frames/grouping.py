@@ -15,6 +15,8 @@ from ..numerics.ragged import stable_order
 
 @dataclass(frozen=True)
 class Grouping:
+    """A frame with the group number of each row. ``codes`` is (rows,), and ``sizes`` and ``keys`` are (groups,)."""
+
     frame: pd.DataFrame
     codes: Ints  # -1 for a row whose key is missing
     sizes: Ints
@@ -43,10 +45,12 @@ class Grouping:
         return pd.DataFrame(levels, index=range(len(self)))
 
     def name_groups(self, groups: Ints) -> str:
+        """The keys of the first few of these groups, for a message."""
         return "all rows" if self.keys is None else listing(self.keys[groups[:4]])
 
 
 def grouping_of(data: object) -> Grouping:
+    """The Grouping of a groupby. A DataFrame, Series or one-dimensional array is one group."""
     if isinstance(data, Grouping):
         return data
     if isinstance(data, DataFrameGroupBy | SeriesGroupBy):
@@ -60,6 +64,7 @@ def grouping_of(data: object) -> Grouping:
 
 
 def as_series(data: object) -> pd.Series:
+    """A one-dimensional array, list or tuple as a Series. Anything else is an error."""
     if isinstance(data, np.ndarray | pd.Index | pd.api.extensions.ExtensionArray):
         flat = data.ndim == 1
     else:
@@ -73,6 +78,7 @@ def as_series(data: object) -> pd.Series:
 
 
 def _as_frame(data: pd.DataFrame | pd.Series) -> tuple[pd.DataFrame, tuple[Hashable, ...] | None]:
+    """The data as a frame, and the selected columns: a Series' own name, or None for a DataFrame."""
     if isinstance(data, pd.DataFrame):
         return data, None
     name = "pvalue" if data.name is None else data.name
@@ -80,6 +86,7 @@ def _as_frame(data: pd.DataFrame | pd.Series) -> tuple[pd.DataFrame, tuple[Hasha
 
 
 def _from_groupby(groupby: DataFrameGroupBy | SeriesGroupBy) -> Grouping:
+    """The Grouping of a pandas groupby, without empty groups, and with its rows in the caller's order if possible."""
     # pandas' group numbers follow the order of size() but may have gaps, and size() may list empty
     # groups. Leaving out the empty ones on both sides makes the two agree.
     view = copy.copy(groupby)
@@ -106,11 +113,11 @@ def _from_groupby(groupby: DataFrameGroupBy | SeriesGroupBy) -> Grouping:
         selection = groupby._selection
         selected = tuple(selection) if pd.api.types.is_list_like(selection) else (selection,)
     sorter = _sorter_of(groupby.keys)
-    trusted = sorter is None or _could_have_sorted(sorter, frame, groupby.keys)
-    if sorter is not None and trusted:
+    order_is_known = sorter is None or _could_have_sorted(sorter, frame, groupby.keys)
+    if sorter is not None and order_is_known:
         original = np.argsort(sorter)
         frame, codes = frame.take(original), codes[original]
-    return Grouping(frame, codes, sizes, keys, selected, frozenset(groupby.exclusions), trusted)
+    return Grouping(frame, codes, sizes, keys, selected, frozenset(groupby.exclusions), order_is_known)
 
 
 def _sorter_of(keys: object) -> Ints | None:
@@ -122,7 +129,10 @@ def _sorter_of(keys: object) -> Ints | None:
 
 
 def _could_have_sorted(sorter: Ints, frame: pd.DataFrame, grouper: pd.Grouper) -> bool:
-    """Whether that order can be this frame's. The sort is stable, so rows with one key keep their order."""
+    """Whether ``sorter`` can be the permutation that sorted this frame, rather than one from an earlier use.
+
+    The Grouper's sort is stable, so rows with one key must have kept their order.
+    """
     if len(sorter) != len(frame):
         return False
     if grouper.key is not None and grouper.key not in frame.columns:  # one column has been picked out
@@ -133,7 +143,10 @@ def _could_have_sorted(sorter: Ints, frame: pd.DataFrame, grouper: pd.Grouper) -
 
 
 def _group_numbers(groupby: DataFrameGroupBy | SeriesGroupBy) -> Ints:
-    """``ngroup()`` before it ranks the numbers, which for categorical keys costs ten grouped sums."""
+    """Each row's group number, or -1 if its key is missing.
+
+    This is ``ngroup()`` before it ranks the numbers, which for categorical keys costs ten grouped sums.
+    """
     grouper = getattr(groupby, "_grouper", None)
     if hasattr(grouper, "group_info"):  # pandas 2
         return np.asarray(groupby._grouper.group_info[0], dtype=np.intp)

@@ -1,4 +1,4 @@
-"""Where a call's rows are to be read from, and how."""
+"""Resolving a call's column options: which columns hold its P-values, signs and ids."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
@@ -23,7 +23,7 @@ _BY_NAME_ALONE: tuple[Role, ...] = ("chrom", "pos", "effect_allele", "other_alle
 
 @dataclass(frozen=True)
 class ColumnOptions:
-    """The options that point into the data, as the caller gave them."""
+    """The options that name columns or say how to read them, as the caller gave them."""
 
     p: Columns = None
     mlog10p: Columns = None
@@ -46,52 +46,55 @@ class ColumnOptions:
         return self.alternative == "two-sided"
 
     def columns(self) -> dict[str, Columns]:
-        """Those given of the options that stand for columns, each with its name for messages."""
+        """The column options that the caller set, by the name of the option."""
         named = {"p": self.p, "mlog10p": self.mlog10p, "z": self.z, "sign": self.sign}
         named |= {"id": self.id, "weights": self.weights, "n_tests": self.n_tests}
-        return {name: given for name, given in named.items() if given is not None}
+        return {name: value for name, value in named.items() if value is not None}
 
     def names(self) -> list[str]:
-        """The columns that these options name, one each."""
-        return [given for given in self.columns().values() if isinstance(given, str)]
+        """The column names in those options that name a single column."""
+        return [value for value in self.columns().values() if isinstance(value, str)]
 
     def by_row_order(self) -> list[str]:
         """The options that were given as a value for each row, and not by name."""
         one_column = ("id", "weights", "n_tests")  # for the others, a list holds several columns
 
-        def is_values(name: str, given: Columns) -> bool:
-            if isinstance(given, list):
-                return name in one_column or any(getattr(each, "ndim", 0) for each in given)
-            return bool(getattr(given, "ndim", 0)) and (name in one_column or not isinstance(given, pd.Index))
+        def is_values(name: str, value: Columns) -> bool:
+            if isinstance(value, list):
+                return name in one_column or any(getattr(each, "ndim", 0) for each in value)
+            return bool(getattr(value, "ndim", 0)) and (name in one_column or not isinstance(value, pd.Index))
 
-        return [name for name, given in self.columns().items() if is_values(name, given)]
+        return [name for name, value in self.columns().items() if is_values(name, value)]
 
 
 def find_traits(grouping: Grouping, inputs: ColumnOptions, required: bool = True) -> list[Trait]:
-    """One Trait for each P column of the call. Unless they are ``required``, it may have no P-values."""
+    """One Trait for each column of P-values or z-scores, whether the caller named it or it is found by its name.
+
+    A table without such a column is an error if one is ``required``, and otherwise gives one Trait without P-values.
+    """
     frame = grouping.frame
     if not grouping.in_callers_order and inputs.by_row_order():
         raise PdcombineError(
             f"This Grouper has been used before, so the rows' order is lost and {inputs.by_row_order()[0]}= cannot be "
             "matched to them. Give it as the name of a column, or make a new Grouper."
         )
-    guessed = not inputs.names_pvalues
-    if guessed:
-        inputs = _with_guess(grouping, inputs)
-    given: dict[Scale, Columns] = {"p": inputs.p, "mlog10p": inputs.mlog10p, "z": inputs.z}
-    sizes = {scale: _columns(frame, each, scale) for scale, each in given.items() if each is not None}
+    inferred = not inputs.names_pvalues
+    if inferred:
+        inputs = _with_inferred_pvalues(grouping, inputs)
+    options: dict[Scale, Columns] = {"p": inputs.p, "mlog10p": inputs.mlog10p, "z": inputs.z}
+    by_scale = {scale: _columns(frame, each, scale) for scale, each in options.items() if each is not None}
     signs = [] if inputs.sign is None else _columns(frame, inputs.sign, "sign")
 
-    counts = {name: len(columns) for name, columns in [*sizes.items(), ("sign", signs)] if columns}
+    counts = {name: len(columns) for name, columns in [*by_scale.items(), ("sign", signs)] if columns}
     if len(set(counts.values())) > 1:
         shown = ", ".join(f"{count} for {name}=" for name, count in counts.items())
         raise PdcombineError(f"Give the same number of columns to each argument, in the same order; got {shown}.")
     traits = []
     for i in range(max(counts.values(), default=1)):
-        own = {scale: columns[i] for scale, columns in sizes.items()}
+        own = {scale: columns[i] for scale, columns in by_scale.items()}
         traits.append(Trait(own, sign=signs[i] if signs else own.get("z")))
-    if len(traits) == 1:  # with several, there is no telling to which of them a `beta` belongs
-        traits = [_with_companions(traits[0], frame)]
+    if len(traits) == 1:  # with several, it is unknown to which trait a `beta` belongs
+        traits = [_with_related_columns(traits[0], frame)]
     if not traits[0].by_scale and not required:
         return traits
     if not traits[0].by_scale:
@@ -99,11 +102,13 @@ def find_traits(grouping: Grouping, inputs: ColumnOptions, required: bool = True
             f"Found no P-values among the columns {listing(frame.columns, MOST_LISTED)}. "
             "Name their column with p=, mlog10p= or z=. They must be raw, not adjusted."
         )
-    if guessed and not grouping.selected:
+    if inferred and not grouping.selected:
         roles = roles_of(frame.columns)
-        places = roles.other_p if traits[0].scale in ("z", "beta") else roles.alternative_p
+        positions = roles.other_p if traits[0].scale in ("z", "beta") else roles.alternative_p
         taken = {*grouping.key_columns, *inputs.names()}
-        traits = [replace(traits[0], alternative_p=tuple(name for name in frame.columns[places] if name not in taken))]
+        traits = [
+            replace(traits[0], alternative_p=tuple(name for name in frame.columns[positions] if name not in taken))
+        ]
     return traits
 
 
@@ -122,19 +127,19 @@ def find_ids(grouping: Grouping, inputs: ColumnOptions) -> pd.Series | None:
 
 
 def columns_read(grouping: Grouping, inputs: ColumnOptions) -> set[Hashable]:
-    """The columns that a call with these inputs may look at."""
+    """The names of all columns that a call with these options may read. Dask drops the others before its shuffle."""
     columns = grouping.frame.columns
     roles = roles_of(columns)
-    read = {columns[i] for places in (*roles.candidates.values(), roles.other_p) for i in places}
+    read = {columns[i] for positions in (*roles.candidates.values(), roles.other_p) for i in positions}
     read.update(name for name in columns if normalise_name(name) in KNOWN_NAMES | roles.tool.signature)
     read.update(columns_named(columns, [roles.tool.packed.column] if roles.tool.packed else []))
-    read.update(given for given in inputs.columns().values() if pd.api.types.is_hashable(given))
+    read.update(value for value in inputs.columns().values() if pd.api.types.is_hashable(value))
     read.update(grouping.selected or (), inputs.lead_columns, RESULT_MARKERS)
     return read.union(*(trait.names for trait in find_traits(grouping, inputs)))
 
 
-def _with_companions(trait: Trait, frame: pd.DataFrame) -> Trait:
-    """The trait with the columns that go with it."""
+def _with_related_columns(trait: Trait, frame: pd.DataFrame) -> Trait:
+    """The trait with the frame's related columns: effect, standard error, sign, and P on other scales."""
     names = list(frame.columns)
     named: dict[Role, int] = {
         role: names.index(each.name) for role, each in trait.by_scale.items() if each.name in names
@@ -152,9 +157,11 @@ def _with_companions(trait: Trait, frame: pd.DataFrame) -> Trait:
         found = {"mlog10p": find_column(frame, "mlog10p", roles), "z": find_column(frame, "z", roles)}
     if se is not None and "se" not in roles.uncertain:  # beta over se is a z
         found["beta"] = effect
-    spare = {scale: series for scale, series in found.items() if series is not None and scale not in roles.uncertain}
-    sizes = trait.by_scale | {scale: series for scale, series in spare.items() if scale not in trait.by_scale}
-    trait = replace(trait, by_scale=sizes, effect=effect, se=se, statistic=find_column(frame, "statistic", roles))
+    fallbacks = {
+        scale: series for scale, series in found.items() if series is not None and scale not in roles.uncertain
+    }
+    by_scale = trait.by_scale | {scale: series for scale, series in fallbacks.items() if scale not in trait.by_scale}
+    trait = replace(trait, by_scale=by_scale, effect=effect, se=se, statistic=find_column(frame, "statistic", roles))
     if not signed:
         return trait
     others = roles.candidates["fold_change"][1:] if signed[0] == "fold_change" else []
@@ -168,19 +175,21 @@ def _with_companions(trait: Trait, frame: pd.DataFrame) -> Trait:
 
 
 def _has_a_further_name(roles: Roles, role: Role) -> bool:
+    """Whether the first candidate column for a role has one of the role's less usual names, in FURTHER_NAMES."""
     return normalise_name(roles.header[roles.candidates[role][0]]) in FURTHER_NAMES[role]
 
 
-def _columns(frame: pd.DataFrame, given: Columns, argument: str) -> list[pd.Series]:
-    if isinstance(given, list | pd.Index):
-        if not len(given):
+def _columns(frame: pd.DataFrame, value: Columns, argument: str) -> list[pd.Series]:
+    """The columns of an option that takes one column or a list. ``argument`` is the option's name, for messages."""
+    if isinstance(value, list | pd.Index):
+        if not len(value):
             raise PdcombineError(f"{argument}= is an empty list. Name at least one column.")
-        return [column(frame, each, argument) for each in given]
-    return [column(frame, given, argument)]
+        return [column(frame, each, argument) for each in value]
+    return [column(frame, value, argument)]
 
 
-def _with_guess(grouping: Grouping, inputs: ColumnOptions) -> ColumnOptions:
-    """The inputs with the evidence named: among the selected columns, or else by its usual names."""
+def _with_inferred_pvalues(grouping: Grouping, inputs: ColumnOptions) -> ColumnOptions:
+    """The options with p=, mlog10p= or z= filled in: from the selected columns, or else by the usual names."""
     taken = [*grouping.key_columns, *inputs.names()]
     candidates = list(grouping.selected or grouping.frame.columns)
     free = [name for name in candidates if name not in taken]
@@ -189,11 +198,11 @@ def _with_guess(grouping: Grouping, inputs: ColumnOptions) -> ColumnOptions:
         if picked:
             return replace(inputs, p=picked)
     roles = roles_of(candidates)
-    if found := _evidence(candidates, roles, "p"):
+    if found := _columns_on_scale(candidates, roles, "p"):
         return replace(inputs, p=found)
-    if found := _evidence(candidates, roles, "mlog10p") or _logarithm(grouping.frame, candidates, roles):
+    if found := _columns_on_scale(candidates, roles, "mlog10p") or _log_p_column(grouping.frame, candidates, roles):
         return replace(inputs, mlog10p=found)
-    if found := _evidence(candidates, roles, "z"):
+    if found := _columns_on_scale(candidates, roles, "z"):
         return replace(inputs, z=found)
     if grouping.selected and not roles.candidates["se"]:
         raise PdcombineError(
@@ -203,7 +212,8 @@ def _with_guess(grouping: Grouping, inputs: ColumnOptions) -> ColumnOptions:
     return inputs
 
 
-def _evidence(candidates: list[Hashable], roles: Roles, scale: Scale) -> list[Column]:
+def _columns_on_scale(candidates: list[Hashable], roles: Roles, scale: Scale) -> list[Column]:
+    """A list of at most one column whose name marks it as P, -log10 P or z (``scale``). A tie is an error."""
     usual = columns_named(candidates, USUAL_NAMES[scale])
     if roles.is_usual(scale) and len(usual) > 1:
         raise PdcombineError(
@@ -213,8 +223,8 @@ def _evidence(candidates: list[Hashable], roles: Roles, scale: Scale) -> list[Co
     return [candidates[i] for i in roles.candidates[scale][:1]]
 
 
-def _logarithm(frame: pd.DataFrame, candidates: list[Hashable], roles: Roles) -> list[Column]:
-    """A column of ln P or log10 P, as -log10 P."""
+def _log_p_column(frame: pd.DataFrame, candidates: list[Hashable], roles: Roles) -> list[Column]:
+    """A list of at most one column of ln P or log10 P, converted to -log10 P."""
     for role, (_, divisor) in LOGARITHMS.items():
         for series in (column(frame, candidates[i], role) for i in roles.candidates[role]):
             if pd.api.types.is_any_real_numeric_dtype(series.dtype) and not (series > 0).any():
@@ -223,6 +233,7 @@ def _logarithm(frame: pd.DataFrame, candidates: list[Hashable], roles: Roles) ->
 
 
 def column_roles(data: object, inputs: ColumnOptions) -> pd.Series:
+    """The result of ``roles()``: a Series from each role to the name of the column that a call would use."""
     grouping = grouping_of(data)
     frame = grouping.frame
     roles = roles_of(frame.columns)
@@ -242,8 +253,8 @@ def column_roles(data: object, inputs: ColumnOptions) -> pd.Series:
     shown["id"] = names(find_ids(grouping, inputs))
     shown |= {role: by_name(role) for role in _BY_NAME_ALONE}
     shown["sample_size"] = by_name(*size_roles(frame.columns))
-    further = {name: given for name, given in inputs.columns().items() if name not in shown and not is_number(given)}
-    shown |= {name: column(frame, given, name).name for name, given in further.items()}
+    further = {name: value for name, value in inputs.columns().items() if name not in shown and not is_number(value)}
+    shown |= {name: column(frame, value, name).name for name, value in further.items()}
     return pd.Series(shown, dtype=object, name="column").rename_axis("role")
 
 

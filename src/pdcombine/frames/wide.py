@@ -17,7 +17,7 @@ from .inputs import Column, ColumnOptions, Columns
 
 
 def by_row(data: object, inputs: ColumnOptions) -> tuple[Grouping, ColumnOptions]:
-    """The table in long form, and the inputs as they apply to that form."""
+    """A wide table in long form, with a group for each of its rows, and the options that name the long columns."""
     if not isinstance(data, pd.DataFrame):
         raise OptionError('axis="columns" combines across the columns of a DataFrame. Call it on the frame itself.')
     if inputs.id is not None:
@@ -29,11 +29,11 @@ def by_row(data: object, inputs: ColumnOptions) -> tuple[Grouping, ColumnOptions
     studies = _listed(next(each for each in (inputs.p, inputs.mlog10p, inputs.z) if each is not None))
     long: dict[str, Array] = {}
 
-    def stacked(argument: str, given: Columns) -> str | None:
+    def stacked(argument: str, value: Columns) -> str | None:
         """Add the long column for an option, and give its name."""
-        if given is None:
+        if value is None:
             return None
-        long[argument] = _stack(data, argument, _listed(given), studies)
+        long[argument] = _stack(data, argument, _listed(value), studies)
         return argument
 
     one_count = inputs.n_tests is None or pd.api.types.is_number(inputs.n_tests)
@@ -63,10 +63,11 @@ def _check_all_are_pvalues(names: list[Column]) -> None:
         )
 
 
-def _listed(given: Columns) -> list[Column]:
-    if not (isinstance(given, list | pd.Index) and len(given)):
+def _listed(value: Columns) -> list[Column]:
+    """An option's list of columns, one for each study. Anything but a non-empty list is an error."""
+    if not (isinstance(value, list | pd.Index) and len(value)):
         raise OptionError('With axis="columns", give p=, mlog10p=, z= and sign= as lists with a column for each study.')
-    return list(given)
+    return list(value)
 
 
 def _stack(data: pd.DataFrame, argument: str, each: list[Column], studies: list[Hashable]) -> Array:
@@ -74,7 +75,7 @@ def _stack(data: pd.DataFrame, argument: str, each: list[Column], studies: list[
     if len(each) != len(studies):
         raise PdcombineError(f"{argument}= needs an entry for each of the columns {listing(studies, MOST_LISTED)}.")
     parts = [column(data, name, argument) for name in each]
-    if argument == "sign":  # each by its own name, which tells an odds ratio
+    if argument == "sign":  # each by its own name, which shows whether it is an odds ratio
         signs = list(map(signed, parts))
         if ratios := [
             name
@@ -91,10 +92,10 @@ def _stack(data: pd.DataFrame, argument: str, each: list[Column], studies: list[
     return np.stack([part.to_numpy(dtype=object) for part in parts], axis=1).ravel()
 
 
-def _weight_columns(given: Columns, studies: list[Hashable], length: int) -> list[Column] | None:
+def _weight_columns(value: Columns, studies: list[Hashable], length: int) -> list[Column] | None:
     """For each study, the name of its column of weights, or its one weight repeated."""
-    if given is None:
+    if value is None:
         return None
-    if isinstance(given, Mapping | pd.Series):
-        given = [given.get(study, np.nan) for study in studies]
-    return [each if isinstance(each, str | tuple) else np.full(length, each) for each in as_list("weights", given)]
+    if isinstance(value, Mapping | pd.Series):
+        value = [value.get(study, np.nan) for study in studies]
+    return [each if isinstance(each, str | tuple) else np.full(length, each) for each in as_list("weights", value)]
