@@ -43,9 +43,7 @@ class Lancaster(Method):
     takes_weights = True
 
     def statistic(self, pvalues: GroupedPValues) -> Statistic:
-        """ln(X / 2) for each group's sum of chi-squares X. It is a logarithm since the terms of small weights
-        underflow.
-        """
+        """ln(X / 2) for each group's sum of chi-squares X, as the terms of small weights underflow."""
         a = _shapes(pvalues)
         log_cdf = log1mexp(pvalues.logp)
         terms = log(gamma_quantile(a, pvalues.logp, log_cdf))

@@ -62,9 +62,7 @@ class Omnibus(RankMethod):
         return components
 
     def combine_components(self, components: list[MethodResult]) -> MethodResult:
-        """The Cauchy combination of the components' P-values, without ART in a group that has no decorrelated
-        z-scores.
-        """
+        """The Cauchy combination of the components' P-values, without ART where decorrelation left no z-scores."""
         logp = np.array([component.logp for component in components])
         tested = np.ones(logp.shape, dtype=bool)
         if components[-1].untested is not None:

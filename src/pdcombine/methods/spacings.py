@@ -22,8 +22,7 @@ _TIE = 1e-12  # ordered P-values this close, relatively, differ only by rounding
 
 
 def _log_spacings(top: OrderStatistics) -> tuple[Floats, Bools]:
-    """ln of the normalised spacings of each group's smallest P-values, (groups, largest k), and the groups with a
-    tie.
+    """ln of the normalised spacings of the smallest P-values, (groups, largest k), and the groups with a tie.
 
     With the exponential order statistics H_i = -ln(1 - p(i)), the i-th normalised spacing is
 
@@ -32,8 +31,8 @@ def _log_spacings(top: OrderStatistics) -> tuple[Floats, Bools]:
     Under the null the Z_i are independent and uniform. A tie would make Z_i = 1, whose normal quantile is infinite,
     so a tied spacing is set to the median, ln 2. So are the spacings beyond k, which are not used.
 
-    Among SNPs in LD the small spacings come from correlations near 1, which no panel knows exactly. There H_i -
-    H_{i-1} counts as at least the mean so far, H_i / i, so that a tie and a near tie give the same statistic.
+    Among SNPs in LD the small spacings come from correlations near 1, which no panel knows exactly. There
+    H_i - H_{i-1} counts as at least the mean so far, H_i / i, so that a tie and a near tie give the same statistic.
     """
     present = top.present
     log_spacing = log_hazard(np.where(present, top.logp, -1.0))

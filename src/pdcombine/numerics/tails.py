@@ -120,9 +120,7 @@ def log_gamma_cdf(shape: ArrayLike, log_value: ArrayLike) -> Floats:
 
 
 def gamma_quantile(shape: ArrayLike, log_sf: Floats, log_cdf: Floats) -> Floats:
-    """The quantile of Gamma(shape), from ln of its upper and lower tails. The smaller tail is used, for its
-    precision.
-    """
+    """The quantile of Gamma(shape), from ln of both tails. The smaller tail is used, for its precision."""
     shape, log_sf, log_cdf = _arrays(shape, log_sf, log_cdf)
     result = np.empty(shape.shape)
     upper = log_sf < log_cdf
