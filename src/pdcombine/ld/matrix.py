@@ -15,7 +15,7 @@ import numpy as np
 from ..diagnostics import Diagnostic, GroupError
 from ..numerics import MAX_MATRIX, Array, Floats, Ints
 from ..numerics.caching import cached_property
-from ..numerics.eigenvectors import leading_eigenvectors
+from ..numerics.eigenvalues import eigenvalues, leading_eigenvectors
 
 TOO_MANY_SNPS = Diagnostic(
     "too_many_snps", "more than {limit:,} SNPs in one LD matrix; split the group into loci, or thin its SNPs"
@@ -150,7 +150,7 @@ class LdMatrix:
     @cached_property
     def eigenvalues(self) -> Floats:
         """Λ, ascending. Without the eigenvectors it takes under half the time."""
-        values = np.linalg.eigvalsh(self._smaller_gram_matrix())
+        values = eigenvalues(self._smaller_gram_matrix())
         self.noise(values)  # for its check
         return values
 
