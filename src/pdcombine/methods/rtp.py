@@ -1,4 +1,4 @@
-"""The rank truncated product."""
+"""The rank truncated product (RTP), and its null distribution by numerical integration."""
 
 from dataclasses import dataclass
 
@@ -19,7 +19,7 @@ from ..numerics.tails import (
 from .base import RankMethod, Statistic
 from .pvalues import GroupedPValues
 
-_SHORT_SERIES = 16  # up to this k, the gamma tail is quickest as its finite series
+_SHORT_SERIES = 16  # up to this k, the gamma tail is summed as a finite series, which speeds up rtp and artp
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,11 @@ def _log_rtp(w: Floats, k: Ints, n: Ints) -> Floats:
 
 
 def _integrate(w: Floats, k: Ints, n: Ints) -> Floats:
-    """The expectation as an integral over u = -ln T. Beyond u = w / k the gamma tail is 1."""
+    """ln E[1 - G_k(w + k ln T)] for T ~ Beta(k + 1, n - k), where T is the (k + 1)th smallest P-value.
+
+    The expectation is integrated over u = -ln T, about the peak of the integrand. Beyond u = w / k the gamma tail is 1,
+    so that part is a beta probability. The arrays have an entry for each group.
+    """
     above = n - k - 1.0
     end = w / k
     fewest, most = int(k.min()), int(k.max())

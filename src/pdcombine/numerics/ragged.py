@@ -21,7 +21,7 @@ def chunks(length: int, width: int = 1, budget: int = _BLOCK) -> Iterator[slice]
 
 
 def elementwise(function: Callable[..., Floats], *arrays: Array) -> Floats:
-    """The function of these arrays, a part at a time, so that its temporaries stay small."""
+    """Apply an elementwise function to these arrays in chunks, so that its temporaries stay small."""
     result = np.empty(arrays[0].shape)
     for part in chunks(len(result), result[:1].size):
         result[part] = function(*(each[part] for each in arrays))
@@ -29,15 +29,15 @@ def elementwise(function: Callable[..., Floats], *arrays: Array) -> Floats:
 
 
 def group_items(pairs: Iterable[tuple[Hashable, Item]]) -> list[list[Item]]:
-    """From (kind, item) pairs, the items of each kind."""
-    kinds: dict[Hashable, list[Item]] = {}
-    for kind, item in pairs:
-        kinds.setdefault(kind, []).append(item)
-    return list(kinds.values())
+    """From (key, item) pairs, a list of the items that share each key, in the order of first appearance."""
+    by_key: dict[Hashable, list[Item]] = {}
+    for key, item in pairs:
+        by_key.setdefault(key, []).append(item)
+    return list(by_key.values())
 
 
 def expand(starts: Ints, sizes: Ints) -> tuple[Ints, Ints]:
-    """Lay the ranges start, ..., start + size - 1 end to end: each value's range, and the values."""
+    """Concatenate the ranges start, ..., start + size - 1. Returns each value's range, and the values."""
     owner = np.repeat(np.arange(len(sizes)), sizes)
     return owner, np.arange(len(owner)) + (starts - np.cumsum(sizes) + sizes)[owner]
 
@@ -110,13 +110,13 @@ class Groups:
         return np.flatnonzero(keep)
 
     def sorted_blocks(self, values: Floats) -> Iterator[tuple[Ints, Floats]]:
-        """Groups of like size as matrices: their numbers, and a sorted row each, padded with inf."""
+        """Groups of similar size as matrices: their numbers, and a sorted row each, padded with inf."""
         for members, block in self.blocks(values, np.inf):
             block.sort(axis=1)
             yield members, block
 
     def blocks(self, values: Array, padding: float) -> Iterator[tuple[Ints, Array]]:
-        """The same, with each row in the order of the input."""
+        """Groups of similar size as matrices: their numbers, and a padded row each, in the order of the input."""
         starts, order = self._layout
         values = values if order is None else values[order]
         size_class = np.ceil(7 * np.log(np.maximum(self.sizes, 1))).astype(np.uint8)
