@@ -1,1 +1,1 @@
-"""Carrying out a call: the driver, and the loop over LD matrices."""
+"""Carrying out a call: its options, the driver, and the analyses built on it, ``signals`` and ``adjust``."""

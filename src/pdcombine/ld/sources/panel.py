@@ -27,7 +27,7 @@ class Panel:
     Open one with ``Panel.from_plink`` or ``Panel.from_genotypes``, and pass it as ``ld=``. Rows are
     matched to it by id, or else by chromosome, position and alleles, and their signs are aligned to its
     alleles. Rows that it lacks, or in which it does not vary, are dropped and counted in ``n_dropped``.
-    SNPs on different chromosomes are independent. Decorrelation has its safeguard, which also allows for
+    SNPs on different chromosomes are independent. Decorrelation is regularised, which also allows for
     the panel's sampling error unless ``in_sample=True`` says that these are the study's own people.
 
     For peptides, transcripts and other features that are not SNPs, see ``Panel.from_data``.
