@@ -213,3 +213,15 @@ def test_n_tests_answers_the_warning_on_a_filter_and_is_refused_where_it_cannot_
     for options in {"method": "qvalue"}, {"weights": "w"}:
         with pytest.raises(PdcombineError, match="cannot take n_tests"):
             hits.pcomb.adjust(n_tests=10**6, **options)
+
+
+@pytest.mark.parametrize("method", ["fdr_bh", "bonferroni", "qvalue"])
+@pytest.mark.parametrize(("rows", "cut"), [(150, 5e-8), (1200, 0.3)])
+def test_adjust_and_combine_agree_that_a_table_is_filtered(method, rows, cut):
+    hits = pd.DataFrame({"p": np.linspace(0.01, 0.99, rows) * cut})
+    for call in hits.pcomb.fisher, lambda: hits.pcomb.adjust(method):
+        with pytest.warns(PdcombineWarning, match="looks filtered"):
+            call()
+    whole = hits / cut
+    assert whole.pcomb.fisher()["pvalue"][0] > 0.05
+    assert not whole.pcomb.adjust(method)["reject"].any()

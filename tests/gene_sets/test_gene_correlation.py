@@ -94,3 +94,10 @@ def test_covariances_are_refused(genome):
     snps, genotypes, _ = genome
     with pytest.raises(PdcombineError, match="not covariances"):
         pdcombine.gene_correlation(snps, ld=1.03 * genotypes.corr())
+
+
+def test_two_spellings_of_a_chromosome_are_one_chromosome(genome):
+    snps, genotypes, panel = genome
+    respelt = snps.assign(chrom=np.where(snps["gene"].isin(["B", "D"]), "chr1", snps["chrom"].astype(str)))
+    for ld in panel, genotypes.corr():
+        assert_frame_equal(pdcombine.gene_correlation(respelt, ld), pdcombine.gene_correlation(snps, ld))

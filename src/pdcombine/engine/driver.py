@@ -10,7 +10,7 @@ from ..frames.grouping import grouping_of
 from ..frames.inputs import find_ids, find_traits
 from ..frames.result import Result, Values, combined_result, decorrelated_result, lead_rows, values_at
 from ..frames.table import Table
-from ..frames.wide import by_row
+from ..frames.wide import to_long_form
 from ..ld.analysis import LdAnalysis
 from ..ld.checks import LdInputs, check_result, check_table
 from ..ld.conditioning_snps import ConditioningSnps
@@ -30,7 +30,7 @@ NOTHING_TO_DECORRELATE = Diagnostic(
 
 def run(data: pd.DataFrame, call: Call) -> Result:
     """Carry out a call on a frame, or on anything else that has the accessor. The caller reports the diagnostics."""
-    grouping, columns = by_row(data, call.columns) if call.across_columns else (grouping_of(data), call.columns)
+    grouping, columns = to_long_form(data, call.columns) if call.across_columns else (grouping_of(data), call.columns)
     call = replace(call, columns=columns, methods=compatibility.methods_of(call))
     traits = [compatibility.signs_of(call, trait, grouping.frame.columns) for trait in find_traits(grouping, columns)]
     plan = Plan.of(call, traits[0])

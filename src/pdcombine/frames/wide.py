@@ -16,7 +16,7 @@ from .grouping import Grouping
 from .inputs import Column, ColumnOptions, Columns
 
 
-def by_row(data: object, inputs: ColumnOptions) -> tuple[Grouping, ColumnOptions]:
+def to_long_form(data: object, inputs: ColumnOptions) -> tuple[Grouping, ColumnOptions]:
     """A wide table in long form, with a group for each of its rows, and the options that name the long columns."""
     if not isinstance(data, pd.DataFrame):
         raise OptionError('axis="columns" combines across the columns of a DataFrame. Call it on the frame itself.')
