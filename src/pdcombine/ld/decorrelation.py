@@ -102,7 +102,8 @@ def ld_blocks(ld: LdMatrix, regularisation: Regularisation) -> list[Ints]:
         reached = np.array([first])
         while len(reached):
             block[reached], unseen[reached] = first, False
-            reached = (np.unpackbits(np.bitwise_or.reduce(links[reached]), count=tags) & unseen).nonzero()[0]
+            neighbours = np.unpackbits(np.bitwise_or.reduce(links.take(reached, axis=0)), count=tags).view(bool)
+            reached = (neighbours & unseen).nonzero()[0]
     block = block[ld.tag]
     return [(block == each).nonzero()[0] for each in (np.bincount(block) > 1).nonzero()[0]]
 

@@ -43,12 +43,13 @@ class VariantSummary:
         self._hard_called = np.empty(count, dtype=bool)  # every genotype is 0, 1 or 2
         self._sums, squares = np.empty((2, count))
         minor_counts: list[bytes] = []  # equal for variants in perfect LD, whichever allele each counts
+        accumulator = np.min_scalar_type(-4 * individuals - 1)  # the narrowest is the quickest
         for part in chunks(count, individuals, _IN_CACHE):
             values = genotypes[part]
             counts = values if values.dtype == np.int8 else np.nan_to_num(values, nan=-1).astype(np.int8)
             self._hard_called[part] = (counts.min(axis=1) >= 0) & (counts is values or (counts == values).all(axis=1))
-            self._sums[part] = sums = counts.sum(axis=1, dtype=np.int32)
-            squares[part] = (counts * counts).sum(axis=1, dtype=np.int32)
+            self._sums[part] = sums = counts.sum(axis=1, dtype=accumulator)
+            squares[part] = (counts * counts).sum(axis=1, dtype=accumulator)
             minor = np.abs(counts - 2 * (sums > individuals).astype(np.int8)[:, None], order="C")
             minor_counts += minor.view(np.dtype((np.void, individuals))).ravel().tolist()
         squares -= self._sums * (self._sums / individuals)  # now about each variant's mean

@@ -73,14 +73,23 @@ class LdResults:
 
         self.proxies: list[Proxies] = []
 
-    def store(self, part: "LdResults", rows: Ints, groups: Ints | slice) -> None:
-        """Copy in the results of some of these rows and groups. ``rows`` is flat."""
+    @classmethod
+    def concatenate(cls, parts: list["LdResults"], methods: int) -> "LdResults":
+        """The results of `analyse_group` for several sets of SNPs, end to end and flat."""
+        starts = np.cumsum([0, *(part.used.size for part in parts)]).tolist()
+        whole = cls(0, sum(len(part.n_eff) for part in parts), methods)
+        for name, values in vars(whole).items():
+            if name != "proxies" and values.ndim == 1:
+                vars(whole)[name] = np.concatenate([getattr(part, name) for part in parts], axis=None)
+        for part, start in zip(parts, starts, strict=False):
+            whole.proxies += [each._replace(lead=start + each.lead, proxy=start + each.proxy) for each in part.proxies]
+        return whole
+
+    def store(self, part: "LdResults", rows: Ints, groups: Ints) -> None:
+        """Copy in the flat results of some of these rows and groups."""
         for name, values in vars(part).items():
             if name != "proxies" and np.count_nonzero(values):  # an array that is never written takes no memory
-                if name in self._PER_ROW:
-                    getattr(self, name)[rows] = values.ravel()
-                else:
-                    getattr(self, name)[groups] = values
+                getattr(self, name)[rows if name in self._PER_ROW else groups] = values
         self.proxies += [Proxies(rows[lead], rows[proxy], r, filtered) for lead, proxy, r, filtered in part.proxies]
 
 

@@ -95,9 +95,9 @@ class LdMatrix:
         if len(which) == len(self):
             return self
         present = np.zeros(len(self.rows), dtype=bool)
-        present[self.tag[which]] = True
+        present[tag := self.tag[which]] = True
         tags = present.nonzero()[0]
-        tag = (present.cumsum() - 1)[self.tag[which]]
+        tag = tags.searchsorted(tag)
         subset = replace(self, snps=self.snps[which], tag=tag, sign=self.sign[which], rows=self.rows[tags])
         if "tag_matrix" in vars(self):  # it has been computed, so cut it down
             vars(subset)["tag_matrix"] = self.tag_matrix.take(tags, axis=0).take(tags, axis=1)

@@ -22,6 +22,7 @@ from ..frames.table import Table
 from ..methods.base import Method, Resampling
 from ..methods.pvalues import P_OF_ONE, GroupedPValues, PValues
 from ..numerics import Floats, Ints
+from ..numerics.memory import release_after
 from ..numerics.ragged import Groups, expand, group_items, stable_order
 from ..numerics.tails import logp_from_z
 from ..threads import check_interrupt, in_threads, progress_bar
@@ -38,7 +39,7 @@ REPEATED_ID = Diagnostic(
 LD_FAILED = Diagnostic("ld_failed", "the LD failed: {error!r}")
 
 _SAME_Z = 1e-9  # two rows of one SNP agree if their z are this close, relatively
-_TILE_ENTRIES = 1 << 21  # of LD matrices, with two genotypes counting as one entry
+_TILE_ENTRIES = 1 << 22  # of LD matrices, with two genotypes counting as one entry
 _TILE_GROUPS = 1024
 
 
@@ -133,6 +134,7 @@ def run_ld(
                 else:
                     results.store(part, part_rows, groups)
                 advance(len(groups))
+    release_after(len(z))
     return results, matches
 
 
@@ -273,7 +275,7 @@ def _analyse_sets(
         regularisation = replace(
             regularisation, sample_size=tile.alignment.sample_size, in_sample=tile.alignment.in_sample
         )
-    results = LdResults(offsets[-1] - offsets[0], sum(len(each.groups) for each in sets), len(methods))
+    parts: list[LdResults] = []
     nulls: dict[int, tuple[CorrelatedNull, Ints]] = {}  # by group, with the rows that each covers
     ld_tile = tile.alignment.read([each.variants for each in sets])  # pass 1
 
@@ -293,7 +295,7 @@ def _analyse_sets(
 
         ld = ld_tile.ld(variants)
         found, ld = analyse_group(z, flip, mac, sample_size, ld, conditioning, regularisation, steps)  # pass 2
-        results.store(found, rows.ravel() - offsets[0], slice(group, group + len(groups)))
+        parts.append(found)
         if methods and sum(map(len, ld)) > 1:
             snps = np.concatenate([chromosome.snps for chromosome in ld])
             for i in range(len(groups)):
@@ -303,6 +305,7 @@ def _analyse_sets(
                 )
         group += len(groups)
 
+    results = LdResults.concatenate(parts, len(methods))
     if nulls:
         tested = list(nulls)
         distributions, rows_of_groups = zip(*nulls.values(), strict=True)

@@ -15,6 +15,7 @@ from . import Array, Floats
 
 _FEWEST_ROWS = 32  # for a smaller matrix, NumPy is as quick
 _SMALLEST_GAP = 1e-7  # between two eigenvalues, relative to the largest, for inverse iteration to tell them apart
+_LOWER, _LEFT, _NO = bytearray(b"L"), bytearray(b"L"), bytearray(b"N")  # LAPACK's options
 
 
 def eigenvalues(matrix: Floats) -> Floats:
@@ -22,7 +23,7 @@ def eigenvalues(matrix: Floats) -> Floats:
     n = len(matrix)
     if n >= _FEWEST_ROWS:
         values, work = np.empty(n), _workspace(n)
-        if _lapack("dsyev", b"N", b"L", n, np.array(matrix, dtype=float, order="C"), n, values, work, len(work)):
+        if _lapack("dsyev", _NO, _LOWER, n, np.array(matrix, dtype=float, order="C"), n, values, work, len(work)):
             return values
     return np.linalg.eigvalsh(matrix)
 
@@ -38,15 +39,14 @@ def leading_eigenvectors(matrix: Floats, how_many: Callable[[Floats], int], few:
     if few and n >= _FEWEST_ROWS:
         reflectors, work = np.array(matrix, dtype=float, order="C"), _workspace(n)
         diagonal, subdiagonal, tau = np.zeros((3, n))
-        _lapack("dsytrd", b"L", n, reflectors, n, diagonal, subdiagonal, tau, work, len(work))
+        _lapack("dsytrd", _LOWER, n, reflectors, n, diagonal, subdiagonal, tau, work, len(work))
         values = diagonal.copy()
-        r = how_many(values) if _lapack("dsterf", n, values, subdiagonal.copy()) else n
-        if 2 * r <= n and np.diff(values[-r - 1 :]).min() > _SMALLEST_GAP * values[-1]:
-            vectors, (block, block_end, *integer_work) = np.empty((r, n)), np.ones((4, n), dtype=np.intc)
-            block_end[0] = n  # the tridiagonal matrix is taken as one block
-            found = diagonal, subdiagonal, r, values[-r:], block, block_end, vectors, n, work, *integer_work
-            if _lapack("dstein", n, *found):
-                _lapack("dormtr", b"L", b"L", b"N", n, r, reflectors, n, tau, vectors, n, work, len(work))
+        r = int(how_many(values)) if _lapack("dsterf", n, values, subdiagonal.copy()) else n
+        if 2 * r <= n and (values[-r:] - values[-r - 1 : -1]).min() > _SMALLEST_GAP * values[-1]:
+            vectors, scratch = np.empty((r, n)), np.empty((2, n), dtype=np.intc)
+            one_block = np.ones(r, dtype=np.intc), n  # each eigenvalue's block, and the row at which that block ends
+            if _lapack("dstein", n, diagonal, subdiagonal, r, values[-r:], *one_block, vectors, n, work, *scratch):
+                _lapack("dormtr", _LEFT, _LOWER, _NO, n, r, reflectors, n, tau, vectors, n, work, len(work))
                 return values, vectors.T
     values, vectors = np.linalg.eigh(matrix)
     return values, vectors[:, -how_many(values) :]
@@ -57,26 +57,22 @@ def _workspace(n: int) -> Floats:
     return np.empty(n * (14 if n <= 1000 else 66))
 
 
-def _lapack(name: str, *arguments: bytes | int | Array) -> bool:
+def _lapack(name: str, *arguments: bytearray | int | Array) -> bool:
     """Call a LAPACK routine with all its arguments but the last, INFO, and return whether it succeeded.
 
     The arrays are contiguous, and LAPACK sees each matrix transposed.
     """
     info = ctypes.c_int()
-    pointers = (
-        each
-        if isinstance(each, bytes)
-        else each.ctypes.data
-        if isinstance(each, np.ndarray)
-        else ctypes.byref(ctypes.c_int(each))
+    values = [
+        ctypes.c_int(each) if isinstance(each, int) else ctypes.c_char.from_buffer(each)  # type: ignore[arg-type]
         for each in arguments
-    )
-    _routine(name, len(arguments) + 1)(*pointers, ctypes.byref(info))
+    ]
+    _routine(name)(*map(ctypes.byref, values), ctypes.byref(info))
     return info.value == 0
 
 
 @cache
-def _routine(name: str, n_arguments: int) -> Callable[..., None]:
+def _routine(name: str) -> Callable[..., None]:
     """The routine that SciPy publishes for Cython, as a ctypes function, which releases the lock while it runs."""
     from scipy.linalg import cython_lapack
 
@@ -85,4 +81,4 @@ def _routine(name: str, n_arguments: int) -> Callable[..., None]:
     pointer_in = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
         ("PyCapsule_GetPointer", ctypes.pythonapi)
     )
-    return ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * n_arguments)(pointer_in(capsule, name_of(capsule)))
+    return ctypes.CFUNCTYPE(None)(pointer_in(capsule, name_of(capsule)))
