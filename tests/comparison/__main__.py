@@ -2,6 +2,10 @@
 
 Both run the calls of battery.py. Columns, dtypes, notes, warnings and errors have to be equal, and ln P has to agree
 to 1e-9. A simulated P-value may move within its standard error. The run ends with an error if anything differs.
+
+Against release 0.3.0 a few calls are expected to differ: the warnings of `signals` and of a filtered table are worded
+otherwise, and rounding decides a Cauchy sum whose terms cancel and a tie between SNPs in perfect LD. To check only
+your own change, give --against HEAD.
 """
 
 import argparse
@@ -76,6 +80,16 @@ def compare(old, new):
     return problems, largest
 
 
+def compare_warnings(old, new):
+    """The lines that only one of two calls warned of.
+
+    A list of notes that was cut short is left out, since ties decide which are shown. The `note` column has them all.
+    """
+    if any(line.endswith("other notes") for line in old & new):
+        old, new = ({line for line in lines if not line.startswith("  ")} for lines in (old, new))
+    return [f"- {line}" for line in sorted(old - new)] + [f"+ {line}" for line in sorted(new - old)]
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*", help="names of functions in battery.py; by default all")
@@ -108,7 +122,7 @@ def main():
     differing, largest = 0, 0.0
     for key, (result, warned) in new.items():
         problems, gap = compare(old[key][0], result)
-        problems += [f"- {line}" for line in old[key][1] - warned] + [f"+ {line}" for line in warned - old[key][1]]
+        problems += compare_warnings(old[key][1], warned)
         differing, largest = differing + bool(problems), max(largest, gap)
         if problems:
             print(": ".join(key), *(re.sub(r"np\.\w+", "", line) for line in problems), sep="\n    ")
