@@ -167,6 +167,7 @@ def _tiles(
         rows = (len(table.ids) * np.arange(table.n_traits)[:, None] + rows).ravel()
         variant, flip = np.tile(variant, table.n_traits), np.tile(flip, table.n_traits)
     order, groups, edges = _by_group_and_variant(table, z, rows, variant, flip)
+    release_after(len(rows))
     span = dict(zip(groups.tolist(), zip(edges[:-1].tolist(), np.diff(edges).tolist(), strict=True), strict=True))
 
     def variants_of(group: int) -> Ints:
@@ -244,7 +245,7 @@ def _by_group_and_variant(table: Table, z: Floats, rows: Ints, variant: Ints, fl
         order, key = order[first & ~conflicting[snp]], key[first & ~conflicting[snp]]
     key //= span
     starts = np.flatnonzero(np.append(len(key) > 0, key[1:] != key[:-1]))
-    return order, key[starts] - 1, np.append(starts, len(key))
+    return order.astype(rows.dtype, copy=False), key[starts] - 1, np.append(starts, len(key))
 
 
 def _analyse_tile(

@@ -60,7 +60,7 @@ class Cauchy(Method):
         weights = pvalues.row_weights if self.weighted else np.broadcast_to(1.0, logp.shape)
         log_distance = elementwise(log_smaller_tail, logp)
         log_scale = groups.min(log_distance)
-        terms = elementwise(_scaled_tangents, logp, log_distance, groups.spread(log_scale))
+        terms = elementwise(_scaled_tangents, logp, log_distance, groups.spread(log_scale), out=log_distance)
         terms *= weights
         mean = groups.sum(terms) / groups.sum(weights)
         log_size = log(np.abs(mean)) - log_scale

@@ -20,9 +20,9 @@ def chunks(length: int, width: int = 1, budget: int = _BLOCK) -> Iterator[slice]
     return (slice(start, min(start + step, length)) for start in range(0, length, step))
 
 
-def elementwise(function: Callable[..., Floats], *arrays: Array) -> Floats:
+def elementwise(function: Callable[..., Floats], *arrays: Array, out: Floats | None = None) -> Floats:
     """Apply an elementwise function to these arrays in chunks, so that its temporaries stay small."""
-    result = np.empty(arrays[0].shape)
+    result = np.empty(arrays[0].shape) if out is None else out
     for part in chunks(len(result), result[:1].size):
         result[part] = function(*(each[part] for each in arrays))
     return result
