@@ -89,7 +89,7 @@ def test_the_manual_lists_every_note_and_no_other():
     rows = (Path(__file__).parents[1] / "docs/notes.md").read_text(encoding="utf-8").splitlines()
     openings = [each for row in rows if row.startswith("| `") for each in re.findall("`(.*?)`", row.split(" | ")[0])]
     texts = [note.text for note in all_notes()]
-    assert [text for text in texts if not text.startswith(tuple(openings))] == []
+    assert [text for text in texts if not text.startswith(tuple(openings))] == [], "add a row to docs/notes.md"
     assert [each for each in openings if not any(text.startswith(each) for text in texts)] == []
 
 

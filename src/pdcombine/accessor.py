@@ -172,7 +172,8 @@ class Accessor:
 
         Singular LD, or regularisation for reference LD, leaves fewer scores than rows. Each then belongs
         to one SNP, and the other rows have NaN. The result has the input's index, the group keys, the id
-        column, ``z``, ``pvalue``, ``mlog10p`` and ``note``.
+        column, ``z``, ``pvalue``, ``mlog10p`` and ``note``. The P-values are two-sided, unless ``alternative`` says
+        otherwise.
 
         Examples
         --------

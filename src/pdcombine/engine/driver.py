@@ -60,7 +60,7 @@ def _analyse_ld(table: Table, plan: Plan) -> LdAnalysis:
     if ld.conditioned.any():
         z = np.where(ld.conditioned, ld.conditional_z, z)
         table = table.with_z(ld.conditioned, z[ld.conditioned])
-    check_table(LdInputs(table, z, ld, matches, options.source.messages))
+    check_table(LdInputs(table, z, ld, matches, options))
     table.note_zeros(ld.used)
     return LdAnalysis(table, ld, options)
 

@@ -6,7 +6,9 @@ To add one, define its `Diagnostic`, and write a function that yields it under o
 * `@result_check` runs for each method's result. It takes the `LdAnalysis`, the method and that result.
 
 A note goes to the groups that ``NOTE.at(groups)`` is given, by number or as a mask over all the groups.
-`group.LdResults` lists the arrays that the LD provides. The manual needs a row for each note, in docs/notes.md.
+`group.LdResults` lists the arrays that the LD provides, by row and by group. ``table.group`` has each row's group
+number, and ``table.any_row(rows)`` is the mask of the groups that have any of some rows. To count them, use
+``np.bincount(table.group[rows], minlength=table.n_groups)``. The manual needs a row for each note, in docs/notes.md.
 """
 
 from collections.abc import Callable, Iterator
@@ -23,9 +25,8 @@ from ..numerics import Floats, Ints
 from ..numerics.tails import log_gamma_sf
 from .analysis import WEAK_DIRECTIONS, LdAnalysis
 from .group import CLEAR_SIGN_Z, LdResults
-from .passes import MatchSummary
+from .passes import LdOptions, MatchSummary
 from .regularisation import MIN_SAMPLE_SIZE_RATIO
-from .sources.base import Messages
 
 
 class LdInputs(NamedTuple):
@@ -35,7 +36,7 @@ class LdInputs(NamedTuple):
     z: Floats  # each row's z-score for its own effect allele, conditional with given=, and NaN if it is not usable
     ld: LdResults
     matches: MatchSummary
-    messages: Messages  # those of the source of LD
+    options: LdOptions  # such as whether the call decorrelates, and its source of LD
 
 
 TableCheck: TypeAlias = Callable[[LdInputs], Iterator[Diagnostic]]
@@ -61,7 +62,7 @@ def check_table(inputs: LdInputs) -> None:
         table.diagnostics += check(inputs)
     has_rows, has_ld = table.any_row(~np.isnan(inputs.z)), table.any_row(inputs.ld.used)
     explained = table.any_row(inputs.ld.conditioned & np.isnan(inputs.z))
-    table.diagnostics.add_if_unexplained(inputs.messages.none_found.at(has_rows & ~has_ld & ~explained))
+    table.diagnostics.add_if_unexplained(inputs.options.source.messages.none_found.at(has_rows & ~has_ld & ~explained))
 
 
 def check_result(analysis: LdAnalysis, method: Method, result: MethodResult) -> None:
@@ -87,7 +88,7 @@ def dropped_rows(inputs: LdInputs) -> Iterator[Diagnostic]:
         remainder = "do not vary there or have a note" if counts else "are not in the LD or have a note"
         counts[remainder] = total - sum(counts.values())
         causes = ", ".join(f"{count:,} {cause}" for cause, count in counts.items() if count)
-        advice = inputs.messages.on_dropped_rows
+        advice = inputs.options.source.messages.on_dropped_rows
         yield warning("dropped_rows", f"{total:,} of {rows:,} rows were dropped: {causes}. {advice}")
 
 
@@ -111,7 +112,7 @@ def no_match(inputs: LdInputs) -> Iterator[Diagnostic]:
         where = "the index" if table.id_name is None else f"column {table.id_name!r}"
         text = (
             f"No row matches the LD. The data's ids, from {where}, are like {listing(table.ids)}; "
-            f"the LD's are like {listing(matches.id_examples)}. {inputs.messages.on_no_match}"
+            f"the LD's are like {listing(matches.id_examples)}. {inputs.options.source.messages.on_no_match}"
         )
         yield Diagnostic("no_match", text, Severity.ERROR)
 

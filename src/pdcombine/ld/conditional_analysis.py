@@ -9,7 +9,10 @@ the conditioning SNPs have effects, that SNP's z given z_c is normal, with mean 
 
 The last factor is ours, and is for a reference panel of n individuals. Each element of b then has an error with a
 variance of about (1 - ‖b‖²) / n, which adds ‖w‖² times that to the variance of bᵀw. `conditional_z` extends the
-formula to SNPs whose sample sizes differ. The conditional z-scores have the LD of the residuals, `ResidualLd`.
+formula to SNPs whose sample sizes differ, and to t statistics; those steps are ours too.
+
+A SNP with ‖b‖² above 0.9 counts as *explained* by the conditioning SNPs, and is dropped, as under COJO's collinearity
+cut-off. The conditional z-scores of the others have the LD of the residuals, `ResidualLd`.
 
 `conditioning_snps` reads ``given=``, and chooses the SNPs on which each group is conditioned.
 """
@@ -119,9 +122,11 @@ def conditional_z(
        r sqrt(smaller N / larger N). That gives V = Cov(z_c) and v = Cov(z_c, z).
     3. So the residual z - aᵀz_c has the variance 1 - 2aᵀv + aᵀVa. It is taken to be at least 1 - ‖b‖².
     4. ‖w‖² is the joint chi-square of the conditioning SNPs, with their z rescaled to this SNP's sample size.
-    5. A t statistic is ρ sqrt(N / (1 - ρ²)), which is not linear in the SNP's correlation ρ with the trait. So it is
-       only 1 / sqrt(1 + (1 - ‖b‖²) ‖w‖² / N) times its linear prediction, which is at most ‖b‖ ‖w‖. A score statistic
-       is linear, and the input does not say which it has. So the square of that shortfall is added to the variance.
+    5. A t statistic is ρ sqrt(N / (1 - ρ²)), which is not linear in the SNP's correlation ρ with the trait. With one
+       conditioning SNP, solving that for its t = w gives ρ_c² = w² / (N + w²). The other SNP has ρ = b ρ_c, and so
+       t = b w / sqrt(1 + (1 - b²) w² / N), which falls short of the linear prediction b w. For several conditioning
+       SNPs, ‖b‖ and ‖w‖ stand in for b and w. A score statistic is linear, and the input does not say which it has.
+       So the prediction is kept, and the square of that shortfall is added to the variance.
     """
     explained_variance = np.einsum("ij,ij->j", b, b)  # ‖b‖²
 

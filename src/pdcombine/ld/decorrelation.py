@@ -16,6 +16,9 @@ those r SNPs. At full rank B = Q and U = Q, which is the paper's formula. The ro
 With regularisation, each LD block is transformed separately, r is chosen to keep 90% of its variance, and y is
 divided by the root of a variance inflation factor. `regularisation` has those rules, and filters the SNPs beforehand.
 Without it there is one block, r is the numerical rank of R, and the inflation factors are 1.
+
+The *weak directions* of a block are the eigenvectors that hold the last 1% of its variance. Errors in z or R are
+magnified most along them, so their part of y is kept for a diagnostic.
 """
 
 from collections.abc import Callable
@@ -49,7 +52,7 @@ class Decorrelation(NamedTuple):
 
 def decorrelate(ld: LdMatrix, z: Floats, regularisation: Regularisation) -> Decorrelation:
     """Decorrelate z, which is (m, t): a row for each SNP of ``ld``, and a column for each trait."""
-    y = z.copy()  # a SNP that is in LD with no other keeps its own z
+    y = z.copy()  # a SNP that is in LD with no other is in no block, and gets only the small-panel inflation
     weak_part, n_weak, blocks, indefinite = np.zeros(z.shape), 0, [], False
     share = regularisation.variance_kept
     truncate = partial(truncated_rank, variance_kept=share) if share < 1 else None
@@ -89,7 +92,7 @@ def ld_blocks(ld: LdMatrix, regularisation: Regularisation) -> list[Ints]:
     if not regularisation.active:
         return [np.arange(len(ld))]
     threshold = regularisation.significant_r(len(ld) * (len(ld) - 1) // 2)
-    tags = len(ld.rows)
+    tags = len(ld.rows)  # SNPs in perfect LD are linked alike, so one tag SNP stands for them
     links = np.empty((tags, (tags + 7) // 8), dtype=np.uint8)  # a bit for each pair, since a large R does not fit
     for rows in chunks(tags, tags, budget=max(1 << 21, _FEWEST_ROWS * tags)):
         linked = np.greater(np.abs(ld.tag_rows(rows)), threshold, order="C")

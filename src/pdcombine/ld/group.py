@@ -50,14 +50,15 @@ class LdResults:
     def __init__(self, rows: int | tuple[int, int], groups: int, methods: int = 0) -> None:
         # For each row:
         self.used = np.zeros(rows, dtype=bool)  # it has LD, and is not explained by conditioning SNPs
-        self.mac = np.zeros(rows, dtype=np.float32)  # its minor allele count in the LD's sample, or NaN
+        self.mac = np.zeros(rows, dtype=np.float32)  # its minor allele count, as in `passes_filters`, or NaN
         self.conditioned = np.zeros(rows, dtype=bool)  # its group was conditioned on some SNPs
         self.conditional_z = np.zeros(rows)  # NaN if the conditioning SNPs explain it
         self.decorrelated = np.zeros(rows, dtype=bool)  # it has a decorrelated z-score
         self.decorrelated_z = np.zeros(rows)
         self.weak_part = np.zeros(rows)  # the part of decorrelated_z that comes from weak directions
         # For each group:
-        self.n_eff = np.zeros(groups, dtype=np.int64)  # its decorrelated z-scores, or else the rank of its LD
+        # The number of its decorrelated z-scores; without decorrelation, the numerical rank of its LD.
+        self.n_eff = np.zeros(groups, dtype=np.int64)
         self.n_weak = np.zeros(groups, dtype=np.int64)  # how many weak directions its decorrelation kept
         self.correlated = np.zeros(groups, dtype=bool)  # any two of its SNPs are
         self.regularised = np.zeros(groups, dtype=bool)

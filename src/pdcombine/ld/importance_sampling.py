@@ -126,10 +126,13 @@ class _ClusterShift:
 
     def log_density_ratio(self, e: Floats, z: Floats, along: Floats) -> Floats:
         """ln Σ prior × exp(d uᵀe - d² / 2)."""
-        gains = along * self._distances
+        exponents = along * self._distances
         if not self._two_sided:
-            return _logsumexp_of_rows(gains + self._offsets)
-        return np.logaddexp(_logsumexp_of_rows(self._offsets + gains), _logsumexp_of_rows(self._offsets - gains)) - LN2
+            return _logsumexp_of_rows(exponents + self._offsets)
+        return (
+            np.logaddexp(_logsumexp_of_rows(self._offsets + exponents), _logsumexp_of_rows(self._offsets - exponents))
+            - LN2
+        )
 
 
 class _SparseScaling:
@@ -163,11 +166,11 @@ class _SparseShift:
     def log_density_ratio(self, e: Floats, z: Floats, along: Floats) -> Floats:
         probability, shift = self._probability, self._shift
         if self._model.two_sided:
-            gains = shift * np.abs(e)
-            gains += _softplus(-2 * gains) - float(LN2)  # ln cosh
+            exponents = shift * np.abs(e)
+            exponents += _softplus(-2 * exponents) - float(LN2)  # ln cosh
         else:
-            gains = shift * self._model.upward_signs * e
-        log_odds = gains + float(np.log(probability / (1 - probability)) - shift**2 / 2)
+            exponents = shift * self._model.upward_signs * e
+        log_odds = exponents + float(np.log(probability / (1 - probability)) - shift**2 / 2)
         return _log_product_over_elements(log_odds, probability)
 
 
@@ -178,12 +181,12 @@ class _ExponentialTilt:
         values, self._axes = model.principal_axes
         self._theta = (1 - scale**-2) / values[-1]
         self._precisions = 1 - self._theta * values
-        #: What each principal component gains, as a share of itself.
-        self.gains = (self._precisions**-0.5 - 1).astype(np.float32)
+        #: By what share of itself each principal component is lengthened.
+        self.stretch = (self._precisions**-0.5 - 1).astype(np.float32)
 
     def transform(self, e: Floats, rng: np.random.Generator) -> None:
         if self._theta:
-            e += ((e @ self._axes) * self.gains) @ self._axes.T
+            e += ((e @ self._axes) * self.stretch) @ self._axes.T
 
     def log_density_ratio(self, e: Floats, z: Floats, along: Floats) -> Floats:
         return self._theta * np.einsum("ij,ij->i", z, z).astype(float) / 2 + np.log(self._precisions).sum() / 2
@@ -192,8 +195,13 @@ class _ExponentialTilt:
 def _tuned_proposal(method: Method, threshold: float, model: NullModel) -> tuple[Floats, list[_ProposalComponent]]:
     """The clusters' directions, (clusters, r), and the proposal's components, each tuned to reach the threshold.
 
-    One bisection finds every component's parameter at once. A cluster's shift is judged by a typical z after it, and
-    each other component by a few fixed draws.
+    Each component has one parameter, with which the statistic grows, and one bisection finds them all at once. Tuning
+    affects only the variance of the estimate, so these rules are rough:
+
+    * A cluster's distance d is that at which a typical z reaches the threshold. Given uᵀe = d, a SNP's z has the mean
+      μ = d a and the variance σ² = 1 - a², where a is its element of u F. The typical |z| is the root mean square,
+      sqrt(μ² + σ²). A one-sided z is taken as μ + σ / 2, since the statistic favours the SNPs whose noise is upward.
+    * A scale, a shift or the tilt is that at which 35% of 24 fixed draws reach the threshold.
     """
     ranks = method.n_ranks_used(model.n_snps)
     directions = _cluster_directions(model, ranks)
@@ -202,7 +210,7 @@ def _tuned_proposal(method: Method, threshold: float, model: NullModel) -> tuple
     def used(z: Floats) -> Floats:
         return model.most_extreme(z, ranks) if method.truncates else z
 
-    per_unit_shift = used(model.z_scores(directions))
+    per_unit_shift = used(model.z_scores(directions))  # a
     residual_variance = np.maximum(1 - per_unit_shift**2, 0)
 
     # The tuning draws, and what each component adds to their z-scores for a unit of its parameter.
@@ -213,33 +221,43 @@ def _tuned_proposal(method: Method, threshold: float, model: NullModel) -> tuple
     most = min(ranks, model.rank)
     scaled = {count: model.z_scores(e * (turn < count)) for count in sorted({1, most})}
     shifted = {count: model.z_scores(signs * (turn < count)) for count in _counts_to_shift(model, most, ranks)}
-    increments = [*scaled.values(), *shifted.values()]
     null_z, axes = model.z_scores(e), model.principal_axes[1]
     on_axes, z_of_axes = e @ axes, model.z_scores(axes.T)
 
+    def unpack(parameters: Floats) -> tuple[Floats, list[float], list[float], float]:
+        """The distances, scales, shifts and tilt, from one vector of d, ln scale, ln(1 + shift) and ln tilt."""
+        *factors, tilt = np.exp(parameters[clusters:]).tolist()
+        return parameters[:clusters], factors[: len(scaled)], [each - 1 for each in factors[len(scaled) :]], tilt
+
     def falls_short(parameters: Floats) -> Bools:
-        """The parameters are each cluster's distance, and then ln of each other component's scale, or 1 + shift."""
-        mean = parameters[:clusters, None].astype(np.float32) * per_unit_shift
+        """For each parameter, whether its component stays below the threshold."""
+        distances, scales, shifts, tilt = unpack(parameters)
+        mean = distances[:, None].astype(np.float32) * per_unit_shift
         typical = np.sqrt(mean**2 + residual_variance) if model.two_sided else mean + 0.5 * np.sqrt(residual_variance)
-        *scales, tilt = np.exp(parameters[clusters:]).tolist()
-        gains = [(scale - 1) * increment for scale, increment in zip(scales, increments, strict=True)]
-        gains.append((on_axes * _ExponentialTilt(model, tilt).gains) @ z_of_axes)
-        z = np.concatenate([typical, used((null_z + np.array(gains)).reshape(-1, model.n_snps))])
+        changes = [
+            *((scale - 1) * each for scale, each in zip(scales, scaled.values(), strict=True)),
+            *(shift * each for shift, each in zip(shifts, shifted.values(), strict=True)),
+            (on_axes * _ExponentialTilt(model, tilt).stretch) @ z_of_axes,
+        ]
+        z = np.concatenate([typical, used((null_z + np.array(changes)).reshape(-1, model.n_snps))])
         short = model.statistic(method, z) < threshold
         return np.append(short[:clusters], short[clusters:].reshape(-1, _TUNING_DRAWS).mean(axis=1) > _MOST_SHORT)
 
     longest = 1.5 * float(np.linalg.norm(model.observed)) + 8  # a shift this long is more extreme than the data
-    high = np.append(np.full(clusters, longest), np.full(len(increments) + 1, np.log(longest)))
+    high = np.append(np.full(clusters, longest), np.full(len(scaled) + len(shifted) + 1, np.log(longest)))
     parameters = bisect(falls_short, np.zeros(len(high)), high, steps=int(np.log2(longest**2)) + 1)
 
-    nearest = _nearest_clusters(parameters[:clusters])
-    directions, distances = directions[nearest], parameters[nearest]
-    *scales, tilt = np.exp(parameters[clusters:]).tolist()
-    shifts = {count: scale - 1 for count, scale in zip(shifted, scales[len(scaled) :], strict=True)}
+    distances, scales, shifts, tilt = unpack(parameters)
+    nearest = _nearest_clusters(distances)
+    directions, distances = directions[nearest], distances[nearest]
     return directions, [
         *(_ClusterShift(directions, share * distances, model.two_sided) for share in _CLUSTER_SHIFTS),
-        *(_SparseScaling(count / model.rank, scale) for count, scale in zip(scaled, scales, strict=False)),
-        *(_SparseShift(model, count, share * shift) for count, shift in shifts.items() for share in _SPARSE_SHIFTS),
+        *(_SparseScaling(count / model.rank, scale) for count, scale in zip(scaled, scales, strict=True)),
+        *(
+            _SparseShift(model, count, share * shift)
+            for count, shift in zip(shifted, shifts, strict=True)
+            for share in _SPARSE_SHIFTS
+        ),
         _ExponentialTilt(model, tilt),
         _ExponentialTilt(model, 1.0),  # the null itself
     ]

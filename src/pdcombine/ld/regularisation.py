@@ -68,10 +68,13 @@ class Regularisation:
     def passes_filters(self, has_ld: Bools, mac: Floats, sample_size: Floats | None) -> Bools:
         """The MAC filter and the sample-size filter: which SNPs have z-scores that are correlated as the LD says.
 
-        All arrays are (traits, SNPs), for one group. ``mac`` is counted in the individuals behind the LD, and
-        ``sample_size`` is that of each SNP's test; both may be NaN. A SNP that only some cohorts of a meta-analysis
-        measured is less correlated with its neighbours than the LD says. Neither filter looks at z, and a group of
-        one SNP needs none.
+        All arrays are (traits, SNPs), for one group. ``mac`` is the minor allele count in the panel. For a matrix it is
+        2 × ld_n × the row's own minor allele frequency, or NaN if the row has none, and a NaN passes the filter.
+
+        ``sample_size`` is that of each SNP's test. A SNP that only some cohorts of a meta-analysis measured is less
+        correlated with its neighbours than the LD says. A NaN fails this filter, unless the whole group has NaN.
+
+        Neither filter looks at z, and a group of one SNP needs none.
         """
         if not self.active or np.count_nonzero(has_ld[0]) == 1:
             return has_ld
