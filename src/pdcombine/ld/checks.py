@@ -1,14 +1,18 @@
-"""The diagnostics of a call with ``ld=``. Each is a check over all the groups at once, with its note beside it.
+"""The checks of a call with ``ld=``. Each looks at all the groups at once, and has its note beside it.
 
 To add one, define its `Diagnostic`, and write a function that yields it under one of two decorators:
 
 * `@table_check` runs once, and its notes go to every method. It takes an `LdInputs`.
-* `@result_check` runs for each method's result. It takes the `LdAnalysis`, the method and that result.
+* `@result_check` runs for each method's result. It takes the `LdAnalysis`, which has ``table``, ``ld`` and
+  ``options`` too, the method, and its `MethodResult`. ``result.logp`` is each group's ln P, or NaN if it has none.
 
 A note goes to the groups that ``NOTE.at(groups)`` is given, by number or as a mask over all the groups.
 `group.LdResults` lists the arrays that the LD provides, by row and by group. ``table.group`` has each row's group
 number, and ``table.any_row(rows)`` is the mask of the groups that have any of some rows. To count them, use
 ``np.bincount(table.group[rows], minlength=table.n_groups)``. The manual needs a row for each note, in docs/notes.md.
+
+A note that reports how a result was computed, such as "imprecise" or "upper bound", is given where that happens, in
+`analysis`. So is a fault that leaves a group without a result, which is raised as a `GroupError`.
 """
 
 from collections.abc import Callable, Iterator

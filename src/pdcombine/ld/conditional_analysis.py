@@ -110,11 +110,13 @@ def condition(
 
 
 def conditional_z(
-    z: Floats, n: Floats, b: Floats, z_c: Floats, n_c: Floats, cholesky: Floats, sampling_variance: float
+    z: Floats, gwas_n: Floats, b: Floats, z_c: Floats, gwas_n_c: Floats, cholesky: Floats, sampling_variance: float
 ) -> tuple[Floats, Bools]:
     """The conditional z of m SNPs, which is NaN for an explained SNP; and the explained SNPs with an outlying z.
 
-    ``z`` and the sample sizes ``n`` are (m,), ``z_c`` and ``n_c`` are (c,), ``b`` is (c, m), and ``cholesky`` is T.
+    ``z`` and the GWAS sample sizes N, ``gwas_n``, are (m,). ``z_c`` and ``gwas_n_c`` are (c,), ``b`` is (c, m), and
+    ``cholesky`` is T. ``sampling_variance`` is 1 / n for a reference panel of n individuals, and 0 for exact LD.
+
     Where sample sizes are equal or unknown, every ratio below is 1 and the first four steps are the module's formula.
 
     1. The z of an effect grows as √N. So a SNP's expected z is aᵀz_c, with aⱼ = (R_cc⁻¹ r)ⱼ sqrt(N / Nⱼ).
@@ -130,18 +132,18 @@ def conditional_z(
     """
     explained_variance = np.einsum("ij,ij->j", b, b)  # ‖b‖²
 
-    growth = _root_of_ratio(n, n_c[:, None])
+    growth = _root_of_ratio(gwas_n, gwas_n_c[:, None])
     a = np.linalg.solve(cholesky.T, b) * growth  # step 1
     residual = z - z_c @ a
 
-    among = _root_of_ratio(n_c, n_c[:, None])
+    among = _root_of_ratio(gwas_n_c, gwas_n_c[:, None])
     v_matrix = cholesky @ cholesky.T * np.minimum(among, 1 / among)  # step 2
     v = cholesky @ b * np.minimum(growth, 1 / growth)
     variance = np.maximum(1 + np.einsum("ij,ij->j", a, v_matrix @ a - 2 * v), 1 - explained_variance)  # step 3
 
     chisq = (np.linalg.solve(cholesky, growth * z_c[:, None]) ** 2).sum(axis=0)  # step 4
 
-    chisq_per_individual = np.nan_to_num(chisq / np.where(n > 0, n, np.nan))
+    chisq_per_individual = np.nan_to_num(chisq / np.where(gwas_n > 0, gwas_n, np.nan))
     shortfall = 1 - 1 / np.sqrt(1 + chisq_per_individual * np.maximum(1 - explained_variance, 0))  # step 5
     variance += chisq * explained_variance * shortfall**2
 

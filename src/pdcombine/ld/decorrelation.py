@@ -13,9 +13,12 @@ whose covariance is the identity. Here it is computed in two steps, which also c
 U is the orthogonal matrix nearest to B. So the y are independent, and each stays as near as it can to the z of one of
 those r SNPs. At full rank B = Q and U = Q, which is the paper's formula. The rotation at a lower rank is ours.
 
-With regularisation, each LD block is transformed separately, r is chosen to keep 90% of its variance, and y is
-divided by the root of a variance inflation factor. `regularisation` has those rules, and filters the SNPs beforehand.
-Without it there is one block, r is the numerical rank of R, and the inflation factors are 1.
+The methods then get the P-values 2Φ(-|y|), or 1 - Φ(y) in a one-sided test. The paper misprints that as 1 - Φ⁻¹(y).
+
+A `Panel` or ``ld_n=`` turns on regularisation, and ``keep_variance=1`` turns it off. With it, each LD block is
+transformed separately, r is chosen to keep 90% of its variance, and y is divided by the root of a variance inflation
+factor. `regularisation` has those rules, and filters the SNPs beforehand. Without it there is one block, the inflation
+factors are 1, and r is the numerical rank of R, unless ``keep_variance`` asks for less.
 
 The *weak directions* of a block are the eigenvectors that hold the last 1% of its variance. Errors in z or R are
 magnified most along them, so their part of y is kept for a diagnostic.

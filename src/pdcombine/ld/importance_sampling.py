@@ -1,7 +1,8 @@
 """Importance sampling for the far tail of a statistic of correlated normal z-scores.
 
-Under the null, z = e F with e standard normal, as in `monte_carlo.NullModel`. Here e is drawn from a proposal density
-q that often gives a large statistic T, and with φ the null density of e,
+Let the LD matrix of m SNPs have rank r, and be FᵀF for an (r, m) factor F. Under the null z = e F, where e is a row of
+r standard normal values, as in `monte_carlo.NullModel`. Here e is drawn from a proposal density q that often gives a
+large statistic T, and with φ the null density of e,
 
     P(T ≥ t) = E_q[1(T ≥ t) φ(e) / q(e)].
 
@@ -14,8 +15,9 @@ A large statistic comes about in a few ways, and q is a mixture with components 
 * the null itself, which bounds the weights, as in defensive importance sampling.
 
 Each component is tuned so that it about reaches t, and the mixture's proportions adapt to the draws that do. Every
-draw is weighted by the exact density of the mixture. So a poor proposal causes no bias in expectation, but it can
-miss a part of the tail, and both the estimate and its standard error are then usually too small.
+draw is weighted by the exact density of the mixture. So for a fixed number of draws, even a poor proposal is
+unbiased in expectation. But it can miss a part of the tail, and both the estimate and its standard error are then
+usually too small. Stopping once the estimate seems precise favours such runs.
 """
 
 from typing import Protocol
@@ -207,20 +209,23 @@ def _tuned_proposal(method: Method, threshold: float, model: NullModel) -> tuple
     directions = _cluster_directions(model, ranks)
     clusters = len(directions)
 
-    def used(z: Floats) -> Floats:
+    def in_statistic(z: Floats) -> Floats:
+        """The z-scores of each draw on which the statistic depends."""
         return model.most_extreme(z, ranks) if method.truncates else z
 
-    per_unit_shift = used(model.z_scores(directions))  # a
+    per_unit_shift = in_statistic(model.z_scores(directions))  # a
     residual_variance = np.maximum(1 - per_unit_shift**2, 0)
 
     # The tuning draws, and what each component adds to their z-scores for a unit of its parameter.
     rng = np.random.default_rng(0)
     (e,) = standard_normals([rng.bit_generator], _TUNING_DRAWS, model.rank)
-    turn = rng.random(e.shape).argsort(axis=1)  # the order in which each draw's elements are changed
+    change_order = rng.random(e.shape).argsort(axis=1)  # the order in which each draw's elements are changed
     signs = _signs_of_shifts(model, e.shape, rng)
-    most = min(ranks, model.rank)
-    scaled = {count: model.z_scores(e * (turn < count)) for count in sorted({1, most})}
-    shifted = {count: model.z_scores(signs * (turn < count)) for count in _counts_to_shift(model, most, ranks)}
+    most_changed = min(ranks, model.rank)
+    scaled = {count: model.z_scores(e * (change_order < count)) for count in sorted({1, most_changed})}
+    shifted = {
+        count: model.z_scores(signs * (change_order < count)) for count in _counts_to_shift(model, most_changed, ranks)
+    }
     null_z, axes = model.z_scores(e), model.principal_axes[1]
     on_axes, z_of_axes = e @ axes, model.z_scores(axes.T)
 
@@ -239,11 +244,12 @@ def _tuned_proposal(method: Method, threshold: float, model: NullModel) -> tuple
             *(shift * each for shift, each in zip(shifts, shifted.values(), strict=True)),
             (on_axes * _ExponentialTilt(model, tilt).stretch) @ z_of_axes,
         ]
-        z = np.concatenate([typical, used((null_z + np.array(changes)).reshape(-1, model.n_snps))])
+        z = np.concatenate([typical, in_statistic((null_z + np.array(changes)).reshape(-1, model.n_snps))])
         short = model.statistic(method, z) < threshold
         return np.append(short[:clusters], short[clusters:].reshape(-1, _TUNING_DRAWS).mean(axis=1) > _MOST_SHORT)
 
-    longest = 1.5 * float(np.linalg.norm(model.observed)) + 8  # a shift this long is more extreme than the data
+    # The bisection's upper bound: the length of the observed z, with a generous margin, is more extreme than the data.
+    longest = 1.5 * float(np.linalg.norm(model.observed)) + 8
     high = np.append(np.full(clusters, longest), np.full(len(scaled) + len(shifted) + 1, np.log(longest)))
     parameters = bisect(falls_short, np.zeros(len(high)), high, steps=int(np.log2(longest**2)) + 1)
 

@@ -57,7 +57,7 @@ class MethodResult:
 
     statistic: Statistic
     logp: Floats
-    relative_se: Floats | None = None  # of a simulated P-value
+    relative_se: Floats | None = None  # pvalue_se / pvalue, as `monte_carlo.reported_se` gives it; None if exact
     untested: Bools | None = None  # the groups without decorrelated z-scores, whose logp is Bonferroni's
 
     @classmethod
