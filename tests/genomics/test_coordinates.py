@@ -81,3 +81,12 @@ def test_genes_on_a_draft_assembly_keep_their_exact_ends():
     assigned = pdcombine.assign_genes(snps, genes)
     assert assigned["pos"].tolist() == [1000, 2000] * len(contigs)
     assert assigned["gene"].equals(assigned["chrom"])
+
+
+def test_a_gene_that_runs_past_the_end_of_its_contig_stays_on_it():
+    contigs = [f"scaffold{i}" for i in range(5000)]
+    genes = pd.DataFrame({"gene": contigs, "chrom": contigs, "start": 1, "end": 10**11})
+    snps = pd.DataFrame({"chrom": contigs, "pos": 7})
+    assert pdcombine.assign_genes(snps, genes)["gene"].tolist() == contigs
+    with pytest.raises(pdcombine.PdcombineError, match="position beyond"):
+        pdcombine.assign_genes(snps.assign(pos=2**32), genes)

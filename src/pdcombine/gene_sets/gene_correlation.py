@@ -135,7 +135,8 @@ def _genes_along_genome(
 ) -> _GeneSnps:
     """The genes that have any row with a ``variant`` in the LD. Without ``coordinates``, the rows' own are used.
 
-    A row without a position lies at the start of its chromosome, and the rows without a chromosome lie together.
+    A row without a chromosome or a position lies with the other rows of its gene. A gene that has only such rows lies
+    at the start of its chromosome, or else with the other genes that have no chromosome.
     """
     found = (variant >= 0) & snps["gene"].notna().to_numpy()
     if not found.any():
@@ -144,11 +145,13 @@ def _genes_along_genome(
     if is_large_loss(lost := int(np.count_nonzero(~found)), len(snps)):
         text = f"{lost:,} of {len(snps):,} rows are not in the LD, and add nothing to their genes' correlations."
         warn("rows_not_in_ld", text)
-    if coordinates is None:
-        coordinates = np.nan_to_num(coordinates_of_rows(snps, missing_position=0), nan=-CHROMOSOME_SPAN)
     gene, names = pd.factorize(snps["gene"][found], sort=True)
-    variant, coordinates = variant[found], coordinates[found]
+    variant, coordinates = variant[found], (coordinates_of_rows(snps) if coordinates is None else coordinates)[found]
     by_gene = Groups.of(gene, len(names))
+    if (unknown := np.isnan(coordinates)).any():
+        of_gene = by_gene.spread(by_gene.min(np.where(unknown, np.inf, coordinates)))
+        of_chromosome = np.nan_to_num(coordinates_of_rows(snps, missing_position=0)[found], nan=-CHROMOSOME_SPAN)
+        coordinates = np.where(unknown, np.where(np.isinf(of_gene), of_chromosome, of_gene), coordinates)
     start = by_gene.min(coordinates)
     on_first = coordinates - by_gene.spread(start) < BETWEEN_CHROMOSOMES  # of a gene on two chromosomes, only these
     end = by_gene.max(np.where(on_first, coordinates, -np.inf))

@@ -11,7 +11,7 @@ from ..numerics import Floats, Ints
 from ..numerics.ragged import expand
 from .builds import build_of_genes, build_of_snps
 from .chromosomes import HUMAN_CODES, chromosome_codes_of, normalise_chromosomes
-from .coordinates import CHROMOSOME_SPAN, genome_coordinates
+from .coordinates import genome_coordinates
 from .tables import (
     GENE_COLUMNS,
     SnpPositions,
@@ -87,7 +87,7 @@ def _assign_by_position(
     coordinate = coordinate[order]
     snp_build = build_of_snps(coordinate, names)
     gene_build = snp_build and build_of_genes(
-        genome_coordinates(gene_chromosome, start), genome_coordinates(gene_chromosome, end), names
+        genome_coordinates(gene_chromosome, start), genome_coordinates(gene_chromosome, end, clip=True), names
     )
     if gene_build and gene_build != snp_build:
         text = (
@@ -97,7 +97,7 @@ def _assign_by_position(
         diagnostics.append(warning("different_builds", text))
 
     low = genome_coordinates(gene_chromosome, np.maximum(start - below, 0))
-    high = genome_coordinates(gene_chromosome, np.minimum(end + above, CHROMOSOME_SPAN - 1))
+    high = genome_coordinates(gene_chromosome, end + above, clip=True)
     first, last = np.searchsorted(coordinate, low), np.searchsorted(coordinate, high, side="right")
     counts = np.where(gene_chromosome < 0, 0, last - first)
     if len(coordinate) and len(genes) and not counts.any():

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..columns.roles import find_column, optional_numbers
+from ..errors import PdcombineError
 from ..numerics import Floats, Ints
 from ..numerics.ragged import running
 from .chromosomes import chromosome_codes_of, normalise_chromosomes
@@ -20,8 +21,18 @@ _CONTIG_SPAN, _FIRST_CONTIG = 2.0**32, 2**12
 BETWEEN_CHROMOSOMES = _CONTIG_SPAN / 2
 
 
-def genome_coordinates(chromosome: Ints, position: Floats) -> Floats:
-    """The coordinates of some positions. ``chromosome`` numbers the chromosomes from 0, with -1 for an unknown one."""
+def genome_coordinates(chromosome: Ints, position: Floats, clip: bool = False) -> Floats:
+    """The coordinates of some positions. ``chromosome`` numbers the chromosomes from 0, with -1 for an unknown one.
+
+    With ``clip``, a position may be an interval's end that lies anywhere beyond its chromosome's.
+    """
+    if clip:
+        position = np.minimum(position, np.where(chromosome < _FIRST_CONTIG, CHROMOSOME_SPAN, _CONTIG_SPAN) - 1)
+    elif (position[chromosome >= _FIRST_CONTIG] >= _CONTIG_SPAN).any():
+        raise PdcombineError(
+            f"There are over {_FIRST_CONTIG:,} chromosomes or contigs, and a position beyond {_CONTIG_SPAN:,.0f}. "
+            "Correct that position, or analyse the short contigs separately."
+        )
     offsets = np.append(np.arange(chromosome.max(initial=0) + 1) * CHROMOSOME_SPAN, np.nan)
     contigs = offsets[_FIRST_CONTIG:-1]
     contigs[:] = _FIRST_CONTIG * CHROMOSOME_SPAN + np.arange(len(contigs)) * _CONTIG_SPAN

@@ -165,7 +165,7 @@ class ResidualLd(LdMatrix):
     """
 
     marginal: LdMatrix  # the LD of the same SNPs before conditioning
-    basis: Floats | None  # (c, n) the conditioning SNPs' orthonormal genotypes, if the marginal LD has a factor
+    basis: Floats | None  # (c, n) T⁻¹ times the conditioning SNPs' rows of the marginal LD's factor, if it has one
 
     @classmethod
     def after(cls, marginal: LdMatrix, b: Floats, basis: Floats | None) -> "ResidualLd":
