@@ -211,3 +211,28 @@ def test_a_simulated_gene_is_the_same_beside_one_that_is_conditioned_on_a_snp():
     for chrom, own in snps.groupby("chrom"):
         alone = combined(own, snps.iloc[[CAUSE]] if chrom == 1 else None, **options)
         np.testing.assert_allclose(together["pvalue"][alone["gene"]], alone["pvalue"])
+
+
+@pytest.mark.parametrize("size", [60, 2100])
+def test_missing_genotypes_of_the_conditioning_snp_leave_none_of_its_signal(size):
+    """The first SNP has the only effect. In the larger group, each SNP is scaled by its call rate."""
+    rng = np.random.default_rng(0)
+    causal = rng.binomial(1, 0.4, (2, 400, 1))
+    counts = np.where(rng.random((2, 400, size)) < 0.7, causal, rng.binomial(1, 0.4, (2, 400, size))).sum(axis=0)
+    counts[:, 0] = causal.sum(axis=0).ravel()
+    variants = simulate.variants(size)
+    snps = variants.assign(z=20 * np.corrcoef(counts.T)[0] + 0.01)
+    gaps = pd.DataFrame(counts, columns=variants["snp"], dtype=float)
+    gaps.iloc[:60, 0] = np.nan
+    panel = Panel.from_genotypes(gaps, variants=variants, in_sample=True)
+    result = snps.pcomb.chisq(ld=panel, given=snps[:1], decorrelate=False)
+    assert result["statistic"].item() / result["n"].item() < 0.5  # it is 9 if a sixth of the signal is left
+
+
+def test_an_outlying_lead_is_noted_whether_or_not_the_group_has_the_conditioning_snp():
+    ids = ["lead", "proxy", "known"]
+    ld = pd.DataFrame([[1, -0.98, 0.1], [-0.98, 1, -0.1], [0.1, -0.1, 1]], index=ids, columns=ids)
+    snps = pd.DataFrame({"snp": ids, "z": [8, -0.5, 6]})
+    for rows in snps, snps[:2]:
+        with pytest.warns(PdcombineWarning, match="the lead is a lone spike"):
+            rows.pcomb.chisq(ld=ld, ld_n=400, given=snps[2:], decorrelate=False)
