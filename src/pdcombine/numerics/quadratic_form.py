@@ -10,6 +10,7 @@ from .tails import log_gamma_sf
 
 _EQUAL = 1e-12  # weights this close, relatively, give a plain chi-square
 _NEGLIGIBLE = 1e-13  # a term of the integral, beside the first
+_NO_LOWER_TAIL = 1e-40  # times the largest weight; the sum is below this with a probability under 1e-20
 _SADDLE_TOLERANCE = 1e-3  # any point will do for the contour; near the saddle, the fewest digits cancel
 
 # The trapezoid rule along a hyperbola of unit width, in batches of nodes.
@@ -25,12 +26,15 @@ def log_weighted_chisq_sf(weights: Floats, value: float) -> float:
     The tail is the integral of M(s) exp(-s value) / (2πi s) up a contour, M being the moment
     generating function. Along a hyperbola through the integrand's saddle point nothing cancels, so
     the trapezoid rule keeps its relative accuracy at any depth.
+
+    That holds only for the smaller of the two tails. So below the mean the saddle point with s < 0 is taken. The
+    contour then passes to the left of the pole at 0, and the integral is minus the lower tail.
     """
-    if value <= 0:
-        return 0.0
     largest = float(weights.max())
     w = weights / largest
     q = value / largest
+    if q <= _NO_LOWER_TAIL:
+        return 0.0
     if w.min() > 1 - _EQUAL:
         return float(log_gamma_sf(len(w) / 2, q / 2)[0])
 
@@ -38,7 +42,7 @@ def log_weighted_chisq_sf(weights: Floats, value: float) -> float:
     s = (1 - gap) / 2
     factor = 1 - w + w * gap  # 1 - 2 s w
     rate = 2 * w / factor
-    width = min(1 / math.sqrt(rate @ rate / 2 + 1 / s**2), gap / 2, s)
+    width = min(1 / math.sqrt(rate @ rate / 2 + 1 / s**2), gap / 2, abs(s))
 
     total = -0.5  # the node on the real axis counts half
     for contour, tangent in zip(_CONTOUR, _TANGENT, strict=True):
@@ -47,20 +51,24 @@ def log_weighted_chisq_sf(weights: Floats, value: float) -> float:
         total += terms.real.sum()
         if abs(terms[-1]) < _NEGLIGIBLE:
             break
-    peak = -0.5 * np.log(factor).sum() - s * q - math.log(s)
-    return min(float(peak + np.log(total * width * _STEP / np.pi)), 0.0)
+    peak = -0.5 * np.log(factor).sum() - s * q - math.log(abs(s))
+    log_tail = float(peak + np.log(total * width * _STEP / np.pi))
+    return log_tail if s > 0 else math.log1p(-math.exp(log_tail))
 
 
 def _saddle(w: Floats, q: float) -> float:
-    """The saddle point as gap = 1 - 2s, the distance to the first singularity, which is tiny in the tail."""
+    """The saddle point as gap = 1 - 2s, the distance to the first singularity, which is tiny in the upper tail.
+
+    It is below 1 if q is above the mean, and otherwise above 1.
+    """
     poles = (1 - w) / w
-    low, high = 1 / (q + 4), 1.0
-    gap = math.sqrt(low)
-    while high - low > _SADDLE_TOLERANCE * min(gap, 1 - gap):
+    low, high = (1 / (q + 4), 1.0) if q > w.sum() else (1.0, 1 + (len(w) + 2) / q)
+    gap = math.sqrt(low * high)
+    while high - low > (tolerance := _SADDLE_TOLERANCE * min(gap, abs(1 - gap))):
         terms = 1 / (poles + gap)
         excess = float(terms.sum()) - q - 2 / (1 - gap)
         step = excess / (float(terms @ terms) + 2 / (1 - gap) ** 2)  # Newton's
-        if abs(step) < _SADDLE_TOLERANCE * min(gap, 1 - gap):
+        if abs(step) < tolerance:
             break
         low, high = (gap, high) if excess > 0 else (low, gap)
         gap = gap + step if low < gap + step < high else math.sqrt(low * high)
