@@ -4,8 +4,8 @@ Both run the calls of battery.py. Columns, dtypes, notes, warnings and errors ha
 to 1e-9. A simulated P-value may move within its standard error. The run ends with an error if anything differs.
 
 Against release 0.3.0 a few calls are expected to differ: the warnings of `signals` and of a filtered table are worded
-otherwise, and rounding decides a Cauchy sum whose terms cancel and a tie between SNPs in perfect LD. To check only
-your own change, give --against HEAD.
+otherwise, rounding decides a few results, and docs/upgrading.md lists those that were corrected. To check only your own
+change, give --against HEAD.
 """
 
 import argparse

@@ -103,10 +103,11 @@ def test_two_spellings_of_a_chromosome_are_one_chromosome(genome):
         assert_frame_equal(pdcombine.gene_correlation(respelt, ld), pdcombine.gene_correlation(snps, ld))
 
 
+@pytest.mark.parametrize("positions", [1, np.nan])
 @pytest.mark.parametrize("column", ["chrom", "pos"])
-def test_a_row_without_a_coordinate_stays_with_its_gene(genome, column):
+def test_a_row_without_a_coordinate_stays_with_its_gene(genome, column, positions):
     snps, genotypes, _ = genome
-    snps = snps.reset_index(drop=True)
+    snps = snps.assign(pos=snps["pos"] * positions).reset_index(drop=True)
     gaps = snps.assign(**{column: snps[column].where(snps["snp"] != "rs15")})
     found, expected = (pdcombine.gene_correlation(each, genotypes.corr(), distance=2000) for each in (gaps, snps))
     assert_frame_equal(found, expected)

@@ -218,15 +218,17 @@ def test_missing_genotypes_of_the_conditioning_snp_leave_none_of_its_signal(size
     """The first SNP has the only effect. In the larger group, each SNP is scaled by its call rate."""
     rng = np.random.default_rng(0)
     causal = rng.binomial(1, 0.4, (2, 400, 1))
-    counts = np.where(rng.random((2, 400, size)) < 0.7, causal, rng.binomial(1, 0.4, (2, 400, size))).sum(axis=0)
+    counts = np.where(
+        rng.random((2, 400, size)) < np.linspace(0.9, -0.3, size), causal, rng.binomial(1, 0.4, (2, 400, size))
+    ).sum(axis=0)
     counts[:, 0] = causal.sum(axis=0).ravel()
     variants = simulate.variants(size)
-    snps = variants.assign(z=20 * np.corrcoef(counts.T)[0] + 0.01)
+    snps = variants.assign(z=30 * np.corrcoef(counts.T)[0] + simulate.null_scores(counts, 1, rng)[0])
     gaps = pd.DataFrame(counts, columns=variants["snp"], dtype=float)
     gaps.iloc[:60, 0] = np.nan
     panel = Panel.from_genotypes(gaps, variants=variants, in_sample=True)
     result = snps.pcomb.chisq(ld=panel, given=snps[:1], decorrelate=False)
-    assert result["statistic"].item() / result["n"].item() < 0.5  # it is 9 if a sixth of the signal is left
+    assert result["pvalue"].item() > 1e-3
 
 
 def test_an_outlying_lead_is_noted_whether_or_not_the_group_has_the_conditioning_snp():

@@ -149,9 +149,11 @@ def _genes_along_genome(
     variant, coordinates = variant[found], (coordinates_of_rows(snps) if coordinates is None else coordinates)[found]
     by_gene = Groups.of(gene, len(names))
     if (unknown := np.isnan(coordinates)).any():
-        of_gene = by_gene.spread(by_gene.min(np.where(unknown, np.inf, coordinates)))
-        of_chromosome = np.nan_to_num(coordinates_of_rows(snps, missing_position=0)[found], nan=-CHROMOSOME_SPAN)
-        coordinates = np.where(unknown, np.where(np.isinf(of_gene), of_chromosome, of_gene), coordinates)
+        of_gene = np.full(len(names), -CHROMOSOME_SPAN)
+        for better in coordinates_of_rows(snps, missing_position=0)[found], coordinates:
+            first = by_gene.min(np.where(np.isnan(better), np.inf, better))
+            of_gene = np.where(np.isinf(first), of_gene, first)
+        coordinates = np.where(unknown, by_gene.spread(of_gene), coordinates)
     start = by_gene.min(coordinates)
     on_first = coordinates - by_gene.spread(start) < BETWEEN_CHROMOSOMES  # of a gene on two chromosomes, only these
     end = by_gene.max(np.where(on_first, coordinates, -np.inf))
