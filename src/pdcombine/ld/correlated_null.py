@@ -162,7 +162,8 @@ def cholesky_factor(ld: LdMatrix, priority: Ints) -> Floats:
         )
         lower = np.tril(packed[:, :rank])
     else:  # the same from a pivoted QR decomposition of (Q Λ^(1/2))ᵀ, which leaves out the negative eigenvalues
-        packed, pivots, *_ = scipy.linalg.lapack.dgeqp3((ld.tag_root * scale[:, None]).T, overwrite_a=True)
+        workspace = 34 * (len(scale) + 1)  # with room for blocks of 32 columns
+        packed, pivots, *_ = scipy.linalg.lapack.dgeqp3((ld.tag_root * scale[:, None]).T, workspace, overwrite_a=True)
         lower = np.tril(packed.T) * np.sign(packed.diagonal())
         lower = lower[:, lower.diagonal() ** 2 > NEGLIGIBLE_VARIANCE]
 
