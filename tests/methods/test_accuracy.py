@@ -106,6 +106,7 @@ def test_sums(method, n, signal, check):
 @pytest.mark.slow
 @pytest.mark.parametrize("shift", [-0.001, 0.0, 0.003, 0.15])
 @pytest.mark.parametrize(("method", "neutral"), [("fisher", -1.0), ("stouffer", -0.6932), ("chisq", -1.148)])
+@pytest.mark.filterwarnings("ignore:No P-value in .* looks filtered")  # the P-values are all alike
 def test_sums_of_a_million(method, neutral, shift, check):
     logp = np.full(10**6, neutral - shift)
     check(ours(logp, method), getattr(textbook, method)(logp.tolist()))
