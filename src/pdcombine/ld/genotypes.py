@@ -157,14 +157,6 @@ class DosageLd(LdMatrix):
         squares = deviations**2 @ called.T
         return products / np.sqrt(np.maximum(squares * squares.T, np.finfo(float).tiny))
 
-    def tag_rows(self, tags: slice | Ints) -> Floats:
-        """Some rows of C. Scaling by call rate corrects a SNP's r with the others, but takes its own above 1."""
-        if self.tag_factor is None:
-            return self.tag_matrix[tags]
-        rows = self.tag_factor[tags] @ self.tag_factor.T
-        rows[np.arange(len(rows)), np.arange(len(self.rows))[tags]] = 1
-        return rows
-
     @cached_property
     def tag_factor(self) -> Floats | None:
         count, individuals = len(self.rows), self.data.shape[1]

@@ -109,7 +109,12 @@ class LdMatrix:
 
     def tag_rows(self, tags: slice | Ints) -> Floats:
         """Some rows of C, without forming C if it has a factor."""
-        return self.tag_matrix[tags] if self.tag_factor is None else self.tag_factor[tags] @ self.tag_factor.T
+        if self.tag_factor is None:
+            return self.tag_matrix[tags]
+        rows = self.tag_factor[tags] @ self.tag_factor.T
+        # A factor that is scaled by call rate has the right r between SNPs, but a diagonal above 1.
+        rows[np.arange(len(rows)), np.arange(len(self.rows))[tags]] = 1
+        return rows
 
     def correlations(self, which: Ints) -> Floats:
         """Some rows of R: the correlations of these SNPs with all m."""
