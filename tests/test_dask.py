@@ -366,3 +366,11 @@ def test_the_parquet_example(tmp_path):
     assert genes["reject"].any()
     # Its genes have one causal SNP, whose signal decorrelation may lose.
     assert genes["note"][genes["note"] != ""].str.startswith("decorrelation lost").all()
+
+
+def test_a_merged_result_is_not_taken_for_the_rows_own_tests():
+    rows = SNPS[["trait", "gene", "z"]]
+    lazy = spread(rows.merge(rows.groupby(KEYS).pcomb.fisher(), on=KEYS))
+    for result in lazy.pcomb.adjust(), lazy.groupby(KEYS).pcomb.simes():
+        with pytest.raises(pdcombine.PdcombineError, match=r'z="z".*transform'):
+            result.compute()

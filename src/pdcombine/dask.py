@@ -23,6 +23,7 @@ from .engine.driver import run
 from .errors import OptionError, PdcombineError, PdcombineWarning, import_extra, listing
 from .frames.grouping import grouping_of
 from .frames.inputs import columns_read, find_traits
+from .frames.merged import columns_inspected
 
 __all__: list[str] = []
 
@@ -82,7 +83,7 @@ class _OnDask:
         meta = adjust(grouping, adjustment)
         (trait,) = find_traits(grouping, adjustment.inputs)
         used = {*trait.names, *(grouping.selected or ()), *keys.columns, *family_marker_columns(frame._meta)}
-        used |= {*adjustment.keys, *adjustment.inputs.names()}
+        used |= {*adjustment.keys, *adjustment.inputs.names(), *columns_inspected(frame._meta)}
         levels = [name for name in frame._meta.index.names if name is not None and name in used - set(frame.columns)]
         if levels:
             raise OptionError(f"On Dask, adjust() needs {listing(levels)} as a column. Call reset_index() first.")

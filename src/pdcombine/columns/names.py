@@ -227,6 +227,17 @@ def companion_columns(p: str, columns: Iterable[Hashable], role: Role) -> list[i
     return column_indices(columns, [f"{before}{name}{after}" for name in USUAL_NAMES[role]])
 
 
+def is_result(columns: Iterable[Hashable]) -> bool:
+    """Whether a table has the columns of a pdcombine result, with or without the suffixes of a merge.
+
+    Those are ``n_dropped`` together with ``n`` just before it, or with ``method``, ``statistic`` or ``k_used``.
+    """
+    names = list(map(str, columns))
+    dropped = [i for i, name in enumerate(names) if name.startswith("n_dropped")]
+    follows_n = any(names[i - 1] == "n" + names[i].removeprefix("n_dropped") for i in dropped)
+    return follows_n or (bool(dropped) and any(name.startswith(("method", "statistic", "k_used")) for name in names))
+
+
 def is_adjusted(name: Hashable) -> bool:
     """Whether this names P-values that have been corrected for multiple testing."""
     return bool(_ADJUSTED.fullmatch(normalise_name(name)))

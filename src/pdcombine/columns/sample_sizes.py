@@ -71,8 +71,6 @@ def sample_sizes(frames: Sequence[pd.DataFrame], groups: Ints) -> SampleSizes | 
 
 def total_sample_sizes(frame: pd.DataFrame) -> Floats | None:
     """The number of individuals in each row's test, or None if the frame has no column for it."""
-    if "n_dropped" in frame.columns:  # one of our results, whose n counts rows
-        return None
     size, cases, controls = (optional_numbers(frame, role) for role in _TOTAL_ROLES)
     if cases is None or controls is None:
         return size
@@ -105,8 +103,6 @@ def minor_allele_counts(frame: pd.DataFrame, rows: Ints) -> Floats | None:
 def size_roles(columns: pd.Index) -> list[Role]:
     """The roles of the columns that `sample_sizes` prefers."""
     roles = roles_of(columns)
-    if "n_dropped" in columns:
-        return []
     if roles.candidates["effective_size"]:
         return ["effective_size"]
     if roles.candidates["cases"] and roles.candidates["controls"]:

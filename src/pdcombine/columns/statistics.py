@@ -49,6 +49,7 @@ class Trait:
     other_signs: tuple[Hashable, ...] = ()  # columns that could give the signs as well as ``found_sign``
     alternative_p: tuple[Hashable, ...] = ()  # columns that may hold P, where another was taken by default
     overridden: Hashable | None = None  # a default column that the caller overrode, to which ``found_sign`` may belong
+    own_test: tuple[Hashable, ...] = ()  # if the P-values are a group's, copied to its rows: the rows' own columns
 
     @property
     def scale(self) -> Scale:

@@ -15,6 +15,7 @@ from ..errors import OptionError, PdcombineError, check_choice, is_number, listi
 from ..frames.checks import check_filtering, check_pvalue_column
 from ..frames.grouping import as_series, grouping_of
 from ..frames.inputs import Column, ColumnOptions, Columns, find_traits
+from ..frames.merged import check_repeated_results
 from ..methods.multiple_testing import PROCEDURES, WEIGHTED, adjusted_p
 from ..methods.pvalues import PValues
 from ..numerics import LN10, Bools, Floats, Ints
@@ -78,6 +79,9 @@ def adjust(data: object, adjustment: Adjustment) -> pd.DataFrame:
     names: list[Hashable] = [*adjustment.keys, *families.columns]
     keys = [grouping.codes, *(pd.factorize(column(frame, name, "by"))[0] for name in names)]
     family = group_numbers([key[tested] for key in keys])
+    family_of_row = np.full(len(p), -1)
+    family_of_row[tested] = family
+    diagnostics += check_repeated_results(traits[0], frame, family_of_row)
     weights = _weights(frame, adjustment, procedure, tested, family)
     n_tests = _n_tests(frame, adjustment, procedure, tested, family)
     if n_tests is None:

@@ -18,6 +18,7 @@ from ..numerics import LN2, LN10, Floats, Ints
 from ..numerics.ragged import Groups
 from ..numerics.tails import log
 from .grouping import Grouping
+from .merged import describe_copy
 
 _ROWS_WITH_NULLS = 1000  # fewer rows could all be real effects
 _FAMILY_WITH_NULLS = 20  # the same, for a procedure that relies on there being null tests
@@ -39,7 +40,9 @@ def check_pvalue_column(trait: Trait, frame: pd.DataFrame, p: PValues) -> Iterat
     if is_adjusted(name):
         text = f"{name!r} looks adjusted for multiple testing, which costs power. Give the raw P-values."
         yield warning("adjusted_pvalues", text)
-    if others := [other for other in trait.alternative_p if holds_other_pvalues(frame[other], p.log)]:
+    if trait.own_test:
+        yield warning("copied_pvalues", f"Each copy was counted as a test: {describe_copy(name, trait.own_test)}")
+    elif others := [other for other in trait.alternative_p if holds_other_pvalues(frame[other], p.log)]:
         yield warning(
             "other_pvalue_column",
             f"The P-values were taken from {name!r}, though {listing(others)} may hold them. "

@@ -14,6 +14,7 @@ from ..columns.names import (
     USUAL_NAMES,
     Role,
     columns_named,
+    is_result,
     normalise_name,
     role_of,
 )
@@ -24,6 +25,16 @@ from ..columns.tools import KNOWN_NAMES
 from ..columns.values import MOST_LISTED, column
 from ..errors import PdcombineError, is_number, listing
 from .grouping import Grouping, grouping_of
+from .merged import (
+    RESULT_PVALUES,
+    USE_TRANSFORM,
+    columns_inspected,
+    describe_copy,
+    find_copies,
+    is_renamed_pvalue,
+    option_for,
+    shows_a_merge,
+)
 
 Column: TypeAlias = Hashable | pd.Series  # a name, or a value for each row; None if not given
 Columns: TypeAlias = Column | list[Column]
@@ -105,10 +116,18 @@ def find_traits(grouping: Grouping, inputs: ColumnOptions, required: bool = True
         own = {scale: columns[i] for scale, columns in by_scale.items()}
         traits.append(Trait(own, sign=signs[i] if signs else own.get("z")))
     if len(traits) == 1:  # with several, it is unknown to which trait a `beta` belongs
+        traits[0], frame = _without_copies(traits[0], grouping, by_default=inferred and not grouping.selected)
         traits = [_with_related_columns(traits[0], frame)]
     if not traits[0].by_scale and not required:
         return traits
     if not traits[0].by_scale:
+        if renamed := list(filter(is_renamed_pvalue, frame.columns)):
+            copies = find_copies(grouping, renamed[:4])
+            own = [name for name in renamed if name not in copies] or renamed
+            raise PdcombineError(
+                f"No column has a usual name of P-values. A merge may have renamed them: {listing(renamed, 9)}. "
+                f"Name the right one, as in {option_for(own)}. {USE_TRANSFORM}"
+            )
         raise PdcombineError(
             f"Found no P-values among the columns {listing(frame.columns, MOST_LISTED)}. "
             "Name their column with p=, mlog10p= or z=. They must be raw, not adjusted."
@@ -116,6 +135,8 @@ def find_traits(grouping: Grouping, inputs: ColumnOptions, required: bool = True
     if inferred and not grouping.selected:
         roles = roles_of(frame.columns)
         positions = roles.other_p if traits[0].scale in ("z", "beta") else roles.alternative_p
+        if traits[0].scale == "mlog10p":  # a merge may have renamed the P-values, and left another table's mlog10p
+            positions = [i for i in roles.other_p if is_renamed_pvalue(frame.columns[i])]
         taken = {*grouping.key_columns, *inputs.names()}
         traits = [
             replace(traits[0], alternative_p=tuple(name for name in frame.columns[positions] if name not in taken))
@@ -145,8 +166,24 @@ def columns_read(grouping: Grouping, inputs: ColumnOptions) -> set[Hashable]:
     read.update(name for name in columns if normalise_name(name) in KNOWN_NAMES | roles.tool.signature)
     read.update(columns_named(columns, [*DISTANCE_COLUMNS, *([roles.tool.packed.column] if roles.tool.packed else [])]))
     read.update(value for value in inputs.columns().values() if pd.api.types.is_hashable(value))
-    read.update(grouping.selected or (), inputs.lead_columns, RESULT_MARKERS)
+    read.update(grouping.selected or (), inputs.lead_columns, RESULT_MARKERS, columns_inspected(grouping.frame))
     return read.union(*(trait.names for trait in find_traits(grouping, inputs)))
+
+
+def _without_copies(trait: Trait, grouping: Grouping, by_default: bool) -> tuple[Trait, pd.DataFrame]:
+    """The trait, and the frame without the other columns that are a group's P-value copied to its rows.
+
+    If the trait's own column is such a copy, the trait records that for a warning. It is an error instead if that
+    column was chosen ``by_default`` in a table that clearly comes from a merge.
+    """
+    frame, copies = grouping.frame, find_copies(grouping, trait.names)
+    if not copies:
+        return trait, frame
+    if trait.by_scale and (name := trait.source.name) in copies:
+        if by_default and name in RESULT_PVALUES and shows_a_merge(frame.columns):
+            raise PdcombineError(describe_copy(name, copies[name]))
+        trait = replace(trait, own_test=tuple(copies[name]))
+    return trait, frame.drop(columns=[name for name in copies if name not in trait.names])
 
 
 def _with_related_columns(trait: Trait, frame: pd.DataFrame) -> Trait:
@@ -227,10 +264,13 @@ def _columns_on_scale(candidates: list[Hashable], roles: Roles, scale: Scale) ->
     """A list of at most one column whose name marks it as P, -log10 P or z (``scale``). A tie is an error."""
     usual = columns_named(candidates, USUAL_NAMES[scale])
     if roles.is_usual(scale) and len(usual) > 1:
-        raise PdcombineError(
+        text = (
             f"Several columns could hold the evidence: {listing(usual, MOST_LISTED)}. "
             f"Choose with {scale}=, which also takes a list."
         )
+        if "pvalue" in usual and is_result(candidates):
+            text += f" 'pvalue' is the result of a whole group. {USE_TRANSFORM}"
+        raise PdcombineError(text)
     return [candidates[i] for i in roles.candidates[scale][:1]]
 
 

@@ -25,6 +25,7 @@ from ..numerics.tails import logp_from_z, one_sided, z_from_logp
 from .checks import check_filtering, check_packed_column, check_pvalue_column, check_signs, refuse_mixed_results
 from .grouping import Grouping
 from .inputs import Column, ColumnOptions
+from .merged import check_repeated_results
 
 P_OF_ZERO = Diagnostic(
     "p_of_zero", "P = 0 was read as 5e-324, so the result may be far off; give mlog10p, z, or beta and se"
@@ -90,6 +91,7 @@ class Table:
         for i, trait in enumerate(traits):
             rows = slice(i * len(frame), (i + 1) * len(frame))
             self.diagnostics += check_pvalue_column(trait, frame, self.p.take(rows))
+            self.diagnostics += check_repeated_results(trait, frame, grouping.codes)
             self.diagnostics += check_packed_column(trait, frame)
             if self.n_tests is None:
                 self.diagnostics += check_filtering(self.p.take(rows), trait.source.name, _USE_EVERY_ROW)
