@@ -374,3 +374,9 @@ def test_a_merged_result_is_not_taken_for_the_rows_own_tests():
     for result in lazy.pcomb.adjust(), lazy.groupby(KEYS).pcomb.simes():
         with pytest.raises(pdcombine.PdcombineError, match=r'z="z".*transform'):
             result.compute()
+
+
+@pytest.mark.parametrize("call", ["transform", "explain"])
+def test_calls_that_return_the_rows_in_order_need_them_in_memory(call):
+    with pytest.raises(pdcombine.PdcombineError, match=rf"{call}\(\) needs .* Call .compute\(\)"):
+        getattr(spread().groupby(KEYS).pcomb, call)("fisher")

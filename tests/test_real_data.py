@@ -210,3 +210,18 @@ def test_the_signals_of_height(height):
     assert found["signal"]["KLHL22"] == found["signal"]["SCARF2"]
     shuffled = snps.sample(frac=1, random_state=0).groupby("symbol").pcomb.signals(k=5, ld=panel, workers=2)
     pd.testing.assert_frame_equal(shuffled.set_index("symbol"), found)
+
+
+@pytest.mark.filterwarnings("ignore:.* groups .* have a note")
+def test_the_statuses_of_height_add_up_to_the_counts_of_its_genes(height):
+    snps, panel = height
+    by_gene = snps.groupby("gene").pcomb
+    result, explained = by_gene.art(k=5, ld=panel), by_gene.explain("art", k=5, ld=panel)
+
+    def count(rows):
+        return rows.groupby(snps["gene"]).sum().tolist()
+
+    in_n = explained["status"].isin(["used", "rare", "small sample", "beyond the rank of the LD", "used by Bonferroni"])
+    assert (count(in_n), count(~in_n)) == (result["n"].tolist(), result["n_dropped"].tolist())
+    assert count(explained["status"] == "used") == result["n_eff"].tolist()
+    assert count(explained["in_statistic"]) == result["k_used"].fillna(1).tolist()

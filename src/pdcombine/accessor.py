@@ -13,6 +13,7 @@ from .engine.driver import run
 from .engine.options import (
     COMBINING_HELP,
     K_HELP,
+    ONE_K_HELP,
     OPTIONS_HELP,
     RESULT_HELP,
     WEIGHTS_HELP,
@@ -22,6 +23,7 @@ from .engine.options import (
     Options,
     Weights,
 )
+from .engine.rows import explain, transform
 from .engine.signals import find_signals
 from .frames.inputs import Column, ColumnOptions, Columns, column_roles
 from .gene_sets.enrich import enrich
@@ -161,6 +163,67 @@ class Accessor:
         2  simes  <NA>  0.030000
         """
         return self._apply(method, options, k=k)
+
+    @_documented(ONE_K_HELP + WEIGHTS_HELP, OPTIONS_HELP + COMBINING_HELP)
+    def transform(self, method: MethodName, k: float | None = None, **options: Unpack[CombineOptions]) -> pd.Series:
+        """Each row's group P-value, as a Series on the input's index and in its order.
+
+        Assumes what the method does. Use it in place of merging a result onto the rows. A row without a group gets
+        NaN, and a group's note still causes a warning. Each P-value is repeated for every row of its group, so do not
+        correct this Series for multiple testing: ``adjust`` the method's own result.
+
+        Parameters
+        ----------
+        method : str
+            The name of one method, such as "art". Its own arguments may follow, with one value each.
+
+        Examples
+        --------
+        >>> import pandas as pd, pdcombine
+        >>> rows = pd.DataFrame({"gene": ["A", "B", "A"], "pvalue": [0.01, 0.3, 0.2]})
+        >>> rows.assign(gene_p=rows.groupby("gene").pcomb.transform("fisher"))
+          gene  pvalue    gene_p
+        0    A    0.01  0.014429
+        1    B    0.30  0.300000
+        2    A    0.20  0.014429
+        """
+        call = call_to_combine(method, {**options, "k": k})
+        return transform(self._backend.in_memory(self._data, "transform() needs"), call)
+
+    @_documented(ONE_K_HELP + WEIGHTS_HELP, OPTIONS_HELP + COMBINING_HELP)
+    def explain(self, method: MethodName, k: float | None = None, **options: Unpack[CombineOptions]) -> pd.DataFrame:
+        """What one method did with each row, as a frame on the input's index and in its order.
+
+        Assumes what the method does. It shows which rows made a group's statistic, and why others were left out. It
+        does not test the rows: for that, see ``adjust(screening=)``. For ``omnibus``, explain its parts.
+
+        Parameters
+        ----------
+        method : str
+            The name of one method, such as "art". Its own arguments may follow, with one value each.
+
+        Returns
+        -------
+        DataFrame
+            The group keys and the id column; ``pvalue`` and ``z`` as they were read, with a ``z`` of NaN if there is no
+            sign; ``status``, which is "used" or says why not; ``pvalue_tested``, ``mlog10p_tested`` and ``z_tested``,
+            after any direction, conditioning and decorrelation; ``rank``, of ``pvalue_tested`` in the group, from 1;
+            and ``in_statistic``, which marks the k smallest (``k_best`` for an adaptive method), those up to tau, or
+            all the rows used.
+
+        Examples
+        --------
+        >>> import pandas as pd, pdcombine
+        >>> rows = pd.DataFrame({"gene": "A", "pvalue": [0.3, 0.01, None, 0.04]})
+        >>> rows.groupby("gene").pcomb.explain("art", k=2)[["pvalue", "status", "rank", "in_statistic"]]
+           pvalue         status  rank  in_statistic
+        0    0.30           used     3         False
+        1    0.01           used     1          True
+        2     NaN  missing value  <NA>         False
+        3    0.04           used     2          True
+        """
+        call = call_to_combine(method, {**options, "k": k})
+        return explain(self._backend.in_memory(self._data, "explain() needs"), call)
 
     @_documented("", OPTIONS_HELP)
     def decorrelate(self, **options: Unpack[DecorrelateOptions]) -> pd.DataFrame:

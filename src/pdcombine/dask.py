@@ -99,7 +99,7 @@ class _OnDask:
         return keys.apply(frame._meta)
 
     def in_memory(self, data: Any, purpose: str) -> NoReturn:
-        raise PdcombineError(f"{purpose} the result in memory. Call .compute() first.")
+        raise PdcombineError(f"{purpose} the table in memory. Call .compute() first.")
 
 
 def _unpack(data: Any) -> tuple[pd.DataFrame, _Keys]:

@@ -111,10 +111,11 @@ class Diagnostics(list[Diagnostic]):
             texts += [texts[i] + _SEPARATOR + text if i else text for i in before]
         return texts, index
 
-    def report(self, describe: Callable[[Ints], str] | None = None, preamble: str = "") -> None:
+    def report(self, describe: Callable[[Ints], str] | None = None, preamble: str = "", result: str = "") -> None:
         """Raise the first error, or else give one PdcombineWarning if there is cause.
 
         ``describe`` words the groups that have a note, as in "3 of 10 groups". ``preamble`` is a first line.
+        ``result`` says where the notes are, as in " of art()", if the call does not return them itself.
         """
         for each in self:
             if each.severity is Severity.ERROR:
@@ -122,7 +123,7 @@ class Diagnostics(list[Diagnostic]):
         lines = self.warnings()
         if len(noted := self.noted(Severity.NOTE)):
             assert describe is not None
-            lines.append(f"{describe(noted)} have a note; see the `note` column.")
+            lines.append(f"{describe(noted)} have a note; see the `note` column{result}.")
             is_noted = np.bincount(noted, minlength=self.noted()[-1] + 1)
             counts = [(text, int(is_noted[groups].sum())) for text, groups in self._groups_by_text().items()]
             counts = sorted((each for each in counts if each[1]), key=lambda each: (-each[1], each[0]))

@@ -7,6 +7,7 @@ from pandas.testing import assert_frame_equal
 
 import pdcombine
 from pdcombine.methods import METHODS
+from tests.reference.explained import statistic_from
 
 CALLS = [(name, {}) for name in METHODS] + [
     ("art", {"k": 3}),
@@ -139,3 +140,36 @@ def test_lead_columns_are_the_lead_rows(method, options, snps):
         result[["lead", "lead_p", "lead_beta"]].to_numpy().tolist() == leads[["snp", "p", "beta"]].to_numpy().tolist()
     )
     assert_frame_equal(result.drop(columns=["lead_p", "lead_beta"]), run(snps, method, options))
+
+
+def test_transform_puts_each_groups_p_value_on_its_rows(method, options, snps):
+    snps = snps.sample(frac=1, random_state=1)
+    expected = snps["gene"].map(run(snps, method, options).set_index("gene")["pvalue"]).rename("pvalue")
+    pd.testing.assert_series_equal(snps.groupby("gene").pcomb.transform(method, **options), expected, check_exact=True)
+
+
+@pytest.mark.filterwarnings("ignore:.* groups .* have a note")
+@pytest.mark.parametrize("route", ["independent", "either", "decorrelated", "correlated"])
+def test_the_statistic_can_be_rebuilt_from_explain(method, options, snps, route):
+    snps = snps.sample(frac=1, random_state=1)
+    snps.loc[[7, 20], "p"] = 1, np.nan
+    ids = snps["snp"].sort_values()[1:]
+    factors = np.random.default_rng(0).standard_normal((len(ids), 12))  # so that the largest group is singular
+    ld = pd.DataFrame(np.corrcoef(factors), index=ids, columns=ids)
+    more = {
+        "independent": {},
+        "either": {"direction": "either"},
+        "decorrelated": {"ld": ld, "ld_n": 500},
+        "correlated": {"ld": ld, "decorrelate": False},
+    }[route]
+    if method == "omnibus":
+        with pytest.raises(pdcombine.PdcombineError, match="explain its parts: 'cauchy', 'chisq', 'art'"):
+            snps.groupby("gene").pcomb.explain(method, **more)
+        return
+    if route == "correlated" and "pvalue_se" in run(snps[:0], method, options, **more):
+        options = options | {"n_resamples": 100}
+    result = run(snps, method, options, **more).set_index("gene").query("n > 0")
+    explained = snps.groupby("gene").pcomb.explain(method, **options, **more).assign(w=snps["w"])
+    for gene, statistic in result["statistic"].items():
+        rebuilt = statistic_from(explained[explained["gene"] == gene], method, options, route == "correlated")
+        assert rebuilt == pytest.approx(statistic, rel=1e-6)

@@ -1,6 +1,7 @@
 """The driver of every call: groupby → flat arrays → LD → methods → tidy frame."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,9 @@ from ..ld.analysis import LdAnalysis
 from ..ld.checks import LdInputs, check_result, check_table
 from ..ld.conditioning_snps import ConditioningSnps
 from ..ld.passes import observed_z, run_ld
-from ..methods.base import Dependence, MethodResult
+from ..methods.base import Dependence, Method, MethodResult
+from ..methods.pvalues import GroupedPValues
+from ..numerics import Ints
 from . import compatibility
 from .call import Call
 from .checks import check_close_snps, check_direction, check_sidedness
@@ -30,8 +33,37 @@ NOTHING_TO_DECORRELATE = Diagnostic(
 )
 
 
+class Outcome(NamedTuple):
+    """The result of a call that combines, with the arrays behind it."""
+
+    result: Result
+    table: Table  # with the P-values of any direction and conditioning
+    dependence: Dependence
+    analysis: LdAnalysis | None
+    observed: tuple[GroupedPValues, Ints]  # of the rows that `n` counts, and the groups that have any
+    results: list[MethodResult]  # for each method, and all the groups of ``table``
+
+    def tested_by(self, method: Method) -> tuple[GroupedPValues, Ints]:
+        """The P-values from which a method with one component made its statistic, and the groups that have any."""
+        if self.analysis is not None and method.dependence_under(self.dependence) is Dependence.DECORRELATED:
+            return self.analysis.decorrelated
+        return self.observed
+
+
 def run(data: pd.DataFrame, call: Call) -> Result:
     """Carry out a call on a frame, or on anything else that has the accessor. The caller reports the diagnostics."""
+    table, plan = read_table(data, call)
+    if not call.methods:
+        return _decorrelate(table, plan)
+    result = combine_table(table, plan).result
+    if call.across_columns:  # the keys are the frame's own index
+        frame = result.frame.iloc[:, data.index.nlevels :].set_axis(data.index.repeat(len(call.methods)))
+        result = replace(result, frame=frame)
+    return result
+
+
+def read_table(data: pd.DataFrame, call: Call) -> tuple[Table, Plan]:
+    """A call's input as checked arrays, and its plan."""
     grouping, columns = to_long_form(data, call.columns) if call.across_columns else (grouping_of(data), call.columns)
     asked, call = call, replace(call, columns=columns, methods=compatibility.methods_of(call))
     found = find_traits(grouping, columns)
@@ -44,18 +76,7 @@ def run(data: pd.DataFrame, call: Call) -> Result:
     if call.ld is None and not call.said_independent:
         table.diagnostics += check_close_snps(grouping, call.methods)
     table.diagnostics += compatibility.check_weights(asked)
-    if not call.methods:
-        return _decorrelate(table, plan)
-
-    if columns.direction is not None:
-        table = table.towards(("up", "down") if columns.direction == "either" else (columns.direction,))
-    result = _combine(table, plan)
-    if columns.direction == "either":
-        result = result.in_stronger_direction(len(call.methods))
-    if call.across_columns:  # the keys are the frame's own index
-        frame = result.frame.iloc[:, data.index.nlevels :].set_axis(data.index.repeat(len(call.methods)))
-        result = replace(result, frame=frame)
-    return result
+    return table, plan
 
 
 def _analyse_ld(table: Table, plan: Plan) -> LdAnalysis:
@@ -69,7 +90,7 @@ def _analyse_ld(table: Table, plan: Plan) -> LdAnalysis:
         table = table.with_z(ld.conditioned, z[ld.conditioned])
     check_table(LdInputs(table, z, ld, matches, options))
     table.note_zeros(ld.used)
-    return LdAnalysis(table, ld, options)
+    return LdAnalysis(table, ld, options, matches.status)
 
 
 def _decorrelate(table: Table, plan: Plan) -> Result:
@@ -79,12 +100,15 @@ def _decorrelate(table: Table, plan: Plan) -> Result:
     return decorrelated_result(table, np.where(ld.decorrelated, ld.decorrelated_z, np.nan))
 
 
-def _combine(table: Table, plan: Plan) -> Result:
-    """A row for each group and method."""
-    call, methods = plan.call, plan.call.methods
+def combine_table(table: Table, plan: Plan) -> Outcome:
+    """Apply the call's methods. The result has a row for each group and method."""
+    call, methods, direction = plan.call, plan.call.methods, plan.call.columns.direction
+    if direction is not None:
+        table = table.towards(("up", "down") if direction == "either" else (direction,))
     dependence = [method.dependence_under(plan.dependence) for method in methods]
     by_group: dict[str, Values] = {}  # the columns that are the same for all methods
     explained = np.zeros(table.n_groups, dtype=bool)
+    analysis = None
     if call.ld is None:
         used = table.valid
         table.note_zeros(used)
@@ -120,4 +144,7 @@ def _combine(table: Table, plan: Plan) -> Result:
         by_group["direction"] = pd.Index(table.directions).array.take(np.arange(len(n)) % len(table.directions))
     shown = dependence if call.ld is not None or call.said_independent else None
     with_se = (Plan(call, Dependence.DECORRELATED) if compatibility.hides_pvalue_se(call) else plan).simulates
-    return combined_result(table, methods, results, by_group, shown, with_se, explained)
+    combined = combined_result(table, methods, results, by_group, shown, with_se, explained)
+    if direction == "either":
+        combined = combined.in_stronger_direction(len(methods))
+    return Outcome(combined, table, plan.dependence, analysis, (observed, tested), results)

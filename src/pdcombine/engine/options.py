@@ -64,6 +64,10 @@ k : int, float or list of these, default 0.5
     the group's size uses the whole group. A share rounds half to even, to at least 1. For arta, artp and rra
     a share stops at 100, and a count at 1,000. A list gives a row for each.
 """
+ONE_K_HELP = """\
+k : int or float, optional
+    For a method on the k smallest P-values: a count, or a share of the group in (0, 1).
+"""
 WEIGHTS_HELP = """\
 weights : column name or array, optional
     Positive weights, one for each row; with axis="columns", a number or a column name for each study.

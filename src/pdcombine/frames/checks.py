@@ -76,7 +76,7 @@ def check_filtering(p: PValues, name: Hashable, remedy: str, families: Ints | No
     """
     if families is None and (p.values[:_ROWS_WITH_NULLS] > p.on_scale(0.5)).any():  # settles most tables at once
         return
-    values = np.exp(p.values) if p.is_log else p.values
+    values = p.plain
     count, largest = np.count_nonzero(~np.isnan(values)), float(np.fmax.reduce(values, initial=0))
     filtered = count >= _ROWS_WITH_NULLS and largest <= 0.5
     filtered |= count >= _ROWS_CUT_GENOME_WIDE and _GENOME_WIDE / 2 < largest <= _GENOME_WIDE

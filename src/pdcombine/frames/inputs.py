@@ -123,10 +123,10 @@ def find_traits(grouping: Grouping, inputs: ColumnOptions, required: bool = True
     if not traits[0].by_scale:
         if renamed := list(filter(is_renamed_pvalue, frame.columns)):
             copies = find_copies(grouping, renamed[:4])
-            own = [name for name in renamed if name not in copies] or renamed
+            likeliest = [name for name in renamed if name not in copies] or renamed
             raise PdcombineError(
                 f"No column has a usual name of P-values. A merge may have renamed them: {listing(renamed, 9)}. "
-                f"Name the right one, as in {option_for(own)}. {USE_TRANSFORM}"
+                f"Name the right one, as in {option_for(likeliest)}. {USE_TRANSFORM}"
             )
         raise PdcombineError(
             f"Found no P-values among the columns {listing(frame.columns, MOST_LISTED)}. "

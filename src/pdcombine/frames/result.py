@@ -1,6 +1,6 @@
 """From arrays to the tidy frames that users get, with each group's lead row and notes."""
 
-from collections.abc import Collection, Hashable, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -42,14 +42,14 @@ class Result:
     grouping: Grouping
     key: Ints  # for each row, the number of its group key
 
-    def reported(self) -> pd.DataFrame:
-        """The frame, after raising the call's error or giving its one warning."""
+    def reported(self, result: str = "") -> pd.DataFrame:
+        """The frame, after raising the call's error or giving its one warning. See `Diagnostics.report`."""
 
         def describe(rows: Ints) -> str:
             keys = np.unique(self.key[rows])
             return f"{len(keys):,} of {len(self.grouping):,} groups ({self.grouping.name_groups(keys)})"
 
-        self.diagnostics.report(describe)
+        self.diagnostics.report(describe, result=result)
         return self.frame
 
     def in_stronger_direction(self, methods: int) -> "Result":
@@ -128,18 +128,30 @@ def combined_result(
 def decorrelated_result(table: Table, z: Floats) -> Result:
     """The decorrelated z-scores, on the input's own rows and index."""
     grouping = table.grouping
-    row = np.tile(np.arange(len(grouping.frame)), table.n_traits)
-    columns: dict[Hashable, Values] = {}
-    if table.n_traits > 1:
-        columns["column"] = pd.Index(table.trait_names, tupleize_cols=False).repeat(len(grouping.frame)).array
-    if table.id_name is not None and table.id_name not in grouping.key_columns:
-        columns[table.id_name] = table.ids.array.take(row)
-    columns["z"] = z
-    columns.update(pvalue_columns(logp_from_z(z, table.alternative)).items())
     diagnostics = table.diagnostics.take(np.maximum(table.group, -1))
-    columns["note"] = note_values(diagnostics, len(row))
-    frame = pd.DataFrame({**key_columns(grouping, grouping.codes[row], columns), **columns})
-    return Result(frame.set_axis(grouping.frame.index.take(row)), diagnostics, grouping, grouping.codes[row])
+    columns: dict[str, Values] = {"z": z, **pvalue_columns(logp_from_z(z, table.alternative))}
+    columns["note"] = note_values(diagnostics, len(z))
+    frame = frame_of_rows(grouping, None if table.id_name is None else table.ids, columns, table.trait_names)
+    return Result(frame, diagnostics, grouping, np.tile(grouping.codes, table.n_traits))
+
+
+def frame_of_rows(
+    grouping: Grouping, ids: pd.Series | None, columns: Mapping[str, Values], traits: Sequence[Hashable] = (None,)
+) -> pd.DataFrame:
+    """A frame on the input's index, with each row's group keys and id in front of these columns.
+
+    The columns have a value for each input row in each of the ``traits``. Several traits are named in ``column``.
+    """
+    row = np.tile(np.arange(len(grouping.frame)), len(traits))
+    labels: dict[Hashable, Values] = {}
+    if len(traits) > 1:
+        labels["column"] = pd.Index(traits, tupleize_cols=False).repeat(len(grouping.frame)).array
+    if ids is not None and ids.name is not None and ids.name not in grouping.key_columns:
+        labels[f"{ids.name}_id" if ids.name in columns else ids.name] = ids.array.take(row)
+    labels.update(columns.items())
+    return pd.DataFrame(key_columns(grouping, grouping.codes[row], labels) | labels).set_axis(
+        grouping.frame.index.take(row)
+    )
 
 
 def stronger_direction(both: pd.DataFrame, methods: int) -> tuple[pd.DataFrame, Ints]:
@@ -202,20 +214,25 @@ def lead_rows(table: Table, pvalues: GroupedPValues, used: Bools | None, groups:
 
     tied = np.bincount(group)[group] > 1
     group, row = group[tied], row[tied]
-    ids = table.ids.take(row)
-    try:
-        codes = pd.factorize(np.asarray(ids, dtype=object), sort=True)[0]
-    except TypeError:  # ids of types that cannot be compared
-        codes = pd.factorize(ids)[0]
-    rank = np.where(codes < 0, np.inf, codes)
+    rank = id_order(table, row)
     ties = Groups.of(group, table.n_groups)
     first = ties.at_most(rank, ties.min(rank))
     lead[group[first]] = row[first]
     if table.id_name is not None:
         alleles = [each.array.take(row) for each in allele_columns(table.grouping.frame) if each is not None]
         twice = pd.DataFrame(dict(enumerate([group, rank, *alleles]))).duplicated().to_numpy()
-        table.diagnostics.append(REPEATED_LEAD.at(group[twice & (codes >= 0)]))
+        table.diagnostics.append(REPEATED_LEAD.at(group[twice & np.isfinite(rank)]))
     return lead
+
+
+def id_order(table: Table, input_rows: Ints) -> Floats:
+    """Numbers that sort as the ids of these rows do. A missing id is infinite."""
+    ids = table.ids.take(input_rows)
+    try:
+        codes = pd.factorize(np.asarray(ids, dtype=object), sort=True)[0]
+    except TypeError:  # ids of types that cannot be compared
+        codes = pd.factorize(ids)[0]
+    return np.where(codes < 0, np.inf, codes)
 
 
 def values_at(values: pd.Index | pd.Series, lead: Ints) -> ExtensionArray:

@@ -26,6 +26,7 @@ from .checks import check_filtering, check_packed_column, check_pvalue_column, c
 from .grouping import Grouping
 from .inputs import Column, ColumnOptions
 from .merged import check_repeated_results
+from .status import RowStatus
 
 P_OF_ZERO = Diagnostic(
     "p_of_zero", "P = 0 was read as 5e-324, so the result may be far off; give mlog10p, z, or beta and se"
@@ -47,6 +48,7 @@ class Table:
         refuse_mixed_results(grouping)
         frame = grouping.frame
         self.grouping = grouping
+        self.traits = traits
         self.trait_names = [trait.source.name for trait in traits]
         self.alternative = options.alternative
         #: The direction that each trait is tested in. See `towards`.
@@ -125,6 +127,17 @@ class Table:
         found = np.zeros(self.n_groups, dtype=bool)
         found[self.group[rows]] = True
         return found
+
+    def row_status(self) -> Ints:
+        """Each row's `RowStatus`, as far as its key and its values decide it."""
+        status = np.full(len(self.group), RowStatus.USED, dtype=np.int8)
+        if self.valid is not None:
+            status[~self.valid] = RowStatus.PROPAGATED
+            if self.signs is not None:
+                status[np.isnan(self.signs)] = RowStatus.NO_SIGN
+            status[np.isnan(self.p.values)] = RowStatus.MISSING
+            status[self.group < 0] = RowStatus.NO_GROUP
+        return status
 
     def grouped(self, used: Bools | None) -> tuple[GroupedPValues, Ints]:
         """The P-values of the rows that are ``used``, or of all, as a method takes them; and the groups that have any.

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..diagnostics import Diagnostic
+from ..frames.status import RowStatus
 from ..frames.table import Table
 from ..methods.base import SUGGESTIVE, Component, Dependence, Method, MethodResult
 from ..methods.order_statistics import Bonferroni
@@ -51,6 +52,7 @@ class LdAnalysis:
     table: Table  # with conditional z-scores in place of the observed ones, if the call has given=
     ld: LdResults
     options: LdOptions
+    unused_status: Ints  # for each row, its `RowStatus` if it has a P-value and the LD does not use it
 
     @property
     def dependence(self) -> Dependence:
@@ -93,6 +95,21 @@ class LdAnalysis:
         if any(dependence is not Dependence.DECORRELATED for _, dependence in method.components(self.dependence)):
             return self.ld.used
         return self.ld.passes_filters | (self.ld.used & (self.ld.n_eff == 0)[self.table.group])
+
+    def row_status(self, dependence: Dependence) -> Ints:
+        """The `RowStatus` of each row that has a P-value, in a test that allows for dependence in this way."""
+        ld = self.ld
+        status = np.where(ld.used, np.int8(RowStatus.USED), self.unused_status)
+        status[ld.conditioned & np.isnan(ld.conditional_z)] = RowStatus.EXPLAINED
+        if dependence is Dependence.DECORRELATED:
+            rows = np.flatnonzero(ld.used & ~ld.decorrelated)
+            causes = {
+                RowStatus.BONFERRONI: ld.n_eff[self.table.group[rows]] == 0,
+                RowStatus.BEYOND_RANK: ld.passes_filters[rows],
+                RowStatus.RARE: ld.rare[rows],
+            }
+            status[rows] = np.select(list(causes.values()), list(causes), RowStatus.SMALL_SAMPLE)
+        return status
 
     def without_weak_directions(self) -> "LdAnalysis":
         """The same analysis, with the weak directions of the LD taken out of the decorrelated z-scores."""

@@ -23,6 +23,7 @@ import numpy as np
 from ..columns.sample_sizes import sample_sizes
 from ..diagnostics import Diagnostic, Severity, warning
 from ..errors import is_large_loss, listing
+from ..frames.status import RowStatus
 from ..frames.table import Table
 from ..methods.base import SUGGESTIVE, Dependence, Method, MethodResult
 from ..numerics import Floats, Ints
@@ -77,6 +78,12 @@ def check_result(analysis: LdAnalysis, method: Method, result: MethodResult) -> 
 
 # Rows without LD
 
+_CAUSES = {
+    RowStatus.OTHER_ALLELES: "have other alleles there",
+    RowStatus.AMBIGUOUS_MATCH: "match several of its variants",
+    RowStatus.AMBIGUOUS_STRAND: "are of doubtful strand",
+}
+
 
 @table_check
 def dropped_rows(inputs: LdInputs) -> Iterator[Diagnostic]:
@@ -87,13 +94,16 @@ def dropped_rows(inputs: LdInputs) -> Iterator[Diagnostic]:
     dropped = usable & ~table.by_trait(inputs.ld.used)[once]
     total, rows = int(np.count_nonzero(dropped)), int(np.count_nonzero(usable))
     if is_large_loss(total, rows):
-        known = inputs.matches.dropped
-        counts = {cause: int(np.count_nonzero(dropped[:, np.concatenate(which)])) for cause, which in known.items()}
+        messages = inputs.options.source.messages
+        words = {RowStatus.ABSENT: messages.absent, **_CAUSES}
+        counts = {
+            words[cause]: int(np.count_nonzero(dropped[:, np.concatenate(which)]))
+            for cause, which in inputs.matches.dropped.items()
+        }
         remainder = "do not vary there or have a note" if counts else "are not in the LD or have a note"
         counts[remainder] = total - sum(counts.values())
         causes = ", ".join(f"{count:,} {cause}" for cause, count in counts.items() if count)
-        advice = inputs.options.source.messages.on_dropped_rows
-        yield warning("dropped_rows", f"{total:,} of {rows:,} rows were dropped: {causes}. {advice}")
+        yield warning("dropped_rows", f"{total:,} of {rows:,} rows were dropped: {causes}. {messages.on_dropped_rows}")
 
 
 @table_check

@@ -49,6 +49,7 @@ class LdResults:
         "used",
         "mac",
         "passes_filters",
+        "rare",
         "conditioned",
         "conditional_z",
         "decorrelated",
@@ -61,6 +62,7 @@ class LdResults:
         self.used = np.zeros(rows, dtype=bool)  # it has LD, and is not explained by conditioning SNPs
         self.mac = np.zeros(rows, dtype=np.float32)  # its minor allele count, as in `passes_filters`, or NaN
         self.passes_filters = np.zeros(rows, dtype=bool)  # for decorrelation
+        self.rare = np.zeros(rows, dtype=bool)  # it fails the one on the minor allele count
         self.conditioned = np.zeros(rows, dtype=bool)  # its group was conditioned on some SNPs
         self.conditional_z = np.zeros(rows)  # NaN if the conditioning SNPs explain it
         self.decorrelated = np.zeros(rows, dtype=bool)  # it has a decorrelated z-score
@@ -157,6 +159,8 @@ def analyse_group(
         return results, ld
 
     results.passes_filters = passes = regularisation.passes_filters(results.used, mac, sample_size)
+    if regularisation.active:
+        results.rare = mac < regularisation.min_mac
     non_overlap = np.zeros(len(z))  # by what share a trait's smallest sample size falls short of its largest
     if sample_size is not None and regularisation.active:
         known = passes & (sample_size > 0)

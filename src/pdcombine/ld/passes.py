@@ -20,6 +20,7 @@ import numpy as np
 from ..columns.roles import frequencies
 from ..columns.sample_sizes import sample_sizes
 from ..diagnostics import Diagnostic, Diagnostics, GroupError
+from ..frames.status import RowStatus
 from ..frames.table import Table
 from ..methods.base import Method, Resampling
 from ..methods.pvalues import P_OF_ONE, GroupedPValues, PValues
@@ -67,21 +68,30 @@ class Job(NamedTuple):
 
 
 class MatchSummary:
-    """What the alignments showed, for the checks on the whole table."""
+    """What the alignments showed, for the checks on the whole table and for ``explain``."""
 
-    def __init__(self, source: LdSource) -> None:
+    def __init__(self, source: LdSource, table: Table) -> None:
+        #: For each row of the table, the `RowStatus` that it has if the LD does not use it: the last step it reached.
+        self.status = np.full(len(table.group), RowStatus.NO_LD, dtype=np.int8)
+        self._status_by_trait = table.by_trait(self.status)
         self.any_match = False
         self.key_examples = source.key_examples
         self.id_examples: list[object] = []
-        self.dropped: dict[str, list[Ints]] = {}  # the input rows that have no variant, by cause
+        self.dropped: dict[RowStatus, list[Ints]] = {}  # the input rows that have no variant, by cause
         self.conditions_on_exact_ld = False  # the call has given=, and some LD has no sample size
         self.diagnostics = Diagnostics()  # the source's own, which number the group keys
 
     def add(self, alignment: Alignment) -> None:
-        self.any_match |= bool((alignment.variant >= 0).any())
+        matched = alignment.variant >= 0
+        self.any_match |= bool(matched.any())
+        # A usable row that has a variant is left out of the tiles only if another row of its group has it too.
+        self._status_by_trait[:, alignment.rows] = np.where(
+            matched, np.int8(RowStatus.REPEATED), np.int8(RowStatus.ABSENT)
+        )
         self.id_examples = self.id_examples or alignment.id_examples
         for cause, rows in alignment.dropped.items():
             self.dropped.setdefault(cause, []).append(rows)
+            self._status_by_trait[:, rows] = cause
 
 
 def run_ld(
@@ -100,7 +110,7 @@ def run_ld(
         regularisation.active,
         conditioning,
     )
-    matches = MatchSummary(options.source)
+    matches = MatchSummary(options.source, table)
     sizes = sample_sizes([table.grouping.frame], table.grouping.codes)
     sample_size, frequency = None if sizes is None else sizes.effective, frequencies(table.grouping.frame)
 
@@ -111,6 +121,7 @@ def run_ld(
                 alignment.sample_size or regularisation.sample_size
             )
             for tile in tiles(table, z, sample_size, frequency, alignment, conditioning):
+                matches.status[tile.rows] = RowStatus.NO_LD  # until its results arrive
                 yield from _read(tile, alignment, options, table.diagnostics)
 
     methods = options.correlated_methods
@@ -130,6 +141,7 @@ def run_ld(
                     table.diagnostics.append(part.at(groups))
                 else:
                     results.store(part, part_rows, groups)
+                    matches.status[part_rows] = RowStatus.NO_VARIATION
                 advance(len(groups))
     release_after(len(z))
     return results, matches

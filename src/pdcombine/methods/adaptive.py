@@ -126,8 +126,16 @@ class AdaptiveTpm(Method):
     taus: tuple[float, ...] = ()
 
     def statistic(self, pvalues: GroupedPValues) -> Statistic:
-        each = [log_tpm(Tpm(tau).statistic(pvalues).value, tau, pvalues.n) for tau in self.taus]
-        return Statistic(-np.min(each, axis=0))
+        return Statistic(-self._logp_by_threshold(pvalues).min(axis=0))
+
+    def ranks_in_statistic(self, statistic: Statistic, pvalues: GroupedPValues) -> Ints:
+        """The number of P-values that reach each group's best threshold."""
+        counts = np.array([Tpm(tau).ranks_in_statistic(statistic, pvalues) for tau in self.taus])
+        return counts[self._logp_by_threshold(pvalues).argmin(axis=0), np.arange(len(pvalues.groups))]
+
+    def _logp_by_threshold(self, pvalues: GroupedPValues) -> Floats:
+        """ln P of TPM, (thresholds, groups)."""
+        return np.array([log_tpm(Tpm(tau).statistic(pvalues).value, tau, pvalues.n) for tau in self.taus])
 
     def tail(self, statistic: Statistic, pvalues: GroupedPValues, resampling: Resampling) -> MethodResult:
         """The P-value whose cumulative hazard is Σ H(A_j) exp(overlap), from a lattice in L and -ln m."""

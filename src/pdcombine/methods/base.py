@@ -50,6 +50,11 @@ class Statistic:
     k_best: Ints | None = None
     diagnostics: list[Diagnostic] = field(default_factory=list)
 
+    def take(self, groups: Ints) -> "Statistic":
+        """The statistic of some of the groups, without its diagnostics."""
+        k_used, k_best = (None if k is None else k[groups] for k in (self.k_used, self.k_best))
+        return Statistic(self.value[groups], k_used, k_best)
+
 
 @dataclass
 class MethodResult:
@@ -177,6 +182,15 @@ class Method:
     def log_tail(self, statistic: Statistic, pvalues: GroupedPValues) -> Floats:
         """ln of the probability of a statistic at least as large, for independent null P-values."""
         raise NotImplementedError
+
+    def pvalues_tested(self, pvalues: GroupedPValues) -> GroupedPValues:
+        """The P-values as `statistic` counts them. Some methods move a P-value of 1 below 1."""
+        return pvalues
+
+    def ranks_in_statistic(self, statistic: Statistic, pvalues: GroupedPValues) -> Ints:
+        """For each group, how many of its smallest P-values its ``statistic`` is made of."""
+        counts = statistic.k_best if self.chooses_k else statistic.k_used
+        return pvalues.groups.sizes if counts is None else counts
 
     def reported_statistic(self, statistic: Floats) -> Floats:
         """The statistic on its customary scale, for the result's ``statistic`` column."""

@@ -55,6 +55,9 @@ class Cauchy(Method):
     takes_weights = True
     tolerates_ld = True
 
+    def pvalues_tested(self, pvalues: GroupedPValues) -> GroupedPValues:
+        return pvalues.without_ones[0]
+
     def statistic(self, pvalues: GroupedPValues) -> Statistic:
         """asinh T of each group's weighted mean of tangents T. It stays finite where T overflows."""
         below_one, ones = pvalues.without_ones

@@ -58,6 +58,9 @@ class Sidak(_OrderMethod):
     truncates = True
     tolerates_ld = True
 
+    def ranks_in_statistic(self, statistic: Statistic, pvalues: GroupedPValues) -> Ints:
+        return np.ones_like(pvalues.n)
+
     def log_tail(self, statistic: Statistic, pvalues: GroupedPValues) -> Floats:
         return logp_from_hazard(log_hazard(-statistic.value) + np.log(pvalues.n))
 
@@ -93,6 +96,9 @@ class Bonferroni(_OrderMethod):
     name = "bonferroni"
     truncates = True
     tolerates_ld = True
+
+    def ranks_in_statistic(self, statistic: Statistic, pvalues: GroupedPValues) -> Ints:
+        return np.ones_like(pvalues.n)
 
     def log_tail(self, statistic: Statistic, pvalues: GroupedPValues) -> Floats:
         return np.log(pvalues.n) - statistic.value
@@ -191,6 +197,9 @@ class _OfRank(_OrderMethod):
         rank = self.rank(pvalues)
         (logp,) = pvalues.reduce_smallest(rank, lambda top: (self.log_statistic(top),))
         return Statistic(-logp, diagnostics=[TOO_FEW_ROWS.at(rank < self.requested_rank(pvalues.n))])
+
+    def ranks_in_statistic(self, statistic: Statistic, pvalues: GroupedPValues) -> Ints:
+        return self.rank(pvalues)
 
     def log_statistic(self, top: OrderStatistics) -> Floats:
         """ln of the P-value that is each group's statistic, (groups,), from its r smallest P-values."""

@@ -36,6 +36,11 @@ class PValues(NamedTuple):
     def log(self) -> Floats:
         return self.values if self.is_log else log(self.values)
 
+    @property
+    def plain(self) -> Floats:
+        """P itself, which may underflow to 0."""
+        return np.exp(self.values) if self.is_log else self.values
+
     def on_scale(self, p: Floats | float) -> Floats | float:
         """A threshold on the scale of ``values``."""
         return np.log(p) if self.is_log else p

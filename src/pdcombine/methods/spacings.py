@@ -107,6 +107,9 @@ class Arta(RankMethod):
                     "add nothing. Lower k, or use weights that fall more slowly."
                 )
 
+    def pvalues_tested(self, pvalues: GroupedPValues) -> GroupedPValues:
+        return pvalues.without_ones[0]
+
     def statistic_of_smallest(self, pvalues: GroupedPValues, k: Ints) -> Statistic:
         """-T for each group, where T is the largest partial sum T_j for the rule "all" and the smallest for "best"."""
         weights = self._weights(int(k.max()))
@@ -188,6 +191,9 @@ class RankGamma(RankMethod):
         super().__post_init__()
         if not (is_number(self.shape) and 0.01 <= self.shape <= 1e6):
             raise PdcombineError(f"shape={self.shape!r} is not allowed. Give a number from 0.01 to 1e6.")
+
+    def pvalues_tested(self, pvalues: GroupedPValues) -> GroupedPValues:
+        return pvalues.without_ones[0]
 
     def statistic_of_smallest(self, pvalues: GroupedPValues, k: Ints) -> Statistic:
         """Y = Σ_{i≤k} G⁻¹(Z_i) for each group, where G is the Gamma(shape) distribution function."""

@@ -106,6 +106,9 @@ class Stouffer(Method):
     def needs_signs(self) -> bool:
         return self.signed
 
+    def pvalues_tested(self, pvalues: GroupedPValues) -> GroupedPValues:
+        return pvalues if self.signed or _has_one_sided_z(pvalues) else pvalues.for_sums[0]
+
     def statistic(self, pvalues: GroupedPValues) -> Statistic:
         """Z = Σ w z / sqrt(Σ w²) for each group, of the signed z-scores or else of z = Φ⁻¹(1 - p)."""
         weights = pvalues.row_weights
@@ -114,7 +117,7 @@ class Stouffer(Method):
             return Statistic(
                 total(weights * pvalues.z) / np.sqrt(total(weights**2)), diagnostics=_z_diagnostics(pvalues)
             )
-        if pvalues.alternative != "two-sided" and pvalues.known_z is not None:  # P may have rounded to 1; z has not
+        if _has_one_sided_z(pvalues):  # P may have rounded to 1; z has not
             z = pvalues.z if pvalues.alternative == "greater" else -pvalues.z
             return Statistic(total(weights * z) / np.sqrt(total(weights**2)))
         below_one, ones = pvalues.for_sums
@@ -217,6 +220,9 @@ class Pearson(Method):
     needs_every_rank = True
     cancels = True
 
+    def pvalues_tested(self, pvalues: GroupedPValues) -> GroupedPValues:
+        return pvalues.for_sums[0]
+
     def statistic(self, pvalues: GroupedPValues) -> Statistic:
         """-ln(-Σ ln(1 - p)) for each group. The outer logarithm keeps tiny P-values from underflowing."""
         below_one, ones = pvalues.for_sums
@@ -258,6 +264,9 @@ class MudholkarGeorge(Method):
     name = "mudholkar_george"
     cancels = True
 
+    def pvalues_tested(self, pvalues: GroupedPValues) -> GroupedPValues:
+        return pvalues.for_sums[0]
+
     def statistic(self, pvalues: GroupedPValues) -> Statistic:
         below_one, ones = pvalues.for_sums
         logits = log1mexp(below_one.logp) - below_one.logp
@@ -271,6 +280,10 @@ class MudholkarGeorge(Method):
         central = log(scipy.special.stdtr(5 * n + 4, -np.sqrt(ratio * (5 * n + 4))))
         outer = np.where(central > _LOG_CENTRAL, central, outer)
         return np.where(statistic.value > 0, outer, log1mexp(outer))
+
+
+def _has_one_sided_z(pvalues: GroupedPValues) -> bool:
+    return pvalues.alternative != "two-sided" and pvalues.known_z is not None
 
 
 def _z_diagnostics(pvalues: GroupedPValues) -> list[Diagnostic]:

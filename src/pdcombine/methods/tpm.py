@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 
 from ..errors import PdcombineError, is_number
-from ..numerics import Floats, Ints
+from ..numerics import Bools, Floats, Ints
 from ..numerics.quadrature import log_sum
 from ..numerics.tails import log_beta, log_gamma_sf
 from .base import Method, Statistic
@@ -58,8 +58,13 @@ class Tpm(Method):
             raise PdcombineError(f"tau={self.tau!r} is not allowed. Give a number in (0, 1], or a list of them.")
 
     def statistic(self, pvalues: GroupedPValues) -> Statistic:
-        reached = pvalues.logp <= np.log(self.tau) + 1e-12  # a P-value equal to tau counts, on any scale
-        return Statistic(0.0 - pvalues.groups.sum(np.where(reached, pvalues.logp, 0.0)))
+        return Statistic(0.0 - pvalues.groups.sum(np.where(self._reached(pvalues), pvalues.logp, 0.0)))
+
+    def ranks_in_statistic(self, statistic: Statistic, pvalues: GroupedPValues) -> Ints:
+        return np.bincount(pvalues.groups.codes[self._reached(pvalues)], minlength=len(pvalues.groups))
+
+    def _reached(self, pvalues: GroupedPValues) -> Bools:
+        return pvalues.logp <= np.log(self.tau) + 1e-12  # a P-value equal to tau counts, on any scale
 
     def log_tail(self, statistic: Statistic, pvalues: GroupedPValues) -> Floats:
         return log_tpm(statistic.value, self.tau, pvalues.n)

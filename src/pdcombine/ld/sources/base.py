@@ -15,6 +15,7 @@ import pandas as pd
 from ...diagnostics import Diagnostic, Diagnostics, GroupError, warning
 from ...errors import listing
 from ...frames.grouping import Grouping
+from ...frames.status import RowStatus
 from ...numerics import Bools, Floats, Ints
 from ...numerics.ragged import chunks
 from ..matrix import LdMatrix, r_with_lead
@@ -135,7 +136,7 @@ class Alignment:
     in_sample: bool = False
     genotypes_per_variant: int = 0  # that a tile holds in memory
     covariates: int = 0  # on which the genotypes were regressed
-    dropped: dict[str, Ints] = field(default_factory=dict)  # the input rows that have no variant, by cause
+    dropped: dict[RowStatus, Ints] = field(default_factory=dict)  # the input rows that have no variant, by cause
     conditioning: Callable[[int], ConditioningAlignment] | None = None  # takes the number of a group key
     coordinates: Callable[[Ints], Floats] | None = None  # the genome coordinates of any variants, if they are known
 
@@ -145,6 +146,7 @@ class Messages(NamedTuple):
 
     none_found: Diagnostic = NOT_IN_LD
     lead_dropped: Diagnostic = LEAD_DROPPED
+    absent: str = "are not in the panel"
     on_dropped_rows: str = (
         "Check that the ids and the genome build are the LD's, as panel.align() shows row by row, "
         "or use a denser panel."

@@ -11,6 +11,7 @@ import pandas as pd
 
 from ...diagnostics import Diagnostic, Diagnostics, warn
 from ...errors import PdcombineError, listing
+from ...frames.status import RowStatus
 from ...numerics import Bools, Floats, Ints
 from ...numerics.centring import standardised
 from ...numerics.ragged import chunks, group_items
@@ -40,6 +41,7 @@ class FeatureSource(LdSource):
     messages = Messages(
         none_found=NOT_IN_DATA,
         lead_dropped=LEAD_NOT_IN_DATA,
+        absent="are not among the data's features",
         on_dropped_rows="Check that the data has a column for each feature.",
         on_no_match="Name the matching column with id=. The data needs samples in rows, and features in columns.",
     )
@@ -72,7 +74,7 @@ class FeatureSource(LdSource):
             diagnostics.append(FEW_SAMPLES.at((sizes > 1) & (sizes * _SAMPLES_TO_DECORRELATE > self.n_samples)))
         as_positive = rows.signed and not rows.decorrelate and self.n_samples < _SAMPLES_FOR_SIGNS
         read = partial(_FeatureTile, self._standardised, self._varies, as_positive)
-        dropped = {"are not among the data's features": np.flatnonzero(feature < 0)}
+        dropped = {RowStatus.ABSENT: np.flatnonzero(feature < 0)}
         yield Alignment(np.arange(len(feature)), feature, read, self._ids[:4].tolist(), dropped=dropped)
 
     def units(self) -> tuple[pd.Index, Floats]:

@@ -169,6 +169,7 @@ class SharedMatrix(LdSource):
     def align(self, rows: InputRows, diagnostics: Diagnostics) -> Iterator[Alignment]:
         matrix, grouping = LabelledMatrix(self.matrix), rows.grouping
         variant, examples = np.full(len(grouping.codes), -1), []
+        has_ld = np.ones(len(variant), dtype=bool)
         if matrix.labels is not None:
             which, distinct = pd.factorize(rows.ids)
             variant, examples = np.append(matrix.find(distinct.tolist()), -1)[which], matrix.labels[:_EXAMPLES]
@@ -176,7 +177,8 @@ class SharedMatrix(LdSource):
             order, examples = grouping.rows_by_group(), []
             variant[order] = np.arange(len(order)) - np.repeat(grouping.starts, grouping.sizes)
             wrong_size = np.flatnonzero(grouping.sizes != len(matrix))
-            variant[np.isin(grouping.codes, wrong_size)] = -1
+            has_ld = ~np.isin(grouping.codes, wrong_size)
+            variant[~has_ld] = -1
             diagnostics.append(WRONG_SIZE.format(size=len(matrix)).at(wrong_size))
 
         if looks_unsigned(matrix.values):
@@ -189,7 +191,7 @@ class SharedMatrix(LdSource):
             if looks_estimated_from_few_samples(matrix.submatrix(variant[some]), rows.z[some]):
                 diagnostics.append(FEW_SAMPLES.at(grouping.sizes > 1))
 
-        alignment = Alignment(np.arange(len(variant)), variant, _MatrixTile([matrix]).read, examples)
+        alignment = Alignment(np.flatnonzero(has_ld), variant[has_ld], _MatrixTile([matrix]).read, examples)
         if (candidates := rows.conditioning) is not None:
             found = matrix.find_conditioning(candidates.variants)
             diagnostics += check_conditioning_found(candidates.variants, found)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...diagnostics import Diagnostic, Diagnostics, warning
+from ...frames.status import RowStatus
 from ...genomics.alleles import (
     FLIPPED,
     AlleleMatch,
@@ -37,9 +38,9 @@ NO_ALLELES_GIVEN = warning(
 )
 
 _CAUSES = {
-    AlleleMatch.absent: "are not in the panel",
-    AlleleMatch.allele_mismatch: "have other alleles there",
-    AlleleMatch.ambiguous: "match several of its variants",
+    AlleleMatch.absent: RowStatus.ABSENT,
+    AlleleMatch.allele_mismatch: RowStatus.OTHER_ALLELES,
+    AlleleMatch.ambiguous: RowStatus.AMBIGUOUS_MATCH,
 }
 
 
@@ -95,7 +96,7 @@ class PanelSource(LdSource):
         if rows.signed:
             ambiguous = has_ambiguous_strand(status, key)
             variant[ambiguous] = -1
-            dropped["are of doubtful strand"] = np.flatnonzero(ambiguous)
+            dropped[RowStatus.AMBIGUOUS_STRAND] = np.flatnonzero(ambiguous)
             diagnostics.append(AMBIGUOUS_STRAND.at(key[ambiguous & (key >= 0)]))
             # In-sample genotypes are taken to have the coding of their own GWAS, if neither names any allele.
             lacking = ["effect_allele" not in each for each in (index.variants, described)]
