@@ -380,3 +380,10 @@ def test_a_merged_result_is_not_taken_for_the_rows_own_tests():
 def test_calls_that_return_the_rows_in_order_need_them_in_memory(call):
     with pytest.raises(pdcombine.PdcombineError, match=rf"{call}\(\) needs .* Call .compute\(\)"):
         getattr(spread().groupby(KEYS).pcomb, call)("fisher")
+
+
+def test_stage_wise_testing_needs_both_tables_in_memory():
+    lazy = spread().groupby(KEYS).pcomb.simes().pcomb.adjust()
+    for rows, table in (spread(), SNPS.groupby(KEYS).pcomb.simes().pcomb.adjust()), (SNPS, lazy):
+        with pytest.raises(pdcombine.PdcombineError, match=r"Call .compute\(\)"):
+            rows.groupby(KEYS).pcomb.adjust("holm", screening=table)

@@ -225,3 +225,11 @@ def test_the_statuses_of_height_add_up_to_the_counts_of_its_genes(height):
     assert (count(in_n), count(~in_n)) == (result["n"].tolist(), result["n_dropped"].tolist())
     assert count(explained["status"] == "used") == result["n_eff"].tolist()
     assert count(explained["in_statistic"]) == result["k_used"].fillna(1).tolist()
+
+
+@pytest.mark.filterwarnings("ignore:.* groups .* have a note")
+def test_stage_wise_holm_confirms_exons_of_pasilla(data):
+    by_gene = pd.read_table(data / "expression/pasilla_exons.tsv.gz").groupby("groupID").pcomb
+    genes = by_gene.simes().pcomb.adjust()
+    confirmed = by_gene.adjust("holm", screening=genes).query("reject")
+    assert (genes["reject"].sum(), len(confirmed), confirmed["groupID"].nunique()) == (32, 37, 32)

@@ -353,6 +353,7 @@ class Accessor:
         mlog10p: Column = None,
         weights: Column = None,
         n_tests: Column = None,
+        screening: pd.DataFrame | None = None,
     ) -> pd.DataFrame:
         """Correct for multiple testing: the same rows, with ``pvalue_adj``, ``mlog10p_adj`` and ``reject``.
 
@@ -378,6 +379,12 @@ class Accessor:
             mean of 1 in each family, and the procedure runs on P / w. A test of weight 0 is adjusted to 1.
         n_tests : int or column name, optional
             The size of each whole family, for a table of only the best rows, as ``n`` in R's ``p.adjust``.
+        screening : DataFrame, optional
+            For stage-wise testing of the rows within the significant groups of a groupby: the adjusted result for all
+            the groups, with the same keys and the same ``alpha``. If R of its G groups are significant, a row's
+            adjusted P-value is its within-group one times G / R, and at least its group's. Rows of other groups have
+            NaN, and are not rejected. "holm" controls the overall FDR, and "fdr_bh" the mean FDR within the
+            significant groups. ``by`` then names the families in which that result was adjusted.
 
         Examples
         --------
@@ -387,9 +394,26 @@ class Accessor:
         0       0.002    True
         1         NaN   False
         2       0.040    True
+
+        Which transcripts of the significant genes have changed?
+
+        >>> rows = pd.DataFrame({"gene": [*"AAABB"], "pvalue": [0.001, 0.01, 0.6, 0.3, 0.9]})
+        >>> by_gene = rows.groupby("gene").pcomb
+        >>> by_gene.adjust("holm", screening=by_gene.simes().pcomb.adjust())[["gene", "pvalue_adj", "reject"]]
+          gene  pvalue_adj  reject
+        0    A       0.006    True
+        1    A       0.040    True
+        2    A       1.000   False
+        3    B         NaN   False
+        4    B         NaN   False
+
+        References
+        ----------
+        For stage-wise testing, Heller and others (2009), Benjamini and Bogomolov (2014), and Van den Berge and others
+        (2017), as in the R package stageR.
         """
         inputs = ColumnOptions(p=p, mlog10p=mlog10p, weights=weights, n_tests=n_tests)
-        return self._backend.adjust(self._data, Adjustment(method, alpha, by, inputs))
+        return self._backend.adjust(self._data, Adjustment(method, alpha, by, inputs, screening))
 
     def enrich(
         self,

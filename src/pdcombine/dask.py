@@ -76,6 +76,8 @@ class _OnDask:
 
     def adjust(self, data: Any, adjustment: Adjustment) -> pd.DataFrame:
         """One task corrects the P-values and their family keys alone, and each partition looks its own up."""
+        if adjustment.screening is not None:
+            self.in_memory(data, "adjust(screening=) needs")
         _refuse_by_position(adjustment.inputs.by_row_order())
         _refuse_by_position(["by" for key in adjustment.keys if getattr(key, "ndim", 0)])
         frame, keys = _unpack(data)

@@ -16,11 +16,12 @@ from ..frames.checks import check_filtering, check_pvalue_column
 from ..frames.grouping import as_series, grouping_of
 from ..frames.inputs import Column, ColumnOptions, Columns, find_traits
 from ..frames.merged import check_repeated_results
-from ..methods.multiple_testing import PROCEDURES, WEIGHTED, adjusted_p
+from ..methods.multiple_testing import PROCEDURES, STAGE_WISE, WEIGHTED, adjusted_p, is_rejected
 from ..methods.pvalues import PValues
 from ..numerics import LN10, Bools, Floats, Ints
 from ..numerics.ragged import Groups
 from ..numerics.tails import log
+from .screening import check_rows_complete, read_screening
 
 ADDED_COLUMNS = ["pvalue_adj", "mlog10p_adj", "reject"]
 _R_NAMES = {"bh": "fdr_bh", "fdr": "fdr_bh", "by": "fdr_by", "hochberg": "simes-hochberg"}
@@ -31,7 +32,6 @@ _STATSMODELS_NAMES = {
 }  # statsmodels' short names for some of PROCEDURES
 _MOST_TESTS = 1e12
 _MOST_PADDED = 1e8  # statsmodels' procedures need a P-value in memory for each test
-_AT_ALPHA = 1 + 1e-14  # so that rounding cannot keep an adjusted P equal to alpha from being rejected
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,7 @@ class Adjustment:
     alpha: float
     by: Columns
     inputs: ColumnOptions
+    screening: pd.DataFrame | None = None
 
     @property
     def keys(self) -> list[Column]:
@@ -70,13 +71,19 @@ def adjust(data: object, adjustment: Adjustment) -> pd.DataFrame:
             "separate analyses, keep that column and name it in by=. If they are not, drop it."
         )
         diagnostics.append(warning("uncertain_families", text))
+    has_pvalue, by, screening = tested, adjustment.keys, None
+    if adjustment.screening is not None:
+        if procedure not in STAGE_WISE:
+            raise OptionError(f"screening= is for {listing(STAGE_WISE, 9)}, not {adjustment.method!r}.")
+        screening, by = read_screening(adjustment.screening, grouping, adjustment.alpha, by, diagnostics), []
+        tested = has_pvalue & np.append(screening.selected, False)[grouping.codes]
     if zeros := np.count_nonzero(np.isneginf(logp) & tested):
         text = (
             f"{zeros:,} P-values are exactly 0, and were rejected. If those tests failed, make them missing. If P "
             "underflowed, give mlog10p or z too. If it is from permutations, add 1 to both counts."
         )
         diagnostics.append(warning("adjusted_zeros", text))
-    names: list[Hashable] = [*adjustment.keys, *families.columns]
+    names: list[Hashable] = [*by, *families.columns]
     keys = [grouping.codes, *(pd.factorize(column(frame, name, "by"))[0] for name in names)]
     family = group_numbers([key[tested] for key in keys])
     family_of_row = np.full(len(p), -1)
@@ -88,15 +95,22 @@ def adjust(data: object, adjustment: Adjustment) -> pd.DataFrame:
         estimates_null = procedure == "qvalue"
         remedy = "Adjust all the tests, and then filter." + " Or give their number as n_tests=." * (not estimates_null)
         separately = family if estimates_null else None
-        diagnostics += check_filtering(PValues(p[tested], is_log=False), traits[0].source.name, remedy, separately)
+        diagnostics += check_filtering(PValues(p[has_pvalue], is_log=False), traits[0].source.name, remedy, separately)
+        if screening is not None:
+            diagnostics += check_rows_complete(screening, grouping, has_pvalue)
     adjusted = np.full(len(p), np.nan)
     log_adjusted = np.full(len(p), np.nan)
     reject = np.zeros(len(p), dtype=bool)
     if procedure in PROCEDURES:
         adjusted[tested], log_adjusted[tested] = adjusted_p(
-            procedure, p[tested], logp[tested], family, weights, n_tests
+            procedure, p[tested], logp[tested], family, weights, n_tests, screened=screening is not None
         )
-        reject = adjusted <= adjustment.alpha * _AT_ALPHA
+        if screening is not None:  # times G / R, and at least the group's own adjusted P-value
+            group = grouping.codes[tested]
+            factor, least = screening.factor[group], screening.adjusted.take(group)
+            adjusted[tested] = np.clip(adjusted[tested] * factor, least.plain, 1)
+            log_adjusted[tested] = np.clip(log_adjusted[tested] + np.log(factor), least.log, 0)
+        reject = is_rejected(adjusted, adjustment.alpha)
     elif tested.any():
         rows = np.flatnonzero(tested)[np.argsort(family, kind="stable")]
         sizes = np.bincount(family)
@@ -173,7 +187,7 @@ def multipletests(
     corrected = np.full(len(p), np.nan)
     if procedure in PROCEDURES:
         corrected[tested], _ = adjusted_p(procedure, p[tested], logp[tested], np.zeros(count, dtype=np.intp))
-        reject = corrected <= alpha * _AT_ALPHA
+        reject = is_rejected(corrected, alpha)
     elif count:
         reject[tested], corrected[tested] = _by_statsmodels(procedure, p[tested], alpha, maxiter)
 

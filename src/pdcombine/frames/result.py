@@ -26,9 +26,9 @@ REPEATED_LEAD = Diagnostic(
     "repeated_lead", "the lead id appears more than once, so the same test may have been counted twice"
 )
 
-_COLUMN_ORDER = (
+RESULT_COLUMNS = (
     *("column", "method", "k", "tau", "n", "n_dropped", "n_eff", "k_used", "k_best", "dependence"),
-    *("direction", "statistic", "pvalue", "pvalue_se", "mlog10p", "lead"),
+    *("direction", "statistic", "pvalue", "pvalue_se", "mlog10p", "lead", "note"),
 )
 _NULLABLE = {"i": "Int64", "u": "UInt64", "b": "boolean"}  # for each kind of dtype, one that can hold a missing value
 
@@ -120,7 +120,9 @@ def combined_result(
     key = group // table.n_traits if table.n_traits > 1 else group
     ordered = key_columns(table.grouping, None if count == len(table.grouping) else key, columns)
     keys = list(ordered)
-    ordered.update((name, columns[name]) for name in (*_COLUMN_ORDER, *table.lead_columns, "note") if name in columns)
+    ordered.update(
+        (name, columns[name]) for name in (*RESULT_COLUMNS[:-1], *table.lead_columns, "note") if name in columns
+    )
     frame = mark_families(pd.DataFrame(ordered, copy=False), keys, table.grouping.frame)
     return Result(frame, diagnostics, table.grouping, key)
 

@@ -3,16 +3,29 @@
 import numpy as np
 import scipy
 
-from ..numerics import LN2, Floats, Ints
-from ..numerics.ragged import running
+from ..numerics import LN2, Bools, Floats, Ints
+from ..numerics.ragged import Groups, running
 
 WEIGHTED = ("bonferroni", "holm", "fdr_bh", "fdr_by")
 PROCEDURES = (*WEIGHTED, "hochberg", "qvalue")
+STAGE_WISE = (*WEIGHTED, "hochberg")  # for the rows within a group; q-values need many tests
 _TINY_WEIGHT = 1e-200
+_AT_ALPHA = 1 + 1e-14  # so that rounding cannot keep an adjusted P equal to alpha from being rejected
+
+
+def is_rejected(adjusted: Floats, alpha: float) -> Bools:
+    return adjusted <= alpha * _AT_ALPHA
 
 
 def adjusted_p(
-    procedure: str, p: Floats, logp: Floats, family: Ints, weights: Floats | None = None, n_tests: Ints | None = None
+    procedure: str,
+    p: Floats,
+    logp: Floats,
+    family: Ints,
+    weights: Floats | None = None,
+    n_tests: Ints | None = None,
+    *,
+    screened: bool = False,
 ) -> tuple[Floats, Floats]:
     """Adjusted P-values and their ln, each (tests,), as are ``p``, ``logp``, ``weights`` and the ``family`` numbers.
 
@@ -27,6 +40,9 @@ def adjusted_p(
 
     With weights, scaled to a mean of 1 in each family, the procedure runs on P / w. ``n_tests``, (families,), is
     each family's whole size, if its larger P-values are absent.
+
+    A ``screened`` family has passed a test that it has some effect. At most m - 1 of its hypotheses are then true, so
+    Holm's first factor is m - 1 (Shaffer's modification). With weights it is their sum without the smallest.
     """
     sizes = np.bincount(family)
     w = np.ones(len(p))
@@ -56,6 +72,9 @@ def adjusted_p(
     elif procedure == "qvalue":
         above_half = np.bincount(family, logp[order] > -LN2)
         factor = factor * np.minimum(1, (1 + above_half) / (0.5 * sizes))[family]  # Storey's share of true nulls
+    if procedure == "holm" and screened:
+        lightest = Groups(family, sizes).min(w)[family]
+        factor = np.where(m > 1, np.minimum(factor, np.maximum(m - lightest, w)), factor)
 
     both = np.minimum(p[order] * (factor / w), 1.0), np.minimum(logp[order] + np.log(factor / w), 0.0)
     results = np.empty((2, len(p)))
