@@ -2,6 +2,7 @@
 
 import ast
 import importlib
+import inspect
 import pkgutil
 import re
 import subprocess
@@ -14,7 +15,7 @@ import pytest
 
 import pdcombine
 from pdcombine.diagnostics import Diagnostic, Severity
-from pdcombine.engine.options import Options
+from pdcombine.engine.options import DecorrelateOptions, Options
 from pdcombine.methods import METHODS
 
 SOURCE = Path(pdcombine.__file__).parent
@@ -107,7 +108,26 @@ def test_help_is_complete(method):
     assert text.partition("References\n----------\n")[2].strip()
     headings = [name for line in text.splitlines() if " : " in line for name in line.split(" : ")[0].split(", ")]
     own = getattr(pd.DataFrame.pcomb, method).__annotations__.keys() - {"options", "return"}
-    assert own | Options.__optional_keys__ <= set(headings)
+    assert ("n_tests" in headings) == METHODS[method].takes_n_tests
+    assert own | Options.__optional_keys__ - {"n_tests"} <= set(headings)
+
+
+@pytest.mark.parametrize("name", [*METHODS, "combine", "transform", "explain", "decorrelate", "signals"])
+def test_signatures_list_the_options_with_the_usual_ones_first(name):
+    rows = pd.DataFrame({"gene": "A", "snp": ["a", "b"], "z": [1.0, 2.0]})
+    call = getattr(rows.groupby("gene").pcomb, name)
+    signature = inspect.signature(call)
+    shared = [each for each in signature.parameters if each in Options.__optional_keys__]
+    assert shared[:2] == ["p", "ld"]
+    assert set(shared) >= DecorrelateOptions.__optional_keys__
+    assert "<class" not in str(signature)
+
+    # Each default that is shown is the real one.
+    arguments = ["art"] if "method" in signature.parameters else []
+    ld = {"ld": pd.DataFrame([[1, 0.5], [0.5, 1]], ["a", "b"], ["a", "b"])}
+    bound = signature.bind(*arguments, **ld)
+    bound.apply_defaults()
+    assert call(*bound.args, **bound.kwargs).equals(call(*arguments, **ld))
 
 
 @pytest.mark.slow

@@ -1,8 +1,7 @@
 """``.pcomb`` and ``combine``: signatures and help. Each method's own text is on its class."""
 
-import inspect
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from typing import Any, Literal, Protocol, TypeVar, Unpack
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import Any, Literal, Protocol, Unpack
 
 import pandas as pd
 from pandas.api.typing import DataFrameGroupBy, SeriesGroupBy
@@ -10,27 +9,14 @@ from pandas.api.typing import DataFrameGroupBy, SeriesGroupBy
 from .engine.adjust import Adjustment, adjust
 from .engine.call import Call, call_to_combine, call_to_decorrelate, lead_names
 from .engine.driver import run
-from .engine.options import (
-    COMBINING_HELP,
-    K_HELP,
-    ONE_K_HELP,
-    OPTIONS_HELP,
-    RESULT_HELP,
-    WEIGHTS_HELP,
-    CombineOptions,
-    DecorrelateOptions,
-    K,
-    Options,
-    Weights,
-)
+from .engine.help import K_HELP, ONE_K_HELP, RESULT_HELP, WEIGHTS_HELP, documented, documented_method
+from .engine.options import CombineOptions, DecorrelateOptions, K, Options, Weights
 from .engine.rows import explain, transform
 from .engine.signals import find_signals
 from .frames.inputs import Column, ColumnOptions, Columns, column_roles
 from .gene_sets.enrich import enrich
 from .gene_sets.options import EnrichOptions
 from .ld.sources.panel import Panel
-from .methods import METHODS
-from .methods.base import RankMethod
 from .plot import Plots
 
 MethodName = Literal[
@@ -38,39 +24,11 @@ MethodName = Literal[
     "simes", "sidak", "tippett", "bonferroni", "wilkinson", "cauchy", "harmonic", "omnibus", "lancaster", "berger",
     "holm_min", "rra",
 ]  # fmt: skip
-Function = TypeVar("Function", bound=Callable[..., Any])
+_ALL_OPTIONS = CombineOptions.__optional_keys__
+_ROW_OPTIONS = _ALL_OPTIONS - {"lead_columns"}
 
 
-def _with_help(text: str, own: str, shared: str) -> str:
-    """Put the parameters into a docstring, ahead of its examples."""
-    head, examples = inspect.cleandoc(text).split("\nExamples\n")
-    summary, _, parameters = head.partition("\nParameters\n----------\n")
-    listed = f"Parameters\n----------\n{own}{parameters}\n" if own or parameters else ""
-    return f"{summary}\n{listed}Other Parameters\n----------------\n{shared}\nExamples\n{examples}"
-
-
-def _with_method_help(function: Function) -> Function:
-    """Give an accessor method the help of the Method class of the same name, with the shared parameters."""
-    method_class = METHODS[function.__name__]
-    own = K_HELP.replace("0.5", str(method_class.k), 1) if issubclass(method_class, RankMethod) else ""
-    if method_class.takes_weights:
-        own += WEIGHTS_HELP
-    if method_class.__doc__ and "Examples" in method_class.__doc__:  # python -OO strips docstrings
-        function.__doc__ = _with_help(method_class.__doc__, own, f"{OPTIONS_HELP}{COMBINING_HELP}\n{RESULT_HELP}")
-    return function
-
-
-def _documented(own: str, shared: str) -> Callable[[Function], Function]:
-    """A decorator that adds the ``own`` and the ``shared`` parameters to a function's docstring."""
-
-    def attach(function: Function) -> Function:
-        function.__doc__ = function.__doc__ and _with_help(function.__doc__, own, shared)
-        return function
-
-    return attach
-
-
-@_documented(K_HELP + WEIGHTS_HELP, f"{OPTIONS_HELP}{COMBINING_HELP}\n{RESULT_HELP}")
+@documented(_ALL_OPTIONS, K_HELP + WEIGHTS_HELP, RESULT_HELP)
 def combine(
     data: Any, method: MethodName | Sequence[MethodName], k: K | None = None, **options: Unpack[CombineOptions]
 ) -> pd.DataFrame:
@@ -141,7 +99,7 @@ class Accessor:
     def _apply(self, method: object, options: Mapping[str, object], **own: object) -> pd.DataFrame:
         return self._backend.run(self._data, call_to_combine(method, {**own, **options}))
 
-    @_documented(K_HELP + WEIGHTS_HELP, f"{OPTIONS_HELP}{COMBINING_HELP}\n{RESULT_HELP}")
+    @documented(_ALL_OPTIONS, K_HELP + WEIGHTS_HELP, RESULT_HELP)
     def combine(
         self, method: MethodName | Sequence[MethodName], k: K | None = None, **options: Unpack[CombineOptions]
     ) -> pd.DataFrame:
@@ -164,7 +122,7 @@ class Accessor:
         """
         return self._apply(method, options, k=k)
 
-    @_documented(ONE_K_HELP + WEIGHTS_HELP, OPTIONS_HELP + COMBINING_HELP)
+    @documented(_ROW_OPTIONS, ONE_K_HELP + WEIGHTS_HELP)
     def transform(self, method: MethodName, k: float | None = None, **options: Unpack[CombineOptions]) -> pd.Series:
         """Each row's group P-value, as a Series on the input's index and in its order.
 
@@ -190,7 +148,7 @@ class Accessor:
         call = call_to_combine(method, {**options, "k": k})
         return transform(self._backend.in_memory(self._data, "transform() needs"), call)
 
-    @_documented(ONE_K_HELP + WEIGHTS_HELP, OPTIONS_HELP + COMBINING_HELP)
+    @documented(_ROW_OPTIONS, ONE_K_HELP + WEIGHTS_HELP)
     def explain(self, method: MethodName, k: float | None = None, **options: Unpack[CombineOptions]) -> pd.DataFrame:
         """What one method did with each row, as a frame on the input's index and in its order.
 
@@ -225,7 +183,7 @@ class Accessor:
         call = call_to_combine(method, {**options, "k": k})
         return explain(self._backend.in_memory(self._data, "explain() needs"), call)
 
-    @_documented("", OPTIONS_HELP)
+    @documented(DecorrelateOptions.__optional_keys__)
     def decorrelate(self, **options: Unpack[DecorrelateOptions]) -> pd.DataFrame:
         r"""Turn each group's correlated z-scores into independent ones.
 
@@ -257,6 +215,7 @@ class Accessor:
         """
         return self._backend.run(self._data, call_to_decorrelate(options))
 
+    @documented(_ALL_OPTIONS - {"n_tests", "axis"}, ONE_K_HELP + WEIGHTS_HELP)
     def signals(
         self,
         method: MethodName = "omnibus",
@@ -506,15 +465,15 @@ class Accessor:
         """Plots of a result: ``qq``, ``manhattan``, ``region``, ``truncation`` and ``enrichment``."""
         return Plots(self._backend.in_memory(self._data, "Plots need"))
 
-    @_with_method_help
+    @documented_method
     def art(self, k: K = 0.5, **options: Unpack[Options]) -> pd.DataFrame:
         return self._apply("art", options, k=k)
 
-    @_with_method_help
+    @documented_method
     def rtp(self, k: K = 0.5, **options: Unpack[Options]) -> pd.DataFrame:
         return self._apply("rtp", options, k=k)
 
-    @_with_method_help
+    @documented_method
     def arta(
         self,
         k: K = 0.5,
@@ -525,85 +484,85 @@ class Accessor:
     ) -> pd.DataFrame:
         return self._apply("arta", options, k=k, rule=rule, rank_weights=rank_weights)
 
-    @_with_method_help
+    @documented_method
     def artp(self, k: K = 0.5, **options: Unpack[Options]) -> pd.DataFrame:
         return self._apply("artp", options, k=k)
 
-    @_with_method_help
+    @documented_method
     def rank_gamma(self, k: K = 0.5, *, shape: float = 1.0, **options: Unpack[Options]) -> pd.DataFrame:
         return self._apply("rank_gamma", options, k=k, shape=shape)
 
-    @_with_method_help
+    @documented_method
     def rra(self, k: K | None = None, *, tau: float = 1.0, **options: Unpack[Options]) -> pd.DataFrame:
         return self._apply("rra", options, k=k, tau=tau)
 
-    @_with_method_help
+    @documented_method
     def tpm(
         self, *, tau: float | Sequence[float] = 0.05, adaptive: bool = False, **options: Unpack[Options]
     ) -> pd.DataFrame:
         return self._apply("tpm", options, tau=tau, adaptive=adaptive)
 
-    @_with_method_help
+    @documented_method
     def stouffer(self, *, weights: Weights = None, signed: bool = False, **options: Unpack[Options]) -> pd.DataFrame:
         return self._apply("stouffer", options, weights=weights, signed=signed)
 
-    @_with_method_help
+    @documented_method
     def wilkinson(self, *, r: float = 1, **options: Unpack[Options]) -> pd.DataFrame:
         return self._apply("wilkinson", options, r=r)
 
-    @_with_method_help
+    @documented_method
     def cauchy(self, *, weights: Weights = None, **options: Unpack[Options]) -> pd.DataFrame:
         return self._apply("cauchy", options, weights=weights)
 
-    @_with_method_help
+    @documented_method
     def harmonic(self, *, weights: Weights = None, **options: Unpack[Options]) -> pd.DataFrame:
         return self._apply("harmonic", options, weights=weights)
 
-    @_with_method_help
+    @documented_method
     def omnibus(self, k: K = 0.5, **options: Unpack[Options]) -> pd.DataFrame:
         return self._apply("omnibus", options, k=k)
 
-    @_with_method_help
+    @documented_method
     def fisher(self, **options: Unpack[Options]) -> pd.DataFrame:
         return self._apply("fisher", options)
 
-    @_with_method_help
+    @documented_method
     def chisq(self, **options: Unpack[Options]) -> pd.DataFrame:
         return self._apply("chisq", options)
 
-    @_with_method_help
+    @documented_method
     def pearson(self, **options: Unpack[Options]) -> pd.DataFrame:
         return self._apply("pearson", options)
 
-    @_with_method_help
+    @documented_method
     def mudholkar_george(self, **options: Unpack[Options]) -> pd.DataFrame:
         return self._apply("mudholkar_george", options)
 
-    @_with_method_help
+    @documented_method
     def simes(self, *, weights: Weights = None, **options: Unpack[Options]) -> pd.DataFrame:
         return self._apply("simes", options, weights=weights)
 
-    @_with_method_help
+    @documented_method
     def lancaster(self, *, weights: Weights = None, **options: Unpack[Options]) -> pd.DataFrame:
         return self._apply("lancaster", options, weights=weights)
 
-    @_with_method_help
+    @documented_method
     def holm_min(self, *, r: float = 1, **options: Unpack[Options]) -> pd.DataFrame:
         return self._apply("holm_min", options, r=r)
 
-    @_with_method_help
+    @documented_method
     def berger(self, **options: Unpack[Options]) -> pd.DataFrame:
         return self._apply("berger", options)
 
-    @_with_method_help
+    @documented_method
     def sidak(self, **options: Unpack[Options]) -> pd.DataFrame:
         return self._apply("sidak", options)
 
-    @_with_method_help
+    @documented_method
     def tippett(self, **options: Unpack[Options]) -> pd.DataFrame:
         return self._apply("tippett", options)
 
-    @_with_method_help
+    @documented_method
     def bonferroni(self, **options: Unpack[Options]) -> pd.DataFrame:
         return self._apply("bonferroni", options)
 
