@@ -140,6 +140,18 @@ def no_window():
     genes((0, 0))
 
 
+def explain():
+    """explain over the method itself, on 400 genes with their window and without"""
+    prefix = genome()
+    panel = pdcombine.Panel.from_plink(prefix)
+    for label, window in ("dense genes", WINDOW), ("small genes", 0):
+        by_gene = rows_of(prefix, window).groupby("gene").pcomb
+        base, taken = seconds(
+            partial(by_gene.art, k=5, ld=panel), partial(by_gene.explain, "art", k=5, ld=panel), repeats=5
+        )
+        report(f"{label}: art(k=5)", taken / base, 1.5, detail=f"method {base:.2f} s")
+
+
 def polygenic():
     """the same genes and a polygenic trait, by the simulated null, over the baseline"""
     prefix = genome(trait=POLYGENIC)
@@ -323,6 +335,7 @@ if __name__ == "__main__":
         main(
             genes,
             no_window,
+            explain,
             polygenic,
             large_genes,
             workers,

@@ -104,6 +104,27 @@ def guides():
     report("time", taken / base, 5, detail=f"{taken:.3f} s")
 
 
+def back_to_rows():
+    """transform over the method itself, and stage-wise over grouped adjust, 10 million rows"""
+    for name, sizes in ("20,000 groups", lognormal_sizes()), ("1,000,000 groups", small_sizes()):
+        for order in "grouped", "shuffled":
+            frame = workload(sizes, order == "shuffled")
+
+            def timed(call, *arguments, frame=frame, **options):
+                return lambda: getattr(frame.groupby("gene").pcomb, call)(*arguments, **options)
+
+            for method, k in ("fisher", None), ("art", 5):
+                base, taken = seconds(timed("combine", method, k), timed("transform", method, k))
+                report(f"{name}, {order}: transform of {method}", taken / base, 1.5, detail=f"method {base:.2f} s")
+            for share in 0.05, 0.9:  # of the genes, with an effect in their first row
+                first = np.flatnonzero(~frame["gene"].duplicated())
+                frame.iloc[first[: int(share * len(first))], 1] = 1e-12
+                genes = frame.groupby("gene").pcomb.simes().pcomb.adjust()
+                base, taken = seconds(timed("adjust", "holm"), timed("adjust", "holm", screening=genes), repeats=2)
+                label = f"{name}, {order}: stage-wise, {share:.0%} significant"
+                report(label, taken / base, 2, detail=f"grouped {base:.1f} s")
+
+
 def memory():
     """extra peak memory, 10 million rows, shuffled"""
     lopsided = np.append(ROWS // 2, lognormal_sizes(rows=ROWS // 2))
@@ -130,4 +151,4 @@ def growth():
 
 
 if __name__ == "__main__":
-    main(speed, others, features, guides, memory, growth)
+    main(speed, others, features, guides, back_to_rows, memory, growth)

@@ -16,6 +16,7 @@ from tests.calibration.limits import main
 from tests.calibration.panels import correlated, decorrelated, pathways, power
 from tests.calibration.routes import from_measurements, from_phenotypes, small_panels
 from tests.calibration.simulator import brute_force, coverage, exact_tails, large_groups, precision, smallest_p
+from tests.calibration.stage_wise import stage_wise, stage_wise_measurements
 
 main(
     from_phenotypes,
@@ -54,4 +55,6 @@ main(
     one_direction,
     proteins,
     false_discoveries,
+    stage_wise,
+    stage_wise_measurements,
 )

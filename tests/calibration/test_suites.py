@@ -4,7 +4,7 @@ from functools import partial
 
 import pytest
 
-from tests.calibration import alarms, conditioning, expression, features, limits, routes
+from tests.calibration import alarms, conditioning, expression, features, limits, routes, stage_wise
 
 SMALL = [
     partial(
@@ -22,6 +22,7 @@ SMALL = [
     partial(conditioning.strong_qtl, 20, 5),
     partial(alarms.rare_snps, 20, 100),
     partial(expression.coexpression, 30, []),
+    partial(stage_wise.stage_wise, 20, 200),
 ]
 
 

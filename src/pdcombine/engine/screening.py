@@ -16,7 +16,6 @@ from ..columns.statistics import Scale, Trait, read_pvalues
 from ..columns.values import MOST_LISTED, column, group_numbers, numbers
 from ..diagnostics import Diagnostic, Diagnostics, warning
 from ..errors import PdcombineError, listing
-from ..frames.checks import check_filtering
 from ..frames.grouping import Grouping
 from ..frames.result import RESULT_COLUMNS, key_columns
 from ..methods.multiple_testing import is_rejected
@@ -25,6 +24,7 @@ from ..numerics import Bools, Floats, Ints
 from ..numerics.ragged import Groups
 
 _SELDOM_ALL_SIGNIFICANT = 5  # groups
+_SELDOM_ALL_SMALL = 20  # groups without a P-value above 0.5
 _ROUNDING = 1.05  # the ratio of two P-values that were equal before they were saved with two digits
 
 
@@ -148,11 +148,13 @@ def _check_complete(p: Floats, p_adj: Floats, selected: Bools, family: Ints) -> 
         return
     family = group_numbers([family])
     families = Groups.of(family, int(family.max()) + 1)
-    factor = families.max(p_adj) / np.maximum(families.max(np.nan_to_num(p)), np.finfo(float).tiny)
+    largest = families.max(np.where(np.isnan(p), p_adj, p))
+    factor = families.max(p_adj) / np.maximum(largest, np.finfo(float).tiny)
     all_selected = families.sum(selected.astype(float)) == families.sizes
     cut = factor > _ROUNDING * np.where(all_selected, 1, families.sizes)
     cut |= all_selected & (families.sizes >= _SELDOM_ALL_SIGNIFICANT)
-    if cut.any() or any(check_filtering(PValues(p, is_log=False), "pvalue", "", family)):
+    cut |= (largest <= 0.5) & (families.sizes >= _SELDOM_ALL_SMALL)
+    if cut.any():
         yield warning(
             "screening_filtered",
             "screening= seems to hold only the significant groups, or the best ones. That undoes the correction, which "
