@@ -189,3 +189,25 @@ def test_the_transcripts_of_a_ucsc_table_with_a_header_become_genes(tmp_path, sy
     (tmp_path / "genes.txt").write_bytes("\n".join(rows).replace(" ", "\t").encode())
     found = pdcombine.read_genes(tmp_path / "genes.txt")
     assert found.to_numpy().tolist() == [["ALPHA", "2", 101, 1200], ["BETA", "2", 5001, 5400]]
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "end", "genes"),
+    [
+        ("transcript ID=t7", "mRNA ID=t9;geneID=g9", "", ["t7", "g9"]),
+        ("gene locus_tag=b0007", "gene Name=thrB", "", ["b0007", "thrB"]),
+        ("gene ID=g7", "gene ID=g9", ">II some text\nGATTACA\n", ["g7", "g9"]),
+    ],
+)
+def test_gff3_without_gene_lines_or_ids_or_with_sequences(saved, first, second, end, genes):
+    lines = [
+        "\t".join(["II", "made", each.split()[0], str(start), str(start + 70), ".", "+", ".", each.split()[1]])
+        for each, start in ((first, 11), (second, 501))
+    ]
+    found = read_genes(saved("\n".join(["##gff-version 3", *lines, end]), "genes.gff3"))
+    assert found[["gene", "start", "end"]].to_numpy().tolist() == [[genes[0], 11, 81], [genes[1], 501, 571]]
+
+
+def test_types_of_feature_are_not_taken_for_names(saved):
+    with pytest.raises(PdcombineError, match="types of feature"):
+        read_genes(saved("chr5\t10\t900\ttranscript\tIL4\nchr5\t10\t200\tCDS\tIL4\n", "genes.bed"))

@@ -205,3 +205,19 @@ def test_weights_in_a_table_of_sets_draw_a_warning(tmp_path):
     (tmp_path / "net.csv").write_bytes(b"source,target,weight\nMYC,CDK4,1\nMYC,CDKN1A,-1\n")
     with pytest.warns(pdcombine.PdcombineWarning, match="'weight' is not used.*properties="):
         assert len(pdcombine.read_gene_sets(tmp_path / "net.csv")) == 2
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        'term;gene\n"heat\nshock";HSF1\nhypoxia;HIF1A\nhypoxia;VHL\n',
+        'heat\t"two\nlines"\tHSF1\tHSPA4\nhypoxia\tna\tHIF1A\tVHL\n',
+    ],
+)
+def test_a_quoted_line_break_is_refused(read, text):
+    with pytest.raises(PdcombineError, match="runs over several lines"):
+        read("sets.txt", text)
+
+
+def test_a_stray_quote_in_a_description_is_no_line_break(read):
+    assert read("sets.gmt", 'a\t5" end\tX\tY\nb\tthe 3"\tZ\n') == {"a": ["X", "Y"], "b": ["Z"]}

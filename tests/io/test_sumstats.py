@@ -412,3 +412,24 @@ def test_text_that_parquet_stores_as_bytes_is_decoded(tmp_path):
     frame.to_parquet(tmp_path / "x.parquet")
     found = pdcombine.read_sumstats(tmp_path / "x.parquet")
     assert found.iloc[0].tolist()[:4] == ["rs4", "7", "T", "C"]
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "expected"),
+    [
+        ("Predictor A1 A2 Wald_P Effect SD", "rs8 T G 0.0027 0.3 0.1", {"snp": "rs8", "pvalue": 0.0027, "se": 0.1}),
+        ("rsid neg_log_pvalue", "rs8 3", {"pvalue": 0.001}),
+        ("Region Pvalue_Burden BETA_Burden SE_Burden", "LDLR 0.0027 -0.3 0.1", {"pvalue": 0.0027, "beta": -0.3}),
+        ("SNP hg19chr POS AL1 AL2 P", "rs8 7 50 t g 0.2", {"chrom": "7", "effect_allele": "T", "other_allele": "G"}),
+    ],
+)
+def test_less_usual_names(saved, header, row, expected):
+    found = read_sumstats(saved(f"{header}\n{row}\n")).iloc[0]
+    assert found[list(expected)].to_dict() == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("counts", ["Num_Cases Num_Controls", "N_event N_censor"])
+def test_counts_of_cases_or_events_give_the_note_on_a_rare_lead(saved, counts):
+    snps = read_sumstats(saved(f"SNP P AAF {counts}\nrs1 1e-9 0.0004 500 2000\nrs2 0.4 0.2 500 2000\n"))
+    with pytest.warns(PdcombineWarning, match="under ten minor alleles"):
+        snps.pcomb.simes()

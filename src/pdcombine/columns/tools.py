@@ -124,12 +124,19 @@ TOOLS = (
     Tool("Hail", {"locus", "alleles"}, preferred={"locus": ("locus",), "alleles": ("alleles",)}),
     _pan_ukb("meta", ()),
     *(_pan_ukb(each, _ANCESTRIES) for each in _ANCESTRIES),
-    Tool("GWAS Catalog", {"basepairlocation"}, chromosome_codes={"25": "MT"}),
     *(Tool("METAL, renamed", {"weight", "direction", z}, further=_WEIGHT_IS_SAMPLE_SIZE) for z in ("zscore", "z")),
+    Tool("GWAS Catalog", {"basepairlocation"}, chromosome_codes={"25": "MT"}),
     # The nominal tests of tensorQTL, FastQTL and QTLtools. Their other tables have permutation P-values too.
     *(
         Tool("a QTL mapper", {name}, further={"p": (name,), **_SLOPE}, excluded=_PERMUTED | _OTHER_EVIDENCE)
         for name in ("pvalnominal", "nompval")
+    ),
+    Tool("LDAK", {"predictor", "waldp"}, preferred={"p": ("waldp",)}, further={"id": ("predictor",), "se": ("sd",)}),
+    Tool(
+        "SAIGE-GENE+, with only the burden test",
+        {"region", "pvalueburden"},
+        preferred={"p": ("pvalueburden",), "beta": ("betaburden",), "se": ("seburden",)},
+        excluded={"pvalue"},
     ),
     Tool("scanpy", {"scores", "logfoldchanges"}, further={"statistic": ("scores",)}),
     Tool("a table of slopes", {"slope", "slopese"}, further=_SLOPE, excluded=_PERMUTED | {"b", "se"}),

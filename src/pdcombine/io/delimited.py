@@ -33,6 +33,9 @@ _MISSING_FIELDS = sorted(
 _TOTALS = ("total", "totals", "grand total")
 _MIN_NUMBERS_IN_ROW = 2  # in a line that is taken for a row, and not for a title
 _MAX_POSITION = 2**39  # base pairs, which leaves room for a chromosome's number in the same double
+QUOTED_LINE_BREAK = (
+    "has a quoted value that runs over several lines, and may hide rows. Remove its quotes or line breaks"
+)
 ASCII_NUMBER_MARKS = str.maketrans(",−", ".-")
 
 
@@ -244,9 +247,7 @@ class DelimitedTable:
         """Raise if a quoted value spans lines, since a stray quote can swallow whole rows."""
         for _, values in table.select_dtypes(exclude=["number", "bool"]).items():
             if values.astype(str).str.contains("\n", regex=False, na=False).any():
-                raise self.file.error(
-                    "has a quoted value that runs over several lines, and may hide rows. Remove its quotes"
-                )
+                raise self.file.error(QUOTED_LINE_BREAK)
 
 
 def _has_row_names(file: TextFile, layout: Layout, rows: list[list[str]]) -> bool:

@@ -42,10 +42,22 @@ _Row: TypeAlias = list[str | None]
 _GFF_WIDTH = 9
 _LEAF_TYPES = ("exon", "CDS")
 _PART_TYPES = ("transcript", "mRNA", *_LEAF_TYPES)  # their span stands for a gene that has no line of its own
+_FEATURE_TYPES = (
+    "gene",
+    *_PART_TYPES,
+    "intron",
+    "UTR",
+    "five_prime_UTR",
+    "three_prime_UTR",
+    "start_codon",
+    "stop_codon",
+)
 _LONGEST_INTRON = 3_000_000  # base pairs; exons further apart are of two copies that share an id
 _ATTRIBUTE = re.compile(r'([\w.-]+)(?:=|\s+)("[^"]*"|[^;]*)')
 _PARENT_ID = re.compile(r'(?:^|[; ])(?:gene_id|Parent)[= ]+"?([^";\s]+)')
 _FEATURE_ID = re.compile(r"(?:^|;)ID=([^;\s]+)")
+_OWN_IDS = ("ID", "locus_tag", "Name", "gene")  # the attributes that may name a gene in GFF3
+_TRANSCRIPTS_GENE = ("geneID", "locus_tag", "gene", "ID")  # and the gene of a transcript that has no parent
 _GFF_COLUMNS = ["gene", "chrom", "start", "end", "strand", "symbol"]
 
 # After its strand, a UCSC row has five numbers and two lists; an extended one then has a score and the symbol.
@@ -82,6 +94,9 @@ def read_genes(path: FilePath, *, format: str | None = None) -> pd.DataFrame:
         refuse_rows(columns[role], genes[role].isna().to_numpy(), "has gaps", f"Fill them in {file.path}.")
     remedy = "BED has the name in its fourth column, and the strand in its sixth."
     refuse_rows(genes["gene"], genes["gene"].isin(["+", "-"]).to_numpy(), "holds strands", remedy)
+    is_type = genes["gene"].isin(_FEATURE_TYPES).to_numpy()
+    remedy = "Keep the rows of genes, and put their names in that column, which in BED is the fourth."
+    refuse_rows(genes["gene"], is_type & (2 * is_type.sum() > len(genes)), "holds types of feature, not names", remedy)
     is_reversed = (genes["start"] > genes["end"]).to_numpy()
     refuse_rows(genes["gene"], is_reversed, "has genes that end before they start", "Put the lower position first.")
     return genes.assign(start=genes["start"] + 1) if zero_based else genes
@@ -245,7 +260,9 @@ def _read_gff(file: TextFile) -> _GeneColumns:
 def _gff_features(file: TextFile, stream: IO[str], layout: Layout) -> Iterator[list[str]]:
     """Yield the nine fields of each feature. Lines above the first valid one may be skipped as titles."""
     for number, line in enumerate(stream):
-        if line.startswith("##FASTA"):
+        if line.startswith("##FASTA") or (
+            number > layout.line and line.lstrip('"').startswith(">")
+        ):  # sequences follow
             return
         fields = _gff_fields(line, layout.delimiter)
         if not is_data(fields) or (number < layout.line and (len(fields) < _GFF_WIDTH or not is_decimal(fields[4]))):
@@ -285,8 +302,10 @@ def _genes_and_parts(features: Iterator[list[str]]) -> tuple[list[_Row], list[_R
             known.update(_FEATURE_ID.findall(text) if feature_type not in _LEAF_TYPES else ())
         elif is_gene or feature_type in _PART_TYPES:
             attributes = {key: unquote(value.strip().strip('"')) for key, value in _ATTRIBUTE.findall(text)}
-            symbol = attributes.get("gene_name") or (is_gene and attributes.get("Name")) or attributes.get("gene")
-            gene = _gene_id(attributes, "ID" if is_gene else None if feature_type in _LEAF_TYPES else "Parent")
+            is_top = is_gene or not (parents or feature_type in _LEAF_TYPES)  # a transcript may be its own gene
+            symbol = attributes.get("gene_name") or (is_top and attributes.get("Name")) or attributes.get("gene")
+            fallbacks = _OWN_IDS if is_gene else () if feature_type in _LEAF_TYPES else ("Parent", *_TRANSCRIPTS_GENE)
+            gene = _gene_id(attributes, fallbacks)
             row: _Row = [gene, chrom, start, end, strand, symbol]
             if is_gene:
                 genes.append(row)
@@ -299,13 +318,13 @@ def _genes_and_parts(features: Iterator[list[str]]) -> tuple[list[_Row], list[_R
     return genes, [row for parents, row in parts if known.isdisjoint(parents)]
 
 
-def _gene_id(attributes: dict[str, str], fallback: str | None) -> str | None:
-    """A feature's gene id: its gene_id, or its Entrez id, or the attribute ``fallback``, as in plain GFF3."""
+def _gene_id(attributes: dict[str, str], fallbacks: tuple[str, ...]) -> str | None:
+    """A feature's gene id: its gene_id, or its Entrez id, or the first of the attributes ``fallbacks`` that it has."""
     if "gene_id" in attributes:
         return attributes["gene_id"]
     if entrez := re.search(r"GeneID:(\d+)", attributes.get("Dbxref", "")):
         return entrez[1]
-    value = fallback and attributes.get(fallback)
+    value = next(filter(None, map(attributes.get, fallbacks)), None)
     return value and value.removeprefix("gene:")
 
 

@@ -9,7 +9,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from enum import Enum, auto
 from functools import cached_property, partial
-from itertools import dropwhile, zip_longest
+from itertools import dropwhile, pairwise, zip_longest
 from typing import NamedTuple
 
 import pandas as pd
@@ -20,7 +20,17 @@ from ..diagnostics import Diagnostic, Diagnostics, warning
 from ..errors import listing
 from ..genomics.gene_ids import date_symbols_message
 from ..genomics.tables import check_member_weights
-from .delimited import WHITESPACE, DelimitedTable, Layout, find_layout, is_data, is_decimal, rows_after, split_fields
+from .delimited import (
+    QUOTED_LINE_BREAK,
+    WHITESPACE,
+    DelimitedTable,
+    Layout,
+    find_layout,
+    is_data,
+    is_decimal,
+    rows_after,
+    split_fields,
+)
 from .files import File, FilePath, Format, TextFile, choose_format
 
 _PLACEHOLDERS = (*MISSING_MARKS, "desc", "description")
@@ -101,6 +111,8 @@ class _SetFile(TextFile):
         lines = self.read(
             lambda stream: [fields for line in stream if any(fields := split_fields(line, self.delimiter))]
         )
+        if _has_quoted_line_break(lines):
+            raise self.error(QUOTED_LINE_BREAK)
         first = next((i for i, fields in enumerate(lines) if is_data(fields)), 0)
         for i, fields in enumerate(lines):
             looks_like_a_set = len(list(filter(None, fields))) > 2 and re.match(r"#[^#\s]", fields[0])
@@ -130,6 +142,15 @@ class _SetFile(TextFile):
     def second_field(self) -> _SecondField:
         """Whether the lines' second fields are descriptions or genes."""
         return _SecondField.GENE if self.delimiter == WHITESPACE else _classify_second_field(self.lines)
+
+
+def _has_quoted_line_break(lines: list[list[str]]) -> bool:
+    """Whether a field opens a quote that its line does not close, and the next quote in the file ends a field."""
+    unpaired = [(number, field) for number, fields in enumerate(lines) for field in fields if field.count('"') % 2]
+    return any(
+        opening.startswith('"') and closing.endswith('"') and later > line
+        for (line, opening), (later, closing) in pairwise(unpaired)
+    )
 
 
 def _read_and_report(
