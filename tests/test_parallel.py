@@ -20,7 +20,7 @@ import scipy.sparse
 from pandas.testing import assert_frame_equal
 from threadpoolctl import threadpool_info
 
-from pdcombine import Panel, PdcombineWarning, parallel
+from pdcombine import Panel, PdcombineError, PdcombineWarning, parallel
 from pdcombine.ld import passes, tiles
 from tests.calibration.populations import as_panel
 from tests.simulation import genotypes as simulate
@@ -212,3 +212,19 @@ def test_the_progress_bar(capsys):
     assert capsys.readouterr().err == ""
     GENES.art(ld=LD, progress=True)
     assert "20/20" in capsys.readouterr().err
+
+
+@slow
+def test_a_bed_file_that_changes_during_a_call_is_an_error_in_the_processes(pools, tmp_path, monkeypatch):
+    simulate.write_plink(tmp_path / "x", COUNTS, VARIANTS)
+    submit = loky.process_executor.ProcessPoolExecutor.submit
+
+    def change_and_submit(pool, *arguments):
+        if len(arguments) > 1:
+            os.utime(tmp_path / "x.bed", (1, 1))
+        return submit(pool, *arguments)
+
+    monkeypatch.setattr(loky.process_executor.ProcessPoolExecutor, "submit", change_and_submit)
+    with pytest.raises(PdcombineError, match="has changed since"):
+        GENES.art(k=3, ld=Panel.from_plink(tmp_path / "x"), workers=2)
+    assert len(pools) == 1

@@ -8,7 +8,7 @@ from functools import partial
 from itertools import takewhile
 from pathlib import Path
 from threading import Lock
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -92,14 +92,47 @@ def _parse_variants(path: str | os.PathLike[str], names: list[str], skipped: int
     return table
 
 
-def bed_reader(path: Path, n_variants: int, n_samples: int, kept: Ints | None) -> Callable[[Ints], Array]:
+class GenotypeFile(NamedTuple):
+    """A .bed or .pgen file as it was when it was opened.
+
+    Its rows mean something only beside the table of variants that was read then, so it must not be read once changed.
+    """
+
+    path: Path
+    version: tuple[int, int]  # the time of its last change, and its size
+
+    @classmethod
+    def of(cls, path: Path) -> "GenotypeFile":
+        status = path.stat()
+        return cls(path, (status.st_mtime_ns, status.st_size))
+
+    @contextmanager
+    def unchanged(self) -> Iterator[None]:
+        """A block that reads the file, and raises if the file has been written again before or during that."""
+        self.require_unchanged()
+        try:
+            yield
+        finally:
+            self.require_unchanged()
+
+    def require_unchanged(self) -> None:
+        if self.path.exists() and self.of(self.path) != self:
+            raise changed_file(self.path)
+
+
+def changed_file(path: Path) -> PdcombineError:
+    return PdcombineError(f"{path} has changed since the panel was opened. Open it again with Panel.from_plink().")
+
+
+def bed_reader(opened: GenotypeFile, n_variants: int, n_samples: int, kept: Ints | None) -> Callable[[Ints], Array]:
     """Check a .bed file's signature and size, and return a function that reads its genotypes.
 
     The function maps variants' row numbers to int8 counts of the .bim file's first allele, of shape (variants, kept
     samples), with -1 for a missing call. ``kept`` has the indices of the samples to keep, or is None for all.
     It pickles as little more than the path.
     """
-    with path.open("rb") as file:
+    path = opened.path
+    with opened.unchanged(), path.open("rb") as file:
         magic = file.read(len(_BED_MAGIC))
     bytes_per_variant = (n_samples + 3) // 4
     if magic != _BED_MAGIC or path.stat().st_size != len(_BED_MAGIC) + n_variants * bytes_per_variant:
@@ -107,10 +140,10 @@ def bed_reader(path: Path, n_variants: int, n_samples: int, kept: Ints | None) -
             f"{path} is not a PLINK .bed file of {n_samples:,} individuals and {n_variants:,} variants, as its "
             ".fam and .bim say. It may be cut short; write the three again with plink --make-bed."
         )
-    return partial(_read_bed, str(path), n_variants, n_samples, kept)
+    return partial(_read_bed, opened, n_variants, n_samples, kept)
 
 
-def _read_bed(path: str, n_variants: int, n_samples: int, kept: Ints | None, rows: Ints) -> Array:
+def _read_bed(opened: GenotypeFile, n_variants: int, n_samples: int, kept: Ints | None, rows: Ints) -> Array:
     """Unpack some variants' genotypes in chunks, which are smaller if the rows are scattered over the file."""
     bytes_per_variant = (n_samples + 3) // 4
     counts = np.empty((len(rows), n_samples if kept is None else len(kept)), dtype=np.int8)
@@ -118,8 +151,9 @@ def _read_bed(path: str, n_variants: int, n_samples: int, kept: Ints | None, row
     budget = min(_GENOTYPES_PER_CHUNK, _PAGES_PER_CHUNK * n_samples) if scattered else _GENOTYPES_PER_CHUNK
     for part in chunks(len(rows), n_samples, budget):
         # The file is mapped anew each time, so that its pages do not pile up.
-        packed = np.memmap(path, np.uint8, "r", len(_BED_MAGIC), (n_variants, bytes_per_variant)).view(np.ndarray)
-        unpacked = _UNPACKED.take(packed.take(rows[part], axis=0)).view(np.int8)
+        with opened.unchanged():
+            packed = np.memmap(opened.path, np.uint8, "r", len(_BED_MAGIC), (n_variants, bytes_per_variant))
+            unpacked = _UNPACKED.take(packed.view(np.ndarray).take(rows[part], axis=0)).view(np.int8)
         counts[part] = unpacked[:, :n_samples] if kept is None else unpacked.take(kept, axis=1)
     return counts
 
@@ -130,8 +164,8 @@ class PgenReader:
     ``variants`` is the table from `read_variants`. ``kept`` has the indices of the samples to keep, or is None for all.
     """
 
-    def __init__(self, path: Path, variants: pd.DataFrame, n_samples: int, kept: Ints | None) -> None:
-        self._path = path
+    def __init__(self, opened: GenotypeFile, variants: pd.DataFrame, n_samples: int, kept: Ints | None) -> None:
+        self._opened, self._path = opened, opened.path
         self._n_samples = n_samples
         self._kept = None if kept is None else kept.astype(np.uint32)
         self._n_listed = len(variants)
@@ -149,7 +183,7 @@ class PgenReader:
         """The float32 dosages of some rows of ``self.variants``, of shape (rows, kept samples). NaN is missing."""
         dosages = np.empty((len(rows), self._n_samples if self._kept is None else len(self._kept)), dtype=np.float32)
         pgen, lock = self._handle()
-        with lock, self._translate_errors():
+        with lock, self._opened.unchanged(), self._translate_errors():
             pgen.read_dosages_list(np.where(rows < self._n_listed, rows, 0).astype(np.uint32), dosages)
             for i in np.flatnonzero(self._multiallelic.take(rows, mode="clip") | (rows >= self._n_listed)):
                 self._read_allele(pgen, rows[i], dosages[i])
@@ -172,7 +206,7 @@ class PgenReader:
         import pgenlib
 
         if os.getpid() not in self._handles:
-            with self._translate_errors():
+            with self._opened.unchanged(), self._translate_errors():
                 pgen = pgenlib.PgenReader(
                     os.fsencode(self._path), self._n_samples, self._n_listed, self._kept, self._offsets
                 )

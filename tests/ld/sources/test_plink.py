@@ -1,6 +1,7 @@
 """PLINK's files, as PLINK and other tools write them."""
 
 import multiprocessing
+import os
 import pickle
 
 import numpy as np
@@ -199,3 +200,31 @@ def test_a_pgen_prefers_its_own_tables(tmp_path):
     simulate.write_pgen(tmp_path / "x", COUNTS, VARIANTS)
     for suffix, name in (".pgen", "rs1"), (".pvar", "rs1"), ("", "oldrs1"), (".fam", "oldrs1"):
         assert Panel.from_plink(tmp_path / f"x{suffix}").ld(name).shape == (1, 1)
+
+
+@pytest.mark.parametrize("suffix", WRITERS)
+@pytest.mark.parametrize("used", [False, True])
+def test_files_that_are_written_again_are_not_read_with_the_old_variants(tmp_path, suffix, used):
+    WRITERS[suffix](tmp_path / "x", COUNTS, VARIANTS)
+    panel, snps = Panel.from_plink(tmp_path / "x"), study()
+    expected, pickled = art(snps, panel if used else panel_of()), pickle.dumps(panel)
+    WRITERS[suffix](tmp_path / "x", COUNTS[:, ::-1], VARIANTS[::-1])
+    os.utime(tmp_path / f"x{suffix}", (1, 1))  # a file system's clock may be too coarse to tell the two apart
+    for call in lambda: art(snps, panel), lambda: pickle.dumps(panel), lambda: pickle.loads(pickled):
+        with pytest.raises(PdcombineError, match=r"has changed since.*from_plink"):
+            call()
+    assert_frame_equal(art(snps, Panel.from_plink(tmp_path / "x")), expected)
+
+
+def test_a_pickled_panel_opens_a_copy_of_its_files(prefix):
+    pickled = pickle.dumps(Panel.from_plink(prefix))
+    os.utime(f"{prefix}.bed", (1, 1))
+    assert_frame_equal(art(study(), pickle.loads(pickled)), art(study(), panel_of()))
+
+
+@pytest.mark.parametrize("name", ["x", "x.pgen", "x.pgen.zst"])
+def test_compressed_genotypes_have_to_be_decompressed(tmp_path, name):
+    for each in "x.pgen.zst", "x.pvar", "x.psam":
+        (tmp_path / each).touch()
+    with pytest.raises(PdcombineError, match=r"x.pgen.zst is compressed.*zstd -d"):
+        Panel.from_plink(tmp_path / name)

@@ -1,6 +1,7 @@
 """PLINK 1 and 2 binary file sets, read lazily."""
 
 import os
+import zlib
 from collections.abc import Callable, Sequence
 from functools import cached_property, lru_cache, partial
 from pathlib import Path
@@ -11,7 +12,7 @@ import pandas as pd
 
 from ...errors import PdcombineError, import_extra, listing
 from ...genomics.variants import VariantIndex
-from ...io.plink_files import PgenReader, bed_reader, read_sample_ids, read_variants
+from ...io.plink_files import GenotypeFile, PgenReader, bed_reader, changed_file, read_sample_ids, read_variants
 from ...numerics import Array, Ints
 from ..genotypes import as_dosages, compact
 
@@ -19,6 +20,7 @@ Reader: TypeAlias = Callable[[Ints], Array]  # as `Genotypes.read`, for one file
 
 _PLINK_1 = (".bed", ".bim", ".fam")
 _PLINK_2 = (".pgen", ".pvar", ".psam")
+_BYTES_SUMMED = 1 << 16
 
 
 class PlinkFiles:
@@ -29,6 +31,8 @@ class PlinkFiles:
         self._paths = paths
         self._keep = keep
         self._sets = [_file_set(path) for path in paths]
+        self._opened = [GenotypeFile.of(Path(path)) for path in paths]
+        self.checksums = tuple(map(_checksum, self._sets))
         for path in paths:
             if path.endswith(".pgen"):
                 import_extra("pgenlib", "plink", "pgenlib")
@@ -49,8 +53,10 @@ class PlinkFiles:
         stats = [file.stat() for path in paths for file in _file_set(path)]
         return _shared(tuple(paths), keep, tuple((each.st_mtime_ns, each.st_size) for each in stats))
 
-    def __reduce__(self) -> tuple[Callable[..., "PlinkFiles"], tuple[list[str], tuple[str, ...] | None]]:
-        return PlinkFiles.open, (list(self._paths), self._keep)
+    def __reduce__(self) -> tuple[Callable[..., "PlinkFiles"], tuple[object, ...]]:
+        for each in self._opened:
+            each.require_unchanged()
+        return _opened_again, (self._paths, self._keep, self.checksums)
 
     @property
     def absent_individuals(self) -> list[str]:
@@ -95,11 +101,11 @@ class PlinkFiles:
         for i, (path, listed, kept) in enumerate(zip(self._paths, self._listed, self._kept, strict=True)):
             individuals = len(listed), None if len(kept) == len(listed) else kept
             if path.endswith(".pgen"):
-                pgen = PgenReader(Path(path), tables[i], *individuals)
+                pgen = PgenReader(self._opened[i], tables[i], *individuals)
                 readers.append(partial(_read_compactly, pgen))
                 tables[i] = pgen.variants
             else:
-                readers.append(bed_reader(Path(path), len(tables[i]), *individuals))
+                readers.append(bed_reader(self._opened[i], len(tables[i]), *individuals))
         return VariantIndex(_joined(tables)), readers, np.cumsum([0, *map(len, tables)])
 
     def _require_one_order_on_each_chromosome(self, tables: list[pd.DataFrame]) -> None:
@@ -118,6 +124,24 @@ class PlinkFiles:
 def _shared(paths: tuple[str, ...], keep: tuple[str, ...] | None, stamps: tuple[tuple[int, int], ...]) -> PlinkFiles:
     """Unchanged files are indexed once in a process, however many tasks name them."""
     return PlinkFiles(paths, keep)
+
+
+def _checksum(files: list[Path]) -> int:
+    """A checksum of the sizes and the beginnings of a set's files. Unlike their times, it is the same for a copy."""
+    checksum = 0
+    for path in files:
+        with path.open("rb") as file:
+            checksum = zlib.crc32(file.read(_BYTES_SUMMED) + str(path.stat().st_size).encode(), checksum)
+    return checksum
+
+
+def _opened_again(paths: tuple[str, ...], keep: tuple[str, ...] | None, checksums: tuple[int, ...]) -> PlinkFiles:
+    """The files of a pickled panel, which may be copies on another machine."""
+    files = PlinkFiles.open(paths, keep)
+    for path, expected, found in zip(paths, checksums, files.checksums, strict=True):
+        if found != expected:
+            raise changed_file(Path(path))
+    return files
 
 
 def _read_files(readers: list[Reader], starts: Ints, n_individuals: int, rows: Ints) -> Array:
@@ -142,14 +166,15 @@ def _read_compactly(read: Reader, rows: Ints) -> Array:
 
 def _genotype_file(prefix: str | os.PathLike[str]) -> str:
     """The .bed or .pgen file that a prefix, or the path of any file of the set, stands for."""
-    path = os.path.abspath(os.path.expanduser(prefix))
+    path = os.path.abspath(os.path.expanduser(prefix)).removesuffix(".zst")
     stem, suffix = os.path.splitext(path)
     if suffix == ".bed":
         return path
     if suffix in _PLINK_2:
         return f"{stem}.pgen"
     stem = stem if suffix in _PLINK_1 else path
-    only_pgen = os.path.exists(f"{stem}.pgen") and not os.path.exists(f"{stem}.bed")
+    has_pgen = os.path.exists(f"{stem}.pgen") or os.path.exists(f"{stem}.pgen.zst")
+    only_pgen = has_pgen and not os.path.exists(f"{stem}.bed")
     return f"{stem}.pgen" if only_pgen else f"{stem}.bed"
 
 
@@ -162,7 +187,7 @@ def _file_set(path: str) -> list[Path]:
             files[i] = Path(stem + _PLINK_1[i])
     for file in files:
         if Path(f"{file}.zst").is_file() and not file.is_file():
-            raise PdcombineError(f"{file}.zst is compressed with Zstandard. Unpack it with zstd -d.")
+            raise PdcombineError(f"{file}.zst is compressed with Zstandard. Decompress it with zstd -d.")
         if not file.is_file():
             raise FileNotFoundError(
                 f"{file} does not exist. A panel is a .bed, a .bim and a .fam file with one prefix, or a .pgen, a "
