@@ -8,6 +8,7 @@ from pandas.testing import assert_frame_equal
 import pdcombine
 from pdcombine import Panel, PdcombineError, PdcombineWarning, read_ld
 from tests.io.example_files import LD, PAIRS
+from tests.simulation import genotypes as simulate
 from tests.simulation.genotypes import ids, labelled
 
 BARE = LD.to_csv(lineterminator="\n", sep="\t", header=False, index=False)
@@ -128,3 +129,28 @@ def test_ids_come_from_a_vars_file_or_are_told_apart_by_alleles(tmp_path):
     (tmp_path / "x.ld.vars").write_bytes(b"a\nb\nc\n")
     for listed in None, tmp_path / "x.ld.vars":
         assert pdcombine.read_ld(tmp_path / "x.ld", listed).loc["a", "c"] == -0.2
+
+
+@pytest.mark.parametrize("constant", [[0], [2], [3], [0, 3]])
+@pytest.mark.parametrize("ending", ["\n", "\t\n"])
+def test_the_row_of_a_snp_without_variation_is_kept(read, constant, ending):
+    matrix = 0.6 * np.eye(4) + 0.4
+    matrix[constant] = matrix[:, constant] = np.nan
+    found = read("".join("\t".join(f"{r:g}" for r in row) + ending for row in matrix), ids(4))
+    np.testing.assert_array_equal(found, matrix)
+    assert pd.DataFrame({"snp": ids(4), "z": 1.0}).pcomb.chisq(ld=found)["n_dropped"].item() == len(constant)
+
+
+def test_variants_that_share_an_id_are_told_apart_by_their_alleles(read, tmp_path):
+    counts = simulate.genotypes(300, 4, np.random.default_rng(3), switch=0.3)
+    variants = simulate.variants(4).assign(snp=["a", "b", "b", "c"], pos=[5, 9, 9, 20], effect_allele=[*"AATA"])
+    simulate.write_plink(tmp_path / "x", counts, variants)
+    snps = variants.assign(z=[0.3, -2.9, 1.2, 0.8])
+    snps.loc[2, ["effect_allele", "other_allele"]] = "g", "t"
+    text = pd.DataFrame(np.corrcoef(counts.T)).to_csv(header=False, index=False)
+    ld = read(text, tmp_path / "x.bim", align_to=snps)
+    assert ld.index.tolist() == ["a", "b G>A", "b T>G", "c"]
+    for options in {}, {"given": snps[1:2]}:
+        expected = snps.pcomb.chisq(ld=Panel.from_plink(tmp_path / "x"), **options)
+        for form in ld, lambda *_: ld:
+            assert_frame_equal(snps[::-1].pcomb.chisq(ld=form, ld_n=300, **options), expected)

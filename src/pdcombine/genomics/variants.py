@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
-from ..columns.roles import allele_columns, find_column
+from ..columns.roles import allele_columns, find_column, roles_of
 from ..columns.values import as_numbers, number_rows, numbers
 from ..numerics import Bools, Floats, Ints
 from ..numerics.caching import cached_property
@@ -19,13 +19,15 @@ from .coordinates import CHROMOSOME_SPAN
 from .lookup import NO_KEY, HashIndex, Keys, hash_ids, mix_bits
 
 UNKNOWN_CHROMOSOME = -1  # the number of a chromosome that is missing, or written as 0
+ALLELE_MARK = ">"
 
 
 def describe_variants(frame: pd.DataFrame, ids: pd.Index | pd.Series | None = None) -> pd.DataFrame:
     """The columns that identify each row's variant, under standard names.
 
     They are ``snp``, and whichever of ``chrom``, ``pos``, ``effect_allele`` and ``other_allele`` the frame has. ``snp``
-    is ``ids``, or else the frame's id column, or else its index.
+    is ``ids``, or else the frame's id column, or else its index. A column ``unordered`` is added if the names of the
+    alleles, Allele1 and Allele2, do not show which is the effect allele.
     """
     ids = find_column(frame, "id") if ids is None else ids
     ids = frame.index if ids is None else ids
@@ -37,7 +39,16 @@ def describe_variants(frame: pd.DataFrame, ids: pd.Index | pd.Series | None = No
         "effect_allele": effect,
         "other_allele": other,
     }
-    return pd.DataFrame({name: each.array for name, each in found.items() if each is not None}, copy=False)
+    described = pd.DataFrame({name: each.array for name, each in found.items() if each is not None}, copy=False)
+    if not roles_of(frame.columns).alleles_ordered:
+        described["unordered"] = True
+    return described
+
+
+def labels_with_alleles(variants: pd.DataFrame) -> list[object]:
+    """Labels such as "rs1 G>A" for the output of `describe_variants`. The second allele is the effect allele."""
+    alleles = variants.reindex(columns=["snp", "other_allele", "effect_allele"]).to_numpy().tolist()
+    return [f"{snp} {str(other).upper()}{ALLELE_MARK}{str(effect).upper()}" for snp, other, effect in alleles]
 
 
 def lacks_id(ids: pd.Index | pd.Series | ExtensionArray) -> Bools:
@@ -81,12 +92,14 @@ class VariantIndex:
     def match(self, variants: pd.DataFrame) -> VariantMatch:
         """Match variants by id and alleles, and those that remain by chromosome, position and alleles.
 
-        A match to an A/T or C/G SNP is marked as palindromic.
+        A match to an A/T or C/G SNP is marked as palindromic. Between an insertion and a deletion with the same two
+        alleles, such as C>CA and CA>C, the exact match wins. If either table's alleles are unordered, neither does.
         """
         allele_codes = AlleleCodes(self._allele_codes)
         alleles = allele_codes.pairs(variants)
         release_after(len(variants))
-        row, status = self._best_match(self._by_id, hash_ids(variants["snp"]), alleles, allele_codes)
+        ordered = "unordered" not in variants and "unordered" not in self.variants
+        row, status = self._best_match(self._by_id, hash_ids(variants["snp"]), alleles, allele_codes, ordered)
 
         unmatched = np.flatnonzero((row < 0) & alleles.complete)
         if len(unmatched) and {"chrom", "pos", "effect_allele"} <= set(variants) & set(self.variants):
@@ -95,6 +108,7 @@ class VariantIndex:
                 self._position_keys_of(variants.iloc[unmatched]),
                 alleles.take(unmatched),
                 allele_codes,
+                ordered,
             )
             better = (by_position.row >= 0) | (status[unmatched] == AlleleMatch.absent)
             row[unmatched[better]] = by_position.row[better]
@@ -168,7 +182,7 @@ class VariantIndex:
         return _position_keys(chromosome, numbers(variants["pos"]))
 
     def _best_match(
-        self, lookup: HashIndex, keys: Keys, alleles: AllelePairs, allele_codes: AlleleCodes
+        self, lookup: HashIndex, keys: Keys, alleles: AllelePairs, allele_codes: AlleleCodes, ordered: bool = True
     ) -> VariantMatch:
         """For each key, the candidate in ``lookup`` whose alleles match best. A tie is ambiguous, and has no row."""
         row, query, candidate = lookup.find(keys)
@@ -182,6 +196,8 @@ class VariantIndex:
         queries, number = np.unique(query, return_inverse=True)
         # Of two equally good matches, a variant that was not split from a multi-allelic one is preferred.
         rank = comparison + (0.5 * self.variants["split"].to_numpy()[candidate] if "split" in self.variants else 0.0)
+        if not ordered:
+            rank = rank - (comparison == AlleleMatch.swapped)  # which then ties with same
         best = rank == Groups.of(number, len(queries)).min(rank)[number]
         row[query[best]] = candidate[best]
         status[query[best]] = comparison[best]

@@ -131,6 +131,10 @@ def _read_square_matrix(file: TextFile) -> LdFile:
     count = len(table)
     if not layout.fields[-1] and table.iloc[:, -1].isna().all() and table.shape[1] > count:
         table = table.iloc[:, :-1]  # each line ends in a delimiter
+    varies = table.notna().any().to_numpy()
+    if varies.sum() == count < len(varies):  # the row of a SNP without variation is all NaN, and was dropped as blank
+        table = table.set_axis(np.flatnonzero(varies)).reindex(range(len(varies)))
+        count = len(table)
     labels = None
     if table.shape[1] == count + 1 and _holds_labels(table[0]):
         labels = pd.Index(recode(table[0]))

@@ -15,10 +15,12 @@ A note that reports how a result was computed, such as "imprecise" or "upper bou
 `analysis`. So is a fault that leaves a group without a result, which is raised as a `GroupError`.
 """
 
+import re
 from collections.abc import Callable, Iterator
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
+import pandas as pd
 
 from ..columns.sample_sizes import sample_sizes
 from ..diagnostics import Diagnostic, Severity, warning
@@ -78,6 +80,7 @@ def check_result(analysis: LdAnalysis, method: Method, result: MethodResult) -> 
 
 # Rows without LD
 
+_WITH_ALLELES = re.compile(r"([_:][ACGT]+){1,2}$")  # as in rs1_A_G
 _CAUSES = {
     RowStatus.OTHER_ALLELES: "have other alleles there",
     RowStatus.AMBIGUOUS_MATCH: "match several of its variants",
@@ -119,13 +122,21 @@ def no_match(inputs: LdInputs) -> Iterator[Diagnostic]:
     if matches.any_match or not table.n_groups:
         return
     if (faults := matches.diagnostics.notes()) and not matches.id_examples:
-        keys = f" Its keys are like {listing(matches.key_examples)}." if matches.key_examples else ""
+        needed = inputs.options.source.keys_needed(table.grouping)
+        keys = f" Its keys are like {listing(matches.key_examples)}. {needed}" if matches.key_examples else ""
         text = f"ld= fits no group. For {table.grouping.name_groups(faults[0].groups[:1])}: {faults[0].text}.{keys}"
         yield Diagnostic("no_match", text, Severity.ERROR, cause=faults[0].cause)
     else:
         where = "the index" if table.id_name is None else f"column {table.id_name!r}"
         advice = inputs.options.source.messages.on_no_match
         examples = [each for each in matches.id_examples if isinstance(each, str) and each != "."]
+        if (bare := {_WITH_ALLELES.sub("", each) for each in examples} - set(examples)) and pd.Index(table.ids).isin(
+            bare
+        ).any():
+            advice = (
+                "Those end in alleles. Do not cut them off, as the signs would not be aligned: split them into snp, "
+                "effect_allele and other_allele, and give that table to Panel.from_matrix() as variants=."
+            )
         for name, values in table.grouping.frame.items():
             if name != table.id_name and values.dtype.kind in "OU" and values.astype(str).isin(examples).any():
                 advice = f"Column {name!r} has the LD's ids: give id={name!r}."
@@ -134,6 +145,19 @@ def no_match(inputs: LdInputs) -> Iterator[Diagnostic]:
             f"the LD's are like {listing(matches.id_examples)}. {advice}"
         )
         yield Diagnostic("no_match", text, Severity.ERROR)
+
+
+@table_check
+def unknown_frequencies(inputs: LdInputs) -> Iterator[Diagnostic]:
+    """Warn if a stored matrix is decorrelated without the filter on rare SNPs, which a panel otherwise has."""
+    ld, table = inputs.ld, inputs.table
+    filtered = ld.regularised & (ld.panel_size > 0) & (ld.n_eff > 1)
+    if inputs.options.decorrelate and (filtered & ~table.any_row(ld.used & ~np.isnan(ld.mac))).any():
+        yield warning(
+            "no_frequencies",
+            "Neither the variants of from_matrix() nor the rows have allele frequencies, so rare SNPs were "
+            "decorrelated too, and can make results far too small. Add a frequency column to either.",
+        )
 
 
 # z-scores against their LD

@@ -6,9 +6,10 @@ Published matrices are rounded, or computed pair by pair, so they are often slig
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..diagnostics import Diagnostic, GroupError, warning
-from ..numerics import Floats, Ints
+from ..numerics import Array, Floats, Ints
 from .matrix import SMALLEST_EIGENVALUE, LdMatrix
 
 HAS_NAN = Diagnostic("ld_has_nan", "the LD matrix has NaN for some pairs of SNPs; compute them, or drop those SNPs")
@@ -116,3 +117,8 @@ def _rounding_noise(size: int, decimals: int) -> float:
     The errors are uniform, with a standard deviation σ of 10^-decimals / √12, so the radius is 2σ√size.
     """
     return 4 * (size / 12) ** 0.5 * 10.0**-decimals
+
+
+def unmasked(values: ArrayLike) -> Array:
+    """Values as a plain array, with NaN for those that a masked array hides."""
+    return np.ma.filled(values.astype(float), np.nan) if isinstance(values, np.ma.MaskedArray) else np.asarray(values)

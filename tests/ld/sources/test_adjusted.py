@@ -236,3 +236,11 @@ def test_only_decorrelation_with_an_unadjusted_pooled_panel_draws_the_warning(rn
     assert not told(pooled[:200])
     males[:60, 0] = 1  # an error of genotyping
     assert not told(males) + told(males, "X") + told(males[:60])
+
+
+def test_a_covariate_of_minus_nine_draws_a_warning_unless_it_is_an_ordinary_value():
+    rng = np.random.default_rng(1)
+    panel = Panel.from_genotypes(pd.DataFrame(rng.integers(3, size=(550, 3)), IDS))
+    age = pd.Series(rng.integers(20, 80, 550), IDS, name="age")
+    assert "'age' have values of -9" in warnings_of(panel.residualize, age.mask(IDS == "id7", -9))
+    assert warnings_of(panel.residualize, age - 50) == ""

@@ -1,5 +1,7 @@
 """LD from the user's matrices: each form of ld=, and the matching of labels to rows."""
 
+from types import MappingProxyType
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,7 +10,7 @@ from pandas.testing import assert_frame_equal
 
 import pdcombine
 from pdcombine import PdcombineError, PdcombineWarning
-from tests.ld.helpers import COUNTS, genotypes_and_ld, null_z, study
+from tests.ld.helpers import COUNTS, genotypes_and_ld, null_z, panel_of, study
 from tests.simulation import genotypes as simulate
 from tests.simulation.genotypes import labelled
 
@@ -57,3 +59,24 @@ def test_a_matrixs_labels():
     assert rows.pcomb.chisq(ld=twice)["n"].item() == 2
     with pytest.raises(pdcombine.PdcombineError, match="different ids"):
         rows.pcomb.chisq(ld=ld.rename(index={"rs1": "x"}))
+
+
+def test_labels_that_end_in_alleles_lead_to_from_matrix():
+    labels = ["rs5_C_T", "rs6_GA_G"]
+    with pytest.raises(PdcombineError, match=r"Do not cut them off.*from_matrix"):
+        pd.DataFrame({"snp": ["rs5", "rs6"], "z": 1.0}).pcomb.chisq(ld=pd.DataFrame(np.eye(2), labels, labels))
+
+
+def test_a_mapping_with_too_few_keys_says_which_it_needs():
+    rows = pd.DataFrame({"cell": [*"TTBB"], "gene": "A", "z": [1.0, 2, 0, 1]}).groupby(["cell", "gene"]).pcomb
+    matrices = {"A": np.eye(2)}
+    with pytest.raises(PdcombineError, match=r"\('cell', 'gene'\).*matrices.get\(key\[-1\]\)"):
+        rows.chisq(ld=matrices)
+    assert rows.chisq(ld=lambda key, ids: matrices.get(key[-1]))["statistic"].tolist() == pytest.approx([1, 5])
+    with pytest.raises(PdcombineError, match="first group key"):
+        study().assign(cell="T").groupby(["cell", "gene"]).pcomb.chisq(ld={0: panel_of()})
+
+
+def test_any_mapping_may_hold_panels():
+    by_gene, panels = study().groupby("gene").pcomb, dict.fromkeys(range(3), panel_of())
+    assert_frame_equal(by_gene.chisq(ld=MappingProxyType(panels)), by_gene.chisq(ld=panel_of()))

@@ -1,10 +1,6 @@
 """Panel.from_matrix, against the panel of genotypes that has the same LD; and the manual's recipes."""
 
-import gzip
-import io
 import pickle
-import shutil
-import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +11,7 @@ from pandas.testing import assert_frame_equal
 
 import pdcombine
 from pdcombine import Panel, PdcombineError, PdcombineWarning
+from tests.benchmarks.measure import peak_bytes
 from tests.ld.conditional_study import CAUSE, COUNTS, INDIVIDUALS, SECOND, SNPS, VARIANTS, study
 from tests.ld.helpers import panel_of, swapped, warnings_of
 
@@ -37,6 +34,11 @@ FORMS = {
     "array": R,
     "shuffled frame": pd.DataFrame(R, VARIANTS["snp"], VARIANTS["snp"]).iloc[::-1],
     "function": lambda rows: R[np.ix_(rows, rows)],
+    "function of a frame by id": lambda rows: pd.DataFrame(R, VARIANTS["snp"], VARIANTS["snp"]).iloc[
+        rows[::-1], rows[::-1]
+    ],
+    "function of a frame by number": lambda rows: pd.DataFrame(R).iloc[rows[::-1], rows[::-1]],
+    "half in each triangle": scipy.sparse.csr_array(R / 2),
     "sparse": scipy.sparse.csc_matrix(R),
     "upper triangle without diagonal": scipy.sparse.coo_array(np.triu(R, 1)),
     "lower triangle": scipy.sparse.csr_array(np.tril(R)),
@@ -160,7 +162,7 @@ def recipe(heading, language="python"):
 
 
 def follow(heading):
-    exec(recipe(heading), names := {"gzip": gzip, "io": io, "np": np, "pd": pd, "scipy": scipy, "pdcombine": pdcombine})
+    exec(recipe(heading), names := {"np": np, "pd": pd, "scipy": scipy, "pdcombine": pdcombine})
     return names["panel"]
 
 
@@ -177,32 +179,47 @@ def test_the_recipe_for_polyfun(tmp_path, monkeypatch):
     scipy.sparse.save_npz(
         "chr22_1_3000001.npz", scipy.sparse.coo_matrix(np.tril(R) - np.eye(SNPS) / 2, dtype="float32")
     )
-    assert_frame_equal(signals(follow("Precomputed LD")), signals(stored(sample_size=337_000)), rtol=1e-3)
+    by_gene = ROWS.merge(DESCRIBED[["snp", "frequency"]]).groupby("gene").pcomb
+    found, expected = (by_gene.signals(k=3, ld=ld) for ld in (follow("Precomputed LD"), stored(sample_size=337_000)))
+    assert_frame_equal(found, expected, rtol=1e-3)
 
 
-@pytest.mark.parametrize("tool", ["pandas", "plink2"])
-def test_the_recipes_for_a_vcf(tool, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    counts = np.where(np.arange(200)[:, None] % 50 == np.arange(SNPS), 3, COUNTS[:200])
-    calls = np.array(["0/0:11", "1|0:11", "1/1:11", "./.:0"])[counts.T]
-    lines = [
-        "##fileformat=VCFv4.2",
-        "#CHROM POS ID REF ALT QUAL FILTER INFO FORMAT " + " ".join(f"s{i}" for i in range(200)),
-    ]
-    for row, each in zip(VARIANTS.itertuples(), calls, strict=True):
-        lines.append(
-            f"{row.chrom} {row.pos} {row.snp} {row.other_allele} {row.effect_allele} . . . GT:DP {' '.join(each)}"
-        )
-    with gzip.open("region.vcf.gz", "wb") as file:
-        file.write("\n".join([*lines, ""]).replace(" ", "\t").encode())
-    if tool == "pandas":
-        panel = follow("A VCF")
-    elif shutil.which("plink2"):
-        pytest.importorskip("pgenlib")
-        subprocess.run([*recipe("A VCF", "sh").split(), "--memory", "1000"], check=True, capture_output=True)
-        panel = Panel.from_plink("region")
-    else:
-        pytest.skip("needs plink2")
-    expected = panel_of(np.where(counts == 3, np.nan, counts), VARIANTS)
-    assert_frame_equal(panel.ld(VARIANTS["snp"]), expected.ld(VARIANTS["snp"]), check_names=False)
-    assert panel.align(ROWS)["flipped"].tolist() == expected.align(ROWS)["flipped"].tolist()
+def test_a_matrix_without_frequencies_draws_a_warning_if_it_is_regularised():
+    assert "allele frequencies" in warnings_of(signals, stored(variants=VARIANTS))
+    for options in {"keep_variance": 1}, {"decorrelate": False}:
+        assert "allele frequencies" not in warnings_of(ROWS[:9].pcomb.chisq, ld=stored(variants=VARIANTS), **options)
+    with_own = ROWS.merge(DESCRIBED[["snp", "frequency"]])
+    assert "allele frequencies" not in warnings_of(with_own.pcomb.chisq, ld=stored(variants=VARIANTS))
+
+
+def test_masked_entries_are_missing():
+    hidden = np.logical_or.outer(*[np.arange(SNPS) == 4] * 2)
+    masked, missing = np.ma.masked_array(R, hidden), np.where(hidden, np.nan, R)
+    expected = stored(missing).ld(VARIANTS["snp"])
+    for form in masked, lambda rows: masked[np.ix_(rows, rows)]:
+        assert_frame_equal(stored(form).ld(VARIANTS["snp"]), expected)
+    rows = pd.DataFrame({"z": [1.0, 0.5, 1, 0, 3]})
+    assert_frame_equal(rows.pcomb.chisq(ld=masked[:5, :5]), rows.pcomb.chisq(ld=missing[:5, :5]))
+
+
+def test_a_function_with_other_labels_is_refused():
+    with pytest.raises(PdcombineError, match="is labelled"):
+        stored(lambda rows: pd.DataFrame(R[np.ix_(rows, rows)], ["x", "y"], ["x", "y"])).ld(["rs1", "rs2"])
+
+
+def test_too_large_a_group_is_refused_before_its_pairs_are_listed():
+    count = 25_000
+    variants = pd.DataFrame({"snp": np.arange(count), "A1": "A", "A2": "G", "frequency": 0.3})
+    panel = stored(scipy.sparse.identity(count), variants)
+    notes = []
+    used = peak_bytes(lambda: notes.append(warnings_of(variants.assign(z=1.0).pcomb.chisq, ld=panel)))
+    assert ("more than" in notes[0], used < 1e8) == (True, True)
+
+
+def test_an_insertion_is_not_matched_to_the_deletion_at_its_position():
+    table = pd.DataFrame({"rsid": "rs7", "chrom": 1, "pos": 50, "allele1": ["T", "TG"], "allele2": ["TG", "T"]})
+    rows = table.rename(columns={"allele1": "REF", "allele2": "ALT"})[:1]
+    named = table.rename(columns={"allele1": "other_allele", "allele2": "effect_allele"})
+    assert stored(np.eye(2), table).align(rows)["fate"].item() == "ambiguous"
+    assert stored(np.eye(2), named).align(rows)["fate"].item() == "same"
+    assert stored(np.eye(1), table[:1]).align(rows)["fate"].item() == "swapped"

@@ -1,6 +1,8 @@
 """The sources of LD, one for each form of ``ld=``. `base` has their interface."""
 
 from collections.abc import Mapping
+from contextlib import suppress
+from itertools import islice
 
 from ...errors import PdcombineError
 from .base import LdSource
@@ -12,8 +14,7 @@ def ld_source(ld: object) -> LdSource:
     """The source for a value of ``ld=``."""
     if isinstance(ld, Panel):
         return source_of_panel(ld)
-    # Only a dict is searched for panels, as another mapping may read a file for each value.
-    if isinstance(ld, dict) and any(isinstance(each, Panel) for each in ld.values()):
+    if isinstance(ld, Mapping) and _holds_panels(ld):
         if len(set(map(type, ld.values()))) > 1:
             raise PdcombineError(
                 "ld= mixes a Panel with other forms of LD. Give a panel of genotypes under every key, or one from "
@@ -21,3 +22,10 @@ def ld_source(ld: object) -> LdSource:
             )
         return PanelPerKey({key: source_of_panel(panel) for key, panel in ld.items()})
     return MatrixPerGroup(ld) if isinstance(ld, Mapping) or callable(ld) else SharedMatrix(ld)
+
+
+def _holds_panels(ld: Mapping[object, object]) -> bool:
+    """Whether a mapping has a Panel. Unless it is a dict, it may read a file for each value, so one value decides."""
+    with suppress(Exception):  # which the group with that key will report
+        return any(isinstance(each, Panel) for each in islice(ld.values(), None if isinstance(ld, dict) else 1))
+    return False

@@ -22,6 +22,7 @@ from .genotype_source import Genotypes, GenotypeSource
 FEWEST_INDIVIDUALS = 4  # after those that the covariates use up
 _SMALL_POPULATION = 50  # individuals; the regularisation is calibrated from this size on
 _MOST_NUMBERED_CATEGORIES = 10
+_MISSING_CODE, _NEAR_THE_CODE = -9, 2
 
 
 class SomeIndividuals:
@@ -77,6 +78,13 @@ def residualized(source: GenotypeSource, covariates: object) -> GenotypeSource:
             raise PdcombineError(f"{text}. Give covariates for the individuals of the panel.")
         advice = "They were left out, which is right if the GWAS left them out too."
         diagnostics.append(warning("missing_covariates", f"{text}. {advice}"))
+
+    if coded := [each.name for each in columns if _has_missing_code(each[complete])]:
+        text = (
+            f"The covariates {listing(coded, 9)} have values of -9, which were taken for numbers. If that is PLINK's "
+            "code for a missing value, replace it by NaN."
+        )
+        diagnostics.append(warning("missing_code_in_covariates", text))
 
     design, owner = _design_matrix([each[complete] for each in columns])
     if len(redundant := orthonormal_basis(design)[1]):
@@ -204,6 +212,14 @@ def _as_covariate(column: pd.Series) -> pd.Series:
     if np.isinf(values).any():
         raise PdcombineError(f"The covariate {column.name!r} has infinite values. Correct them, or make them NaN.")
     return values
+
+
+def _has_missing_code(column: pd.Series) -> bool:
+    """Whether a numeric covariate has values of -9, and no other value near them."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return False
+    distance = np.abs(column.to_numpy(dtype=float) - _MISSING_CODE)
+    return bool((distance == 0).any() and not ((distance > 0) & (distance <= _NEAR_THE_CODE)).any())
 
 
 def _design_matrix(columns: list[pd.Series]) -> tuple[Floats, Ints]:

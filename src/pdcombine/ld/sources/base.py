@@ -16,6 +16,7 @@ from ...diagnostics import Diagnostic, Diagnostics, GroupError, warning
 from ...errors import listing
 from ...frames.grouping import Grouping
 from ...frames.status import RowStatus
+from ...genomics.variants import describe_variants
 from ...numerics import Bools, Floats, Ints
 from ...numerics.ragged import chunks
 from ..matrix import LdMatrix, r_with_lead
@@ -56,6 +57,11 @@ class InputRows:
     decorrelate: bool = False
     regularised: bool = False  # by ld_n=
     conditioning: Candidates | None = None
+
+    def describe(self, rows: Ints, among: Ints | None = None) -> pd.DataFrame:
+        """The variants of some rows, as `describe_variants` gives them. The rows may be indices into ``among``."""
+        rows = rows if among is None else among[rows]
+        return describe_variants(self.grouping.frame.take(rows), self.ids.take(rows))
 
     def take(self, rows: Ints) -> "InputRows":
         """Some of the rows, which make up whole groups. The group keys keep their numbers."""
@@ -172,6 +178,15 @@ class LdSource:
     def key_examples(self) -> list[object]:
         """Some of the group keys under which the source has LD, if it is a mapping."""
         return []
+
+    def keys_needed(self, grouping: Grouping) -> str:
+        """A sentence on the keys that a mapping needs for these groups."""
+        if grouping.keys is None or grouping.keys.nlevels == 1:
+            return "It needs the values of the group key."
+        return (
+            f"It needs a tuple of all the group keys, {tuple(grouping.keys.names)}. For matrices that depend only on "
+            "the last, give ld=lambda key, ids: matrices.get(key[-1])."
+        )
 
     def for_unordered_rows(self) -> "LdSource":
         """The source for Dask, whose rows have no fixed order. It refuses to match them by position."""

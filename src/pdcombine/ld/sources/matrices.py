@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import count, islice, repeat
 from typing import Any, NamedTuple
 
@@ -11,11 +12,12 @@ import pandas as pd
 
 from ...diagnostics import Diagnostic, Diagnostics, GroupError
 from ...errors import PdcombineError
+from ...genomics.variants import ALLELE_MARK, labels_with_alleles
 from ...numerics import MAX_MATRIX, Array, Floats, Ints
 from ...numerics.caching import cached_property
 from ..matrix import LdMatrix, check_size
 from ..mismatch import looks_estimated_from_few_samples
-from ..user_matrix import UNSIGNED, UserLd, has_negative, looks_unsigned, varying_snps
+from ..user_matrix import UNSIGNED, UserLd, has_negative, looks_unsigned, unmasked, varying_snps
 from .base import FEW_SAMPLES, Alignment, ConditioningAlignment, InputRows, LdSource, LdTile, check_conditioning_found
 
 NO_MATRIX = Diagnostic("no_matrix", "ld= has no matrix for this group")
@@ -57,7 +59,7 @@ class LabelledMatrix:
     def __init__(self, matrix: Any) -> None:
         is_frame = isinstance(matrix, pd.DataFrame)
         try:
-            values = matrix.to_numpy() if is_frame else np.asarray(matrix)
+            values = matrix.to_numpy() if is_frame else unmasked(matrix)
             if values.dtype.kind != "f":
                 values = matrix.to_numpy(float, na_value=np.nan) if is_frame else values.astype(float)
         except (TypeError, ValueError):
@@ -106,9 +108,19 @@ class LabelledMatrix:
             variant |= {label: -1 for label, times in Counter(self.labels).items() if times > 1}
         return np.fromiter(map(variant.get, ids, repeat(-1)), np.intp, len(ids))
 
+    def find_by_alleles(self, variant: Ints, describe: Callable[[Ints], pd.DataFrame]) -> Ints:
+        """Complete the result of `find` for the SNPs that share an id, which `read_ld` labels with their alleles too.
+
+        ``describe`` gives some of the SNPs, as `describe_variants` does.
+        """
+        absent = np.flatnonzero(variant < 0)
+        if len(absent) and any(isinstance(label, str) and ALLELE_MARK in label for label in self.labels or ()):
+            variant[absent] = self.find(labels_with_alleles(describe(absent)))
+        return variant
+
     def find_conditioning(self, snps: pd.DataFrame) -> Ints:
         """Each conditioning SNP's variant, or -1 if it is absent or has no correlation with any other SNP."""
-        variant = self.find(snps["snp"].tolist())
+        variant = self.find_by_alleles(self.find(snps["snp"].tolist()), snps.take)
         distinct = np.unique(variant[variant >= 0])
         known = np.count_nonzero(~np.isnan(self.values[self.row_of_variant[distinct]]), axis=1)
         return np.where(np.isin(variant, distinct[known >= min(2, len(self))]), variant, -1)
@@ -173,6 +185,7 @@ class SharedMatrix(LdSource):
         if matrix.labels is not None:
             which, distinct = pd.factorize(rows.ids)
             variant, examples = np.append(matrix.find(distinct.tolist()), -1)[which], matrix.labels[:_EXAMPLES]
+            variant = matrix.find_by_alleles(variant, rows.describe)
         if matrix.matches_by_position(variant, rows, self.ordered):
             order, examples = grouping.rows_by_group(), []
             variant[order] = np.arange(len(order)) - np.repeat(grouping.starts, grouping.sizes)
@@ -241,7 +254,9 @@ class MatrixPerGroup(LdSource):
             conditioning_snps = None if candidates is None else candidates.variants.take(nearby)
             try:
                 matrix = self._fetch(key, ids[members], conditioning_snps)
-                variant = matrix.find(ids[members].tolist())
+                variant = matrix.find_by_alleles(
+                    matrix.find(ids[members].tolist()), partial(rows.describe, among=members)
+                )
                 if not matrix.matches_by_position(variant, rows, self.ordered):
                     examples = examples or (matrix.labels or [])[:_EXAMPLES]
                 elif len(matrix) == size:

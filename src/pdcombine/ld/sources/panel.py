@@ -10,6 +10,7 @@ import pandas as pd
 from ...columns.names import normalise_name
 from ...diagnostics import Diagnostic, Diagnostics, Severity, warn
 from ...errors import PdcombineError, id_mismatch, is_large_loss, listing
+from ...frames.grouping import Grouping
 from ...genomics.alleles import FLIPPED, AlleleMatch
 from ...genomics.variants import describe_variants
 from ..matrix import check_size
@@ -358,6 +359,9 @@ class PanelPerKey(LdSource):
     @property
     def key_examples(self) -> list[object]:
         return list(self._sources)
+
+    def keys_needed(self, grouping: Grouping) -> str:
+        return "It needs the values of the first group key, so put the key that chooses the panel first."
 
     def align(self, rows: InputRows, diagnostics: Diagnostics) -> Iterator[Alignment]:
         grouping = rows.grouping

@@ -17,7 +17,7 @@ from ...genomics.variants import VariantIndex, describe_variants
 from ...numerics import Array, Bools, Floats, Ints
 from ...numerics.ragged import chunks
 from ..matrix import LdMatrix, check_size
-from ..user_matrix import UNSIGNED, UserLd, has_negative, looks_unsigned, varying_snps
+from ..user_matrix import UNSIGNED, UserLd, has_negative, looks_unsigned, unmasked, varying_snps
 from .base import InputRows, LdTile
 from .matrices import NOT_A_MATRIX, function_raised
 from .panel_source import PanelSource, by_chromosome
@@ -50,10 +50,10 @@ class _Array:
 
     def block(self, rows: Ints, columns: Ints) -> Floats:
         """The correlations of some variants with some others."""
-        return np.asarray(self._values[np.ix_(rows, columns)], dtype=float)
+        return unmasked(self._values[np.ix_(rows, columns)]).astype(float, copy=False)
 
     def diagonal(self, variants: Ints) -> Floats:
-        return np.asarray(self._values[variants, variants], dtype=float)
+        return unmasked(self._values[variants, variants]).astype(float, copy=False)
 
     def lacks_pairs(self, variants: Ints, place: Floats) -> bool:
         """Whether the matrix leaves out any pair of these variants. ``place`` orders all variants along the genome."""
@@ -65,13 +65,13 @@ def _mapped(*arguments: Any) -> _Array:
 
 
 class _Function(_Array):
-    """A function from row numbers to their square matrix."""
+    """A function from row numbers to their square matrix. ``ids`` are those of all the variants."""
 
-    def __init__(self, function: Callable[[Ints], object]) -> None:
-        self._function = function
+    def __init__(self, function: Callable[[Ints], object], ids: pd.Series) -> None:
+        self._function, self._ids = function, ids
 
     def __reduce__(self) -> tuple[Callable[..., "_Array"], tuple[object, ...]]:
-        return _Function, (self._function,)
+        return _Function, (self._function, self._ids)
 
     def block(self, rows: Ints, columns: Ints) -> Floats:
         if np.array_equal(rows, columns):
@@ -91,24 +91,30 @@ class _Function(_Array):
         try:
             with _ONE_AT_A_TIME:
                 found: Any = self._function(variants.astype(np.intp))
+            if isinstance(found, pd.DataFrame):  # it may be labelled by row number or by id
+                by_number = set(found.index) == set(variants.tolist())
+                found = _in_order_of(found, pd.Series(variants) if by_number else self._ids.take(variants))
         except Exception as error:
             raise GroupError(function_raised(error)) from error
         with suppress(TypeError, ValueError):
-            matrix = np.array(found.toarray() if hasattr(found, "toarray") else found, dtype=float, ndmin=2)
+            matrix = np.array(found.toarray() if hasattr(found, "toarray") else unmasked(found), dtype=float, ndmin=2)
             if matrix.shape == (len(variants), len(variants)):
                 return matrix
         raise GroupError(NOT_A_MATRIX.format(name=type(found).__name__))
 
 
 class _Sparse(_Array):
-    """A SciPy sparse matrix. It may store one triangle or both, and a diagonal of 1, of ½ as PolyFun's has, or none."""
+    """A SciPy sparse matrix. It may store one triangle or both, and a diagonal of 1 or none.
+
+    With a diagonal of ½, as PolyFun's has, the LD is the sum of the matrix and its transpose.
+    """
 
     def __init__(self, matrix: Any) -> None:
         self._matrix = matrix = scipy.sparse.csr_array(matrix)
         diagonal = matrix.diagonal().astype(float)
         stored = diagonal[np.isfinite(diagonal) & (diagonal != 0)]
-        halved = len(stored) and np.allclose(stored, 0.5, atol=0.01)
-        self._diagonal = 2 * diagonal if halved else diagonal if len(stored) else diagonal + 1
+        self._halved = bool(len(stored)) and np.allclose(stored, 0.5, atol=0.01)
+        self._diagonal = 2 * diagonal if self._halved else diagonal if len(stored) else diagonal + 1
         some = np.abs(matrix.data[:: len(matrix.data) // _ENTRIES_INSPECTED + 1])
         self._thresholded = not ((some > 0) & (some <= _ROUNDED_TO_ZERO)).any()
 
@@ -118,7 +124,7 @@ class _Sparse(_Array):
     def block(self, rows: Ints, columns: Ints) -> Floats:
         one = self._matrix[rows][:, columns].toarray().astype(float)
         other = one.T if np.array_equal(rows, columns) else self._matrix[columns][:, rows].toarray().T
-        result = np.where(one == 0, other, one)
+        result = one + other if self._halved else np.where(one == 0, other, one)
         both, row, column = np.intersect1d(rows, columns, assume_unique=True, return_indices=True)
         result[row, column] = self._diagonal[both]
         return result
@@ -154,7 +160,7 @@ class PrecomputedSource(PanelSource, LdTile):
         if isinstance(matrix, pd.DataFrame):
             matrix = _in_order_of(matrix, describe_variants(variants)["snp"])
         self._index, self._sample_size = VariantIndex(describe_variants(variants).copy()), sample_size
-        self._stored, self.in_sample = _opened(matrix, len(variants)), bool(in_sample)
+        self._stored, self.in_sample = _opened(matrix, self._index.variants["snp"]), bool(in_sample)
 
         frequency = frequencies(variants)
         if frequency is None and optional_numbers(variants, "frequency") is not None:
@@ -200,6 +206,7 @@ class PrecomputedSource(PanelSource, LdTile):
             return False
         variants = np.unique(variants)
         parts = by_chromosome(self.index.chromosome[variants], self.is_polymorphic(variants))
+        check_size(max(map(len, parts), default=0))
         return any(self._stored.lacks_pairs(variants[snps], self._place) for snps in parts)
 
     def is_polymorphic(self, variants: Ints) -> Bools:
@@ -235,10 +242,11 @@ class PrecomputedSource(PanelSource, LdTile):
         return r
 
 
-def _opened(matrix: Any, variants: int) -> _Array:
+def _opened(matrix: Any, ids: pd.Series) -> _Array:
     """The user's matrix, after checking its type and shape."""
     if callable(matrix):
-        return _Function(matrix)
+        return _Function(matrix, ids)
+    variants = len(ids)
     values = np.asarray(matrix) if isinstance(matrix, list) else matrix
     is_sparse = not isinstance(values, np.ndarray) and scipy.sparse.issparse(values)
     if not (is_sparse or isinstance(values, np.ndarray)) or values.dtype.kind not in "fiu":

@@ -9,7 +9,7 @@ import pandas as pd
 from ...diagnostics import Diagnostics, warn
 from ...errors import PdcombineError, listing
 from ...genomics.alleles import FLIPPED, has_ambiguous_strand
-from ...genomics.variants import VariantIndex, describe_variants
+from ...genomics.variants import VariantIndex, describe_variants, labels_with_alleles
 from ...io.files import FilePath, TextFile
 from ...io.ld_files import counts_major_alleles, read_matrix
 from ...io.plink_files import read_variants
@@ -34,7 +34,8 @@ def read_ld(
         Summary statistics with alleles. The matrix then counts their effect alleles, has their ids, and
         keeps only the SNPs that match. This needs a .bim file as ``ids``, whose first alleles are those
         that the file counts, as they are after ``plink --keep-allele-order``. plink2's table of pairs names
-        the alleles that it counts, and needs no .bim file.
+        the alleles that it counts, and needs no .bim file. SNPs that share an id get labels such as "rs1 G>A", which
+        ``ld=`` matches by the rows' alleles.
     """
     file = TextFile(path)
     matrix, labels, counted = read_matrix(file)
@@ -116,11 +117,14 @@ def _aligned(bim: pd.DataFrame, matrix: Floats, snps: pd.DataFrame) -> tuple[pd.
         raise PdcombineError("align_to= needs a DataFrame with allele columns, such as read_sumstats() gives.")
     rows, status = VariantIndex(bim.reset_index(drop=True)).match(variants)
     kept = (rows >= 0) & ~has_ambiguous_strand(status, np.zeros_like(rows))
-    kept &= ~variants["snp"].where(kept).duplicated(keep=False).to_numpy()
+    labels = variants["snp"]
+    if (shared := kept & labels.where(kept).duplicated(keep=False).to_numpy()).any():
+        labels = labels.astype(object).mask(shared, pd.Series(labels_with_alleles(variants), labels.index))
+    kept &= ~labels.where(kept).duplicated(keep=False).to_numpy()
     if not kept.any():
         raise PdcombineError(
             f"No SNP of align_to= ({listing(variants['snp'])}) matches the .bim file ({listing(bim['snp'])}) by id "
             "or position, and alleles. Check the genome build."
         )
     signs = np.where(np.isin(status[kept], FLIPPED), -1.0, 1.0)
-    return pd.Index(variants["snp"][kept]), matrix[np.ix_(rows[kept], rows[kept])] * signs * signs[:, None]
+    return pd.Index(labels[kept]), matrix[np.ix_(rows[kept], rows[kept])] * signs * signs[:, None]
