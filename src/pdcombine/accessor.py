@@ -167,7 +167,7 @@ class Accessor:
             sign; ``status``, which is "used" or says why not; ``pvalue_tested``, ``mlog10p_tested`` and ``z_tested``,
             after any direction, conditioning and decorrelation; ``rank``, of ``pvalue_tested`` in the group, from 1;
             and ``in_statistic``, which marks the k smallest (``k_best`` for an adaptive method), those up to tau, or
-            all the rows used.
+            all the rows used. With ``weights``, also ``weight``.
 
         Examples
         --------

@@ -175,7 +175,9 @@ LD = labelled(np.corrcoef(COUNTS.T))
 SOURCES = {
     "panel": {"ld": panel_of()},
     "panels": {"ld": dict.fromkeys(range(3), panel_of())},
-    "stored": {"ld": Panel.from_matrix(LD.to_numpy(), variants=VARIANTS, sample_size=200)},
+    "stored": {
+        "ld": Panel.from_matrix(LD.to_numpy(), variants=VARIANTS.assign(eaf=COUNTS.mean(axis=0) / 2), sample_size=200)
+    },
     "matrix": {"ld": LD, "ld_n": 200},
     "function": {"ld": lambda gene, ids: LD.loc[ids, ids], "ld_n": 200},
     "mapping": {"ld": dict.fromkeys(range(3), LD), "ld_n": 200},

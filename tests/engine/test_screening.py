@@ -133,7 +133,7 @@ def test_no_significant_group_and_no_row():
         (GENES["pvalue_adj"], "adjusted result"),
         (BY_GENE.art(k=[1, 2]).pcomb.adjust(), "several rows for a group"),
         (BY_GENE.adjust(), "several rows for a group"),
-        (GENES[GENES["reject"]], r"lacks \d+ of the 60 groups.*not only for the significant"),
+        (GENES[GENES["reject"]], r"lacks \d+ of 60 groups.*not only for the significant"),
         (GENES.rename(columns={"gene": "id"}), "lacks the group key 'gene'"),
     ],
 )
@@ -176,8 +176,34 @@ def test_a_whole_table_draws_none(method, genes):
 
 
 def test_filtered_rows_and_another_level_draw_warnings():
-    with pytest.warns(PdcombineWarning, match="fewer rows than the n"):
+    with pytest.warns(PdcombineWarning, match="fewer rows than their n"):
         ROWS.query("pvalue < 0.05").groupby("gene").pcomb.adjust("holm", screening=GENES)
     with pytest.warns(PdcombineWarning, match="same alpha"):
         found = BY_GENE.adjust("holm", screening=GENES.pcomb.adjust(alpha=0.5))
     np.testing.assert_allclose(found["pvalue_adj"], by_hand(ROWS, GENES, "holm"))
+
+
+def test_only_the_best_rows_of_each_group_need_n_tests_in_both_stages():
+    p = np.random.default_rng(0).random((80, 10)) ** np.where(np.arange(800).reshape(80, 10) % 100, 1, 30)
+    rows = pd.DataFrame({"gene": np.arange(800) // 10, "pvalue": p.ravel()})
+    best = rows.sort_values("pvalue").groupby("gene").head(3)
+    by_gene = best.groupby("gene").pcomb
+    genes = by_gene.bonferroni(n_tests=10).pcomb.adjust()
+    with pytest.warns(PdcombineWarning, match="only the best rows.*n_tests="):
+        by_gene.adjust("holm", screening=genes)
+    found = by_gene.adjust("holm", screening=genes, n_tests=10)
+    np.testing.assert_allclose(found["pvalue_adj"], by_hand(rows.assign(w=1), genes, "holm")[best.index])
+
+
+def test_the_result_of_another_column_draws_a_warning():
+    by_gene = ROWS.assign(other=ROWS["pvalue"].to_numpy()[::-1]).groupby("gene").pcomb
+    genes = by_gene.simes(p=["pvalue", "other"]).pcomb.adjust().query("column == 'other'")
+    assert by_gene.adjust("holm", p="other", screening=genes)["reject"].any()
+    with pytest.warns(PdcombineWarning, match="result for 'other'"):
+        by_gene.adjust("holm", p="pvalue", screening=genes)
+
+
+def test_keys_that_a_file_has_changed_are_named_as_the_cause():
+    by_gene = ROWS.assign(gene=ROWS["gene"].map("{:04d}".format)).groupby("gene").pcomb
+    with pytest.raises(PdcombineError, match="read its keys as text"):
+        by_gene.adjust("holm", screening=saved(by_gene.simes().pcomb.adjust()))

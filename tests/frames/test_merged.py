@@ -93,7 +93,7 @@ def test_copies_draw_a_warning_where_the_rows_own_column_is_not_recognised():
     rows = transcripts(sizes=(2, 6))[["gene", "pvalue"]].rename(columns={"pvalue": "score"})
     merged = rows.merge(rows.groupby("gene").pcomb.fisher(p="score"))
     for call in merged.pcomb.adjust, merged.groupby("gene").pcomb.fisher:
-        with pytest.warns(PdcombineWarning, match="repeats the same results"):
+        with pytest.warns(PdcombineWarning, match="Name the rows' own P-values with p="):
             call()
 
 
@@ -108,7 +108,9 @@ def test_one_row_for_each_group_cannot_be_told_from_a_result_so_the_choice_is_re
 def test_a_large_shuffled_and_rounded_table_of_small_groups(keys):
     rows = transcripts(20_000, (2, 3))[["gene", "transcript", "z"]]
     if len(keys) > 1:
-        rows = rows.assign(tissue=rows["gene"] % 4, stage=rows["gene"] // 4 % 5, gene=rows["gene"] // 20)
+        rows = rows.assign(
+            tissue=(rows["gene"] % 4).astype(str), stage=(rows["gene"] // 4 % 5).astype(str), gene=rows["gene"] // 20
+        )
     result = rows.groupby(keys).pcomb.fisher()[[*keys, "pvalue", "mlog10p"]].round(3)
     with pytest.warns(PdcombineWarning, match='z="z"'):
         rows.merge(result).sample(frac=1, random_state=0).pcomb.adjust()
@@ -141,3 +143,51 @@ def test_discrete_and_rounded_p_values_are_no_copies():
     ):
         found = rows.assign(pvalue=p).groupby("gene").pcomb.bonferroni()
         np.testing.assert_allclose(found["statistic"], p.groupby(rows["gene"]).min())
+
+
+def test_a_pathways_result_on_genes_that_are_in_many_pathways():
+    genes = transcripts(12).groupby("gene").pcomb.fisher(p="pvalue")
+    members = genes.merge(pd.DataFrame({"pathway": np.arange(120) // 4, "gene": np.arange(120) * 5 % 12}))
+    pathways = members.groupby("pathway").pcomb.fisher()
+    for suffixes, own in (("_x", "_y"), "pvalue_y"), (("", "_gene"), "pvalue_gene"):
+        by_pathway = pathways.merge(members, on="pathway", suffixes=suffixes).groupby("pathway").pcomb
+        with pytest.raises(PdcombineError, match=f'p="{own}"'):
+            by_pathway.fisher()
+        np.testing.assert_allclose(by_pathway.fisher(p=own)["pvalue"], pathways["pvalue"])
+
+
+@pytest.mark.parametrize("own", ["pvalue_rnaseq", "pval_case", "p.low", "rawp", "t", "score"])
+def test_the_rows_own_test_may_have_any_name(own):
+    rows = transcripts()[["gene", "pvalue"]]
+    merged = rows.rename(columns={"pvalue": own}).merge(rows.groupby("gene").pcomb.fisher()[["gene", "pvalue"]])
+    with (
+        warnings.catch_warnings(action="error"),
+        pytest.raises((PdcombineError, PdcombineWarning), match="whole group"),
+    ):
+        merged.pcomb.adjust()
+
+
+def test_a_copy_without_any_other_test_in_view():
+    rows = transcripts()[["gene", "pvalue"]]
+    result = rows.groupby("gene").pcomb.fisher()
+    merged = rows.merge(result, on="gene").groupby("gene")
+    alone = rows[["gene"]].merge(result[["gene", "pvalue"]]).groupby("gene")
+    for grouped, options in (merged["pvalue_y"], {}), (merged, {"p": ["pvalue_x", "pvalue_y"]}), (alone, {}):
+        with pytest.warns(PdcombineWarning, match="repeats the same results"):
+            grouped.pcomb.fisher(**options)
+
+
+def test_a_copy_that_each_group_has_once_is_a_valid_test():
+    genes = transcripts().groupby("gene").pcomb.fisher(p="pvalue")
+    pairs = pd.DataFrame({"gene": np.arange(120) % 40, "tissue": np.arange(120) // 40, "z": np.linspace(-2, 3, 120)})
+    merged, expected = genes.merge(pairs), genes.pcomb.fisher()["pvalue"].item()
+    np.testing.assert_allclose(merged.groupby("tissue").pcomb.fisher(p="pvalue")["pvalue"], expected)
+    assert len(merged.pcomb.adjust(by="tissue", p="pvalue")) == 120
+    with pytest.warns(PdcombineWarning, match='merged result. If you meant that, say so with p="pvalue".*z="z"'):
+        np.testing.assert_allclose(merged.groupby("tissue").pcomb.fisher()["pvalue"], expected)
+
+
+def test_a_p_value_that_follows_from_a_count_is_no_copy():
+    rows = transcripts(300)[["gene", "z"]]
+    rows["k"] = np.random.default_rng(1).binomial(12, 0.5, len(rows))
+    assert len(rows.assign(pvalue=stats.binom.cdf(rows["k"], 12, 0.5)).pcomb.adjust()) == len(rows)

@@ -169,7 +169,7 @@ def test_the_statistic_can_be_rebuilt_from_explain(method, options, snps, route)
     if route == "correlated" and "pvalue_se" in run(snps[:0], method, options, **more):
         options = options | {"n_resamples": 100}
     result = run(snps, method, options, **more).set_index("gene").query("n > 0")
-    explained = snps.groupby("gene").pcomb.explain(method, **options, **more).assign(w=snps["w"])
+    explained = snps.groupby("gene").pcomb.explain(method, **options, **more)
     for gene, statistic in result["statistic"].items():
         rebuilt = statistic_from(explained[explained["gene"] == gene], method, options, route == "correlated")
         assert rebuilt == pytest.approx(statistic, rel=1e-6)

@@ -5,12 +5,12 @@ from scipy import special, stats
 
 
 def statistic_from(rows, method, options, correlated=False):
-    """``rows`` may also have the weights, as ``w``. ``correlated`` says that the null was that of correlated tests."""
+    """``correlated`` says that the null was that of correlated tests."""
     used = rows[rows["status"] == "used"].sort_values("rank")
     chosen = used[used["in_statistic"]]
     n, k = len(used), len(chosen)
     p, z = chosen["pvalue_tested"].to_numpy(), chosen["z_tested"].to_numpy()
-    w = chosen["w"].to_numpy() if "weights" in options else np.full(k, 2.0)
+    w = chosen["weight"].to_numpy() if "weights" in options else np.full(k, 2.0)
     rank = np.arange(1, k + 1)
     match method:
         case "art":

@@ -5,7 +5,7 @@ P-values that underflow a double, or that a tool has clipped, are recovered from
 
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -36,6 +36,13 @@ LOGARITHMS: dict[Role, tuple[str, float]] = {"log10_of_p": ("log10 P", 1.0), "lo
 _ALL = slice(None)
 
 
+class Copy(NamedTuple):
+    """What is known of a column that is a group's P-value, copied to the group's rows."""
+
+    own: tuple[Hashable, ...]  # the column of the rows' own test, or their beta and se, if it was recognised
+    repeated: bool  # within the call's own groups
+
+
 @dataclass(frozen=True)
 class Trait:
     """The columns of a table that describe one set of tests: its P-values or their equivalents, and its effects."""
@@ -49,7 +56,7 @@ class Trait:
     other_signs: tuple[Hashable, ...] = ()  # columns that could give the signs as well as ``found_sign``
     alternative_p: tuple[Hashable, ...] = ()  # columns that may hold P, where another was taken by default
     overridden: Hashable | None = None  # a default column that the caller overrode, to which ``found_sign`` may belong
-    own_test: tuple[Hashable, ...] = ()  # if the P-values are a group's, copied to its rows: the rows' own columns
+    copy: Copy | None = None  # if the P-values are a copy that the call has to warn of
 
     @property
     def scale(self) -> Scale:

@@ -1,7 +1,6 @@
 """Multiple-testing correction that respects missing values, labels and P-values below 1e-308."""
 
-from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -21,7 +20,7 @@ from ..methods.pvalues import PValues
 from ..numerics import LN10, Bools, Floats, Ints
 from ..numerics.ragged import Groups
 from ..numerics.tails import log
-from .screening import check_rows_complete, read_screening
+from .screening import check_rows_complete, check_same_column, read_screening
 
 ADDED_COLUMNS = ["pvalue_adj", "mlog10p_adj", "reject"]
 _R_NAMES = {"bh": "fdr_bh", "fdr": "fdr_bh", "by": "fdr_by", "hochberg": "simes-hochberg"}
@@ -57,7 +56,9 @@ def adjust(data: object, adjustment: Adjustment) -> pd.DataFrame:
     procedure = _procedure(adjustment.method, adjustment.alpha)
     grouping = grouping_of(data)
     frame = grouping.frame
-    traits = find_traits(grouping, adjustment.inputs)
+    by = [] if adjustment.screening is not None else adjustment.keys
+    codes = [grouping.codes, *(pd.factorize(column(frame, name, "by"))[0] for name in by)]
+    traits = find_traits(replace(grouping, codes=group_numbers(codes)) if by else grouping, adjustment.inputs)
     if len(traits) > 1:
         raise PdcombineError("adjust() corrects one P column at a time. Choose it with p=.")
     p, logp = _p_values(traits[0])
@@ -71,11 +72,12 @@ def adjust(data: object, adjustment: Adjustment) -> pd.DataFrame:
             "separate analyses, keep that column and name it in by=. If they are not, drop it."
         )
         diagnostics.append(warning("uncertain_families", text))
-    has_pvalue, by, screening = tested, adjustment.keys, None
+    has_pvalue, screening = tested, None
     if adjustment.screening is not None:
         if procedure not in STAGE_WISE:
             raise OptionError(f"screening= is for {listing(STAGE_WISE, 9)}, not {adjustment.method!r}.")
-        screening, by = read_screening(adjustment.screening, grouping, adjustment.alpha, by, diagnostics), []
+        screening = read_screening(adjustment.screening, grouping, adjustment.alpha, adjustment.keys, diagnostics)
+        diagnostics += check_same_column(adjustment.screening, traits[0].source.name, frame)
         tested = has_pvalue & np.append(screening.selected, False)[grouping.codes]
     if zeros := np.count_nonzero(np.isneginf(logp) & tested):
         text = (
@@ -83,9 +85,8 @@ def adjust(data: object, adjustment: Adjustment) -> pd.DataFrame:
             "underflowed, give mlog10p or z too. If it is from permutations, add 1 to both counts."
         )
         diagnostics.append(warning("adjusted_zeros", text))
-    names: list[Hashable] = [*by, *families.columns]
-    keys = [grouping.codes, *(pd.factorize(column(frame, name, "by"))[0] for name in names)]
-    family = group_numbers([key[tested] for key in keys])
+    codes += [pd.factorize(column(frame, name, "by"))[0] for name in families.columns]
+    family = group_numbers([each[tested] for each in codes])
     family_of_row = np.full(len(p), -1)
     family_of_row[tested] = family
     diagnostics += check_repeated_results(traits[0], frame, family_of_row)
@@ -97,7 +98,7 @@ def adjust(data: object, adjustment: Adjustment) -> pd.DataFrame:
         separately = family if estimates_null else None
         diagnostics += check_filtering(PValues(p[has_pvalue], is_log=False), traits[0].source.name, remedy, separately)
         if screening is not None:
-            diagnostics += check_rows_complete(screening, grouping, has_pvalue)
+            diagnostics += check_rows_complete(screening, grouping, np.where(has_pvalue, p, np.nan))
     adjusted = np.full(len(p), np.nan)
     log_adjusted = np.full(len(p), np.nan)
     reject = np.zeros(len(p), dtype=bool)

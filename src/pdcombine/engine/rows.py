@@ -8,10 +8,10 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
-from ..columns.statistics import PValueColumn, read_signs, read_z
+from ..columns.statistics import PValueColumn, Trait, read_signs, read_z
 from ..errors import OptionError, PdcombineError, listing
 from ..frames.grouping import Grouping
-from ..frames.inputs import find_ids
+from ..frames.inputs import find_ids, find_traits
 from ..frames.result import Values, frame_of_rows, id_order
 from ..frames.status import RowStatus, status_values
 from ..frames.table import Table
@@ -52,7 +52,7 @@ def explain(data: pd.DataFrame, call: Call) -> pd.DataFrame:
     if outcome.analysis is not None:
         has_value = (status == RowStatus.USED) | outcome.analysis.ld.conditioned
         status[has_value] = outcome.analysis.row_status(method.dependence_under(plan.dependence))[has_value]
-    z = _z_as_read(table)
+    z = _z_as_read(table, find_traits(table.grouping, plan.call.columns)[0])
     tested = _tested_columns(outcome, method, status, z)
 
     # With direction="either" the table has each row twice. A group shows the direction that its result has.
@@ -62,6 +62,8 @@ def explain(data: pd.DataFrame, call: Call) -> pd.DataFrame:
         rows += len(z) * np.append(is_second, False)[table.grouping.codes]
     columns: dict[str, Values] = {"pvalue": table.p.plain, "z": z, "status": status_values(status[rows])}
     columns |= {name: values[rows] for name, values in tested.items()}
+    if table.weights is not None and method.weighted:
+        columns["weight"] = table.weights
     grouping = table.grouping
     if call.across_columns:  # the keys are the frame's own index
         grouping = Grouping(grouping.frame, grouping.codes, grouping.sizes)
@@ -85,16 +87,17 @@ def _read_one_analysis(data: pd.DataFrame, call: Call, caller: str) -> tuple[Tab
     return table, plan
 
 
-def _z_as_read(table: Table) -> Floats:
+def _z_as_read(table: Table, trait: Trait) -> Floats:
     """Each input row's z-score, with the size of its P-value and the sign of its effect. NaN without a sign."""
-    (trait,) = table.traits
     z = read_z(trait)
     if z is None:
         z = z_from_logp(table.p.log, table.alternative)
     if table.alternative != "two-sided":
         return z
     signs = table.signs
-    if signs is None:  # the call needs none, so a column that cannot be read as signs is no fault
+    if (
+        signs is None and not trait.other_signs
+    ):  # the call needs none, so a column that cannot be read as signs is no fault
         with suppress(PdcombineError):
             signs = read_signs(trait, PValueColumn(table.p, table.zeros, complete=False), directional=False)
     if signs is None:

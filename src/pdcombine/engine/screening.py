@@ -24,7 +24,8 @@ from ..numerics import Bools, Floats, Ints
 from ..numerics.ragged import Groups
 
 _SELDOM_ALL_SIGNIFICANT = 5  # groups
-_SELDOM_ALL_SMALL = 20  # groups without a P-value above 0.5
+_BY_CHANCE = 1e-3  # that the groups which are not significant all have P-values as small
+_ROWS_WITH_NULLS, _FEWEST_LARGE = 50, 0.2  # half of all null P-values are above 0.5
 _ROUNDING = 1.05  # the ratio of two P-values that were equal before they were saved with two digits
 
 
@@ -74,18 +75,39 @@ def read_screening(
     return Screening(selected[row], adjusted.take(row), factor[family[row]], n)
 
 
-def check_rows_complete(screening: Screening, grouping: Grouping, has_pvalue: Bools) -> Iterator[Diagnostic]:
-    """Warn if a significant group has fewer rows with a P-value than its own test had."""
-    if screening.n is None:
-        return
+def check_rows_complete(screening: Screening, grouping: Grouping, p: Floats) -> Iterator[Diagnostic]:
+    """Warn if the groups seem to have lost rows. ``p`` is each row's P-value, and NaN if it has none or no group.
+
+    That shows in the ``n`` of a significant group. It also shows in the other groups, whose rows are mostly null, and
+    so should have large P-values too.
+    """
+    has_pvalue = ~np.isnan(p)
     present = np.bincount(grouping.codes[has_pvalue], minlength=len(grouping))
-    if len(short := np.flatnonzero(screening.selected & (present < screening.n))):
-        yield warning(
-            "screened_rows_absent",
-            f"{len(short):,} significant groups ({grouping.name_groups(short)}) have fewer rows than the n of "
-            "screening=, so their adjusted P-values may be too small. Give all the rows that were combined, and filter "
-            "afterwards.",
-        )
+    short = np.flatnonzero(screening.selected & (present < (0 if screening.n is None else screening.n)))
+    others = p[has_pvalue & ~np.append(screening.selected, True)[grouping.codes]]
+    if len(short):
+        cause = f"{len(short):,} significant groups ({grouping.name_groups(short)}) have fewer rows than their n"
+    elif len(others) >= _ROWS_WITH_NULLS and np.mean(others > 0.5) < _FEWEST_LARGE:
+        cause = "Even outside the significant groups few P-values are above 0.5, as if only the best rows were kept"
+    else:
+        return
+    yield warning(
+        "screened_rows_absent",
+        f"{cause}, so the adjusted P-values may be too small. Give all the rows, and filter afterwards. Or give each "
+        "group's whole number of rows as n_tests=.",
+    )
+
+
+def check_same_column(table: pd.DataFrame, name: Hashable, rows: pd.DataFrame) -> Iterator[Diagnostic]:
+    """Warn if the table is the result of another of the rows' P columns than ``name``."""
+    if "column" in table.columns and len(table) and is_result(table.columns):
+        screened = column(table, "column", "screening").iloc[0]
+        if screened in rows.columns and screened != name:
+            yield warning(
+                "screening_other_column",
+                f"screening= is the result for {screened!r}, but the rows were tested on {name!r}. Both stages need "
+                "the same tests: choose them with p=.",
+            )
 
 
 def _match_groups(table: pd.DataFrame, grouping: Grouping) -> tuple[dict[Hashable, Ints], Ints]:
@@ -114,11 +136,12 @@ def _match_groups(table: pd.DataFrame, grouping: Grouping) -> tuple[dict[Hashabl
             "method, k and P column, and group the rows by all the keys of that result."
         )
     if len(absent := np.flatnonzero(count[number] == 0)):
-        first = column(table, next(iter(theirs)), "screening")
+        remedy = "Give the adjusted result for all the groups, and not only for the significant ones."
+        if len(table) >= len(grouping):
+            first = column(table, next(iter(theirs)), "screening")
+            remedy = f"Its own are like {listing(first)}. If it comes from a file, read its keys as text, with dtype=."
         raise PdcombineError(
-            f"screening= lacks {len(absent):,} of the {len(grouping):,} groups ({grouping.name_groups(absent)}); its "
-            f"own are like {listing(first)}. Give the adjusted result for all the groups, and not only for the "
-            "significant ones. If it was read from a file, check that its keys were read as they were written."
+            f"screening= lacks {len(absent):,} of {len(grouping):,} groups ({grouping.name_groups(absent)}). {remedy}"
         )
     row = np.empty(len(count), dtype=np.intp)
     row[of_table] = np.arange(len(table))
@@ -133,32 +156,33 @@ def _check_level(table: pd.DataFrame, selected: Bools, alpha: float) -> Iterator
     if marked.sum() != selected.sum():
         yield warning(
             "screening_level",
-            f"screening= has {marked.sum():,} groups with reject, but {selected.sum():,} are significant at "
-            f"alpha={alpha:g}, and those were used. Give both calls of adjust() the same alpha.",
+            f"Both stages were run at alpha={alpha:g}, where {selected.sum():,} groups are significant. The reject "
+            f"column of screening= marks {marked.sum():,}, as at another level. Give both calls of adjust() the same "
+            "alpha.",
         )
 
 
 def _check_complete(p: Floats, p_adj: Floats, selected: Bools, family: Ints) -> Iterator[Diagnostic]:
     """Warn if some family of the table seems to have lost its groups with large P-values.
 
-    A family's largest P-value is multiplied by at most its number of tests, and under Benjamini-Hochberg by 1. A larger
-    factor shows that the table was cut after it was adjusted. If it was cut before, only the P-values show it.
+    Under Benjamini-Hochberg, a whole family's largest P-value is not changed. So a larger adjusted one shows that the
+    table was cut after it was adjusted. If it was cut before, only the lack of large P-values shows it.
     """
     if not selected.any():
         return
     family = group_numbers([family])
     families = Groups.of(family, int(family.max()) + 1)
-    largest = families.max(np.where(np.isnan(p), p_adj, p))
-    factor = families.max(p_adj) / np.maximum(largest, np.finfo(float).tiny)
-    all_selected = families.sum(selected.astype(float)) == families.sizes
-    cut = factor > _ROUNDING * np.where(all_selected, 1, families.sizes)
-    cut |= all_selected & (families.sizes >= _SELDOM_ALL_SIGNIFICANT)
-    cut |= (largest <= 0.5) & (families.sizes >= _SELDOM_ALL_SMALL)
-    if cut.any():
+    largest, largest_adjusted = families.max(np.where(np.isnan(p), p_adj, p)), families.max(p_adj)
+    others = families.sizes - families.sum(selected.astype(float))
+    several = families.sizes >= _SELDOM_ALL_SIGNIFICANT
+    # Among a few groups, Bonferroni's factor would explain it too.
+    cut_after = (largest_adjusted < 1) & (largest_adjusted > _ROUNDING * largest * np.where(several, 1, families.sizes))
+    cut_before = (several & (others == 0)) | (largest**others < _BY_CHANCE)
+    if ((cut_after | cut_before) & (largest <= 0.5)).any():
         yield warning(
             "screening_filtered",
             "screening= seems to hold only the significant groups, or the best ones. That undoes the correction, which "
-            "needs the number of all the groups tested. Adjust the whole result, and give it without any filter.",
+            "needs the number of all the groups tested. Unless it has them all, give the whole result.",
         )
 
 

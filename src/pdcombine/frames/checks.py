@@ -40,8 +40,9 @@ def check_pvalue_column(trait: Trait, frame: pd.DataFrame, p: PValues) -> Iterat
     if is_adjusted(name):
         text = f"{name!r} looks adjusted for multiple testing, which costs power. Give the raw P-values."
         yield warning("adjusted_pvalues", text)
-    if trait.own_test:
-        yield warning("copied_pvalues", f"Each copy was counted as a test: {describe_copy(name, trait.own_test)}")
+    if trait.copy is not None:
+        consequence = "Each copy was counted as a test: " if trait.copy.repeated else ""
+        yield warning("copied_pvalues", consequence + describe_copy(name, trait.copy))
     elif others := [other for other in trait.alternative_p if holds_other_pvalues(frame[other], p.log)]:
         yield warning(
             "other_pvalue_column",

@@ -123,7 +123,7 @@ def find_traits(grouping: Grouping, inputs: ColumnOptions, required: bool = True
     if not traits[0].by_scale:
         if renamed := list(filter(is_renamed_pvalue, frame.columns)):
             copies = find_copies(grouping, renamed[:4])
-            likeliest = [name for name in renamed if name not in copies] or renamed
+            likeliest = [name for name in renamed if name not in copies or not copies[name].repeated] or renamed
             raise PdcombineError(
                 f"No column has a usual name of P-values. A merge may have renamed them: {listing(renamed, 9)}. "
                 f"Name the right one, as in {option_for(likeliest)}. {USE_TRANSFORM}"
@@ -173,16 +173,18 @@ def columns_read(grouping: Grouping, inputs: ColumnOptions) -> set[Hashable]:
 def _without_copies(trait: Trait, grouping: Grouping, by_default: bool) -> tuple[Trait, pd.DataFrame]:
     """The trait, and the frame without the other columns that are a group's P-value copied to its rows.
 
-    If the trait's own column is such a copy, the trait records that for a warning. It is an error instead if that
-    column was chosen ``by_default`` in a table that clearly comes from a merge.
+    If the trait's own column is a copy that is repeated within the call's groups, the trait records that for a warning.
+    It is an error instead if the column was chosen ``by_default`` in a table that clearly comes from a merge.
     """
     frame, copies = grouping.frame, find_copies(grouping, trait.names)
     if not copies:
         return trait, frame
-    if trait.by_scale and (name := trait.source.name) in copies:
-        if by_default and name in RESULT_PVALUES and shows_a_merge(frame.columns):
-            raise PdcombineError(describe_copy(name, copies[name]))
-        trait = replace(trait, own_test=tuple(copies[name]))
+    if trait.by_scale and (copy := copies.get(name := trait.source.name)):
+        guessed = by_default and name in RESULT_PVALUES and shows_a_merge(frame.columns)
+        if guessed and copy.repeated and copy.own:
+            raise PdcombineError(describe_copy(name, copy))
+        if guessed or copy.repeated:
+            trait = replace(trait, copy=copy)
     return trait, frame.drop(columns=[name for name in copies if name not in trait.names])
 
 

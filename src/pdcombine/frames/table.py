@@ -48,7 +48,6 @@ class Table:
         refuse_mixed_results(grouping)
         frame = grouping.frame
         self.grouping = grouping
-        self.traits = traits
         self.trait_names = [trait.source.name for trait in traits]
         self.alternative = options.alternative
         #: The direction that each trait is tested in. See `towards`.
