@@ -6,7 +6,7 @@ from typing import Any, Literal, Protocol, Unpack
 import pandas as pd
 from pandas.api.typing import DataFrameGroupBy, SeriesGroupBy
 
-from .engine.adjust import Adjustment, adjust
+from .engine.adjust import AdjustOptions, adjust
 from .engine.call import Call, call_to_combine, call_to_decorrelate, lead_names
 from .engine.driver import run
 from .engine.help import K_HELP, ONE_K_HELP, RESULT_HELP, WEIGHTS_HELP, documented, documented_method
@@ -65,7 +65,7 @@ class Backend(Protocol):
 
     def run(self, data: Any, call: Call) -> pd.DataFrame: ...
 
-    def adjust(self, data: Any, adjustment: Adjustment) -> pd.DataFrame: ...
+    def adjust(self, data: Any, options: AdjustOptions) -> pd.DataFrame: ...
 
     def layout(self, data: Any) -> object:
         """A pandas object, which may have no rows, with the data's columns and grouping."""
@@ -372,7 +372,7 @@ class Accessor:
         (2017), as in the R package stageR.
         """
         inputs = ColumnOptions(p=p, mlog10p=mlog10p, weights=weights, n_tests=n_tests)
-        return self._backend.adjust(self._data, Adjustment(method, alpha, by, inputs, screening))
+        return self._backend.adjust(self._data, AdjustOptions(method, alpha, by, inputs, screening))
 
     def enrich(
         self,

@@ -17,7 +17,7 @@ from .accessor import register
 from .columns.families import family_marker_columns
 from .columns.names import SNP_SET_KEYS, columns_named
 from .diagnostics import Diagnostics, Severity, warning
-from .engine.adjust import ADDED_COLUMNS, Adjustment, adjust
+from .engine.adjust import ADDED_COLUMNS, AdjustOptions, adjust
 from .engine.call import Call
 from .engine.driver import run
 from .errors import OptionError, PdcombineError, PdcombineWarning, import_extra, listing
@@ -74,25 +74,25 @@ class _OnDask:
             result = result.repartition(npartitions=1).map_partitions(_sort, len(keys.columns), meta=meta)
         return result
 
-    def adjust(self, data: Any, adjustment: Adjustment) -> pd.DataFrame:
+    def adjust(self, data: Any, options: AdjustOptions) -> pd.DataFrame:
         """One task corrects the P-values and their family keys alone, and each partition looks its own up."""
-        if adjustment.screening is not None:
+        if options.screening is not None:
             self.in_memory(data, "adjust(screening=) needs")
-        _refuse_by_position(adjustment.inputs.by_row_order())
-        _refuse_by_position(["by" for key in adjustment.keys if getattr(key, "ndim", 0)])
+        _refuse_by_position(options.inputs.by_row_order())
+        _refuse_by_position(["by" for key in options.keys if getattr(key, "ndim", 0)])
         frame, keys = _unpack(data)
         grouping = grouping_of(keys.apply(frame._meta))
-        meta = adjust(grouping, adjustment)
-        (trait,) = find_traits(grouping, adjustment.inputs)
+        meta = adjust(grouping, options)
+        (trait,) = find_traits(grouping, options.inputs)
         used = {*trait.names, *(grouping.selected or ()), *keys.columns, *family_marker_columns(frame._meta)}
-        used |= {*adjustment.keys, *adjustment.inputs.names(), *columns_inspected(frame._meta)}
+        used |= {*options.keys, *options.inputs.names(), *columns_inspected(frame._meta)}
         levels = [name for name in frame._meta.index.names if name is not None and name in used - set(frame.columns)]
         if levels:
             raise OptionError(f"On Dask, adjust() needs {listing(levels)} as a column. Call reset_index() first.")
         narrow = _narrowed(frame, used)
         # As a scalar. To Dask a frame made from two frames is not aligned even with its own columns.
         table = narrow.reduction(
-            _identity, partial(_adjusted, keys=keys, adjustment=adjustment), meta=object, split_every=False
+            _identity, partial(_adjusted, keys=keys, options=options), meta=object, split_every=False
         )
         return frame.map_partitions(_look_up, table, list(meta.columns), meta=meta, align_dataframes=False)
 
@@ -226,9 +226,9 @@ def _identity(part: pd.DataFrame) -> pd.DataFrame:
     return part
 
 
-def _adjusted(rows: pd.DataFrame, keys: _Keys, adjustment: Adjustment) -> _Adjusted:
+def _adjusted(rows: pd.DataFrame, keys: _Keys, options: AdjustOptions) -> _Adjusted:
     """Adjust all the P-values, and keep one row for each distinct combination of the input columns."""
-    adjusted = adjust(keys.apply(rows), adjustment)
+    adjusted = adjust(keys.apply(rows), options)
     table = _with_hashable_values(rows).assign(**{name: adjusted[name].to_numpy() for name in ADDED_COLUMNS})
     return _Adjusted(table.drop_duplicates(list(rows.columns)))
 

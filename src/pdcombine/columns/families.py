@@ -36,7 +36,6 @@ _OUR_NAMES = {*RESULT_MARKERS, *_NON_KEY_COLUMNS}
 _SUFFIXED = re.compile(f"({'|'.join(sorted(_OUR_NAMES, key=len, reverse=True))})(?![a-z])")
 _ROWS_INSPECTED = 100  # a result has the families of each group side by side
 _ATTRIBUTE = "pdcombine_families"
-THRESHOLD = "pdcombine_threshold"  # the attribute in which a result of signals keeps its threshold, for the plots
 _VARYING = "pdcombine_several"  # those of them that have several values in the whole result
 
 

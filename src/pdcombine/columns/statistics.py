@@ -69,7 +69,7 @@ class Trait:
         return self.by_scale[self.scale]
 
     @property
-    def direction(self) -> pd.Series | None:
+    def signed_column(self) -> pd.Series | None:
         """The column that gives the signs of the effects, or None."""
         return self.found_sign if self.sign is None else self.sign
 
@@ -140,7 +140,7 @@ def read_signs(trait: Trait, evidence: PValueColumn, directional: bool) -> Float
     An effect of exactly 0 is missing unless its P-value in ``evidence`` is large. It then counts as positive, or as 0
     with ``directional``, which is for a test of one direction.
     """
-    series = trait.direction
+    series = trait.signed_column
     if series is None:
         return None
     signs = np.sign(signed(series)).astype(np.float32)

@@ -34,7 +34,7 @@ _MOST_PADDED = 1e8  # statsmodels' procedures need a P-value in memory for each 
 
 
 @dataclass(frozen=True)
-class Adjustment:
+class AdjustOptions:
     """The arguments of ``adjust``."""
 
     method: str
@@ -51,21 +51,21 @@ class Adjustment:
         return self.by if isinstance(self.by, list) else [self.by]
 
 
-def adjust(data: object, adjustment: Adjustment) -> pd.DataFrame:
+def adjust(data: object, options: AdjustOptions) -> pd.DataFrame:
     """The data's own rows, with pvalue_adj, mlog10p_adj and reject."""
-    procedure = _procedure(adjustment.method, adjustment.alpha)
+    procedure = _procedure(options.method, options.alpha)
     grouping = grouping_of(data)
     frame = grouping.frame
-    by = [] if adjustment.screening is not None else adjustment.keys
+    by = [] if options.screening is not None else options.keys
     codes = [grouping.codes, *(pd.factorize(column(frame, name, "by"))[0] for name in by)]
-    traits = find_traits(replace(grouping, codes=group_numbers(codes)) if by else grouping, adjustment.inputs)
+    traits = find_traits(replace(grouping, codes=group_numbers(codes)) if by else grouping, options.inputs)
     if len(traits) > 1:
         raise PdcombineError("adjust() corrects one P column at a time. Choose it with p=.")
     p, logp = _p_values(traits[0])
     diagnostics = Diagnostics(check_pvalue_column(traits[0], frame, PValues(logp)))
     tested = ~np.isnan(p) & (grouping.codes >= 0)
-    families = find_families(frame, cut=adjustment.inputs.n_tests is not None)
-    split_by = [*(name for name in adjustment.keys if pd.api.types.is_hashable(name)), *grouping.named_keys()]
+    families = find_families(frame, cut=options.inputs.n_tests is not None)
+    split_by = [*(name for name in options.keys if pd.api.types.is_hashable(name)), *grouping.named_keys()]
     if uncertain := [name for name in families.uncertain if name not in split_by]:
         text = (
             f"The rows of different {listing(uncertain, 9)} were corrected together, as one family. If they are "
@@ -73,11 +73,11 @@ def adjust(data: object, adjustment: Adjustment) -> pd.DataFrame:
         )
         diagnostics.append(warning("uncertain_families", text))
     has_pvalue, screening = tested, None
-    if adjustment.screening is not None:
+    if options.screening is not None:
         if procedure not in STAGE_WISE:
-            raise OptionError(f"screening= is for {listing(STAGE_WISE, 9)}, not {adjustment.method!r}.")
-        screening = read_screening(adjustment.screening, grouping, adjustment.alpha, adjustment.keys, diagnostics)
-        diagnostics += check_same_column(adjustment.screening, traits[0].source.name, frame)
+            raise OptionError(f"screening= is for {listing(STAGE_WISE, 9)}, not {options.method!r}.")
+        screening = read_screening(options.screening, grouping, options.alpha, options.keys, diagnostics)
+        diagnostics += check_same_column(options.screening, traits[0].source.name, frame)
         tested = has_pvalue & np.append(screening.selected, False)[grouping.codes]
     if zeros := np.count_nonzero(np.isneginf(logp) & tested):
         text = (
@@ -90,8 +90,8 @@ def adjust(data: object, adjustment: Adjustment) -> pd.DataFrame:
     family_of_row = np.full(len(p), -1)
     family_of_row[tested] = family
     diagnostics += check_repeated_results(traits[0], frame, family_of_row)
-    weights = _weights(frame, adjustment, procedure, tested, family)
-    n_tests = _n_tests(frame, adjustment, procedure, tested, family)
+    weights = _weights(frame, options, procedure, tested, family)
+    n_tests = _n_tests(frame, options, procedure, tested, family)
     if n_tests is None:
         estimates_null = procedure == "qvalue"
         remedy = "Adjust all the tests, and then filter." + " Or give their number as n_tests=." * (not estimates_null)
@@ -111,7 +111,7 @@ def adjust(data: object, adjustment: Adjustment) -> pd.DataFrame:
             factor, least = screening.factor[group], screening.adjusted.take(group)
             adjusted[tested] = np.clip(adjusted[tested] * factor, least.plain, 1)
             log_adjusted[tested] = np.clip(log_adjusted[tested] + np.log(factor), least.log, 0)
-        reject = is_rejected(adjusted, adjustment.alpha)
+        reject = is_rejected(adjusted, options.alpha)
     elif tested.any():
         rows = np.flatnonzero(tested)[np.argsort(family, kind="stable")]
         sizes = np.bincount(family)
@@ -119,34 +119,34 @@ def adjust(data: object, adjustment: Adjustment) -> pd.DataFrame:
             np.split(rows, sizes.cumsum()[:-1]), sizes if n_tests is None else n_tests, strict=True
         ):
             padded = np.append(p[members], np.ones(family_size - len(members)))  # as R takes the absent ones
-            found = _by_statsmodels(procedure, padded, adjustment.alpha)
+            found = _by_statsmodels(procedure, padded, options.alpha)
             reject[members], adjusted[members] = (each[: len(members)] for each in found)
         log_adjusted = log(adjusted)
         if (np.isfinite(logp) & (adjusted < SMALLEST_P)).any():
-            text = f"method={adjustment.method!r} cannot adjust P below 1e-308; {listing(PROCEDURES, 9)} can."
+            text = f"method={options.method!r} cannot adjust P below 1e-308; {listing(PROCEDURES, 9)} can."
             diagnostics.append(warning("adjustment_underflows", text))
     diagnostics.report()
     return frame.assign(pvalue_adj=adjusted, mlog10p_adj=0.0 - log_adjusted / LN10, reject=reject)
 
 
-def _weights(frame: pd.DataFrame, adjustment: Adjustment, procedure: str, tested: Bools, family: Ints) -> Floats | None:
+def _weights(frame: pd.DataFrame, options: AdjustOptions, procedure: str, tested: Bools, family: Ints) -> Floats | None:
     """The weights of the tested rows, or None. ``tested`` masks the rows, and ``family`` numbers the tested ones."""
-    if adjustment.inputs.weights is None:
+    if options.inputs.weights is None:
         return None
     if procedure not in WEIGHTED:
-        raise OptionError(f"weights= is for 'bonferroni', 'holm', 'fdr_bh' and 'fdr_by', not {adjustment.method!r}.")
-    weights = positive_weights(frame, adjustment.inputs.weights, tested, or_zero=True)[tested]
+        raise OptionError(f"weights= is for 'bonferroni', 'holm', 'fdr_bh' and 'fdr_by', not {options.method!r}.")
+    weights = positive_weights(frame, options.inputs.weights, tested, or_zero=True)[tested]
     if not np.bincount(family, weights).all():
         raise PdcombineError("All the weights of a family are 0. Give at least one of its tests a positive weight.")
     return weights
 
 
-def _n_tests(frame: pd.DataFrame, adjustment: Adjustment, procedure: str, tested: Bools, family: Ints) -> Ints | None:
+def _n_tests(frame: pd.DataFrame, options: AdjustOptions, procedure: str, tested: Bools, family: Ints) -> Ints | None:
     """The number of tests in each family before any filter, (families,), from ``n_tests=``; or None without it."""
-    n_tests = adjustment.inputs.n_tests
+    n_tests = options.inputs.n_tests
     if n_tests is None:
         return None
-    if procedure == "qvalue" or adjustment.inputs.weights is not None:
+    if procedure == "qvalue" or options.inputs.weights is not None:
         raise OptionError("q-values and weights need every test, so they cannot take n_tests=. Give the whole table.")
     counts = np.full(len(frame), float(n_tests)) if is_number(n_tests) else numbers(column(frame, n_tests, "n_tests"))
     families = Groups(family, np.bincount(family))

@@ -113,7 +113,7 @@ def combine_table(table: Table, plan: Plan) -> Outcome:
         used = table.valid
         table.note_zeros(used)
         observed, tested = table.grouped(used)
-        results = [MethodResult.untested_groups(table.n_groups) for _ in methods]
+        results = [MethodResult.missing(table.n_groups) for _ in methods]
         if len(tested):
             results = [
                 each.run_independent(observed, plan.resampling).spread(tested, table.n_groups) for each in methods
@@ -129,9 +129,10 @@ def combine_table(table: Table, plan: Plan) -> Outcome:
             check_result(analysis, method, result)
             check_rare_snps(table, analysis.rows_used_by(method), analysis.ld, result)
         by_group["n_eff"] = analysis.ld.n_eff
-    for method, how, result in zip(methods, dependence, results, strict=True) if len(tested) else ():
-        result.statistic.diagnostics += check_direction(method, how, result, observed, tested, plan.resampling)
-        result.statistic.diagnostics += check_sidedness(method, result, observed, tested, plan.resampling)
+    if len(tested):
+        for method, how, result in zip(methods, dependence, results, strict=True):
+            result.statistic.diagnostics += check_direction(method, how, result, observed, tested, plan.resampling)
+            result.statistic.diagnostics += check_sidedness(method, result, observed, tested, plan.resampling)
 
     n = np.zeros(table.n_groups, dtype=np.int64)
     n[tested] = observed.groups.sizes

@@ -20,7 +20,7 @@ class Plan:
     @classmethod
     def of(cls, call: Call, trait: Trait) -> "Plan":
         """The plan for a call whose first trait is this. It refuses an option that cannot work or has no effect."""
-        signed = not call.columns.two_sided or trait.direction is not None
+        signed = not call.columns.two_sided or trait.signed_column is not None
         plan = cls(call, _chosen_dependence(call, signed))
         if not signed:
             plan._refuse_without_directions()

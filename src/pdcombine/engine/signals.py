@@ -11,14 +11,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..columns.families import THRESHOLD
 from ..columns.statistics import read_pvalues
 from ..columns.values import number_rows
 from ..diagnostics import Diagnostic, Diagnostics, Severity
 from ..errors import OptionError, PdcombineError, as_list, is_number, listing
 from ..frames.grouping import Grouping, grouping_of
 from ..frames.inputs import find_ids, find_traits
-from ..frames.result import Result, note_values
+from ..frames.result import THRESHOLD_ATTRIBUTE, Result, note_values
 from ..ld.conditional_analysis import NEAR
 from ..ld.conditioning_snps import CONDITIONING_DISTANCE, GivenRows, refuse_several_studies
 from ..numerics import LN10, Floats, Ints
@@ -84,7 +83,7 @@ def find_signals(data: object, call: Call, threshold: float, by: object, snps: p
     frame = frame.drop(columns=_LEAD_ROW).assign(note=note_values(diagnostics, len(frame)))
     for offset, (name, values) in enumerate(added.items()):
         frame.insert(position + offset, name, values)
-    frame.attrs[THRESHOLD] = float(threshold)
+    frame.attrs[THRESHOLD_ATTRIBUTE] = float(threshold)
     return replace(marginal, frame=frame, diagnostics=diagnostics).reported()
 
 
@@ -219,7 +218,7 @@ def _analysis_keys(grouping: Grouping, call: Call, threshold: float, by: object)
     keys = keys[list(dict.fromkeys(names))]
 
     trait = find_traits(grouping, call.columns)[0]
-    if trait.direction is None and call.columns.two_sided:
+    if trait.signed_column is None and call.columns.two_sided:
         raise PdcombineError("signals() needs the direction of each effect. Name a signed column with sign=.")
     ids, p = find_ids(grouping, call.columns), read_pvalues(trait, call.columns.alternative).p
     refuse_several_studies(grouping, grouping.frame.index if ids is None else ids, p.values, number_rows(keys))

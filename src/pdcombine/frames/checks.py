@@ -22,8 +22,8 @@ from .merged import describe_copy
 
 _ROWS_WITH_NULLS = 1000  # fewer rows could all be real effects
 _FAMILY_WITH_NULLS = 20  # the same, for a procedure that relies on there being null tests
-_GENOME_WIDE = 5e-8
-_ROWS_CUT_GENOME_WIDE = 100
+_SNP_THRESHOLD = 5e-8
+_ROWS_CUT_AT_THRESHOLD = 100
 _HARMLESS_CUT = 0.95  # in P
 _NOT_BY_CHANCE = np.log(1e-5)
 _SURELY_UNSIGNED = 100  # rows; fewer could all be positive effects
@@ -80,7 +80,7 @@ def check_filtering(p: PValues, name: Hashable, remedy: str, families: Ints | No
     values = p.plain
     count, largest = np.count_nonzero(~np.isnan(values)), float(np.fmax.reduce(values, initial=0))
     filtered = count >= _ROWS_WITH_NULLS and largest <= 0.5
-    filtered |= count >= _ROWS_CUT_GENOME_WIDE and _GENOME_WIDE / 2 < largest <= _GENOME_WIDE
+    filtered |= count >= _ROWS_CUT_AT_THRESHOLD and _SNP_THRESHOLD / 2 < largest <= _SNP_THRESHOLD
     where = f"in {name!r}"
     if families is not None and count and not filtered:
         groups = Groups.of(families, int(families.max()) + 1)
@@ -99,8 +99,8 @@ def check_filtering(p: PValues, name: Hashable, remedy: str, families: Ints | No
 
 def check_signs(trait: Trait, signs: Floats, logp: Floats) -> Iterator[Diagnostic]:
     """Warn if the signs do not look like those of the effects behind these two-sided P-values."""
-    assert trait.direction is not None
-    name, signed = trait.source.name, trait.direction.name
+    assert trait.signed_column is not None
+    name, signed = trait.source.name, trait.signed_column.name
     if signs_predict_the_side(signs, logp):
         yield warning(
             "one_sided_pvalues",
@@ -149,7 +149,7 @@ def _check_consistency(trait: Trait, logp: Floats) -> Iterator[Diagnostic]:
 
     p = NamedValues(trait.source.name, logp / -LN10) if trait.scale in ("p", "mlog10p") else None
     yield from disagreements(p, named(trait.by_scale.get("z")), named(trait.effect), named(trait.se), _FEWEST_RATIOS)
-    statistic, effect = named(trait.statistic), named(trait.direction)
+    statistic, effect = named(trait.statistic), named(trait.signed_column)
     # A statistic that is never clearly negative may be a likelihood ratio, which has no sign.
     if statistic is not None and effect is not None and (statistic.values < -1).any():
         yield from opposite_signs(statistic, effect, used=effect)
@@ -157,7 +157,7 @@ def _check_consistency(trait: Trait, logp: Floats) -> Iterator[Diagnostic]:
 
 def _are_methylation_levels(trait: Trait, logp: Floats) -> bool:
     """Whether a `beta` that was found by its name looks like levels of methylation, and not like effects."""
-    found = trait.direction
+    found = trait.signed_column
     if trait.sign is not None or trait.se is not None or found is None or role_of(found.name) != "beta":
         return False
     if not pd.api.types.is_any_real_numeric_dtype(found.dtype):

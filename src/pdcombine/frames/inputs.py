@@ -302,7 +302,7 @@ def column_roles(data: object, inputs: ColumnOptions) -> pd.Series:
     shown: dict[str, object] = {scale: names(*(trait.by_scale.get(scale) for trait in traits)) for scale in scales}
     shown["beta"] = names(*(trait.effect for trait in traits))
     shown["se"] = names(*(trait.se for trait in traits))
-    shown["sign"] = names(*(trait.direction for trait in traits))
+    shown["sign"] = names(*(trait.signed_column for trait in traits))
     shown["id"] = names(find_ids(grouping, inputs))
     shown |= {role: by_name(role) for role in _BY_NAME_ALONE}
     shown["sample_size"] = by_name(*size_roles(frame.columns))

@@ -26,6 +26,7 @@ REPEATED_LEAD = Diagnostic(
     "repeated_lead", "the lead id appears more than once, so the same test may have been counted twice"
 )
 
+THRESHOLD_ATTRIBUTE = "pdcombine_threshold"  # where a result of signals keeps its threshold in attrs, for the plots
 RESULT_COLUMNS = (
     *("column", "method", "k", "tau", "n", "n_dropped", "n_eff", "k_used", "k_best", "dependence"),
     *("direction", "statistic", "pvalue", "pvalue_se", "mlog10p", "lead", "note"),

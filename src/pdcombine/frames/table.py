@@ -215,7 +215,7 @@ class Table:
         of_snps = bool(has["effect_allele"] or (has["chrom"] and has["pos"]))
         for trait, rows in zip(traits, self.by_trait(near_one), strict=True):
             effect = read_statistic(trait)
-            for series in trait.statistic, trait.direction:
+            for series in trait.statistic, trait.signed_column:
                 if effect is None and series is not None and series.dtype.kind in "fi":
                     effect = effects(series)
             rows &= not of_snps if effect is None else np.abs(effect) > _NO_EFFECT
@@ -236,7 +236,7 @@ class Table:
             remedy = "Drop those rows, or use nan_policy='omit'."
             for i, trait in enumerate(traits):
                 refuse_rows(trait.source, self.by_trait(missing)[i], "has missing values", remedy)
-                refuse_rows(trait.direction, self.by_trait(unsigned)[i], "gives no direction", remedy)
+                refuse_rows(trait.signed_column, self.by_trait(unsigned)[i], "gives no direction", remedy)
         missing |= unsigned
         self.diagnostics.append(NO_DIRECTION.at(self.group[unsigned]))
         if policy == "propagate" and missing.any():

@@ -104,7 +104,7 @@ def _read_gene_pvalues(grouping: Grouping, inputs: ColumnOptions, diagnostics: D
     if inputs.direction is None:
         return [GenePValues(logp, name, _correlation_powers(frame, trait, logp))]
 
-    if trait.direction is None and "direction" in frame.columns:  # as a result of direction="either" has
+    if trait.signed_column is None and "direction" in frame.columns:  # as a result of direction="either" has
         trait = replace(trait, found_sign=frame["direction"])
     signs = read_signs(trait, evidence, directional=True)
     if signs is None or (trait.sign is None and trait.other_signs):
@@ -125,7 +125,7 @@ def _correlation_powers(frame: pd.DataFrame, trait: Trait, logp: Floats) -> tupl
     has signs that do not predict them. Otherwise both powers are possible.
     """
     candidates = [frame[name] for name in columns_named(frame.columns, ("direction", *SIGNED_STATISTICS))]
-    for series in [trait.direction, *candidates]:
+    for series in [trait.signed_column, *candidates]:
         with suppress(PdcombineError):  # a column of this name may hold anything
             signs = np.zeros(0) if series is None else np.sign(signed(series))
             if (signs > 0).any() and (signs < 0).any():

@@ -127,7 +127,7 @@ class LdAnalysis:
         """A method's result for every group, which is NaN for a group without LD."""
         _, groups = self.observed
         if not len(groups):
-            return MethodResult.untested_groups(self.table.n_groups)
+            return MethodResult.missing(self.table.n_groups)
         return method.run(self.dependence, self._test).spread(groups, self.table.n_groups)
 
     def _test(self, component: Component) -> MethodResult:
@@ -143,11 +143,14 @@ class LdAnalysis:
         """A group in which no SNP passes the filters gets Bonferroni's P-value, which holds under any LD."""
         (observed, groups), resampling = self.observed, self.options.resampling
         filtered = self.ld.n_eff[groups] == 0
-        result = MethodResult.untested_groups(len(groups))
+        result = MethodResult.missing(len(groups))
         if not filtered.all():
             result = method.test(self.decorrelated[0], resampling).spread(np.flatnonzero(~filtered), len(groups))
         if filtered.any():
-            result.logp[filtered], result.untested = Bonferroni().test(observed, resampling).logp[filtered], filtered
+            result.logp[filtered], result.by_bonferroni = (
+                Bonferroni().test(observed, resampling).logp[filtered],
+                filtered,
+            )
             result.statistic.diagnostics.append(ALL_FILTERED.at(filtered))
         return result
 

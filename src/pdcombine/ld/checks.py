@@ -322,7 +322,7 @@ def rests_on_sample_sizes(analysis: LdAnalysis, method: Method, result: MethodRe
 
 # Results that the rows do not support, and signals that a result has lost
 
-_GENOME_WIDE = np.log(2.5e-6)
+_LOG_GENE_THRESHOLD = np.log(2.5e-6)
 _CLEARLY_LARGER = np.log(5)
 _MOST_OF_LOGP = 0.6  # with more, real signals in a few unlinked SNPs would be noted
 
@@ -344,7 +344,9 @@ def weak_directions(analysis: LdAnalysis, method: Method, result: MethodResult) 
     observed, tested = analysis.observed
     best_row = observed.min_logp + np.log(observed.n)
     elsewhere = np.minimum(analysis.per_group(chisq_tail, groups), analysis.per_group(best_row, tested))
-    yield WEAK_DIRECTIONS.at(suspect & grows & (elsewhere > np.maximum(_GENOME_WIDE, _MOST_OF_LOGP * result.logp)))
+    yield WEAK_DIRECTIONS.at(
+        suspect & grows & (elsewhere > np.maximum(_LOG_GENE_THRESHOLD, _MOST_OF_LOGP * result.logp))
+    )
 
 
 LEAD_TRUNCATED = Diagnostic(

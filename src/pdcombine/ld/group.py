@@ -4,6 +4,7 @@
 traits that have the same m SNPs are analysed together, so that their LD is decomposed once.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from ..numerics import Bools, Floats, Ints
 from ..numerics.ragged import group_items
 from .conditional_analysis import CONDITIONING_RECORD, Conditioning, condition
 from .correlated_null import has_correlation, positive_eigenvalues
-from .decorrelation import decorrelate
+from .decorrelation import Decorrelation, decorrelate
 from .matrix import LdMatrix
 from .mismatch import contradicts_ld, lead_proxies
 from .regularisation import Regularisation
@@ -145,50 +146,77 @@ def analyse_group(
         results.n_eff[:], results.correlated[:] = len(eigenvalues), has_correlation(eigenvalues)
         results.indefinite[:] = any(chromosome.is_indefinite(chromosome.eigenvalues) for chromosome in ld)
 
-    def record_proxies(among: LdMatrix, traits: Ints, min_z: float, filtered: bool) -> None:
-        trait, lead, proxy, r = lead_proxies(among, z[traits[:, None], among.snps], min_z)
-        if len(r):
-            lead, proxy = (traits[trait] * z.shape[1] + among.snps[each] for each in (lead, proxy))
-            r *= flip.flat[lead] * flip.flat[proxy]
-            results.proxies.append(Proxies(lead, proxy, r, np.full(len(r), filtered)))
-
     if steps.proxies:
         for chromosome in ld:
-            record_proxies(chromosome, np.arange(len(z)), STRONG_Z, filtered=False)
+            _record_proxies(results, chromosome, z, flip, np.arange(len(z)), filtered=False)
     if not (steps.decorrelate or (steps.proxies and steps.signed)):
         return results, ld
 
-    results.passes_filters = passes = regularisation.passes_filters(results.used, mac, sample_size)
+    results.passes_filters = regularisation.passes_filters(results.used, mac, sample_size)
     if regularisation.active:
         results.rare = mac < regularisation.min_mac
-    non_overlap = np.zeros(len(z))  # by what share a trait's smallest sample size falls short of its largest
-    if sample_size is not None and regularisation.active:
-        known = passes & (sample_size > 0)
-        largest = sample_size.max(axis=1, where=known, initial=1, keepdims=True)
-        non_overlap = 1 - (sample_size / largest).min(axis=1, where=known, initial=1)
-
-    for traits in map(np.array, group_items((snps.tobytes(), trait) for trait, snps in enumerate(passes))):
-        for chromosome in ld:
-            if not len(kept := passes[traits[0], chromosome.snps].nonzero()[0]):
-                continue
-            filtered = chromosome.subset(kept)
-            if steps.decorrelate:
-                here = traits, filtered.snps[:, None]
-                z_filtered, flips = z[here], flip[here]  # (SNPs, traits)
-                y, weak_part, n_weak, blocks, indefinite = decorrelate(filtered, z_filtered, regularisation)
-                has_y = ~np.isnan(y)
-                results.decorrelated[here], results.decorrelated_z[here] = has_y, np.where(has_y, y * flips, 0)
-                if n_weak:
-                    results.weak_part[here] = weak_part * flips
-                    results.n_weak[traits] += n_weak
-                results.indefinite[traits] |= indefinite
-                for snps, used in blocks:
-                    found = contradicts_ld(
-                        used, z_filtered[snps], regularisation.modelled_variance, non_overlap[traits]
-                    )
-                    results.contradicts_ld[traits] |= found
-            if steps.proxies:
-                record_proxies(filtered, traits, CLEAR_SIGN_Z, filtered=True)
+    for traits, filtered in _filtered_ld(ld, results.passes_filters):
+        if steps.decorrelate:
+            here = traits, filtered.snps[:, None]  # (SNPs, traits)
+            found = decorrelate(filtered, z[here], regularisation)
+            has_y = ~np.isnan(found.y)
+            results.decorrelated[here], results.decorrelated_z[here] = has_y, np.where(has_y, found.y * flip[here], 0)
+            _diagnose(results, found, here, z, flip, sample_size, regularisation)
+        if steps.proxies:
+            _record_proxies(results, filtered, z, flip, traits, filtered=True)
     if steps.decorrelate:
         results.n_eff[:] = results.decorrelated.sum(axis=1)
     return results, ld
+
+
+def _filtered_ld(ld: list[LdMatrix], passes: Bools) -> Iterator[tuple[Ints, LdMatrix]]:
+    """Some traits, and the LD on one chromosome of the SNPs that pass their filters. ``passes`` is (t, m).
+
+    Traits in which the same SNPs pass come together, so that their LD is decomposed once.
+    """
+    for traits in group_items((snps.tobytes(), trait) for trait, snps in enumerate(passes)):
+        for chromosome in ld:
+            if len(kept := passes[traits[0], chromosome.snps].nonzero()[0]):
+                yield np.array(traits), chromosome.subset(kept)
+
+
+# What the diagnostics need. Nothing below changes a P-value.
+
+
+def _diagnose(
+    results: LdResults,
+    found: Decorrelation,
+    here: tuple[Ints, Ints],
+    z: Floats,
+    flip: Floats,
+    sample_size: Floats | None,
+    regularisation: Regularisation,
+) -> None:
+    """Record the weak directions of one decorrelation, and whether its z-scores contradict its LD.
+
+    ``here`` indexes its traits and SNPs in the (t, m) arrays.
+    """
+    traits = here[0]
+    if found.n_weak:
+        results.weak_part[here] = found.weak_part * flip[here]
+        results.n_weak[traits] += found.n_weak
+    results.indefinite[traits] |= found.indefinite
+
+    non_overlap = np.zeros(len(traits))  # by what share a trait's smallest sample size falls short of its largest
+    if sample_size is not None and regularisation.active:
+        sizes = sample_size[traits]
+        known = results.passes_filters[traits] & (sizes > 0)
+        largest = sizes.max(axis=1, where=known, initial=1, keepdims=True)
+        non_overlap = 1 - (sizes / largest).min(axis=1, where=known, initial=1)
+    z = z[here]
+    for snps, eigen in found.blocks:
+        results.contradicts_ld[traits] |= contradicts_ld(eigen, z[snps], regularisation.modelled_variance, non_overlap)
+
+
+def _record_proxies(results: LdResults, ld: LdMatrix, z: Floats, flip: Floats, traits: Ints, filtered: bool) -> None:
+    """Record the LD proxies of some traits' lead SNPs. ``ld`` has all the SNPs, or only those that pass the filters."""
+    trait, lead, proxy, r = lead_proxies(ld, z[traits[:, None], ld.snps], CLEAR_SIGN_Z if filtered else STRONG_Z)
+    if len(r):
+        lead, proxy = (traits[trait] * z.shape[1] + ld.snps[each] for each in (lead, proxy))
+        r *= flip.flat[lead] * flip.flat[proxy]
+        results.proxies.append(Proxies(lead, proxy, r, np.full(len(r), filtered)))

@@ -34,8 +34,8 @@ from .conditioning_snps import ConditioningSnps
 from .correlated_null import CorrelatedNull, correlated_tails
 from .group import LdResults, Steps, analyse_group
 from .regularisation import Regularisation, allowing_for_coverage
-from .sources.base import Alignment, InputRows, LdSource, LdTile
-from .tiles import GroupedZ, tiles
+from .sources.base import Alignment, InputRows, LdReader, LdSource
+from .tiles import Tile, tiles
 
 LD_FAILED = Diagnostic("ld_failed", "the LD failed: {error!r}")
 
@@ -59,8 +59,8 @@ class LdOptions:
 class Job(NamedTuple):
     """A tile with all the data that its analysis needs. It pickles, whatever the user's source of LD is."""
 
-    tile: GroupedZ
-    ld: LdTile
+    tile: Tile
+    reader: LdReader
     lacks_pairs: list[bool]  # for each set
     regularisation: Regularisation
     panel_size: float | None  # the individuals behind the LD, if the source knows them
@@ -135,8 +135,8 @@ def run_ld(
     size = Workload(table.n_groups, lambda job: len(job.tile.groups), len(table.ids) * _LEAST_SECONDS_PER_ROW)
     done = in_processes(work, jobs(), size, options.workers)
     with progress_bar(table.n_groups, options.progress) as advance, closing(done):
-        for tile in done:
-            for part_rows, groups, part in tile:
+        for parts in done:
+            for part_rows, groups, part in parts:
                 if isinstance(part, Diagnostic):
                     table.diagnostics.append(part.at(groups))
                 else:
@@ -161,16 +161,17 @@ def observed_z(table: Table, decorrelate: bool) -> Floats:
     return z
 
 
-def _read(tile: GroupedZ, alignment: Alignment, options: LdOptions, notes: Diagnostics) -> Iterator[Job]:
+def _read(tile: Tile, alignment: Alignment, options: LdOptions, notes: Diagnostics) -> Iterator[Job]:
     """Read a tile's LD. If that fails, each set is read alone, and one that still fails gets a note."""
     variants = [each.variants for each in tile.sets]
     try:
-        source = alignment.read(variants)
-        lacks_pairs = [source.lacks_pairs(each.paired_variants) for each in tile.sets]
-        ld = source.detached(variants)
+        reader = alignment.read(variants)
+        lacks_pairs = [reader.lacks_pairs(each.paired_variants) for each in tile.sets]
+        reader = reader.detached(variants)
     except _GROUP_FAULTS as error:
         if len(tile.sets) == 1:
             notes.append(_note_for(error).at(tile.groups))
+            return
     else:
         regularisation = options.regularisation
         if regularisation.sample_size is None:
@@ -180,9 +181,9 @@ def _read(tile: GroupedZ, alignment: Alignment, options: LdOptions, notes: Diagn
                 in_sample=alignment.in_sample,
                 covariates=alignment.covariates,
             )
-        yield Job(tile, ld, lacks_pairs, regularisation, alignment.sample_size, alignment.in_sample)
+        yield Job(tile, reader, lacks_pairs, regularisation, alignment.sample_size, alignment.in_sample)
         return
-    for i in range(len(tile.sets)) if len(tile.sets) > 1 else ():
+    for i in range(len(tile.sets)):
         yield from _read(tile.only(i), alignment, options, notes)
 
 
@@ -206,7 +207,7 @@ def _analyse_sets(
     job: Job, steps: Steps, methods: tuple[Method, ...], resampling: Resampling, alternative: str
 ) -> LdResults:
     """The results of a tile's sets, for its rows and groups. ``methods`` are referred to the correlated null."""
-    tile, ld_tile, regularisation, offsets = job.tile, job.ld, job.regularisation, job.tile.offsets.tolist()
+    tile, reader, regularisation, offsets = job.tile, job.reader, job.regularisation, job.tile.offsets.tolist()
     parts: list[LdResults] = []
     nulls: dict[int, tuple[CorrelatedNull, Ints]] = {}  # by group, with the rows that each covers
 
@@ -215,7 +216,7 @@ def _analyse_sets(
         rows = np.arange(offsets[number], offsets[number + 1]).reshape(len(groups), -1)
         z, flip = tile.z[rows], tile.flip[rows]
         sample_size = None if tile.sample_size is None else tile.sample_size[rows]
-        mac = ld_tile.mac(variants[: z.shape[1]])
+        mac = reader.mac(variants[: z.shape[1]])
         if mac is not None:
             mac = mac[None].repeat(len(groups), axis=0)
         elif tile.frequency is None or regularisation.sample_size is None:
@@ -223,12 +224,12 @@ def _analyse_sets(
         else:  # a matrix has no allele counts, so use those that the rows' own frequencies imply
             mac = 2 * regularisation.sample_size * np.minimum(tile.frequency[rows], 1 - tile.frequency[rows])
 
-        if sample_size is not None and (coverage := ld_tile.coverage(variants[: z.shape[1]])) is not None:
+        if sample_size is not None and (coverage := reader.coverage(variants[: z.shape[1]])) is not None:
             sample_size = allowing_for_coverage(sample_size, coverage)
         if conditioning:
             conditioning = _with_panel(conditioning, variants, job)
 
-        ld = ld_tile.ld(variants)
+        ld = reader.ld(variants)
         found, ld = analyse_group(z, flip, mac, sample_size, ld, conditioning, regularisation, steps)  # pass 2
         found.lacks_pairs[:] = job.lacks_pairs[number]
         parts.append(found)
@@ -263,12 +264,12 @@ def _with_panel(conditioning: Conditioning, variants: Ints, job: Job) -> Conditi
     samples = conditioning.own_samples.followed_by(conditioning.samples)
     own = len(conditioning.own_samples.size)
     variants = np.append(variants[:own], variants[conditioning.snps])
-    if (coverage := job.ld.coverage(variants)) is not None:  # one frequency does not give the variance in a mixture
+    if (coverage := job.reader.coverage(variants)) is not None:  # one frequency does not give the variance in a mixture
         size = allowing_for_coverage(samples.size, coverage)
         samples = samples._replace(size=size, frequency=np.full(len(size), np.nan))
-    elif job.panel_size and (mac := job.ld.mac(variants)) is not None:
+    elif job.panel_size and (mac := job.reader.mac(variants)) is not None:
         samples = samples.with_panel_frequencies(mac, job.panel_size, job.in_sample)
-    if job.in_sample and (squares := job.ld.squares(variants)) is not None:
+    if job.in_sample and (squares := job.reader.squares(variants)) is not None:
         samples = samples._replace(squares=squares)
     index = np.arange(len(variants))
     return conditioning._replace(own_samples=samples.take(index[:own]), samples=samples.take(index[own:]))

@@ -39,7 +39,7 @@ class SnpSet(NamedTuple):
         return np.append(self.variants[: len(conditioning.own_samples.size)], self.variants[near])
 
 
-class GroupedZ(NamedTuple):
+class Tile(NamedTuple):
     """The z-scores of a tile of groups, as flat arrays that run set by set, group by group, and variant by variant."""
 
     sets: list[SnpSet]
@@ -56,11 +56,11 @@ class GroupedZ(NamedTuple):
     def groups(self) -> Ints:
         return np.array([group for each in self.sets for group in each.groups])
 
-    def only(self, number: int) -> "GroupedZ":
+    def only(self, number: int) -> "Tile":
         """One set, as a tile of its own."""
         start, end = self.offsets[number : number + 2]
         arrays: list[Any] = [None if each is None else each[start:end] for each in self[2:]]
-        return GroupedZ([self.sets[number]], np.array([0, end - start]), *arrays)
+        return Tile([self.sets[number]], np.array([0, end - start]), *arrays)
 
 
 def tiles(
@@ -70,7 +70,7 @@ def tiles(
     frequency: Floats | None,
     alignment: Alignment,
     conditioning: ConditioningSnps | None,
-) -> Iterator[GroupedZ]:
+) -> Iterator[Tile]:
     """Cut the aligned groups into tiles, in the order of their variants. The last two arrays are by input row."""
     rows, variant = alignment.rows, alignment.variant
     flip = np.ones(len(rows), dtype=np.float32) if alignment.flip is None else alignment.flip
@@ -98,13 +98,13 @@ def tiles(
         if unconditioned:
             yield SnpSet(unconditioned, variants)
 
-    def tile(sets: list[SnpSet]) -> GroupedZ:
+    def tile(sets: list[SnpSet]) -> Tile:
         starts, sizes = np.array([span[group] for each in sets for group in each.groups]).T
         entries = order[expand(starts, sizes)[1]]
         offsets = np.cumsum([0, *(len(each.groups) * span[each.groups[0]][1] for each in sets)])
         own = rows[entries]
         input_rows = own % len(table.ids)
-        return GroupedZ(
+        return Tile(
             sets,
             offsets,
             own,

@@ -63,10 +63,10 @@ class MethodResult:
     statistic: Statistic
     logp: Floats
     relative_se: Floats | None = None  # pvalue_se / pvalue, as `monte_carlo.reported_se` gives it; None if exact
-    untested: Bools | None = None  # the groups without decorrelated z-scores, whose logp is Bonferroni's
+    by_bonferroni: Bools | None = None  # the groups without decorrelated z-scores, whose logp is Bonferroni's
 
     @classmethod
-    def untested_groups(cls, count: int) -> "MethodResult":
+    def missing(cls, count: int) -> "MethodResult":
         """The result of groups that have nothing to test."""
         return cls(Statistic(np.full(count, np.nan)), np.full(count, np.nan))
 

@@ -72,8 +72,8 @@ class Omnibus(RankMethod):
         """The Cauchy combination of the components' P-values, without ART where decorrelation left no z-scores."""
         logp = np.array([component.logp for component in components])
         tested = np.ones(logp.shape, dtype=bool)
-        if components[-1].untested is not None:
-            tested[-1] = ~components[-1].untested
+        if components[-1].by_bonferroni is not None:
+            tested[-1] = ~components[-1].by_bonferroni
         # A chisq or art near 1 is no evidence against another part. As the best part falls from 0.05 to 0, their limit
         # falls from 1 to 0.995. The cauchy part is near 1 only if some P-values are, and then gets a note.
         best = np.exp(np.min(logp, axis=0, where=tested, initial=0))

@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..columns.families import THRESHOLD, family_columns, with_levels_as_columns
+from ..columns.families import family_columns, with_levels_as_columns
 from ..columns.statistics import read_pvalues
 from ..columns.values import number_rows
 from ..errors import PdcombineError, is_number, listing
 from ..frames.grouping import grouping_of
 from ..frames.inputs import ColumnOptions, find_traits
+from ..frames.result import THRESHOLD_ATTRIBUTE
 from ..numerics import LN10, Bools, Floats, Ints
 
 GENE_THRESHOLD = 2.5e-6  # 0.05 over 20,000 genes
@@ -54,7 +55,7 @@ class PlotData:
 
     def signals_threshold(self) -> float | None:
         """The threshold of a result of ``signals``, or its default if the frame has forgotten it. None for others."""
-        return self.frame.attrs.get(THRESHOLD, GENE_THRESHOLD) if "independent" in self.frame else None
+        return self.frame.attrs.get(THRESHOLD_ATTRIBUTE, GENE_THRESHOLD) if "independent" in self.frame else None
 
     def keys(self) -> list[Hashable]:
         """The names of a result's group keys, which are the columns before ``method``."""

@@ -1,7 +1,7 @@
 """The interface behind every form of ``ld=``.
 
-An `LdSource` aligns the input rows with its variants, which it numbers. The `Alignment` then reads those variants one
-tile at a time, and each `LdTile` gives the LD of the groups in it.
+An `LdSource` aligns the input rows with its variants, which it numbers. The `Alignment` then makes an `LdReader` for
+each tile of neighbouring groups, which gives the LD of those groups.
 """
 
 from collections.abc import Callable, Iterator
@@ -71,7 +71,7 @@ class InputRows:
         return replace(self, grouping=grouping, ids=self.ids.take(rows), z=self.z[rows])
 
 
-class LdTile:
+class LdReader:
     """The LD of some sets of variants that were read together."""
 
     def ld(self, variants: Ints) -> list[LdMatrix]:
@@ -97,21 +97,21 @@ class LdTile:
         """Whether some pairs of these variants are not stored, and so count as uncorrelated."""
         return False
 
-    def detached(self, sets: list[Ints]) -> "LdTile":
-        """A tile that holds the data of these sets and nothing else, for another process. It may raise GroupError.
+    def detached(self, sets: list[Ints]) -> "LdReader":
+        """A reader that holds the data of these sets and nothing else, for another process. It may raise GroupError.
 
         It need not have `lacks_pairs`.
         """
-        return _CopiedTile(self, sets)
+        return _CopiedReader(self, sets)
 
 
-class _CopiedTile(LdTile):
-    """The LD matrices and minor allele counts of some sets, copied from another tile."""
+class _CopiedReader(LdReader):
+    """The LD matrices and minor allele counts of some sets, copied from another reader."""
 
-    def __init__(self, tile: LdTile, sets: list[Ints]) -> None:
-        self._ld = {key: tile.ld(variants) for key, variants in {tuple(each.tolist()): each for each in sets}.items()}
+    def __init__(self, reader: LdReader, sets: list[Ints]) -> None:
+        self._ld = {key: reader.ld(variants) for key, variants in {tuple(each.tolist()): each for each in sets}.items()}
         self._variants = np.sort(np.concatenate(sets))
-        self._mac = tile.mac(self._variants)
+        self._mac = reader.mac(self._variants)
 
     def ld(self, variants: Ints) -> list[LdMatrix]:
         return self._ld[tuple(variants.tolist())]
@@ -135,12 +135,12 @@ class Alignment:
 
     rows: Ints
     variant: Ints  # of each row, or -1. The numbers do not depend on the order of the rows
-    read: Callable[[list[Ints]], LdTile]  # takes the sets of variants that will be asked for; may raise GroupError
+    read: Callable[[list[Ints]], LdReader]  # takes the sets of variants that will be asked for; may raise GroupError
     id_examples: list[object]  # from the source, to show if nothing matches
     flip: Floats | None = None  # for each row, -1 if the source counts the other allele, else 1
     sample_size: float | None = None  # of the individuals behind the LD, if the source knows it
     in_sample: bool = False
-    genotypes_per_variant: int = 0  # that a tile holds in memory
+    genotypes_per_variant: int = 0  # that a reader holds in memory
     covariates: int = 0  # on which the genotypes were regressed
     dropped: dict[RowStatus, Ints] = field(default_factory=dict)  # the input rows that have no variant, by cause
     conditioning: Callable[[int], ConditioningAlignment] | None = None  # takes the number of a group key
@@ -215,10 +215,10 @@ class LdSource:
             for part in chunks(len(groups), budget=_GROUPS_AT_ONCE):
                 found = [each[variant[each] >= 0] for each in groups[part]]
                 sets = [np.unique(variant[each], return_inverse=True) for each in found]
-                tile = alignment.read([variants for variants, _ in sets])
+                reader = alignment.read([variants for variants, _ in sets])
                 for own, (variants, index) in zip(found, sets, strict=True):
                     with suppress(GroupError):
-                        r[own] = r_with_lead(tile.ld(variants), index[0], len(variants))[index]
+                        r[own] = r_with_lead(reader.ld(variants), index[0], len(variants))[index]
         return r
 
 

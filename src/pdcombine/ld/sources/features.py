@@ -16,7 +16,7 @@ from ...numerics import Bools, Floats, Ints
 from ...numerics.centring import standardised
 from ...numerics.ragged import chunks, group_items
 from ..matrix import LdMatrix, check_size
-from .base import FEW_SAMPLES, Alignment, InputRows, LdSource, LdTile, Messages
+from .base import FEW_SAMPLES, Alignment, InputRows, LdReader, LdSource, Messages
 
 NOT_IN_DATA = Diagnostic("not_in_data", "none of the group's features is a column of the data, or none varies there")
 LEAD_NOT_IN_DATA = Diagnostic(
@@ -73,7 +73,7 @@ class FeatureSource(LdSource):
         if rows.decorrelate:
             diagnostics.append(FEW_SAMPLES.at((sizes > 1) & (sizes * _SAMPLES_TO_DECORRELATE > self.n_samples)))
         as_positive = rows.signed and not rows.decorrelate and self.n_samples < _SAMPLES_FOR_SIGNS
-        read = partial(_FeatureTile, self._standardised, self._varies, as_positive)
+        read = partial(_FeatureReader, self._standardised, self._varies, as_positive)
         dropped = {RowStatus.ABSENT: np.flatnonzero(feature < 0)}
         yield Alignment(np.arange(len(feature)), feature, read, self._ids[:4].tolist(), dropped=dropped)
 
@@ -101,7 +101,7 @@ class FeatureSource(LdSource):
         return np.append(self._ids.get_indexer(distinct.map(str)), -1)[which]
 
 
-class _FeatureTile(LdTile):
+class _FeatureReader(LdReader):
     """The correlation matrices of some sets of features. Small sets of one size are computed together."""
 
     def __init__(self, values: Floats, varies: Bools, as_positive: bool, sets: list[Ints]) -> None:

@@ -1,4 +1,4 @@
-"""A panel of genotypes as a source of LD, which reads a tile of variants at a time."""
+"""A panel of genotypes as a source of LD, which reads the variants of a few neighbouring groups at a time."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ from ...numerics.ragged import chunks
 from ..adjustment import AdjustedSummary, Adjustment
 from ..genotypes import VariantSummary, compact
 from ..matrix import LdMatrix, check_size
-from .base import InputRows, LdTile
+from .base import InputRows, LdReader
 from .panel_checks import POOLED_PANEL, heterozygote_deficit, is_pooled
 from .panel_source import PanelSource, by_chromosome
 
@@ -102,7 +102,7 @@ def _summarise(genotypes: Array, adjustment: Adjustment | None) -> VariantSummar
     return VariantSummary(genotypes) if adjustment is None else AdjustedSummary(genotypes, adjustment)
 
 
-class _GenotypeTile(LdTile):
+class _GenotypeReader(LdReader):
     """The genotypes of neighbouring groups. A variant that several of them contain is read and summarised once."""
 
     def __init__(self, source: "GenotypeSource", sets: list[Ints]) -> None:
@@ -119,7 +119,7 @@ class _GenotypeTile(LdTile):
     def _summary(self) -> VariantSummary:
         return _summarise(self._read(self._variants) if self._read else self._genotypes, self._adjustment)
 
-    def detached(self, sets: list[Ints]) -> LdTile:
+    def detached(self, sets: list[Ints]) -> LdReader:
         return self
 
     def ld(self, variants: Ints) -> list[LdMatrix]:
@@ -174,8 +174,8 @@ class GenotypeSource(PanelSource):
     def _heterozygote_deficit(self) -> tuple[float, float]:
         return heterozygote_deficit(self.index, self.genotypes.read, self.genotypes.n_individuals, self.adjustment)
 
-    def read(self, sets: list[Ints]) -> LdTile:
-        return _GenotypeTile(self, sets)
+    def read(self, sets: list[Ints]) -> LdReader:
+        return _GenotypeReader(self, sets)
 
     def is_polymorphic(self, variants: Ints) -> Bools:
         distinct = np.unique(variants[variants >= 0])

@@ -18,7 +18,7 @@ from ...numerics.caching import cached_property
 from ..matrix import LdMatrix, check_size
 from ..mismatch import looks_estimated_from_few_samples
 from ..user_matrix import UNSIGNED, UserLd, has_negative, looks_unsigned, unmasked, varying_snps
-from .base import FEW_SAMPLES, Alignment, ConditioningAlignment, InputRows, LdSource, LdTile, check_conditioning_found
+from .base import FEW_SAMPLES, Alignment, ConditioningAlignment, InputRows, LdReader, LdSource, check_conditioning_found
 
 NO_MATRIX = Diagnostic("no_matrix", "ld= has no matrix for this group")
 FUNCTION_RAISED = Diagnostic("ld_function_raised", "ld= raised {name}: {message}")
@@ -145,14 +145,14 @@ class LabelledMatrix:
         return self.values[np.ix_(rows, rows)].astype(float, copy=False)
 
 
-class _MatrixTile(LdTile):
+class _MatrixReader(LdReader):
     """One or more matrices, whose variants are numbered end to end. A group's variants all lie in one of them."""
 
     def __init__(self, matrices: list[LabelledMatrix]) -> None:
         self._matrices = matrices
         self._starts = np.cumsum([0, *map(len, matrices)])
 
-    def read(self, sets: list[Ints]) -> LdTile:
+    def read(self, sets: list[Ints]) -> LdReader:
         return self
 
     def ld(self, variants: Ints) -> list[LdMatrix]:
@@ -204,7 +204,7 @@ class SharedMatrix(LdSource):
             if looks_estimated_from_few_samples(matrix.submatrix(variant[some]), rows.z[some]):
                 diagnostics.append(FEW_SAMPLES.at(grouping.sizes > 1))
 
-        alignment = Alignment(np.flatnonzero(has_ld), variant[has_ld], _MatrixTile([matrix]).read, examples)
+        alignment = Alignment(np.flatnonzero(has_ld), variant[has_ld], _MatrixReader([matrix]).read, examples)
         if (candidates := rows.conditioning) is not None:
             found = matrix.find_conditioning(candidates.variants)
             diagnostics += check_conditioning_found(candidates.variants, found)
@@ -330,7 +330,7 @@ def _joint_alignment(batch: dict[int, _Fetched], examples: list[object]) -> Alig
         return _without_alleles(batch[key].conditioning_snps, np.where(found < 0, -1, found + starts[number[key]]))
 
     return Alignment(
-        np.concatenate(rows), variant, _MatrixTile(list(matrices)).read, examples, conditioning=conditioning
+        np.concatenate(rows), variant, _MatrixReader(list(matrices)).read, examples, conditioning=conditioning
     )
 
 

@@ -19,7 +19,7 @@ from ...genomics.coordinates import genome_coordinates
 from ...genomics.variants import UNKNOWN_CHROMOSOME, VariantIndex, describe_variants
 from ...numerics import Bools, Floats, Ints
 from ..matrix import r_with_lead
-from .base import Alignment, ConditioningAlignment, InputRows, LdSource, LdTile, check_conditioning_found
+from .base import Alignment, ConditioningAlignment, InputRows, LdReader, LdSource, check_conditioning_found
 from .panel_checks import check_alleles, check_ancestry, check_genome_build
 
 AMBIGUOUS_STRAND = Diagnostic(
@@ -59,7 +59,7 @@ class PanelSource(LdSource):
         """The number of individuals behind the LD. If they are weighted, it is their effective number."""
         raise NotImplementedError
 
-    def read(self, sets: list[Ints]) -> LdTile:
+    def read(self, sets: list[Ints]) -> LdReader:
         """Read what the LD of these sets of variants needs."""
         raise NotImplementedError
 

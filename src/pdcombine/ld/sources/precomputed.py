@@ -18,7 +18,7 @@ from ...numerics import Array, Bools, Floats, Ints
 from ...numerics.ragged import chunks
 from ..matrix import LdMatrix, check_size
 from ..user_matrix import UNSIGNED, UserLd, has_negative, looks_unsigned, unmasked, varying_snps
-from .base import InputRows, LdTile
+from .base import InputRows, LdReader
 from .matrices import NOT_A_MATRIX, function_raised
 from .panel_source import PanelSource, by_chromosome
 
@@ -147,8 +147,8 @@ class _Sparse(_Array):
         return not (known | known.T).all()
 
 
-class PrecomputedSource(PanelSource, LdTile):
-    """The source behind ``Panel.from_matrix``. It reads nothing ahead, so it is its own tile."""
+class PrecomputedSource(PanelSource, LdReader):
+    """The source behind ``Panel.from_matrix``. It reads nothing ahead, so it is its own reader."""
 
     def __init__(self, matrix: Any, variants: object, sample_size: float, in_sample: bool) -> None:
         if not isinstance(variants, pd.DataFrame):
@@ -177,7 +177,7 @@ class PrecomputedSource(PanelSource, LdTile):
     def sample_size(self) -> float:
         return self._sample_size
 
-    def read(self, sets: list[Ints]) -> LdTile:
+    def read(self, sets: list[Ints]) -> LdReader:
         return self
 
     def block(self, rows: Ints, columns: Ints) -> Floats:
