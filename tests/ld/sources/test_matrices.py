@@ -10,7 +10,7 @@ from pandas.testing import assert_frame_equal
 
 import pdcombine
 from pdcombine import PdcombineError, PdcombineWarning
-from tests.ld.helpers import COUNTS, genotypes_and_ld, null_z, panel_of, study
+from tests.ld.helpers import COUNTS, genotypes_and_ld, null_z, panel_of, study, warnings_of
 from tests.simulation import genotypes as simulate
 from tests.simulation.genotypes import labelled
 
@@ -70,9 +70,9 @@ def test_labels_that_end_in_alleles_lead_to_from_matrix():
 def test_a_mapping_with_too_few_keys_says_which_it_needs():
     rows = pd.DataFrame({"cell": [*"TTBB"], "gene": "A", "z": [1.0, 2, 0, 1]}).groupby(["cell", "gene"]).pcomb
     matrices = {"A": np.eye(2)}
-    with pytest.raises(PdcombineError, match=r"\('cell', 'gene'\).*matrices.get\(key\[-1\]\)"):
+    with pytest.raises(PdcombineError, match=r"\('cell', 'gene'\).*matrices.get\(key\[1\]\)"):
         rows.chisq(ld=matrices)
-    assert rows.chisq(ld=lambda key, ids: matrices.get(key[-1]))["statistic"].tolist() == pytest.approx([1, 5])
+    assert rows.chisq(ld=lambda key, ids: matrices.get(key[1]))["statistic"].tolist() == pytest.approx([1, 5])
     with pytest.raises(PdcombineError, match="first group key"):
         study().assign(cell="T").groupby(["cell", "gene"]).pcomb.chisq(ld={0: panel_of()})
 
@@ -80,3 +80,19 @@ def test_a_mapping_with_too_few_keys_says_which_it_needs():
 def test_any_mapping_may_hold_panels():
     by_gene, panels = study().groupby("gene").pcomb, dict.fromkeys(range(3), panel_of())
     assert_frame_equal(by_gene.chisq(ld=MappingProxyType(panels)), by_gene.chisq(ld=panel_of()))
+
+
+def test_sorted_rows_beside_a_matrix_without_ids_draw_a_warning():
+    snps = study(genes=1)[:8]
+    ld = labelled(np.corrcoef(COUNTS[:, :8].T))
+    by_size = snps.drop(columns="pos").sort_values("z", key=abs, ignore_index=True)
+    for rows, cause in (
+        (by_size, "order of their P-values"),
+        (snps.sort_values("snp").iloc[[1, 0, *range(2, 8)]], "positions"),
+    ):
+        for form in ld.to_numpy(), {0: ld.to_numpy()}:
+            assert cause in warnings_of(rows.groupby("gene").pcomb.chisq, ld=form, decorrelate=False)
+        for form in ld, lambda _, ids: ld.loc[ids, ids].to_numpy(), 0.5 + 0.5 * np.eye(8):
+            assert not warnings_of(rows.groupby("gene").pcomb.chisq, ld=form, decorrelate=False)
+    for rows in snps, snps[::-1], by_size[:4]:
+        assert "no ids" not in warnings_of(rows.pcomb.chisq, ld=ld.to_numpy()[: len(rows), : len(rows)])

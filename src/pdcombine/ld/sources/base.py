@@ -183,10 +183,11 @@ class LdSource:
         """A sentence on the keys that a mapping needs for these groups."""
         if grouping.keys is None or grouping.keys.nlevels == 1:
             return "It needs the values of the group key."
-        return (
-            f"It needs a tuple of all the group keys, {tuple(grouping.keys.names)}. For matrices that depend only on "
-            "the last, give ld=lambda key, ids: matrices.get(key[-1])."
-        )
+        text = f"It needs a tuple of all the group keys, {tuple(grouping.keys.names)}."
+        for level, name in enumerate(grouping.keys.names):
+            if grouping.keys.get_level_values(level).isin(self.key_examples).any():
+                return f"{text} For a matrix for each {name!r}, give ld=lambda key, ids: matrices.get(key[{level}])."
+        return text
 
     def for_unordered_rows(self) -> "LdSource":
         """The source for Dask, whose rows have no fixed order. It refuses to match them by position."""

@@ -9,11 +9,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import scipy
 
-from ...diagnostics import Diagnostic, Diagnostics, GroupError
+from ...columns.roles import find_column, optional_numbers
+from ...columns.values import group_numbers
+from ...diagnostics import Diagnostic, Diagnostics, GroupError, warning
 from ...errors import PdcombineError
 from ...genomics.variants import ALLELE_MARK, labels_with_alleles
-from ...numerics import MAX_MATRIX, Array, Floats, Ints
+from ...numerics import LN2, MAX_MATRIX, Array, Bools, Floats, Ints
 from ...numerics.caching import cached_property
 from ..matrix import LdMatrix, check_size
 from ..mismatch import looks_estimated_from_few_samples
@@ -41,6 +44,7 @@ CONDITIONING_NOT_IN_MATRIX = Diagnostic(
 )
 
 _EXAMPLES = 4  # one more than a message shows, so that it can end in "..."
+_SORTED_BY_CHANCE = np.log(0.005)  # six rows, or more in smaller groups
 _MESSAGE_LENGTH = 200  # of the user's exception, in a note
 _ROWS_INSPECTED = 400  # for signs that a matrix comes from few samples
 _ENTRIES_AT_ONCE, _MATRICES_AT_ONCE = 1 << 20, 256  # that are held in memory
@@ -194,6 +198,8 @@ class SharedMatrix(LdSource):
             variant[~has_ld] = -1
             diagnostics.append(WRONG_SIZE.format(size=len(matrix)).at(wrong_size))
 
+        if matrix.labels is None or (matrix.has_default_labels and (np.diff(variant) > 0).all()):
+            diagnostics += check_row_order(rows, has_ld & depends_on_order(matrix.values))
         if looks_unsigned(matrix.values):
             diagnostics.append(UNSIGNED)
         if rows.decorrelate and not rows.regularised:
@@ -248,6 +254,7 @@ class MatrixPerGroup(LdSource):
         any_signed = any_unsigned = any_failed = False  # one matrix with signs shows that all have them
         batch: dict[int, _Fetched] = {}
         entries = 0
+        by_order = np.zeros(len(ids), dtype=bool)  # a function is given the ids, and so follows their order
         for number, (key, start, size) in enumerate(zip(keys, grouping.starts, grouping.sizes, strict=True)):
             members = order[start : start + size]
             nearby = members[:0] if candidates is None else candidates.of_key(number, by_distance=True)
@@ -261,6 +268,7 @@ class MatrixPerGroup(LdSource):
                     examples = examples or (matrix.labels or [])[:_EXAMPLES]
                 elif len(matrix) == size:
                     variant = np.arange(size)
+                    by_order[members] = isinstance(self.matrices, Mapping) and depends_on_order(matrix.values)
                 else:
                     raise GroupError(WRONG_SIZE.format(size=len(matrix)))
             except GroupError as error:
@@ -281,6 +289,7 @@ class MatrixPerGroup(LdSource):
                 batch, entries = {}, 0
         if batch:
             yield _joint_alignment(batch, examples)
+        diagnostics += check_row_order(rows, by_order)
         if any_unsigned:
             diagnostics.append(UNSIGNED)
 
@@ -300,6 +309,49 @@ class MatrixPerGroup(LdSource):
         if matrix is None:
             raise GroupError(NO_MATRIX)
         return LabelledMatrix(matrix)
+
+
+def depends_on_order(matrix: Floats) -> bool:
+    """Whether a matrix would change if its SNPs were reordered, as it would not if all its correlations were equal."""
+    corner = matrix[:_ROWS_INSPECTED, :_ROWS_INSPECTED]
+    return len(matrix) > 2 and bool((corner[~np.eye(len(corner), dtype=bool)] != corner[0, 1]).any())
+
+
+def check_row_order(rows: InputRows, by_order: Bools) -> Iterator[Diagnostic]:
+    """Warn if the rows that are matched to a matrix ``by_order`` seem to have been sorted since it was made.
+
+    They are then in the order of their P-values, which m different values are by chance with probability 2 / m!. Or
+    they are not in the order of their positions.
+    """
+    if not by_order.any():
+        return
+    order = rows.grouping.rows_by_group()
+    order = order[by_order[order]]
+
+    def steps(values: Floats, labels: Ints) -> tuple[Ints, Floats]:
+        """For each change from one row to the next with the same label, that label, and the sign of the change."""
+        known = order[np.isfinite(values[order])]
+        change = np.sign(np.diff(values[known])) * (np.diff(labels[known]) == 0)
+        return labels[known[1:]][change != 0], change[change != 0]
+
+    causes = []
+    for values in np.abs(rows.z), rows.z:
+        group, change = steps(values, rows.grouping.codes)
+        log_chance = LN2 - scipy.special.gammaln(np.bincount(group) + 2).sum()
+        if len(np.unique(change)) == 1 and log_chance < _SORTED_BY_CHANCE:
+            causes = ["are in the order of their P-values or z-scores"]
+    if (position := optional_numbers(rows.grouping.frame, "pos")) is not None:
+        chrom = find_column(rows.grouping.frame, "chrom")
+        place = group_numbers([rows.grouping.codes, *([] if chrom is None else [pd.factorize(chrom)[0]])])
+        place, change = steps(position, place)
+        if len(np.intersect1d(place[change > 0], place[change < 0])):
+            causes.append("are not in the order of their positions")
+    if causes:
+        yield warning(
+            "rows_reordered",
+            f"The LD has no ids, so it was matched to the rows in their order, but they {' and '.join(causes)}. If "
+            "they have been sorted, the results may be far too small. Give the LD as a DataFrame labelled by id.",
+        )
 
 
 def function_raised(error: Exception) -> Diagnostic:
