@@ -52,7 +52,7 @@ def compare(old, new):
         old, new = (each if isinstance(each, str) else "a result" for each in (old, new))
         return [f"- {old}", f"+ {new}"] * (old != new), 0.0
     old, new = pd.DataFrame(old), pd.DataFrame(new)
-    if not (old.dtypes.equals(new.dtypes) and old.index.equals(new.index) and old.attrs == new.attrs):
+    if not (old.dtypes.equals(new.dtypes) and old.index.equals(new.index) and old.attrs.items() <= new.attrs.items()):
         return [f"the layout differs: {old.shape} {old.dtypes.to_dict()} and {new.shape} {new.dtypes.to_dict()}"], 0.0
     error = np.zeros(len(old))  # relative, and so that of ln P
     if "pvalue_se" in old:

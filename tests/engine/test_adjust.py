@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 from statsmodels.stats import multitest
 
 import pdcombine
@@ -143,7 +144,10 @@ def test_our_own_families_outlast_csv_and_a_choice_of_columns():
     )
 
     chosen = ["gene", "column", "method", "k", "tau", "pvalue"]
-    for frame in long, saved(long), long[chosen], saved(long[chosen]), ranks[["gene", "k", "pvalue"]], second:
+    with pytest.warns(PdcombineWarning, match="were corrected separately"):  # it could be the user's own table
+        found = saved(long[chosen]).pcomb.adjust("bonferroni")
+    np.testing.assert_allclose(found["pvalue_adj"], np.minimum(9 * long["pvalue"], 1))
+    for frame in long, saved(long), long[chosen], ranks[["gene", "k", "pvalue"]], second:
         expected = np.minimum(frame["pvalue"] * (3 if frame is second else 9), 1)
         np.testing.assert_allclose(frame.pcomb.adjust("bonferroni")["pvalue_adj"], expected)
 
@@ -399,3 +403,69 @@ def test_an_annotation_that_begins_like_one_of_our_columns_draws_no_warning():
     result = pd.DataFrame({"gene": np.arange(48) // 4, "p": np.linspace(1e-4, 2e-3, 48)}).groupby("gene").pcomb.art(k=2)
     best = result.merge(pd.DataFrame({"gene": range(12), "k.means": range(12), "method.geno": list("ab") * 6}))[:5]
     np.testing.assert_allclose(best.pcomb.adjust("bonferroni", n_tests=12)["pvalue_adj"], 12 * best["pvalue"])
+
+
+@pytest.mark.parametrize(("second", "size", "assumed"), [("chisq", 5, "separately"), ("chi2", 10, "together")])
+def test_a_users_own_methods_draw_a_warning_that_says_what_was_assumed(second, size, assumed):
+    own = pd.DataFrame({"gene": [*"abcde"] * 2, "method": ["simes"] * 5 + [second] * 5, "pvalue": 0.004})
+    with pytest.warns(PdcombineWarning, match=f"'method' were corrected {assumed}"):
+        np.testing.assert_allclose(own.pcomb.adjust("bonferroni")["pvalue_adj"], size * 0.004)
+    np.testing.assert_allclose(own.pcomb.adjust("bonferroni", by="method")["pvalue_adj"], 0.02)
+    np.testing.assert_allclose(own.drop(columns="method").pcomb.adjust("bonferroni")["pvalue_adj"], 0.04)
+
+
+TWO_TRAITS = pd.DataFrame({"gene": np.arange(63) // 3, "a": P, "b": P[::-1]}).groupby("gene").pcomb
+
+
+def test_families_that_a_series_or_a_renamed_column_hides_draw_a_warning():
+    whole = TWO_TRAITS.combine(["simes", "fisher"], p=["a", "b"])
+    best = whole.nsmallest(40, "pvalue")
+    renamed = best.rename(columns={"column": "trait"}).merge(pd.DataFrame({"gene": range(21), "chrom": 1}))
+    for data, n_tests, text in (
+        (best["pvalue"], 500, "'method'"),
+        (whole["pvalue"], None, "'method'"),
+        (renamed, 500, "'gene' occurs"),
+    ):
+        with pytest.warns(PdcombineWarning, match=text):
+            data.pcomb.adjust(n_tests=n_tests)
+    expected = best.pcomb.adjust(n_tests=500)["pvalue_adj"]
+    np.testing.assert_allclose(renamed.pcomb.adjust(n_tests=500, by="trait")["pvalue_adj"], expected)
+    one = whole.query("method == 'simes' and column == 'a'")
+    for data in one["pvalue"], one[["gene", "pvalue"]].reset_index(drop=True):
+        np.testing.assert_allclose(data.pcomb.adjust()["pvalue_adj"], one.pcomb.adjust()["pvalue_adj"])
+
+
+def test_values_of_k_without_their_method_draw_a_warning_after_saving():
+    whole = TWO_TRAITS.rtp(k=[1, 2], p="a")
+    with pytest.warns(PdcombineWarning, match="different 'k' were corrected together"):
+        saved(whole[["gene", "k", "pvalue"]]).pcomb.adjust()
+    found = saved(whole[["gene", "k", "pvalue"]]).pcomb.adjust(by="k")
+    np.testing.assert_allclose(found["pvalue_adj"], whole.pcomb.adjust()["pvalue_adj"])
+
+
+@pytest.mark.parametrize("call", [{"method": "rtp", "k": [1, 2, 3]}, {"method": ["simes", "stouffer"]}])
+def test_each_genes_best_p_value_is_said_to_be_invalid(call):
+    best = TWO_TRAITS.combine(**call, p="a").sort_values("pvalue").drop_duplicates("gene")
+    for frame in best, saved(best):
+        with pytest.warns(PdcombineWarning, match="not valid: use artp.*omnibus") as caught:
+            frame.pcomb.adjust()
+        assert "drop it" not in str(caught[0].message)
+
+
+def test_a_small_table_that_was_cut_draws_a_warning():
+    rng = np.random.default_rng(0)
+    z, se = rng.normal(size=1500), rng.lognormal(-1, 1, 1500)
+    whole = pd.DataFrame({"log2FoldChange": z * se, "pvalue": 2 * stats.norm.sf(abs(z))})
+    for cut in "pvalue < 0.05", "pvalue < 0.3", "abs(log2FoldChange) > 0.6":
+        rows = whole.query(cut)[: 30 if cut == "pvalue < 0.05" else 300]
+        with pytest.warns(PdcombineWarning, match="looks filtered.*n_tests="):
+            rows.pcomb.adjust()
+        assert not rows.pcomb.adjust(n_tests=1500)["reject"].any()
+    assert [len(whole[:count].pcomb.adjust()) for count in (20, 60, 300)] == [20, 60, 300]
+
+
+def test_the_largest_p_value_of_a_discrete_test_is_no_threshold():
+    p = np.append(np.linspace(0.001, 0.65, 300), [0.66] * 200)
+    assert not pd.Series(p).pcomb.adjust("qvalue")["reject"].any()
+    with pytest.warns(PdcombineWarning, match="looks filtered"):
+        pd.Series(p[:300]).pcomb.adjust("qvalue")

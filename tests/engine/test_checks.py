@@ -1,5 +1,7 @@
 """The warning about neighbouring SNPs in a call without LD."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -28,7 +30,6 @@ def test_rows_that_need_no_ld_stay_quiet():
     quiet = [
         snps.assign(pos=snps["pos"] * 500).groupby("gene"),
         snps.assign(chrom=np.arange(SNPS) % 20).groupby("gene"),
-        snps.drop(columns=["effect_allele", "other_allele", "chrom"]).groupby("gene"),
         snps.drop(columns="pos").groupby("gene"),
         pd.concat([snps, snps[["effect_allele", "chrom", "pos"]]], axis=1).groupby("gene"),
         snps.assign(chrom=[[i] for i in range(SNPS)]).groupby("gene"),
@@ -56,7 +57,7 @@ def test_how_many_snps_may_be_close_without_ld(gap, close, warned):
         ({"start_distance": [-900, 40, 700]}, True),
         ({"variant_id": ["a", "b", "c"], "af": 0.2, "start_distance": [-900_000, 40, 700_000]}, False),
         ({"IlmnID": ["cg1", "cg2", "cg3"], "CHR": 5, "MAPINFO": [1200, 1250, 1900]}, True),
-        ({"pos": [10, 20, 30]}, False),  # as of peptides in a protein
+        ({"pos": [10, 20, 30]}, True),  # as along a transcript
     ],
 )
 def test_qtl_pairs_and_cpgs_draw_the_warning_about_neighbours(columns, close):
@@ -105,3 +106,49 @@ def test_a_function_is_not_asked_for_a_matrix_that_is_too_large():
     with pytest.warns(pdcombine.PdcombineWarning, match="more than 20,000"):
         rows.groupby("gene").pcomb.chisq(ld=lambda gene, ids: asked.append(gene) or np.eye(len(ids)))
     assert asked == [1]
+
+
+@pytest.mark.parametrize("method", ["stouffer", "chisq", "cauchy"])
+def test_two_sided_p_values_that_are_called_one_sided_draw_a_warning(method):
+    z = np.array([-3.2, -2.5, 0.4])
+    rows = pd.DataFrame({"pvalue": 2 * stats.norm.sf(abs(z)), "logFC": z})
+    assert 'direction="up"' in warnings_of(rows.pcomb.combine, method, alternative="greater")
+    for alternative, p in ("greater", stats.norm.sf(z)), ("less", stats.norm.cdf(z)):
+        assert "opposite sign" not in warnings_of(rows.assign(pvalue=p).pcomb.combine, method, alternative=alternative)
+    with pytest.raises(pdcombine.PdcombineError, match='direction="up"'):
+        rows.pcomb.combine(method, alternative="greater", sign="logFC")
+
+
+def test_a_method_that_is_decorrelated_only_for_another_draws_a_warning():
+    rows, ld = pd.DataFrame({"pvalue": [0.03, 0.06], "logFC": [-1, 2]}), [[1, 0.5], [0.5, 1]]
+    together = partial(rows.pcomb.combine, ["chisq", "stouffer"], signed=True, ld=ld)
+    assert "decorrelated for 'chisq' too" in warnings_of(together)
+    assert together(decorrelate=False)["pvalue"][0] == rows.pcomb.chisq(ld=ld)["pvalue"].item()
+    assert not warnings_of(rows.pcomb.stouffer, signed=True, ld=ld)
+
+
+@pytest.mark.parametrize("method", ["wilkinson", "holm_min"])
+def test_a_group_with_fewer_rows_than_r_has_a_note(method):
+    rows = pd.DataFrame({"gene": [*"ABBCCCC"], "p": [0.002, 0.1, 0.2, 0.1, 0.2, 0.3, 0.4]})
+    result = rows.groupby("gene").pcomb.combine(method, r=4)
+    assert result["note"].str.startswith("the group has fewer rows than r").tolist() == [True, True, False]
+    assert result["pvalue"][0] == pytest.approx(0.002)
+    assert not rows.groupby("gene").pcomb.combine(method, r=0.9)["note"].any()
+
+
+def test_a_result_that_is_put_back_into_a_wide_table_draws_a_warning():
+    wide = pd.DataFrame({"north": [0.1, 0.6], "south": [0.03, 0.4]})
+    wide["pvalue"] = wide.pcomb.stouffer(axis=1)["pvalue"]
+    assert "'pvalue' too" in warnings_of(wide.pcomb.stouffer, axis=1)
+    assert not warnings_of(wide.set_axis(["pvalue", "pvalue_2", "pvalue_3"], axis=1).pcomb.stouffer, axis=1)
+
+
+@pytest.mark.parametrize("k", [{"A": 2}, {1: 2, 2: 3}, pd.Series({"A": 2, "B": 3})])
+def test_k_cannot_be_given_for_each_group(k):
+    with pytest.raises(pdcombine.PdcombineError, match="a value for each group"):
+        pd.Series([0.1, 0.2]).pcomb.rtp(k=k)
+
+
+def test_a_group_key_is_no_id_that_could_be_repeated():
+    studies = pd.DataFrame({"rsid": ["rs9", "rs9", "rs4"], "p": [0.2, 0.2, 0.5]})
+    assert not studies.groupby("rsid").pcomb.fisher()["note"].any()

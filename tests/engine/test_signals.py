@@ -199,3 +199,16 @@ def test_the_warnings_of_conditioning_are_passed_on():
     matrix = panel_of(COUNTS, VARIANTS).ld(VARIANTS["snp"])
     assert "Without ld_n" in warnings_of(by_gene.signals, ld=matrix)
     assert "Without ld_n" not in warnings_of(by_gene.signals, ld=matrix, ld_n=INDIVIDUALS)
+
+
+def test_snps_whose_keys_or_positions_differ_from_the_rows_draw_a_warning():
+    snps = study({CAUSE: 20})[0].assign(cohort=7)
+
+    def told(table):
+        return warnings_of(snps.groupby(["cohort", "gene"]).pcomb.signals, k=3, ld=IN_SAMPLE, by="cohort", snps=table)
+
+    table = snps.drop(columns="gene")
+    assert "snps=" not in told(table)
+    assert "like '7', and that of the groups like 7" in told(table.assign(cohort="7"))
+    assert "other positions" in told(table.assign(pos=table["pos"] + 3_000_000))
+    assert "other positions" in told(table.assign(chrom=2))

@@ -293,3 +293,41 @@ def test_ambiguous_signs(snps, columns, message):
 def test_an_absurd_n_resamples_is_refused(snps):
     with pytest.raises(PdcombineError, match="100 to 1,000,000,000"):
         snps.pcomb.artp(n_resamples=10**12)
+
+
+def test_the_signs_with_the_suffix_of_the_p_values_are_used():
+    z, ld = np.array([2.5, -1.5, 0.5]), 0.4 + 0.6 * np.eye(3)
+    rows = pd.DataFrame({"p_AFR": 2 * norm.sf(abs(z)), "OR_AFR": np.exp(z), "p_SAS": 0.5, "OR_SAS": 0.9})
+    expected = pd.DataFrame({"z": z}).pcomb.rtp(k=2, ld=ld)
+    for options in {}, {"rng": 3}:
+        found = rows.pcomb.rtp(k=2, p="p_AFR", ld=ld, **options)
+        assert_frame_equal(found.drop(columns="pvalue_se"), expected)
+    with pytest.warns(PdcombineWarning, match="'OR_AFR', 'OR_SAS' were not used"):
+        rows.pcomb.chisq(p=["p_AFR", "p_SAS"], ld=ld)
+
+
+@pytest.mark.parametrize("options", [{}, {"direction": "either", "decorrelate": True}, {"given": None}])
+def test_each_trait_has_the_sample_sizes_and_frequencies_with_its_suffix(options):
+    snps = pd.DataFrame(
+        {"snp": [*"abcd"], "z": [1.0, 4.0, -0.5, 2.0], "N": [8e3, 1e3, 8e3, 7e3], "af": [0.2, 0.2, 1e-3, 0.2]}
+    )
+    wide = snps.set_axis(["snp", "z_ldl", "N_ldl", "af_ldl"], axis=1).assign(z_hdl=snps["z"], N=5e3)
+    ld = pd.DataFrame(0.3 + 0.7 * np.eye(4), snps["snp"], snps["snp"])
+
+    def run(frame, **named):
+        more = options | {"given": frame[3:]} if "given" in options else options
+        return frame.pcomb.fisher(ld=ld, ld_n=400, **more, **named)[["n_eff", "pvalue"]].to_numpy()
+
+    own, shared = run(snps), run(snps.drop(columns="af").assign(N=5e3))
+    assert own[0, 0] == shared[0, 0] - 2
+    np.testing.assert_allclose(run(wide, z="z_ldl"), own)
+    np.testing.assert_allclose(run(wide, z=["z_hdl", "z_ldl"]), [*shared, *own])
+    assert wide.pcomb.roles(z=["z_hdl", "z_ldl"])[["sample_size", "frequency"]].tolist() == [["N", "N_ldl"], "af_ldl"]
+
+
+@pytest.mark.parametrize("size", ["N", "n"])
+def test_a_users_own_n_dropped_does_not_hide_the_sample_sizes(size):
+    rows = pd.DataFrame({"z": [0.5, -1.0, 4.0], size: [6e3, 6e3, 1e3]})
+    call = {"ld": np.eye(3), "ld_n": 300}
+    assert_frame_equal(rows.assign(n_dropped=4).pcomb.fisher(**call), rows.pcomb.fisher(**call))
+    assert rows.pcomb.fisher(**call)["n_eff"].item() == 2

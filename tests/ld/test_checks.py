@@ -1,5 +1,7 @@
 """The diagnostics of a call with LD: outlying leads, signs against LD proxies, lost rows and weak directions."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,7 +10,7 @@ from scipy.stats import norm
 
 from pdcombine import Panel, PdcombineError, PdcombineWarning
 from tests.calibration.dense import quietly
-from tests.ld.helpers import COUNTS, INDIVIDUALS, SNPS, VARIANTS, art, panel_of, study, with_rare
+from tests.ld.helpers import COUNTS, INDIVIDUALS, SNPS, VARIANTS, art, panel_of, study, warnings_of, with_rare
 from tests.simulation import genotypes as simulate
 
 
@@ -145,3 +147,16 @@ def test_many_lost_rows_are_counted_by_cause():
     assert "12 of the 48 rows found in the panel have other alleles" in str(warning.message)
     with pytest.warns(PdcombineWarning, match="20 of 60 rows were dropped: 20 are not in the LD"):
         art(study(), panel_of().ld(VARIANTS["snp"][np.arange(60) % 3 > 0]))
+
+
+@pytest.mark.parametrize(("method", "options"), [("fisher", {}), ("stouffer", {"signed": True})])
+def test_a_burden_of_rare_variants_that_the_filters_lose_has_a_note(method, options):
+    rng = np.random.default_rng(0)
+    counts = (rng.random((2000, 25)).argsort(axis=0) < np.append(300, rng.integers(12, 30, 24))).astype(int)
+    variants = simulate.variants(25)
+    panel = panel_of(counts, variants, in_sample=True)
+    burden = variants.assign(z=np.append(0.2, rng.normal(2, 0.4, 24)))
+    call = partial(burden.pcomb.combine, method, ld=panel, **options)
+    assert "too rare or too poorly sampled to decorrelate, and together" in warnings_of(call)
+    assert call(decorrelate=False)["pvalue"].item() < 1e-8
+    assert not warnings_of(variants.assign(z=rng.normal(size=25)).pcomb.combine, method, ld=panel, **options)

@@ -4,7 +4,7 @@ Names are compared after `normalise_name`. A name that only one tool uses is in 
 """
 
 import re
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from functools import lru_cache
 from typing import Literal, TypeAlias
 
@@ -19,6 +19,7 @@ Names: TypeAlias = Mapping[Role, tuple[str | re.Pattern[str], ...]]
 
 P_ROLES: tuple[Role, ...] = ("p", "mlog10p", "log10_of_p", "log_p")
 EFFECT_ROLES: tuple[Role, ...] = ("beta", "odds_ratio")
+SIGN_ROLES: tuple[Role, ...] = ("z", *EFFECT_ROLES)
 PAIRED_ALLELES: tuple[Role, ...] = ("ref", "alt", "a1", "a2")
 STUDY_ROLES: tuple[Role, ...] = ("effective_size", "sample_size", "cases", "controls", "frequency")
 
@@ -134,6 +135,12 @@ _AUXILIARY_P = re.compile(
 _OTHER_STATISTIC = re.compile(r"log2?fc|foldchange|pct\d|padj|pval(ue)?s?adj|adjp")
 _ADJUSTED = re.compile(r"padj(ust(ed)?)?|pval(ue)?s?adj|adj(usted)?p(val(ue)?)?|fdr|qval(ue)?")
 _OTHER_SCALE_WORDS = {"log", "ln", "l", "beta", "z", "se", "sign"}
+_AFFIXES = re.compile(
+    r"(?i)(.*?[\W_])??(?:(?:neglog10_|log10_?|mlog10)?p(?:[\W_]?val(?:ue)?)?|z(?:[\W_]?score)?)([\W_].*)?"
+)
+RESULT_ONLY_COLUMNS = ("n_dropped", "k_used")
+_RESULT_COLUMN = re.compile(r"(n_dropped|k_used|method|statistic|lead|note|column|tau|k)(?![a-z])")
+_RESULT_COUNT = re.compile(r"n(_eff)?(_[xy])?")
 _WORD = re.compile(r"[A-Z]+(?![a-z])\d*|[A-Z]?[a-z]+\d*|\d+")
 #: Columns that only a table of differential expression has, beside its fold changes.
 SIGNED_STATISTICS = ("t", "stat")
@@ -219,27 +226,35 @@ def is_other_statistic(name: Hashable) -> bool:
     )
 
 
-def companion_columns(p: str, columns: Iterable[Hashable], role: Role) -> list[int]:
-    """The indices of a role's columns that share the prefix or suffix of the P-value column ``p``.
+def companion_columns(test: str, columns: Iterable[Hashable], role: Role) -> list[int]:
+    """The indices of a role's columns that share the prefix or suffix of ``test``, a column of P-values or z-scores.
 
-    Examples are beta_EUR for pval_EUR, and mtag_z for mtag_pval.
+    Examples are beta_EUR for pval_EUR, mtag_z for mtag_pval, and N_bmi for z_bmi.
     """
-    affixes = re.fullmatch(r"(.*?[\W_])??(?:neglog10_|log10_?|mlog10)?p(?:[\W_]?val(?:ue)?)?([\W_].*)?", p, re.I)
+    affixes = _AFFIXES.fullmatch(test)
     if affixes is None or not (affixes[1] or affixes[2]):
         return []
     before, after = normalise_name(affixes[1] or ""), normalise_name(affixes[2] or "")
-    return column_indices(columns, [f"{before}{name}{after}" for name in USUAL_NAMES[role]])
+    names = USUAL_NAMES[role] if role in USUAL_NAMES else FURTHER_NAMES[role]
+    return column_indices(columns, [f"{before}{name}{after}" for name in names])
 
 
 def is_result(columns: Iterable[Hashable]) -> bool:
     """Whether a table has the columns of a pdcombine result, with or without the suffixes of a merge.
 
-    Those are ``n_dropped`` together with ``n`` just before it, or with ``method``, ``statistic`` or ``k_used``.
+    It needs ``n_dropped`` or ``k_used``, and one more of a result's columns, since one name alone may be the user's.
     """
-    names = list(map(str, columns))
-    dropped = [i for i, name in enumerate(names) if name.startswith("n_dropped")]
-    follows_n = any(names[i - 1] == "n" + names[i].removeprefix("n_dropped") for i in dropped)
-    return follows_n or (bool(dropped) and any(name.startswith(("method", "statistic", "k_used")) for name in names))
+    found = {match[1] for name in columns if (match := _RESULT_COLUMN.match(str(name)))}
+    return len(found) > 1 and not found.isdisjoint(RESULT_ONLY_COLUMNS)
+
+
+def counts_rows(columns: Sequence[Hashable], index: int) -> bool:
+    """Whether a column is the ``n`` or ``n_eff`` of a result, beside its ``n_dropped``. It is no sample size."""
+    beside = columns[max(index - 1, 0) : index + 2]
+    is_count = bool(_RESULT_COUNT.fullmatch(str(columns[index]))) and any(
+        str(name).startswith("n_dropped") for name in beside
+    )
+    return is_count and is_result(columns)
 
 
 def is_adjusted(name: Hashable) -> bool:

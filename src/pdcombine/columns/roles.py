@@ -21,6 +21,7 @@ from .names import (
     Role,
     column_indices,
     companion_columns,
+    counts_rows,
     may_be_main_p,
     may_be_p,
     normalise_name,
@@ -82,7 +83,7 @@ def find_roles(header: Sequence[str], named: Mapping[Role, int] = {}, usual_firs
     if found["fold_change"] or column_indices(header, LIMMA_COLUMNS):
         found["beta"] = [i for i in found["beta"] if normalise_name(header[i]) != "b"]
     for size in STUDY_ROLES:
-        found[size] = [i for i in found[size] if not _counts_rows(header, i)]
+        found[size] = [i for i in found[size] if not counts_rows(header, i)]
     numbered = _numbered_alleles(header, found)
     if numbered and "effect_allele" not in named:
         found |= {"effect_allele": numbered[:1], "other_allele": numbered[1:]}
@@ -123,12 +124,6 @@ def _candidates(header: Sequence[str], role: Role, tool: Tool, usual_first: bool
     return column_indices(
         header, usual + tool_names + preferred + further if usual_first else preferred + usual + tool_names + further
     )
-
-
-def _counts_rows(header: Sequence[str], index: int) -> bool:
-    """Whether a column is a result's ``n`` or ``n_eff``, which stand beside its ``n_dropped``. They count rows."""
-    beside = header[max(index - 1, 0) : index + 2]
-    return header[index] in ("n", "n_eff") and any(name.startswith("n_dropped") for name in beside)
 
 
 def _numbered_alleles(header: Sequence[str], found: Mapping[Role, list[int]]) -> list[int]:

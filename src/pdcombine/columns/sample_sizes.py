@@ -5,20 +5,25 @@ individuals, N. For a case-control study with a case fraction φ it is 4Nφ(1 - 
 size of a balanced study with the same power.
 """
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..numerics import Bools, Floats, Ints
-from .names import Role
+from .names import Role, companion_columns, counts_rows
 from .roles import frequencies, optional_numbers, roles_of
-from .values import joined
+from .values import column, joined
 
 _ROUNDING = 1.01
 _ROUNDED_TO_ZERO = 0.0049  # the largest frequency that two decimals write as 0
 _TOTAL_ROLES: tuple[Role, ...] = ("sample_size", "cases", "controls")
+_SIZE_ROLES: tuple[Role, ...] = ("effective_size", *_TOTAL_ROLES)
+_STANDARD_NAMES: dict[Role, str] = {
+    "effective_size": "Neff", "sample_size": "N", "cases": "N_cases", "controls": "N_controls",
+    "frequency": "frequency", "allele_count": "MAC",
+}  # fmt: skip
 
 
 class SampleSizes(NamedTuple):
@@ -26,6 +31,35 @@ class SampleSizes(NamedTuple):
 
     effective: Floats  # the total, where nothing shows that the study has cases and controls
     case_fraction: Floats  # 0.5 where the table states an effective size that is not its total
+
+
+def study_columns(columns: pd.Index, test: Hashable) -> dict[Role, Hashable]:
+    """The columns with the sample sizes, frequencies and allele counts of one column of P-values or z-scores.
+
+    Those that share its prefix or suffix come first, such as N_bmi for z_bmi. Sample sizes of that kind replace all the
+    others, since a table's plain N or Neff may be of another analysis.
+    """
+    roles, names = roles_of(columns), list(columns)
+    found = {role: i for role in _STANDARD_NAMES for i in roles.candidates[role][:1]}
+    own = {
+        role: i
+        for role in _STANDARD_NAMES
+        for i in companion_columns(str(test), names, role)[:1]
+        if i not in found.values() and not counts_rows(names, i)
+    }
+    if not own.keys().isdisjoint(_SIZE_ROLES):
+        found = {role: i for role, i in found.items() if role not in _SIZE_ROLES}
+    return {role: names[i] for role, i in (found | own).items()}
+
+
+def study_frame(frame: pd.DataFrame, test: Hashable) -> pd.DataFrame:
+    """A frame in which the functions below find the `study_columns` of one test: the frame itself, if they would."""
+    own = study_columns(frame.columns, test)
+    if own == study_columns(frame.columns, None):
+        return frame
+    return pd.DataFrame(
+        {_STANDARD_NAMES[role]: column(frame, name, role).array for role, name in own.items()}, copy=False
+    )
 
 
 def sample_sizes(frames: Sequence[pd.DataFrame], groups: Ints) -> SampleSizes | None:

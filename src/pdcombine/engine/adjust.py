@@ -11,7 +11,7 @@ from ..columns.statistics import Trait, read_pvalues
 from ..columns.values import SMALLEST_P, column, group_numbers, numbers, positive_weights
 from ..diagnostics import Diagnostics, warning
 from ..errors import OptionError, PdcombineError, check_choice, is_number, listing
-from ..frames.checks import check_filtering, check_pvalue_column
+from ..frames.checks import check_filtering, check_fold_changes, check_pvalue_column
 from ..frames.grouping import as_series, grouping_of
 from ..frames.inputs import Column, ColumnOptions, Columns, find_traits
 from ..frames.merged import check_repeated_results
@@ -64,14 +64,9 @@ def adjust(data: object, options: AdjustOptions) -> pd.DataFrame:
     p, logp = _p_values(traits[0])
     diagnostics = Diagnostics(check_pvalue_column(traits[0], frame, PValues(logp)))
     tested = ~np.isnan(p) & (grouping.codes >= 0)
-    families = find_families(frame, cut=options.inputs.n_tests is not None)
     split_by = [*(name for name in options.keys if pd.api.types.is_hashable(name)), *grouping.named_keys()]
-    if uncertain := [name for name in families.uncertain if name not in split_by]:
-        text = (
-            f"The rows of different {listing(uncertain, 9)} were corrected together, as one family. If they are "
-            "separate analyses, keep that column and name it in by=. If they are not, drop it."
-        )
-        diagnostics.append(warning("uncertain_families", text))
+    families = find_families(frame, partial=options.inputs.n_tests is not None, by=split_by)
+    diagnostics += families.warnings
     has_pvalue, screening = tested, None
     if options.screening is not None:
         if procedure not in STAGE_WISE:
@@ -96,7 +91,9 @@ def adjust(data: object, options: AdjustOptions) -> pd.DataFrame:
         estimates_null = procedure == "qvalue"
         remedy = "Adjust all the tests, and then filter." + " Or give their number as n_tests=." * (not estimates_null)
         separately = family if estimates_null else None
-        diagnostics += check_filtering(PValues(p[has_pvalue], is_log=False), traits[0].source.name, remedy, separately)
+        whole = PValues(p[has_pvalue], is_log=False)
+        filtered = list(check_filtering(whole, traits[0].source.name, remedy, separately, corrects=screening is None))
+        diagnostics += filtered or check_fold_changes(frame, remedy)
         if screening is not None:
             diagnostics += check_rows_complete(screening, grouping, np.where(has_pvalue, p, np.nan))
     adjusted = np.full(len(p), np.nan)

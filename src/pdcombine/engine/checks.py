@@ -11,6 +11,7 @@ from ..columns.roles import optional_numbers, roles_of
 from ..diagnostics import Diagnostic, Severity, warning
 from ..errors import listing
 from ..frames.grouping import Grouping
+from ..ld.analysis import LdAnalysis
 from ..methods.base import Dependence, Method, MethodResult, Resampling
 from ..methods.pvalues import GroupedPValues
 from ..numerics import LN2, Ints
@@ -26,6 +27,11 @@ TAKEN_AS_ONE_SIDED = Diagnostic(
     'say which it is with alternative="two-sided" or "greater"',
     Severity.INFO,
 )
+FEWER_ROWS_THAN_R = Diagnostic(
+    "fewer_rows_than_r",
+    "the group has fewer rows than r, so all of them were used; the result does not show that r effects are real",
+    Severity.INFO,
+)
 
 _NOMINAL = np.log(0.05)
 _CLOSE = 100_000  # base pairs; LD is usual within this
@@ -34,20 +40,20 @@ _ROWS_INSPECTED = 20_000
 
 
 def check_close_snps(grouping: Grouping, methods: Sequence[Method]) -> Iterator[Diagnostic]:
-    """Without ``ld=``, warn if a method needs independence and the rows are SNPs or CpGs that may lie close together.
+    """Without ``ld=``, warn if a method needs independence and the rows may lie close together.
 
-    Such rows have alleles, a frequency or a chromosome. SNPs without a position count as close if their ids differ.
+    Such rows have positions. SNPs that have only frequencies count as close if their ids differ.
     """
     names = list(dict.fromkeys(method.name for method in methods if not method.tolerates_ld))
     columns, has = grouping.frame.columns, roles_of(grouping.frame.columns).candidates
     distances = columns_named(columns, DISTANCE_COLUMNS)
-    placed = distances or (has["pos"] and (has["effect_allele"] or has["frequency"] or has["chrom"]))
+    placed = distances or has["pos"]
     if not (names and (placed or (has["frequency"] and has["id"]))):
         return
     last_group = np.searchsorted(grouping.sizes.cumsum(), _ROWS_INSPECTED)
     rows = np.flatnonzero((grouping.codes <= last_group) & (grouping.codes >= 0))[: 2 * _ROWS_INSPECTED]
     some = grouping.frame.take(rows)
-    if has["pos"] and placed:
+    if has["pos"]:
         pos = optional_numbers(some, "pos")
     elif distances:
         pos = optional_numbers(some.loc[:, columns == distances[0]].iloc[:, :1].set_axis(["pos"], axis=1), "pos")
@@ -94,3 +100,15 @@ def check_sidedness(
     if observed.may_be_one_sided is not None and method.cancels:
         if_two_sided = method.run_independent(replace(observed, may_be_one_sided=None), resampling).logp
         yield TAKEN_AS_ONE_SIDED.at(groups[(if_two_sided < _NOMINAL) & (result.logp[groups] > if_two_sided + LN2)])
+
+
+def check_rank(
+    method: Method, observed: GroupedPValues, groups: Ints, analysis: LdAnalysis | None
+) -> Iterator[Diagnostic]:
+    """Note the groups that have fewer tests than the rank r of wilkinson or holm_min."""
+    if "r" not in method.arguments():
+        return
+    n = observed.n
+    if analysis is not None and method.dependence_under(analysis.dependence) is Dependence.DECORRELATED:
+        n = analysis.ld.n_eff[groups]
+    yield FEWER_ROWS_THAN_R.at(groups[(n > 0) & (n < vars(method)["r"])])

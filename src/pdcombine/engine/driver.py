@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..diagnostics import Diagnostic, Severity
+from ..frames.checks import check_side
 from ..frames.grouping import grouping_of
 from ..frames.inputs import find_ids, find_traits
 from ..frames.result import Result, Values, combined_result, decorrelated_result, lead_rows, values_at
@@ -21,7 +22,7 @@ from ..methods.pvalues import GroupedPValues
 from ..numerics import Ints
 from . import compatibility
 from .call import Call
-from .checks import check_close_snps, check_direction, check_sidedness
+from .checks import check_close_snps, check_direction, check_rank, check_sidedness
 from .plan import Plan
 from .rare_snps import check_rare_snps
 
@@ -65,17 +66,23 @@ def run(data: pd.DataFrame, call: Call) -> Result:
 def read_table(data: pd.DataFrame, call: Call) -> tuple[Table, Plan]:
     """A call's input as checked arrays, and its plan."""
     grouping, columns = to_long_form(data, call.columns) if call.across_columns else (grouping_of(data), call.columns)
-    asked, call = call, replace(call, columns=columns, methods=compatibility.methods_of(call))
+    asked, call = call, replace(call, columns=columns, methods=compatibility.methods_to_run(call))
     found = find_traits(grouping, columns)
-    traits = [compatibility.signs_of(call, trait, grouping.frame.columns) for trait in found]
-    plan = Plan.of(call, traits[0])
-    table = Table(grouping, traits, compatibility.ids_of(call, find_ids(grouping, columns)), columns, plan.needs_signs)
+    traits = [compatibility.without_unused_signs(call, trait, grouping.frame.columns) for trait in found]
+    plan = Plan.of(call, traits[0], compatibility.dependence_of_columns(call, traits[0], grouping.frame.columns))
+    table = Table(
+        grouping, traits, compatibility.ids_to_use(call, find_ids(grouping, columns)), columns, plan.needs_signs
+    )
     side_is_known = call.ld is not None or columns.direction is not None or columns.says_two_sided
     if not side_is_known and any(method.cancels for method in call.methods):
         table.find_one_sided(found)
     if call.ld is None and not call.said_independent:
         table.diagnostics += check_close_snps(grouping, call.methods)
     table.diagnostics += compatibility.check_weights(asked)
+    table.diagnostics += compatibility.check_default_signs(call, traits, grouping.frame.columns)
+    if not columns.two_sided:
+        for trait, logp in zip(found, table.by_trait(table.p.log), strict=True):
+            table.diagnostics += check_side(trait, logp, columns.alternative)
     return table, plan
 
 
@@ -133,6 +140,7 @@ def combine_table(table: Table, plan: Plan) -> Outcome:
         for method, how, result in zip(methods, dependence, results, strict=True):
             result.statistic.diagnostics += check_direction(method, how, result, observed, tested, plan.resampling)
             result.statistic.diagnostics += check_sidedness(method, result, observed, tested, plan.resampling)
+            result.statistic.diagnostics += check_rank(method, observed, tested, analysis)
 
     n = np.zeros(table.n_groups, dtype=np.int64)
     n[tested] = observed.groups.sizes
@@ -144,8 +152,7 @@ def combine_table(table: Table, plan: Plan) -> Outcome:
     if len(table.directions) > 1:
         by_group["direction"] = pd.Index(table.directions).array.take(np.arange(len(n)) % len(table.directions))
     shown = dependence if call.ld is not None or call.said_independent else None
-    with_se = (Plan(call, Dependence.DECORRELATED) if compatibility.hides_pvalue_se(call) else plan).simulates
-    combined = combined_result(table, methods, results, by_group, shown, with_se, explained)
+    combined = combined_result(table, methods, results, by_group, shown, plan.has_pvalue_se, explained)
     if direction == "either":
         combined = combined.in_stronger_direction(len(methods))
     return Outcome(combined, table, plan.dependence, analysis, (observed, tested), results)

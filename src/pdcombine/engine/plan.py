@@ -16,12 +16,13 @@ class Plan:
 
     call: Call
     dependence: Dependence
+    columns_as: Dependence | None = None  # see `compatibility.dependence_of_columns`
 
     @classmethod
-    def of(cls, call: Call, trait: Trait) -> "Plan":
+    def of(cls, call: Call, trait: Trait, columns_as: Dependence | None) -> "Plan":
         """The plan for a call whose first trait is this. It refuses an option that cannot work or has no effect."""
         signed = not call.columns.two_sided or trait.signed_column is not None
-        plan = cls(call, _chosen_dependence(call, signed))
+        plan = cls(call, _chosen_dependence(call, signed), columns_as)
         if not signed:
             plan._refuse_without_directions()
         if trait.sign is None and trait.other_signs and plan.needs_signs and trait.found_sign is not None:
@@ -71,6 +72,10 @@ class Plan:
             for method, dependence in self.components
         )
 
+    @property
+    def has_pvalue_se(self) -> bool:
+        return Plan(self.call, self.columns_as or self.dependence).simulates
+
     def _refuse_without_directions(self) -> None:
         problem = (
             "needs the direction of each effect, which a two-sided P-value lacks. Name a signed column with sign= "
@@ -107,7 +112,7 @@ class Plan:
             (
                 "sign",
                 columns.sign is not None,
-                self.needs_signs and columns.two_sided,
+                self.needs_signs,
                 "two-sided P that is decorrelated by ld=, direction=, or stouffer(signed=True)",
             ),
             (
@@ -116,9 +121,14 @@ class Plan:
                 with_ld or converts_z or near_one,
                 "ld=, z-scores or a method such as stouffer, and direction= is what makes two-sided P one-sided",
             ),
-            ("n_resamples", call.n_resamples is not None, self.simulates, "a simulated result"),
-            ("rng", call.seed is not None, self.simulates, "a simulated result"),
+            ("n_resamples", call.n_resamples is not None, self.simulates or self.has_pvalue_se, "a simulated result"),
+            ("rng", call.seed is not None, self.simulates or self.has_pvalue_se, "a simulated result"),
         ]
+        if columns.sign is not None and not columns.two_sided:
+            raise OptionError(
+                "sign= is for two-sided P-values, and alternative= says that these are one-sided. To test two-sided "
+                'ones in one direction, give direction="up" or "down" in place of alternative=.'
+            )
         for name, given, used, need in rules:
             if given and not used:
                 raise OptionError(f"{name}= would have no effect here: it applies only with {need}. Leave it out.")

@@ -52,7 +52,7 @@ def check_rare_snps(table: Table, used: Bools | None, ld: LdResults | None, resu
 def _has_rare_lead(table: Table, used: Bools | None, ld: LdResults | None, groups: Ints) -> Bools:
     """For every group, whether it is one of ``groups`` and a very rare SNP has the smallest P among the rows used."""
     wanted = np.zeros(table.n_groups, dtype=bool)
-    if ld is None and minor_allele_counts(table.grouping.frame, groups[:0]) is None:
+    if ld is None and all(minor_allele_counts(study, groups[:0]) is None for study in table.distinct_studies):
         return wanted
     wanted[groups] = True
     rows = np.flatnonzero(wanted[table.group] & (table.group >= 0 if used is None else used))
@@ -69,16 +69,19 @@ def _study_mac(table: Table, ld: LdResults | None, rows: Ints) -> Floats:
     It comes from the table's own columns or from in-sample genotypes, whichever is smaller. Failing those, it is the
     count that a reference panel's frequency gives at the row's sample size.
     """
-    frame, input_rows = table.grouping.frame, rows % len(table.ids)
-    stated = minor_allele_counts(frame, input_rows)
-    mac = np.full(len(rows), np.nan) if stated is None else stated
+    trait, input_rows = np.divmod(rows, len(table.ids))
+    mac = np.full(len(rows), np.nan)
+    studies = table.distinct_studies
+    for number, study in enumerate(studies):
+        own = trait % len(studies) == number
+        if (stated := minor_allele_counts(study, input_rows[own])) is not None:
+            mac[own] = stated
     if ld is None:
         return mac
     individuals, in_sample = ld.panel_size[table.group[rows]], ld.in_sample[table.group[rows]]
     in_panel = np.where((individuals > 0) & (ld.mac[rows] > 0), ld.mac[rows], np.nan)
     mac = np.where(in_sample, np.fmin(mac, in_panel), mac)
-    if (size := total_sample_sizes(frame)) is not None:
-        mac = np.where(
-            np.isnan(mac) & (size[input_rows] > 0), in_panel * size[input_rows] / np.maximum(individuals, 1), mac
-        )
+    if (size := table.from_studies(total_sample_sizes)) is not None:
+        size = size[rows % len(size)]
+        mac = np.where(np.isnan(mac) & (size > 0), in_panel * size / np.maximum(individuals, 1), mac)
     return mac

@@ -9,6 +9,7 @@ from pandas.api.extensions import ExtensionArray
 
 from ..columns.roles import find_column
 from ..columns.values import group_numbers, number_rows
+from ..diagnostics import warn
 from ..errors import PdcombineError, listing
 from ..frames.grouping import Grouping
 from ..frames.inputs import column_roles, find_ids
@@ -172,8 +173,34 @@ class SignalSnps:
                 "snps= has other effects than the grouped rows for the same SNPs. Give the table from which those rows "
                 "came, with the same signs. With several traits or studies, name their column in by=."
             )
+        self._check_comparable(snps, own, theirs, np.isin(np.unique(analysis), their_analysis))
         ungrouped = np.flatnonzero(strong & ~np.isin(theirs, own))
         return snps.take(ungrouped), their_z[ungrouped], their_analysis[ungrouped]
+
+    def _check_comparable(self, snps: pd.DataFrame, own: Ints, theirs: Ints, has_analysis: Bools) -> None:
+        """Warn if rows of ``snps=`` cannot be found near the genes, because their keys or positions are not the same.
+
+        ``own`` and ``theirs`` number the SNPs of the two tables. ``has_analysis`` is whether ``snps=`` has rows for
+        each value of ``by=``.
+        """
+        if len(self._keys.columns) and not has_analysis.all():
+            name = self._keys.columns[0]
+            warn(
+                "snps_lack_analyses",
+                f"snps= has no rows for some values of by=, and was not used for those. Its {name!r} is like "
+                f"{listing(snps[name].unique())}, and that of the groups like {listing(self._keys[name].unique())}. "
+                "Give both the same values, of the same type.",
+            )
+        _, first, other = np.intersect1d(own, theirs, return_indices=True)
+        coordinates = joint_coordinates([self.frame, snps])
+        here, there = coordinates[first], coordinates[len(own) + other]
+        placed = ~np.isnan(here)
+        if np.count_nonzero(placed & (here != there)) > _MOST_DISAGREEING * placed.sum():
+            warn(
+                "snps_at_other_positions",
+                "snps= has other positions than the grouped rows for the same SNPs, so its SNPs were looked for in the "
+                "wrong places. Give it the same chrom and pos, on the same genome build.",
+            )
 
     def _in_layout_of_rows(self, snps: pd.DataFrame) -> pd.DataFrame:
         """The table of ``snps=`` with the grouped rows' columns and index, and a column for each key of ``by=``."""
@@ -217,5 +244,5 @@ class SignalSnps:
         return table
 
     def _ids_of(self, frame: pd.DataFrame) -> pd.Index | pd.Series:
-        ids = compatibility.ids_of(self._call, find_ids(replace(self._grouping, frame=frame), self._call.columns))
+        ids = compatibility.ids_to_use(self._call, find_ids(replace(self._grouping, frame=frame), self._call.columns))
         return frame.index if ids is None else ids

@@ -7,8 +7,8 @@ import pandas as pd
 
 from ..columns.consistency import NamedValues, disagreements, holds_other_pvalues, opposite_signs
 from ..columns.families import result_parameter_columns
-from ..columns.names import columns_named, is_adjusted, may_be_ratio, role_of
-from ..columns.roles import roles_of
+from ..columns.names import columns_named, is_adjusted, is_result, may_be_ratio, role_of
+from ..columns.roles import optional_numbers, roles_of
 from ..columns.statistics import Trait, effects
 from ..columns.values import column, numbers
 from ..diagnostics import Diagnostic, warning
@@ -22,7 +22,11 @@ from .merged import describe_copy
 
 _ROWS_WITH_NULLS = 1000  # fewer rows could all be real effects
 _FAMILY_WITH_NULLS = 20  # the same, for a procedure that relies on there being null tests
-_SNP_THRESHOLD = 5e-8
+_STUDY_WITH_NULLS = 50  # and for a table that is said to be a whole study
+_SNP_THRESHOLD, _NOMINAL = 5e-8, 0.05
+_MANY_AT_THE_TOP = 0.1  # of the rows
+_CHANGES_INSPECTED = 20_000
+_CLEARLY_ONE_SIDE, _MOST_OPPOSED = np.log(0.2), 0.05  # ln P, and a share of the rows below it
 _ROWS_CUT_AT_THRESHOLD = 100
 _HARMLESS_CUT = 0.95  # in P
 _NOT_BY_CHANCE = np.log(1e-5)
@@ -66,10 +70,13 @@ def check_packed_column(trait: Trait, frame: pd.DataFrame) -> Iterator[Diagnosti
         )
 
 
-def check_filtering(p: PValues, name: Hashable, remedy: str, families: Ints | None = None) -> Iterator[Diagnostic]:
+def check_filtering(
+    p: PValues, name: Hashable, remedy: str, families: Ints | None = None, *, corrects: bool = False
+) -> Iterator[Diagnostic]:
     """Warn if the P-values of the column ``name`` look filtered, because the large ones of null tests are absent.
 
-    That is so if 1,000 rows have none above 0.5, or if 100 rows stop just below 5e-8.
+    That is so if 1,000 rows have none above 0.5, or if 100 rows stop just below 5e-8. A call that ``corrects`` for
+    multiple testing is about a whole study, so there 50 different values suffice, or 20 that stop just below 0.05.
 
     ``families`` numbers each row's family, for a procedure that estimates the null from each family's own P-values,
     as q-values and ``enrich`` do. None may then be missing. A family of 20 rows looks filtered if it has none above
@@ -81,13 +88,18 @@ def check_filtering(p: PValues, name: Hashable, remedy: str, families: Ints | No
     count, largest = np.count_nonzero(~np.isnan(values)), float(np.fmax.reduce(values, initial=0))
     filtered = count >= _ROWS_WITH_NULLS and largest <= 0.5
     filtered |= count >= _ROWS_CUT_AT_THRESHOLD and _SNP_THRESHOLD / 2 < largest <= _SNP_THRESHOLD
+    if corrects and not filtered and largest <= 0.5:
+        stops_at_nominal = _NOMINAL / 2 < largest <= _NOMINAL
+        filtered = len(np.unique(values)) >= (_FAMILY_WITH_NULLS if stops_at_nominal else _STUDY_WITH_NULLS)
     where = f"in {name!r}"
     if families is not None and count and not filtered:
         groups = Groups.of(families, int(families.max()) + 1)
         top = groups.max(values)
         # Of the uniform P-values above top / 2, each is below top with probability top / (2 - top).
         log_chance = np.bincount(families, values > top[families] / 2) * log(np.maximum(top / (2 - top), 1e-300))
-        cut = (top <= 0.5) | ((top < _HARMLESS_CUT) & (log_chance < _NOT_BY_CHANCE))
+        # Many rows at the top are the largest P-value of a discrete test, and no threshold.
+        is_discrete = np.bincount(families, values == top[families]) > _MANY_AT_THE_TOP * groups.sizes
+        cut = (top <= 0.5) | ((top < _HARMLESS_CUT) & (log_chance < _NOT_BY_CHANCE) & ~is_discrete)
         cut &= groups.sizes >= _FAMILY_WITH_NULLS
         filtered, largest = bool(cut.any()), top[cut].min(initial=1)
         where = where if len(groups) == 1 else f"of one family {where}"
@@ -95,6 +107,40 @@ def check_filtering(p: PValues, name: Hashable, remedy: str, families: Ints | No
         limit = max(np.ceil(np.round(100 * largest, 6)) / 100, 0.05)
         text = f"No P-value {where} is above {limit:g}, so the table looks filtered and the results would be too small."
         yield warning("filtered_table", f"{text} {remedy}")
+
+
+def check_fold_changes(frame: pd.DataFrame, remedy: str) -> Iterator[Diagnostic]:
+    """Warn if the table looks filtered by the size of its log fold changes, because none is near 0.
+
+    In a whole table the sizes are densest near 0. So each is below a small t with probability at least t / (2 median).
+    """
+    changes = optional_numbers(frame[:: len(frame) // _CHANGES_INSPECTED + 1], "fold_change")
+    if changes is None or not len(sizes := np.abs(changes[np.isfinite(changes)])) or not (smallest := sizes.min()):
+        return
+    log_chance = len(np.unique(sizes)) * np.log1p(-smallest / (2 * np.median(sizes)))
+    if log_chance < _NOT_BY_CHANCE and len(sizes) >= _STUDY_WITH_NULLS:
+        yield warning(
+            "filtered_by_fold_change",
+            f"No log fold change is within about {smallest:.2g} of 0, so the table looks filtered and the results "
+            f"would be too small. {remedy}",
+        )
+
+
+def check_side(trait: Trait, logp: Floats, alternative: str) -> Iterator[Diagnostic]:
+    """Warn if P-values that the call takes to be one-sided are small for effects on the other side."""
+    if trait.scale not in ("p", "mlog10p") or (series := trait.signed_column) is None or series.dtype.kind not in "fi":
+        return
+    signs = np.sign(effects(series)) * (1 if alternative == "greater" else -1)
+    small = (logp < _CLEARLY_ONE_SIDE) & (np.abs(signs) > 0)
+    opposed = np.count_nonzero(small & (signs < 0))
+    if opposed > _MOST_OPPOSED * np.count_nonzero(small) and not signs_predict_the_side(signs, logp):
+        direction = "up" if alternative == "greater" else "down"
+        yield warning(
+            "signs_contradict_the_side",
+            f"alternative={alternative!r} says that {trait.source.name!r} is one-sided, but {opposed:,} of its small "
+            f"P-values have the opposite sign in {series.name!r}, and counted as evidence. If it is two-sided, give "
+            f'direction="{direction}" in place of alternative=.',
+        )
 
 
 def check_signs(trait: Trait, signs: Floats, logp: Floats) -> Iterator[Diagnostic]:
@@ -173,7 +219,7 @@ def _are_methylation_levels(trait: Trait, logp: Floats) -> bool:
 def refuse_mixed_results(grouping: Grouping) -> None:
     """Raise if a group mixes the rows of several methods in one of our own results, which are not separate tests."""
     frame = grouping.frame
-    if "n_dropped" not in frame.columns:
+    if not is_result(frame.columns):
         return
     grouped = grouping.codes >= 0
     groups = Groups(grouping.codes[grouped], grouping.sizes)

@@ -82,7 +82,9 @@ def _as_frame(data: pd.DataFrame | pd.Series) -> tuple[pd.DataFrame, tuple[Hasha
     if isinstance(data, pd.DataFrame):
         return data, None
     name = "pvalue" if data.name is None else data.name
-    return pd.DataFrame({name: data}, copy=False), (name,)
+    frame = pd.DataFrame({name: data}, copy=False)
+    frame.attrs = data.attrs  # which show that a result had several families
+    return frame, (name,)
 
 
 def _from_groupby(groupby: DataFrameGroupBy | SeriesGroupBy) -> Grouping:

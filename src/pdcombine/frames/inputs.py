@@ -1,4 +1,17 @@
-"""Resolving a call's column options: which columns hold its P-values, signs and ids."""
+"""Resolving a call's column options: which columns hold its P-values, signs and ids.
+
+The rule, in order:
+
+1. The tests are the columns that the call names with p=, mlog10p= or z=; or else the selected ones; or else the column
+   with a usual name of P, of -log10 P or of z; or else beta over se. Two equally good names are an error.
+2. A group's result that was merged onto its rows is not taken for their own tests. See `merged`.
+3. With one test, its sign, its standard error and its other scales are the columns that share its prefix or suffix, or
+   else those with the usual names. With several tests, the signs have to be named.
+4. Each test's sample sizes and frequencies are found in the same way, by `sample_sizes.study_columns`.
+5. The ids are the column that the call names, or one with a usual name, or else the index.
+
+`engine.compatibility` then leaves out the signs and ids that a call does not use by default.
+"""
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
@@ -11,15 +24,17 @@ from ..columns.names import (
     DISTANCE_COLUMNS,
     EFFECT_ROLES,
     FURTHER_NAMES,
+    SIGN_ROLES,
     USUAL_NAMES,
     Role,
     columns_named,
+    companion_columns,
     is_result,
     normalise_name,
     role_of,
 )
 from ..columns.roles import Roles, find_column, roles_of
-from ..columns.sample_sizes import size_roles
+from ..columns.sample_sizes import size_roles, study_columns, study_frame
 from ..columns.statistics import LOGARITHMS, Scale, Trait
 from ..columns.tools import KNOWN_NAMES
 from ..columns.values import MOST_LISTED, column
@@ -38,8 +53,8 @@ from .merged import (
 
 Column: TypeAlias = Hashable | pd.Series  # a name, or a value for each row; None if not given
 Columns: TypeAlias = Column | list[Column]
-_SIGNED: tuple[Role, ...] = ("z", *EFFECT_ROLES, "fold_change")  # in order of preference
-_BY_NAME_ALONE: tuple[Role, ...] = ("chrom", "pos", "effect_allele", "other_allele", "frequency")
+_SIGNED: tuple[Role, ...] = (*SIGN_ROLES, "fold_change")  # in order of preference
+_BY_NAME_ALONE: tuple[Role, ...] = ("chrom", "pos", "effect_allele", "other_allele")
 
 
 @dataclass(frozen=True)
@@ -103,10 +118,29 @@ def find_traits(grouping: Grouping, inputs: ColumnOptions, required: bool = True
     inferred = not inputs.names_pvalues
     if inferred:
         inputs = _with_inferred_pvalues(grouping, inputs)
+    traits = _named_traits(frame, inputs)
+    if len(traits) > 1:  # it is unknown to which of them a `beta` belongs
+        return traits
+
+    by_default = inferred and not grouping.selected
+    trait, frame = _without_copies(traits[0], grouping, by_default)
+    trait = _with_related_columns(trait, frame)
+    if not trait.by_scale:
+        if required:
+            raise _no_pvalues(grouping)
+        return [trait]
+    if by_default:
+        taken = {*grouping.key_columns, *inputs.names()}
+        others = [name for name in _other_pvalue_columns(trait.scale, frame.columns) if name not in taken]
+        trait = replace(trait, alternative_p=tuple(others))
+    return [trait]
+
+
+def _named_traits(frame: pd.DataFrame, inputs: ColumnOptions) -> list[Trait]:
+    """A Trait for each test that the options name, with only the columns that they name. There is at least one."""
     options: dict[Scale, Columns] = {"p": inputs.p, "mlog10p": inputs.mlog10p, "z": inputs.z}
     by_scale = {scale: _columns(frame, each, scale) for scale, each in options.items() if each is not None}
     signs = [] if inputs.sign is None else _columns(frame, inputs.sign, "sign")
-
     counts = {name: len(columns) for name, columns in [*by_scale.items(), ("sign", signs)] if columns}
     if len(set(counts.values())) > 1:
         shown = ", ".join(f"{count} for {name}=" for name, count in counts.items())
@@ -115,33 +149,33 @@ def find_traits(grouping: Grouping, inputs: ColumnOptions, required: bool = True
     for i in range(max(counts.values(), default=1)):
         own = {scale: columns[i] for scale, columns in by_scale.items()}
         traits.append(Trait(own, sign=signs[i] if signs else own.get("z")))
-    if len(traits) == 1:  # with several, it is unknown to which trait a `beta` belongs
-        traits[0], frame = _without_copies(traits[0], grouping, by_default=inferred and not grouping.selected)
-        traits = [_with_related_columns(traits[0], frame)]
-    if not traits[0].by_scale and not required:
-        return traits
-    if not traits[0].by_scale:
-        if renamed := list(filter(is_renamed_pvalue, frame.columns)):
-            copies = find_copies(grouping, renamed[:4])
-            likeliest = [name for name in renamed if name not in copies or not copies[name].repeated] or renamed
-            raise PdcombineError(
-                f"No column has a usual name of P-values. A merge may have renamed them: {listing(renamed, 9)}. "
-                f"Name the right one, as in {option_for(likeliest)}. {USE_TRANSFORM}"
-            )
-        raise PdcombineError(
-            f"Found no P-values among the columns {listing(frame.columns, MOST_LISTED)}. "
-            "Name their column with p=, mlog10p= or z=. They must be raw, not adjusted."
-        )
-    if inferred and not grouping.selected:
-        roles = roles_of(frame.columns)
-        positions = roles.other_p if traits[0].scale in ("z", "beta") else roles.alternative_p
-        if traits[0].scale == "mlog10p":  # a merge may have renamed the P-values, and left another table's mlog10p
-            positions = [i for i in roles.other_p if is_renamed_pvalue(frame.columns[i])]
-        taken = {*grouping.key_columns, *inputs.names()}
-        traits = [
-            replace(traits[0], alternative_p=tuple(name for name in frame.columns[positions] if name not in taken))
-        ]
     return traits
+
+
+def _other_pvalue_columns(scale: Scale, columns: pd.Index) -> list[Hashable]:
+    """The columns that may hold the P-values, where these were taken by default from a column on this scale."""
+    roles = roles_of(columns)
+    if scale == "p":
+        return list(columns[roles.alternative_p])
+    if scale == "mlog10p":  # a merge may have renamed the P-values, and left another table's mlog10p
+        return list(filter(is_renamed_pvalue, columns[roles.other_p]))
+    return list(columns[roles.other_p])
+
+
+def _no_pvalues(grouping: Grouping) -> PdcombineError:
+    """The error for a table in which no test was found."""
+    columns = grouping.frame.columns
+    if renamed := list(filter(is_renamed_pvalue, columns)):
+        copies = find_copies(grouping, renamed[:4])
+        likeliest = [name for name in renamed if name not in copies or not copies[name].repeated] or renamed
+        return PdcombineError(
+            f"No column has a usual name of P-values. A merge may have renamed them: {listing(renamed, 9)}. "
+            f"Name the right one, as in {option_for(likeliest)}. {USE_TRANSFORM}"
+        )
+    return PdcombineError(
+        f"Found no P-values among the columns {listing(columns, MOST_LISTED)}. "
+        "Name their column with p=, mlog10p= or z=. They must be raw, not adjusted."
+    )
 
 
 def find_ids(grouping: Grouping, inputs: ColumnOptions) -> pd.Series | None:
@@ -167,7 +201,10 @@ def columns_read(grouping: Grouping, inputs: ColumnOptions) -> set[Hashable]:
     read.update(columns_named(columns, [*DISTANCE_COLUMNS, *([roles.tool.packed.column] if roles.tool.packed else [])]))
     read.update(value for value in inputs.columns().values() if pd.api.types.is_hashable(value))
     read.update(grouping.selected or (), inputs.lead_columns, RESULT_MARKERS, columns_inspected(grouping.frame))
-    return read.union(*(trait.names for trait in find_traits(grouping, inputs)))
+    for trait in find_traits(grouping, inputs):
+        read.update(trait.names, study_columns(columns, trait.source.name).values())
+        read.update(columns[i] for role in SIGN_ROLES for i in companion_columns(str(trait.source.name), columns, role))
+    return read
 
 
 def _without_copies(trait: Trait, grouping: Grouping, by_default: bool) -> tuple[Trait, pd.DataFrame]:
@@ -305,7 +342,13 @@ def column_roles(data: object, inputs: ColumnOptions) -> pd.Series:
     shown["sign"] = names(*(trait.signed_column for trait in traits))
     shown["id"] = names(find_ids(grouping, inputs))
     shown |= {role: by_name(role) for role in _BY_NAME_ALONE}
-    shown["sample_size"] = by_name(*size_roles(frame.columns))
+    studies = [
+        (study_columns(frame.columns, test), size_roles(study_frame(frame[:0], test).columns))
+        for test in [trait.source.name if trait.by_scale else None for trait in traits]
+    ]
+    frequencies = [found["frequency"] for found, _ in studies if "frequency" in found]
+    shown["frequency"] = _one_or_several(list(dict.fromkeys(frequencies)))
+    shown["sample_size"] = _one_or_several(list(dict.fromkeys(found[role] for found, used in studies for role in used)))
     further = {name: value for name, value in inputs.columns().items() if name not in shown and not is_number(value)}
     shown |= {name: column(frame, value, name).name for name, value in further.items()}
     return pd.Series(shown, dtype=object, name="column").rename_axis("role")

@@ -221,7 +221,7 @@ def lead_rows(table: Table, pvalues: GroupedPValues, used: Bools | None, groups:
     ties = Groups.of(group, table.n_groups)
     first = ties.at_most(rank, ties.min(rank))
     lead[group[first]] = row[first]
-    if table.id_name is not None:
+    if table.id_name is not None and table.id_name not in table.grouping.key_columns:
         alleles = [each.array.take(row) for each in allele_columns(table.grouping.frame) if each is not None]
         twice = pd.DataFrame(dict(enumerate([group, rank, *alleles]))).duplicated().to_numpy()
         table.diagnostics.append(REPEATED_LEAD.at(group[twice & np.isfinite(rank)]))

@@ -5,7 +5,7 @@ group key in each trait, as if the input had been long and grouped by trait too.
 row i of trait j is row j n + i, and key k of trait j is group k t + j. Each method gives one result for each group.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from copy import copy
 from dataclasses import replace
 
@@ -14,15 +14,23 @@ import pandas as pd
 
 from ..columns.names import normalise_name
 from ..columns.roles import roles_of
+from ..columns.sample_sizes import sample_sizes, study_frame
 from ..columns.statistics import Trait, effects, read_pvalues, read_signs, read_statistic, read_z
-from ..columns.values import column, numbers, positive_weights, refuse_rows
+from ..columns.values import column, joined, numbers, positive_weights, refuse_rows
 from ..diagnostics import Diagnostic, Diagnostics
 from ..errors import PdcombineError, is_number
 from ..methods.pvalues import AS_GOOD_AS_ONE, GroupedPValues, PValues
 from ..numerics import Array, Bools, Floats, Ints
 from ..numerics.ragged import Groups
 from ..numerics.tails import logp_from_z, one_sided, z_from_logp
-from .checks import check_filtering, check_packed_column, check_pvalue_column, check_signs, refuse_mixed_results
+from .checks import (
+    check_filtering,
+    check_fold_changes,
+    check_packed_column,
+    check_pvalue_column,
+    check_signs,
+    refuse_mixed_results,
+)
 from .grouping import Grouping
 from .inputs import Column, ColumnOptions
 from .merged import check_repeated_results
@@ -49,6 +57,8 @@ class Table:
         frame = grouping.frame
         self.grouping = grouping
         self.trait_names = [trait.source.name for trait in traits]
+        #: For each trait, a frame in which its sample sizes and allele frequencies are found by their names.
+        self.studies = [study_frame(frame, name) for name in self.trait_names]
         self.alternative = options.alternative
         #: The direction that each trait is tested in. See `towards`.
         self.directions: tuple[str | None, ...] = (None,)
@@ -96,6 +106,7 @@ class Table:
             self.diagnostics += check_packed_column(trait, frame)
             if self.n_tests is None:
                 self.diagnostics += check_filtering(self.p.take(rows), trait.source.name, _USE_EVERY_ROW)
+                self.diagnostics += check_fold_changes(frame, _USE_EVERY_ROW)
             if self.signs is not None:
                 self.diagnostics += check_signs(trait, self.signs[rows], self.p.take(rows).log)
 
@@ -117,9 +128,31 @@ class Table:
         """For each group, the number of its key in ``grouping``."""
         return np.arange(self.n_groups) // self.n_traits
 
+    @property
+    def distinct_studies(self) -> list[pd.DataFrame]:
+        """The `studies` of all the traits, or only one if they all share it."""
+        return self.studies[:1] if all(study is self.studies[0] for study in self.studies) else self.studies
+
     def by_trait(self, values: Array) -> Array:
         """A value for each row, as a (traits, input rows) matrix."""
         return values.reshape(self.n_traits, -1)
+
+    def from_studies(self, read: Callable[[pd.DataFrame], Floats | None]) -> Floats | None:
+        """What ``read`` finds in the traits' `studies`, such as sample sizes, with NaN for a trait that has none.
+
+        If all the traits share those columns, there is a value for each input row. So index it modulo its length.
+        """
+        studies = self.distinct_studies
+        return joined(studies, list(map(read, studies)))
+
+    def effective_sizes(self) -> Floats | None:
+        """The effective sample sizes, as `from_studies` gives them."""
+
+        def read(study: pd.DataFrame) -> Floats | None:
+            sizes = sample_sizes([study], self.grouping.codes)
+            return None if sizes is None else sizes.effective
+
+        return self.from_studies(read)
 
     def any_row(self, rows: Bools | Ints) -> Bools:
         """For each group, whether it has any of these rows, which all have a group."""
@@ -178,6 +211,7 @@ class Table:
         table = copy(self)
         table.directions = directions
         table.trait_names = [name for name in self.trait_names for _ in directions]
+        table.studies = [study for study in self.studies for _ in directions]
         table.group = repeated(self.group) * count + direction
         table.sizes = self.sizes.repeat(count)
         table.diagnostics = self.diagnostics.take(np.arange(self.n_groups).repeat(count))

@@ -11,6 +11,7 @@ from ..columns.statistics import signed
 from ..columns.values import MOST_LISTED, column, numbers
 from ..diagnostics import warn
 from ..errors import OptionError, PdcombineError, as_list, listing
+from ..methods import METHODS
 from ..numerics import Array
 from .grouping import Grouping
 from .inputs import Column, ColumnOptions, Columns
@@ -54,12 +55,15 @@ def to_long_form(data: object, inputs: ColumnOptions) -> tuple[Grouping, ColumnO
 
 
 def _check_all_are_pvalues(names: list[Column]) -> None:
-    """Warn if, among columns that were all taken for P-values, some are named like other statistics."""
-    others = [name for name in names if is_other_statistic(name)]
-    if others and any(map(may_be_p, names)):
+    """Warn if, among columns that were all taken for P-values, some are named like other statistics or a result."""
+    others = [name for name in names if is_other_statistic(name)] if any(map(may_be_p, names)) else []
+    if len(names) > 2 and not all(str(name).startswith("pvalue") for name in names):  # an earlier result, put back
+        others += [name for name in names if name == "pvalue" or "combined" in str(name).lower() or name in METHODS]
+    if others and not set(others) >= set(names):
         warn(
             "other_columns_as_pvalues",
-            f"Every column was taken for a P-value, {listing(others)} too. If they are not, list the right ones as p=.",
+            f"Every column was taken for a P-value, {listing(others)} too. If they are not the studies' own, list "
+            "the right ones as p=.",
         )
 
 

@@ -22,7 +22,6 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
-from ..columns.sample_sizes import sample_sizes
 from ..diagnostics import Diagnostic, Severity, warning
 from ..errors import is_large_loss, listing
 from ..frames.status import RowStatus
@@ -209,8 +208,7 @@ def outlying_leads(inputs: LdInputs) -> Iterator[Diagnostic]:
     """
     table, z, ld = inputs.table, inputs.z, inputs.ld
     lead, proxy, r = _proxies(ld, filtered=False)
-    if len(lead) and (sizes := sample_sizes([table.grouping.frame], table.grouping.codes)) is not None:
-        size = sizes.effective
+    if len(lead) and (size := table.effective_sizes()) is not None:
         # A proxy that was tested in far fewer individuals may rightly have a small z.
         comparable = ~(size[proxy % len(size)] < MIN_SAMPLE_SIZE_RATIO * size[lead % len(size)])
         lead, proxy, r = lead[comparable], proxy[comparable], r[comparable]
@@ -381,3 +379,37 @@ def lost_lead(analysis: LdAnalysis, method: Method, result: MethodResult) -> Ite
     yield LEAD_NOT_CONDITIONED.at(lost & dropped & conditioned)
     if method.dependence_under(analysis.dependence) is Dependence.DECORRELATED:
         yield LEAD_TRUNCATED.at(lost & ~dropped & (analysis.ld.n_eff < analysis.per_group(observed.n, tested)))
+
+
+FILTERED_EVIDENCE = Diagnostic(
+    "filtered_evidence",
+    "most rows were too rare or too poorly sampled to decorrelate, and together they suggest a far smaller result; "
+    "decorrelate=False uses them, which is valid if their own tests are",
+)
+_MOSTLY_FILTERED = 0.75  # of a group's rows; common SNPs are more than a quarter of an ordinary sequenced gene
+
+
+@result_check
+def lost_rare_variants(analysis: LdAnalysis, method: Method, result: MethodResult) -> Iterator[Diagnostic]:
+    """Note a non-significant result whose filtered rows would be significant together, as a burden of variants is.
+
+    Those rows are taken to be independent. Rare SNPs seldom are correlated unless they have the same carriers, and then
+    they have the same z and count once.
+    """
+    table, ld = analysis.table, analysis.ld
+    filtered = ld.used & ~analysis.rows_used_by(method)
+    if not filtered.any():
+        return
+    n, n_filtered = (np.bincount(table.group[rows], minlength=table.n_groups) for rows in (ld.used, filtered))
+    suspect = (n_filtered >= _MOSTLY_FILTERED * n) & (result.logp > SUGGESTIVE)
+    rows = np.flatnonzero(filtered & suspect[table.group])
+    if not len(rows):
+        return
+    distinct = np.zeros_like(filtered)
+    distinct[rows[~pd.DataFrame({"group": table.group[rows], "p": table.p.values[rows]}).duplicated()]] = True
+    pvalues, groups = table.grouped(distinct)
+    logp = analysis.per_group(method.run_independent(pvalues, analysis.options.resampling).logp, groups)
+    best_row = analysis.per_group(pvalues.min_logp + np.log(pvalues.n), groups)  # `lost_lead` reports that
+    yield FILTERED_EVIDENCE.at(
+        (logp < np.minimum(_LOG_GENE_THRESHOLD, result.logp - _FAR_LARGER)) & (best_row >= SUGGESTIVE)
+    )

@@ -102,7 +102,7 @@ class ConditioningSnps:
         self._coordinates = joint_coordinates([grouping.frame, *frames])
         analysis = np.append(np.append(of_key, -1)[grouping.codes], of_row)
         self._samples = _gwas_samples([table, *tables], options, analysis)  # for each trait
-        stated = np.concatenate([_has_sample_size(each) for each in (grouping.frame, *frames)])
+        stated = np.concatenate([_has_sample_size(each.studies[0]) for each in (table, *tables)])
         if _unequal_columns(analysis, len(table.ids), stated, np.isfinite(self._samples[0].size)):
             table.diagnostics.append(UNEQUAL_COLUMNS)
 
@@ -199,11 +199,14 @@ def _gwas_samples(tables: list[Table], options: ColumnOptions, analysis: Ints) -
             return unknown
         return np.where((values > 0) & (values < np.inf), values, np.nan) if positive else values
 
-    size, case_fraction = sample_sizes(frames, analysis) or (unknown, unknown)
-    size = np.where((size > 0) & (size < np.inf), size, np.nan)
-    frequency, no_error = column(list(map(frequencies, frames))), np.broadcast_to(0.0, len(analysis))
-    samples = []
-    for traits in zip(*(find_traits(each.grouping, options) for each in tables), strict=True):
+    no_error, shared = np.broadcast_to(0.0, len(analysis)), all(len(each.distinct_studies) == 1 for each in tables)
+    samples: list[GwasSamples] = []
+    for number, traits in enumerate(zip(*(find_traits(each.grouping, options) for each in tables), strict=True)):
+        if not (shared and samples):
+            studies = [each.studies[number * len(each.directions)] for each in tables]
+            size, case_fraction = sample_sizes(studies, analysis) or (unknown, unknown)
+            size = np.where((size > 0) & (size < np.inf), size, np.nan)
+            frequency = column(list(map(frequencies, studies)))
         statistic = np.abs(column(list(map(read_statistic, traits))))
         se = column([None if each.se is None or each.overridden else numbers(each.se) for each in traits], True)
         has_odds = any(each.effect is not None and is_odds_ratio(each.effect.name) for each in traits)

@@ -18,7 +18,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..columns.roles import frequencies
-from ..columns.sample_sizes import sample_sizes
 from ..diagnostics import Diagnostic, Diagnostics, GroupError
 from ..frames.status import RowStatus
 from ..frames.table import Table
@@ -111,8 +110,7 @@ def run_ld(
         conditioning,
     )
     matches = MatchSummary(options.source, table)
-    sizes = sample_sizes([table.grouping.frame], table.grouping.codes)
-    sample_size, frequency = None if sizes is None else sizes.effective, frequencies(table.grouping.frame)
+    sample_size, frequency = table.effective_sizes(), table.from_studies(frequencies)
 
     def jobs() -> Iterator[Job]:
         for alignment in options.source.align(rows, matches.diagnostics):

@@ -71,7 +71,10 @@ def tiles(
     alignment: Alignment,
     conditioning: ConditioningSnps | None,
 ) -> Iterator[Tile]:
-    """Cut the aligned groups into tiles, in the order of their variants. The last two arrays are by input row."""
+    """Cut the aligned groups into tiles, in the order of their variants.
+
+    ``sample_size`` and ``frequency`` are as `Table.from_studies` gives them.
+    """
     rows, variant = alignment.rows, alignment.variant
     flip = np.ones(len(rows), dtype=np.float32) if alignment.flip is None else alignment.flip
     if table.n_traits > 1:
@@ -103,7 +106,6 @@ def tiles(
         entries = order[expand(starts, sizes)[1]]
         offsets = np.cumsum([0, *(len(each.groups) * span[each.groups[0]][1] for each in sets)])
         own = rows[entries]
-        input_rows = own % len(table.ids)
         return Tile(
             sets,
             offsets,
@@ -112,8 +114,8 @@ def tiles(
             flip[entries],
             table.p.take(own).log,
             None if table.weights is None else table.weights[own],
-            None if sample_size is None else sample_size[input_rows].astype(float),
-            None if frequency is None else frequency[input_rows],
+            None if sample_size is None else sample_size[own % len(sample_size)].astype(float),
+            None if frequency is None else frequency[own % len(frequency)],
         )
 
     along_genome = groups[np.argsort(variant[order[edges[:-1]]], kind="stable")].tolist()

@@ -1,6 +1,6 @@
 """The interface of a method: a test statistic for each group, and that statistic's tail probability under the null."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from enum import Enum
 from typing import Any, ClassVar, NamedTuple, Protocol
@@ -141,7 +141,14 @@ class Method:
         """The method with the caller's arguments: one instance for each row that a group gets in the result."""
         if cls.listed is None or cls.listed not in own:
             return [cls(**own)]
-        made = [cls(**{**own, cls.listed: value}) for value in as_list(cls.listed, own[cls.listed])]
+        values = own[cls.listed]
+        labels = values.keys() if hasattr(values, "keys") else ()  # of a Series
+        if isinstance(values, Mapping) or any(isinstance(label, str) for label in labels):
+            raise PdcombineError(
+                f"{cls.listed}= cannot have a value for each group. Give one value, or a list to get a row for each; "
+                "a k between 0 and 1 is a share of each group."
+            )
+        made = [cls(**{**own, cls.listed: value}) for value in as_list(cls.listed, values)]
         return list({getattr(method, cls.listed): method for method in made}.values())
 
     def dependence_under(self, chosen: Dependence) -> Dependence:
