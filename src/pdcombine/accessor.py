@@ -166,8 +166,8 @@ class Accessor:
             The group keys and the id column; ``pvalue`` and ``z`` as they were read, with a ``z`` of NaN if there is no
             sign; ``status``, which is "used" or says why not; ``pvalue_tested``, ``mlog10p_tested`` and ``z_tested``,
             after any direction, conditioning and decorrelation; ``rank``, of ``pvalue_tested`` in the group, from 1;
-            and ``in_statistic``, which marks the k smallest (``k_best`` for an adaptive method), those up to tau, or
-            all the rows used. With ``weights``, also ``weight``.
+            and ``in_statistic``, which marks the k smallest (``k_best`` for an adaptive method), those up to the
+            minimum of simes, those up to tau, or all the rows used. With ``weights``, also ``weight``.
 
         Examples
         --------

@@ -50,7 +50,7 @@ def statistic_from(rows, method, options, correlated=False):
         case "harmonic":
             return w.sum() / (w / p).sum()
         case "simes":
-            return min(1, (p * w.sum() / w.cumsum()).min())
+            return min(1, p[-1] * (used["weight"].sum() / w.sum() if "weights" in options else n / k))
         case "holm_min":
             return min(1, ((n - rank + 1) * p).max())
         case "sidak" | "tippett" | "bonferroni" | "wilkinson" | "berger":

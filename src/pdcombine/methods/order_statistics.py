@@ -1,5 +1,6 @@
 """Methods whose statistic is one order statistic of a group's P-values, or an extreme of the corrected ones."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -137,13 +138,29 @@ class Simes(_OrderMethod):
     def statistic(self, pvalues: GroupedPValues) -> Statistic:
         """-ln min_i L p(i) / i for each group, or its weighted form."""
         if self.weighted and pvalues.weights is not None:
-            return Statistic(-_weighted_simes(pvalues))
+            logp = np.empty(len(pvalues.groups))
+            for members, terms, log_total in _weighted_simes_terms(pvalues):
+                logp[members] = terms.min(axis=1) + log_total
+            return Statistic(-logp)
 
         def lowest(top: OrderStatistics) -> tuple[Floats]:
             return ((top.logp - np.log(top.rank)).min(axis=1, where=top.present, initial=0.0),)
 
         (log_ratio,) = pvalues.reduce_smallest(pvalues.groups.sizes, lowest)
         return Statistic(-log_ratio - np.log(pvalues.n))
+
+    def ranks_in_statistic(self, statistic: Statistic, pvalues: GroupedPValues) -> Ints:
+        """The rank at which each group's minimum is reached."""
+        if self.weighted and pvalues.weights is not None:
+            rank = np.empty(len(pvalues.groups), dtype=np.intp)
+            for members, terms, _ in _weighted_simes_terms(pvalues):
+                rank[members] = terms.argmin(axis=1) + 1
+            return rank
+
+        def best(top: OrderStatistics) -> tuple[Ints]:
+            return (np.where(top.present, top.logp - np.log(top.rank), np.inf).argmin(axis=1) + 1,)
+
+        return pvalues.reduce_smallest(pvalues.groups.sizes, best)[0]
 
     def log_tail(self, statistic: Statistic, pvalues: GroupedPValues) -> Floats:
         return -statistic.value
@@ -152,18 +169,17 @@ class Simes(_OrderMethod):
         return np.minimum(np.exp(-statistic), 1.0)
 
 
-def _weighted_simes(pvalues: GroupedPValues) -> Floats:
-    """ln of the weighted Simes P-value, (groups,): min_i p(i) W_L / W_i, where W_i is the weight of the i smallest."""
+def _weighted_simes_terms(pvalues: GroupedPValues) -> Iterator[tuple[Ints, Floats, Floats]]:
+    """The weighted Simes P-value is min_i p(i) W_L / W_i, where W_i is the weight of the i smallest.
+
+    For each block of groups, this gives their numbers, ln(p(i) / W_i) as a row for each, and their ln W_L.
+    """
     assert pvalues.weights is not None
-    logp = np.empty(len(pvalues.groups))
     blocks = zip(pvalues.groups.blocks(pvalues.values, np.inf), pvalues.groups.blocks(pvalues.weights, 0), strict=True)
     for (members, values), (_, weights) in blocks:
         order = values.argsort(axis=1) + values.shape[1] * np.arange(len(members))[:, None]
-        cumulative_weight = np.cumsum(weights.take(order) / weights.max(axis=1, keepdims=True), axis=1)
-        logp[members] = (pvalues.to_log(values.take(order)) - log(cumulative_weight)).min(axis=1) + log(
-            cumulative_weight[:, -1]
-        )
-    return logp
+        log_weight = log(np.cumsum(weights.take(order) / weights.max(axis=1, keepdims=True), axis=1))
+        yield members, pvalues.to_log(values.take(order)) - log_weight, log_weight[:, -1]
 
 
 @dataclass(frozen=True)
