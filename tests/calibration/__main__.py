@@ -5,7 +5,7 @@ With PDCOMBINE_DATA set, real LD from chromosome 22 is used too. --tiny shows on
 --record saves the rates that the manual plots, in docs/figures.
 """
 
-from tests.calibration.alarms import rare_snps, related, spikes, weak_directions
+from tests.calibration.alarms import lost_rare_variants, rare_snps, related, spikes, weak_directions
 from tests.calibration.ancestry import mixed_panel, residual_panel
 from tests.calibration.conditioning import false_signals, given_snps, independent_signals, matrix_signals, strong_qtl
 from tests.calibration.dense import genome_wide, misfits, mismatch
@@ -25,6 +25,7 @@ main(
     weak_directions,
     spikes,
     rare_snps,
+    lost_rare_variants,
     related,
     mixed_panel,
     residual_panel,

@@ -84,6 +84,26 @@ def rare_snps(count=30, traits=300, individuals=500):
         print(f"{route:<28}false {false:.3f} of {count:.0f}, real {real:.4f}", verdict(false >= 0.95 and real <= 0.01))
 
 
+def lost_rare_variants(count=40, traits=100):
+    """the share of ordinary dense genes with the note on lost rare variants (limit 0.01), null and with real signals"""
+    rng, results, traits = np.random.default_rng(0), [], sized(traits, 10)
+    for region in parts(count):
+        z = {
+            "null": phenotypes.null_z(region.study, "normal, least squares", traits, rng),
+            "1 to 10 causes": real_signals(region, traits, rng),
+            "30 causes": phenotypes.real_z(region.study, np.full(traits, 30), rng.uniform(1, 3, traits), rng),
+        }
+        panels = {"503 others": region.as_panel(), "100 others": region.as_panel(region.panel[:100])}
+        panels["the study"] = region.as_panel(region.study, in_sample=True)
+        for (signal, scores), (name, panel) in product(z.items(), panels.items()):
+            found = quietly(genes_of(region, scores).pcomb.combine, ["art", "fisher"], k=5, ld=panel)
+            noted = found["note"].str.contains("most rows were too rare")
+            results.append(found[["method"]].assign(panel=name, signal=signal, noted=noted))
+    for (name, method), row in pd.concat(results).pivot_table("noted", ["panel", "method"], "signal").iterrows():
+        entries = ", ".join(f"{signal} {share:.4f}" for signal, share in row.items())
+        print(f"{name:<12}{method:<8}{entries}", verdict(row.max() < 0.01), flush=True)
+
+
 def draws_the_warning(pieces, panel, rng):
     """The regions lie end to end on one chromosome, and a gene has ten of the SNPs from a frequency of 1%."""
     pieces = [region.part(np.inf, 0.01) for region in pieces]
