@@ -372,7 +372,7 @@ def test_a_merged_result_is_not_taken_for_the_rows_own_tests():
     rows = SNPS[["trait", "gene", "z"]]
     lazy = spread(rows.merge(rows.groupby(KEYS).pcomb.fisher(), on=KEYS))
     for result in lazy.pcomb.adjust(), lazy.groupby(KEYS).pcomb.simes():
-        with pytest.raises(pdcombine.PdcombineError, match=r'z="z".*transform'):
+        with pytest.raises(pdcombine.PdcombineError, match=r"in 'z'.*transform"):
             result.compute()
 
 

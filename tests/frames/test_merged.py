@@ -54,7 +54,7 @@ def test_after_any_merge_a_call_gives_the_rows_own_result_or_says_why_not(own, k
                     found = frame.pcomb.adjust("holm")
                 except (PdcombineError, PdcombineWarning) as error:
                     assert re.search("transform|Choose with p=", str(error))
-                    if not (advice := re.search(r'(\w+)="(.*?)"', str(error))) or advice[1] == "z":
+                    if not (advice := re.search(r'(\w+)="(.*?)"', str(error))):
                         continue
                     found = frame.pcomb.adjust("holm", **{advice[1]: advice[2]})
             np.testing.assert_allclose(found["pvalue_adj"], expected, rtol=1e-9)
@@ -112,7 +112,7 @@ def test_a_large_shuffled_and_rounded_table_of_small_groups(keys):
             tissue=(rows["gene"] % 4).astype(str), stage=(rows["gene"] // 4 % 5).astype(str), gene=rows["gene"] // 20
         )
     result = rows.groupby(keys).pcomb.fisher()[[*keys, "pvalue", "mlog10p"]].round(3)
-    with pytest.warns(PdcombineWarning, match='z="z"'):
+    with pytest.warns(PdcombineWarning, match="own tests are in 'z': drop"):
         rows.merge(result).sample(frac=1, random_state=0).pcomb.adjust()
 
 
@@ -183,7 +183,9 @@ def test_a_copy_that_each_group_has_once_is_a_valid_test():
     merged, expected = genes.merge(pairs), genes.pcomb.fisher()["pvalue"].item()
     np.testing.assert_allclose(merged.groupby("tissue").pcomb.fisher(p="pvalue")["pvalue"], expected)
     assert len(merged.pcomb.adjust(by="tissue", p="pvalue")) == 120
-    with pytest.warns(PdcombineWarning, match='merged result. If you meant that, say so with p="pvalue".*z="z"'):
+    with pytest.warns(
+        PdcombineWarning, match='merged result. If you meant that, say so with p="pvalue".*drop the result'
+    ):
         np.testing.assert_allclose(merged.groupby("tissue").pcomb.fisher()["pvalue"], expected)
 
 
@@ -191,3 +193,22 @@ def test_a_p_value_that_follows_from_a_count_is_no_copy():
     rows = transcripts(300)[["gene", "z"]]
     rows["k"] = np.random.default_rng(1).binomial(12, 0.5, len(rows))
     assert len(rows.assign(pvalue=stats.binom.cdf(rows["k"], 12, 0.5)).pcomb.adjust()) == len(rows)
+
+
+def test_a_copy_without_its_key_contradicts_the_z_scores():
+    rows = transcripts(sizes=(3, 7))
+    merged = (
+        rows[["gene", "z"]].merge(rows.groupby("gene").pcomb.fisher(p="P")[["gene", "pvalue"]]).drop(columns="gene")
+    )
+    with pytest.warns(PdcombineWarning, match="own tests are in 'z'"):
+        merged.pcomb.adjust()
+    one_sided = rows[["z"]].assign(pvalue=stats.norm.sf(rows["z"]).round(1).clip(0.01, 0.99))
+    assert len(one_sided.pcomb.adjust()) == len(rows)
+
+
+@pytest.mark.parametrize("other", ["pvalue_dna", "pvalue_bh", "quality"])
+def test_a_discrete_test_beside_its_counts_is_no_copy(other):
+    rng = np.random.default_rng(0)
+    hits = rng.binomial(14, 0.5, 600)
+    rows = pd.DataFrame({"hits": hits, "ratio": [f"{each}/14" for each in hits], other: rng.random(600)})
+    assert len(rows.assign(pvalue=stats.binom.cdf(hits, 14, 0.5)).pcomb.adjust(p="pvalue")) == 600

@@ -9,7 +9,7 @@ mistake if it is repeated within the call's own groups, because one test then co
 """
 
 import re
-from collections.abc import Collection, Hashable, Iterator, Sequence
+from collections.abc import Collection, Hashable, Iterable, Iterator, Sequence
 from functools import cache
 
 import numpy as np
@@ -21,21 +21,23 @@ from ..columns.statistics import Copy, Trait
 from ..columns.values import SMALLEST_P
 from ..diagnostics import Diagnostic, warning
 from ..errors import listing
-from ..numerics import LN10, Array, Bools, Floats, Ints
+from ..numerics import LN2, LN10, Array, Bools, Floats, Ints
 from ..numerics.ragged import Groups
-from ..numerics.tails import log, logp_from_z
+from ..numerics.tails import log, log_smaller_tail, logp_from_z, z_from_logp
 from .grouping import Grouping
 
 #: The columns of a result that a later call would find by their names.
 RESULT_PVALUES = ("pvalue", "mlog10p")
 USE_TRANSFORM = "To put each group's P-value on its rows, use transform() in place of a merge."
 
-_NO_TEST = re.compile(r"lead_|(pvalue|mlog10p)_(se|adj|given|tested|without_lead)(_|$)")  # among a result's columns
+_NO_TEST = re.compile(r"lead_|(pvalue|mlog10p)_(se|adj|given|tested|without_lead|bh|by|fdr|holm|bonf.*)(_|$)")
 _RENAMED = re.compile(r"(pvalue|mlog10p)(?!s?$)")
-_ID_LIKE = re.compile(r"gene|protein|entrez|group|region|pathway|id$")  # other integers may be the counts of a test
+_ID_LIKE = re.compile(r"gene|protein|entrez|group|region|pathway|locus|cluster|id$")
+_COUNTS = re.compile(r"\d+[,/:]\d+")  # as in 7,9 or 12/300
 _ROWS_INSPECTED = 20_000  # or 20 √rows if that is more, which holds 200 pairs even if all groups have two rows
 _MOST_OTHER_COLUMNS = 10
 _OTHER_TEST = 0.1  # in ln P; one test that is written in two ways differs by less
+_FAR_IN_Z = 1.0  # two valid tests of one effect seldom differ by as much
 _LEAST_REPEATS = 0.2  # of the rows; overlapping genes that have the same SNPs, and so the same result, are fewer
 _CONSTANT_GROUPS = 5  # with different P-values; fewer may each be constant by chance
 
@@ -48,6 +50,11 @@ def is_renamed_pvalue(name: Hashable) -> bool:
 def shows_a_merge(columns: pd.Index) -> bool:
     """Whether a table's column names show that it includes a result, or has been merged with one."""
     return is_result(columns) or any(map(is_renamed_pvalue, columns))
+
+
+def _has_clashed(names: Iterable[Hashable]) -> bool:
+    """Whether any of these is the name that pandas gives to a result's P-values if they clash in a merge."""
+    return any(is_renamed_pvalue(name) and str(name).endswith(("_x", "_y")) for name in names)
 
 
 def columns_inspected(frame: pd.DataFrame) -> set[Hashable]:
@@ -85,20 +92,29 @@ def find_copies(grouping: Grouping, chosen: Collection[Hashable]) -> dict[Hashab
 
     @cache
     def labels() -> list[Array]:
-        return _labels(sample.drop(columns=list(tests)), codes, shows_a_merge(frame.columns))
+        return _labels(
+            sample.drop(columns=list(tests)),
+            codes,
+            any_integers=is_result(frame.columns) or _has_clashed(frame.columns),
+        )
 
     @cache
     def key(name: Hashable, in_groups: bool) -> Array:
         return _coarsest_key(values(name), labels(), group if in_groups else np.zeros_like(group))
 
-    def repeats_more(name: Hashable, other: Hashable, rows: Bools, in_groups: bool) -> bool:
-        """Whether a fifth of some rows repeat one column's value under its label, and not the other column's."""
-        # A sample has both rows of a pair with probability (size / rows)², and each row with size / rows.
-        enough = max(_LEAST_REPEATS * np.count_nonzero(rows) * size / len(frame), 1)
+    def enough(rows: Bools) -> float:
+        """A fifth of some rows, as repeats in the sample, which has a pair with probability (size / rows)²."""
+        return max(_LEAST_REPEATS * np.count_nonzero(rows) * size / len(frame), 1)
+
+    def has_ties(name: Hashable, rows: Bools, in_groups: bool) -> bool:
         within = group[rows] if in_groups else np.uint64(0)
-        if _count_repeats(pd.util.hash_array(values(name)[rows]) + within) < enough:  # settles most tables at once
+        return _count_repeats(pd.util.hash_array(values(name)[rows]) + within) >= enough(rows)
+
+    def repeats_more(name: Hashable, other: Hashable, rows: Bools, in_groups: bool) -> bool:
+        """Whether enough of some rows repeat one column's value under its label, and not the other column's."""
+        if not has_ties(name, rows, in_groups):  # settles most tables at once
             return False
-        return _count_repeats(key(name, in_groups)[rows]) - _count_repeats(key(other, in_groups)[rows]) >= enough
+        return _count_repeats(key(name, in_groups)[rows]) - _count_repeats(key(other, in_groups)[rows]) >= enough(rows)
 
     def as_copy(name: Hashable) -> Copy | None:
         logp = values(name)
@@ -109,9 +125,16 @@ def find_copies(grouping: Grouping, chosen: Collection[Hashable]) -> dict[Hashab
             for other, rows in differ.items():
                 if repeats_more(name, other, rows, in_groups):
                     return Copy(tuple(tests[other]), in_groups)
-        # The rows' own test may have any name. But it is no other column if a z-score confirms this one.
-        has_z = any(not _holds_pvalues(other) for other in others)
-        if name in RESULT_PVALUES and not has_z and len(pd.unique(logp[inside])) >= _CONSTANT_GROUPS:
+        if name not in RESULT_PVALUES:
+            return None
+        # Without a label, P-values that tie and contradict the z-scores show it. The z-scores may also confirm them.
+        if z := next((other for other in others if not _holds_pvalues(other)), None):
+            if shows_a_merge(frame.columns) or not has_ties(name, inside, in_groups=True):
+                return None
+            found = _contradict(logp, values(z)) and not _follows_a_count(np.where(inside, logp, np.nan), sample)
+            return Copy(tuple(tests[z]), repeated=True) if found else None
+        # Otherwise the rows' own test may have any name.
+        if len(pd.unique(logp[inside])) >= _CONSTANT_GROUPS:
             unknown = numeric[:_MOST_OTHER_COLUMNS]
             if any(repeats_more(name, other, inside & ~np.isnan(values(other)), in_groups=True) for other in unknown):
                 return Copy((), repeated=True)
@@ -122,7 +145,7 @@ def find_copies(grouping: Grouping, chosen: Collection[Hashable]) -> dict[Hashab
 
 def describe_copy(name: Hashable, copy: Copy) -> str:
     """The message for a column that is a copy."""
-    if len(copy.own) == 1:
+    if copy.own and _holds_pvalues(copy.own[0]):
         remedy = f"Give the rows' own tests as {option_for(copy.own)}."
     elif copy.own:
         remedy = f"The rows' own tests are in {listing(copy.own)}: drop the result's columns."
@@ -138,9 +161,9 @@ def describe_copy(name: Hashable, copy: Copy) -> str:
 
 
 def option_for(columns: Sequence[Hashable]) -> str:
-    """The argument that names the first of these columns as the tests, such as ``p="pvalue_x"``."""
+    """The argument that names the first of these columns as the P-values, such as ``p="pvalue_x"``."""
     name = columns[0]
-    option = "z" if not _holds_pvalues(name) else "mlog10p" if "log" in normalise_name(name) else "p"
+    option = "mlog10p" if "log" in normalise_name(name) else "p"
     return f'{option}="{name}"'
 
 
@@ -158,7 +181,7 @@ def check_repeated_results(trait: Trait, frame: pd.DataFrame, groups: Ints) -> I
         ]
         repeated = any(_mostly_repeated(p, lead, groups) for lead in leads)
     else:
-        repeated = _constant_groups(p, groups) >= (1 if str(name).endswith(("_x", "_y")) else _CONSTANT_GROUPS)
+        repeated = _constant_groups(p, groups) >= (1 if _has_clashed([name]) else _CONSTANT_GROUPS)
     if repeated:
         yield warning(
             "repeated_results",
@@ -218,16 +241,37 @@ def _approximate_logp(test: pd.DataFrame) -> Floats:
     return log(np.where((values < 0) | (values > 1), np.nan, np.where(values < SMALLEST_P, 0, values)))
 
 
+def _contradict(logp: Floats, of_z: Floats) -> bool:
+    """Whether P-values, taken to be two-sided or one-sided, are often far from the two-sided ones of the z-scores."""
+    size = z_from_logp(of_z, "two-sided")
+    known = np.isfinite(logp + size)
+    readings = logp[known], np.minimum(log_smaller_tail(logp[known]) + LN2, 0)
+    far = [np.abs(z_from_logp(each, "two-sided") - size[known]) > _FAR_IN_Z for each in readings]
+    return bool(min(map(np.count_nonzero, far)) > _LEAST_REPEATS * np.count_nonzero(known))
+
+
+def _follows_a_count(logp: Floats, frame: pd.DataFrame) -> bool:
+    """Whether P-values only rise or only fall along a column of integers, as those of a discrete test do."""
+    known = ~np.isnan(logp)
+    counts = (values.to_numpy(float, na_value=np.nan) for _, values in frame.items() if values.dtype.kind in "iu")
+    counts = (each for each in counts if _count_repeats(each[known]))  # a rank is no count
+    steps = (np.diff(logp[known][each[known].argsort()]) for each in counts)
+    return any((each >= 0).all() or (each <= 0).all() for each in steps)
+
+
 def _labels(frame: pd.DataFrame, groups: Ints, any_integers: bool) -> list[Array]:
     """A hash of each row's value in every column or index level that may name groups, from the finest to the coarsest.
 
     The hashes of different columns are unrelated, so their sum stands for the combination of the values. Whole numbers
-    count as labels if their column is named like ids, or with ``any_integers``.
+    may be the counts that a discrete P-value follows from, so they are labels only under a name like that of ids, or
+    with ``any_integers``.
     """
     codes = [groups, *(pd.factorize(frame.index.get_level_values(i))[0] for i in range(frame.index.nlevels))]
     for name, values in frame.items():
         may_be_ids = any_integers or _ID_LIKE.search(normalise_name(name))
         if values.dtype.kind in "iuf" and not (may_be_ids and not (values.dropna() % 1).any()):
+            continue
+        if values.dtype.kind not in "iuf" and _COUNTS.fullmatch(str(values.iloc[0])) and not may_be_ids:
             continue
         try:
             codes.append(pd.factorize(values)[0])
