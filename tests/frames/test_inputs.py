@@ -8,6 +8,7 @@ from scipy.stats import norm
 
 import pdcombine
 from pdcombine import PdcombineError, PdcombineWarning
+from tests.ld.helpers import art, panel_of, study, swapped, warnings_of
 
 
 @pytest.fixture
@@ -331,3 +332,33 @@ def test_a_users_own_n_dropped_does_not_hide_the_sample_sizes(size):
     call = {"ld": np.eye(3), "ld_n": 300}
     assert_frame_equal(rows.assign(n_dropped=4).pcomb.fisher(**call), rows.pcomb.fisher(**call))
     assert rows.pcomb.fisher(**call)["n_eff"].item() == 2
+
+
+def test_a_column_that_counts_something_else_does_not_hide_the_sample_sizes():
+    rows = pd.DataFrame({"gene": "A", "z_all": [0.5, -1.0, 4.0], "N": [6e3, 6e3, 1e3]})
+
+    def run(frame):
+        return frame.groupby("gene").pcomb.fisher(z="z_all", ld=np.eye(3), ld_n=300)
+
+    result = run(rows)
+    assert result["n_eff"].item() == 2
+    frames = [rows.assign(N_cases_all=900), rows.assign(n_all=4), rows.merge(result[["gene", "n_eff"]])]
+    frames += [result[["gene", "n"]].merge(rows), rows.rename(columns={"N": "n"}).merge(result, on="gene")]
+    for frame in [*frames, rows.rename(columns={"N": "n"}).assign(n_dropped=0, note="")]:
+        assert_frame_equal(run(frame), result)
+
+
+def test_the_signs_refer_to_the_alleles_with_their_suffix():
+    snps, panel = study(), panel_of()
+    turned = swapped(snps, np.arange(len(snps)) % 2 == 0).sort_index()
+    both = snps.join(turned[["effect_allele", "other_allele", "z"]].set_axis(["A1_ukb", "A2_ukb", "z_ukb"], axis=1))
+    assert_frame_equal(art(both, panel, z="z_ukb"), art(snps, panel))
+    assert_frame_equal(art(both, panel, z="z_ukb", given=both[4:5]), art(snps, panel, given=snps[4:5]))
+    assert both.pcomb.roles(z="z_ukb")["effect_allele"] == "A1_ukb"
+    assert "refer to 'A1_ukb'" in warnings_of(art, both, panel, z=["z", "z_ukb"])
+
+
+@pytest.mark.parametrize("effect", ["large", np.nan])
+def test_a_suffixed_column_without_numbers_gives_no_signs(effect):
+    rows = pd.DataFrame({"p_a": [0.02, 0.3], "effect_a": effect})
+    assert rows.pcomb.chisq(p="p_a", ld=[[1, 0.5], [0.5, 1]])["dependence"].item() == "correlated"

@@ -20,6 +20,7 @@ Names: TypeAlias = Mapping[Role, tuple[str | re.Pattern[str], ...]]
 P_ROLES: tuple[Role, ...] = ("p", "mlog10p", "log10_of_p", "log_p")
 EFFECT_ROLES: tuple[Role, ...] = ("beta", "odds_ratio")
 SIGN_ROLES: tuple[Role, ...] = ("z", *EFFECT_ROLES)
+ALLELE_ROLES: tuple[Role, ...] = ("effect_allele", "other_allele")
 PAIRED_ALLELES: tuple[Role, ...] = ("ref", "alt", "a1", "a2")
 STUDY_ROLES: tuple[Role, ...] = ("effective_size", "sample_size", "cases", "controls", "frequency")
 
@@ -139,7 +140,7 @@ _AFFIXES = re.compile(
     r"(?i)(.*?[\W_])??(?:(?:neglog10_|log10_?|mlog10)?p(?:[\W_]?val(?:ue)?)?|z(?:[\W_]?score)?)([\W_].*)?"
 )
 RESULT_ONLY_COLUMNS = ("n_dropped", "k_used")
-_RESULT_COLUMN = re.compile(r"(n_dropped|k_used|method|statistic|lead|note|column|tau|k)(?![a-z])")
+_RESULT_COLUMN = re.compile(r"(n_dropped|k_used|method|statistic|lead|column|tau|k)(?![a-z])")
 _RESULT_COUNT = re.compile(r"n(_eff)?(_[xy])?")
 _WORD = re.compile(r"[A-Z]+(?![a-z])\d*|[A-Z]?[a-z]+\d*|\d+")
 #: Columns that only a table of differential expression has, beside its fold changes.

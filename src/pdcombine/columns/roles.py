@@ -10,6 +10,7 @@ import pandas as pd
 
 from ..numerics import Floats
 from .names import (
+    ALLELE_ROLES,
     EFFECT_ALLELES,
     EFFECT_ROLES,
     FURTHER_NAMES,
@@ -185,6 +186,21 @@ def allele_columns(frame: pd.DataFrame) -> tuple[pd.Series | None, pd.Series | N
     roles: list[Role] = ["effect_allele", "other_allele", *PAIRED_ALLELES]
     by_role = {role: series for role in roles if (series := find_column(frame, role)) is not None}
     return (by_role["effect_allele"], other_alleles(by_role)) if "effect_allele" in by_role else (None, None)
+
+
+def companion_alleles(columns: pd.Index, test: Hashable) -> dict[Role, Hashable]:
+    """The allele columns that share the prefix or suffix of a test, as A1_ukb does, if the effect allele does."""
+    found = {role: columns[i] for role in ALLELE_ROLES for i in companion_columns(str(test), columns, role)[:1]}
+    return found if "effect_allele" in found else {}
+
+
+def with_alleles_of(frame: pd.DataFrame, test: Hashable) -> pd.DataFrame:
+    """The frame with a test's `companion_alleles`, if it has any, as the only columns with usual names of alleles."""
+    if not (own := companion_alleles(frame.columns, test)):
+        return frame
+    candidates = roles_of(frame.columns).candidates
+    others = [frame.columns[i] for role in (*ALLELE_ROLES, *PAIRED_ALLELES) for i in candidates[role]]
+    return frame.drop(columns=others).assign(**{role: column(frame, name, role) for role, name in own.items()})
 
 
 def other_alleles(by_role: Mapping[Role, pd.Series]) -> pd.Series | None:

@@ -12,14 +12,16 @@ import numpy as np
 import pandas as pd
 
 from ..numerics import Bools, Floats, Ints
-from .names import Role, companion_columns, counts_rows
+from .names import Role, companion_columns, counts_rows, is_result
 from .roles import frequencies, optional_numbers, roles_of
-from .values import column, joined
+from .values import column, joined, numbers
 
 _ROUNDING = 1.01
 _ROUNDED_TO_ZERO = 0.0049  # the largest frequency that two decimals write as 0
 _TOTAL_ROLES: tuple[Role, ...] = ("sample_size", "cases", "controls")
 _SIZE_ROLES: tuple[Role, ...] = ("effective_size", *_TOTAL_ROLES)
+_WHOLE_SIZES: tuple[Role, ...] = ("effective_size", "sample_size")
+_FEWEST_INDIVIDUALS = 30
 _STANDARD_NAMES: dict[Role, str] = {
     "effective_size": "Neff", "sample_size": "N", "cases": "N_cases", "controls": "N_controls",
     "frequency": "frequency", "allele_count": "MAC",
@@ -33,33 +35,49 @@ class SampleSizes(NamedTuple):
     case_fraction: Floats  # 0.5 where the table states an effective size that is not its total
 
 
-def study_columns(columns: pd.Index, test: Hashable) -> dict[Role, Hashable]:
+def study_columns(frame: pd.DataFrame, test: Hashable) -> dict[Role, Hashable]:
     """The columns with the sample sizes, frequencies and allele counts of one column of P-values or z-scores.
 
     Those that share its prefix or suffix come first, such as N_bmi for z_bmi. Sample sizes of that kind replace all the
-    others, since a table's plain N or Neff may be of another analysis.
+    others, since a table's plain N or Neff may be of another analysis. Beside other sample sizes, a column that is
+    often below 30 is passed over if it may count something else: the studies of a meta-analysis, or a result's rows.
     """
-    roles, names = roles_of(columns), list(columns)
-    found = {role: i for role in _STANDARD_NAMES for i in roles.candidates[role][:1]}
+    names = list(frame.columns)
+    plain = {role: list(roles_of(names).candidates[role]) for role in _STANDARD_NAMES}
+    if is_result(names):  # a merge has renamed both the rows' own n and the result's
+        plain["sample_size"] += [
+            i for i, name in enumerate(names) if name in ("n_x", "n_y") and not counts_rows(names, i)
+        ]
+    taken = {i for indices in plain.values() for i in indices}
     own = {
-        role: i
+        role: [i for i in companion_columns(str(test), names, role) if i not in taken and not counts_rows(names, i)]
         for role in _STANDARD_NAMES
-        for i in companion_columns(str(test), names, role)[:1]
-        if i not in found.values() and not counts_rows(names, i)
     }
-    if not own.keys().isdisjoint(_SIZE_ROLES):
-        found = {role: i for role, i in found.items() if role not in _SIZE_ROLES}
-    return {role: names[i] for role, i in (found | own).items()}
+
+    def is_small(i: int) -> bool:
+        values = numbers(frame.iloc[:, i]) if frame.dtypes.iloc[i].kind in "iuf" else np.empty(0)
+        values = values[values > 0]
+        return bool(len(values) and np.quantile(values, 0.1) < _FEWEST_INDIVIDUALS)
+
+    sizes = [i for role in _WHOLE_SIZES for i in plain[role] + own[role]]
+    doubtful = [i for i in sizes if len(sizes) > 1 and (i not in taken or names[i] in ("n", "n_eff")) and is_small(i)]
+    if len(doubtful) < len(sizes):
+        for role in _WHOLE_SIZES:
+            plain[role], own[role] = ([i for i in each if i not in doubtful] for each in (plain[role], own[role]))
+    if own["effective_size"] or own["sample_size"] or (own["cases"] and own["controls"]):
+        plain |= {role: [] for role in _SIZE_ROLES}
+    else:
+        own |= {role: [] for role in _SIZE_ROLES}
+    return {role: names[indices[0]] for role in _STANDARD_NAMES if (indices := own[role] + plain[role])}
 
 
 def study_frame(frame: pd.DataFrame, test: Hashable) -> pd.DataFrame:
     """A frame in which the functions below find the `study_columns` of one test: the frame itself, if they would."""
-    own = study_columns(frame.columns, test)
-    if own == study_columns(frame.columns, None):
+    own, roles = study_columns(frame, test), roles_of(frame.columns)
+    if own == {role: frame.columns[i] for role in _STANDARD_NAMES for i in roles.candidates[role][:1]}:
         return frame
-    return pd.DataFrame(
-        {_STANDARD_NAMES[role]: column(frame, name, role).array for role, name in own.items()}, copy=False
-    )
+    columns = {_STANDARD_NAMES[role]: column(frame, name, role).array for role, name in own.items()}
+    return pd.DataFrame(columns, index=range(len(frame)), copy=False)
 
 
 def sample_sizes(frames: Sequence[pd.DataFrame], groups: Ints) -> SampleSizes | None:

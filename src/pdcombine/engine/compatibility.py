@@ -104,7 +104,9 @@ def _asks_for_signs(call: Call) -> bool:
 
 
 def _signed_by_default(trait: Trait, columns: Iterable[Hashable]) -> bool:
-    return _has_usual_sign(trait, columns) or bool(_companion_signs(trait, columns))
+    found = trait.found_sign
+    has_numbers = found is not None and found.dtype.kind in "fi" and (found.empty or bool(found.notna().any()))
+    return _has_usual_sign(trait, columns) or (has_numbers and bool(_companion_signs(trait, columns)))
 
 
 def _has_usual_sign(trait: Trait, columns: Iterable[Hashable]) -> bool:

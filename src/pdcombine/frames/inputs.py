@@ -7,7 +7,8 @@ The rule, in order:
 2. A group's result that was merged onto its rows is not taken for their own tests. See `merged`.
 3. With one test, its sign, its standard error and its other scales are the columns that share its prefix or suffix, or
    else those with the usual names. With several tests, the signs have to be named.
-4. Each test's sample sizes and frequencies are found in the same way, by `sample_sizes.study_columns`.
+4. Each test's sample sizes and frequencies are found in the same way, by `sample_sizes.study_columns`, and so are the
+   alleles to which its signs refer.
 5. The ids are the column that the call names, or one with a usual name, or else the index.
 
 `engine.compatibility` then leaves out the signs and ids that a call does not use by default.
@@ -21,6 +22,7 @@ import pandas as pd
 
 from ..columns.families import RESULT_MARKERS
 from ..columns.names import (
+    ALLELE_ROLES,
     DISTANCE_COLUMNS,
     EFFECT_ROLES,
     FURTHER_NAMES,
@@ -33,7 +35,7 @@ from ..columns.names import (
     normalise_name,
     role_of,
 )
-from ..columns.roles import Roles, find_column, roles_of
+from ..columns.roles import Roles, companion_alleles, find_column, roles_of
 from ..columns.sample_sizes import size_roles, study_columns, study_frame
 from ..columns.statistics import LOGARITHMS, Scale, Trait
 from ..columns.tools import KNOWN_NAMES
@@ -202,8 +204,12 @@ def columns_read(grouping: Grouping, inputs: ColumnOptions) -> set[Hashable]:
     read.update(value for value in inputs.columns().values() if pd.api.types.is_hashable(value))
     read.update(grouping.selected or (), inputs.lead_columns, RESULT_MARKERS, columns_inspected(grouping.frame))
     for trait in find_traits(grouping, inputs):
-        read.update(trait.names, study_columns(columns, trait.source.name).values())
-        read.update(columns[i] for role in SIGN_ROLES for i in companion_columns(str(trait.source.name), columns, role))
+        read.update(trait.names, study_columns(grouping.frame, trait.source.name).values())
+        read.update(
+            columns[i]
+            for role in (*SIGN_ROLES, *ALLELE_ROLES)
+            for i in companion_columns(str(trait.source.name), columns, role)
+        )
     return read
 
 
@@ -342,8 +348,10 @@ def column_roles(data: object, inputs: ColumnOptions) -> pd.Series:
     shown["sign"] = names(*(trait.signed_column for trait in traits))
     shown["id"] = names(find_ids(grouping, inputs))
     shown |= {role: by_name(role) for role in _BY_NAME_ALONE}
+    if traits[0].by_scale and (alleles := companion_alleles(frame.columns, traits[0].source.name)):
+        shown |= {role: alleles.get(role) for role in ALLELE_ROLES}
     studies = [
-        (study_columns(frame.columns, test), size_roles(study_frame(frame[:0], test).columns))
+        (study_columns(frame, test), size_roles(study_frame(frame, test).columns))
         for test in [trait.source.name if trait.by_scale else None for trait in traits]
     ]
     frequencies = [found["frequency"] for found, _ in studies if "frequency" in found]

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ..columns.names import normalise_name
-from ..columns.roles import roles_of
+from ..columns.roles import roles_of, with_alleles_of
 from ..columns.sample_sizes import sample_sizes, study_frame
 from ..columns.statistics import Trait, effects, read_pvalues, read_signs, read_statistic, read_z
 from ..columns.values import column, joined, numbers, positive_weights, refuse_rows
@@ -55,7 +55,7 @@ class Table:
     ) -> None:
         refuse_mixed_results(grouping)
         frame = grouping.frame
-        self.grouping = grouping
+        self.grouping = replace(grouping, frame=with_alleles_of(frame, traits[0].source.name))
         self.trait_names = [trait.source.name for trait in traits]
         #: For each trait, a frame in which its sample sizes and allele frequencies are found by their names.
         self.studies = [study_frame(frame, name) for name in self.trait_names]

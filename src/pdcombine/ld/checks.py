@@ -22,6 +22,8 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
+from ..columns.roles import companion_alleles, find_column
+from ..columns.values import as_text
 from ..diagnostics import Diagnostic, Severity, warning
 from ..errors import is_large_loss, listing
 from ..frames.status import RowStatus
@@ -144,6 +146,25 @@ def no_match(inputs: LdInputs) -> Iterator[Diagnostic]:
             f"the LD's are like {listing(matches.id_examples)}. {advice}"
         )
         yield Diagnostic("no_match", text, Severity.ERROR)
+
+
+@table_check
+def alleles_of_traits(inputs: LdInputs) -> Iterator[Diagnostic]:
+    """Warn if a trait has effect alleles of its own, other than those by which all the rows were aligned."""
+    table, frame = inputs.table, inputs.table.grouping.frame
+    if not (table.signed and inputs.ld.panel_size.any()):
+        return
+    aligned = find_column(frame, "effect_allele")
+    for name in dict.fromkeys(table.trait_names[1:]):
+        own = companion_alleles(frame.columns, name).get("effect_allele")
+        if own is not None and (
+            aligned is None or (frame[own].notna() & (as_text(frame[own]) != as_text(aligned))).any()
+        ):
+            yield warning(
+                "alleles_of_another_trait",
+                f"The signs of {name!r} refer to {own!r}, but all the traits were aligned by the first one's alleles, "
+                "so its results may be far too small. Make a call for each trait, or put the traits in rows.",
+            )
 
 
 @table_check
