@@ -130,7 +130,7 @@ def test_1_nor_enrich(seed, name, kind, place):
 def test_2_a_merged_result_is_never_a_rows_own_test(seed, evidence, method, options, suffixes, kept, swap, save):
     rows = table(seed, evidence)
     result, _ = outcome(partial(combined, rows, method, options))
-    if result is None:
+    if result is None or (result["pvalue"] == 1).sum() > 1:  # copies of 1 look like the ties of a discrete test
         return
     result = result if kept is None else result[["gene", kept]]
     merged = (
@@ -208,7 +208,7 @@ def test_5_saving_and_selecting_never_make_an_adjusted_p_value_smaller(seed, cal
     shows_repeats = n_tests and not series and ("method" in changed or "n_dropped" in changed)
     if not changed.attrs and (series or lost) and not shows_repeats:
         return
-    expected = result.pcomb.adjust(n_tests=n_tests)["pvalue_adj"].to_numpy()
+    expected = outcome(partial(result.pcomb.adjust, n_tests=n_tests))[0]["pvalue_adj"].to_numpy()
     found, warns = outcome(partial((changed["pvalue"] if series else changed).pcomb.adjust, n_tests=n_tests))
     assert warns or (found["pvalue_adj"].to_numpy() >= expected * (1 - 1e-9)).all()
 

@@ -116,7 +116,7 @@ def test_one_row_for_each_gene_is_one_family_whether_or_not_it_was_saved():
     )
     np.testing.assert_allclose(own.pcomb.adjust("bonferroni")["pvalue_adj"], 0.06)
     for frame in chosen, pd.read_csv(io.StringIO(chosen.to_csv())):
-        with pytest.warns(PdcombineWarning, match="different 'method' were corrected together.*by="):
+        with pytest.warns(PdcombineWarning, match="different 'method'.* were corrected together.*by="):
             np.testing.assert_allclose(frame.pcomb.adjust("bonferroni")["pvalue_adj"], 6 * frame["pvalue"])
         assert frame.pcomb.adjust("bonferroni", by="method")["pvalue_adj"].lt(6 * frame["pvalue"]).all()
     numbered = pd.read_csv(io.StringIO(long.to_csv(index_label="X")))
@@ -469,3 +469,21 @@ def test_the_largest_p_value_of_a_discrete_test_is_no_threshold():
     assert not pd.Series(p).pcomb.adjust("qvalue")["reject"].any()
     with pytest.warns(PdcombineWarning, match="looks filtered"):
         pd.Series(p[:300]).pcomb.adjust("qvalue")
+
+
+def test_one_family_of_a_result_stays_quiet_however_it_was_taken_out():
+    whole = TWO_TRAITS.combine(["simes", "fisher"], p="a")
+    one = whole[whole["method"] == "fisher"]
+    expected = one.pcomb.adjust()["pvalue_adj"]
+    for data in one.set_index("gene")["pvalue"], whole.set_index(["method", "gene"]).loc["fisher"]:
+        np.testing.assert_allclose(data.pcomb.adjust()["pvalue_adj"], expected)
+    np.testing.assert_allclose(whole["pvalue"].pcomb.adjust(by=whole["method"])["pvalue_adj"][1::2], expected)
+    annotated = pd.DataFrame({"chrom": 5, "gene": range(21)}).merge(one)
+    np.testing.assert_allclose(annotated.pcomb.adjust(n_tests=21)["pvalue_adj"], expected)
+
+
+def test_the_best_k_is_seen_in_a_selection_and_with_n_tests():
+    best = TWO_TRAITS.rtp(k=[1, 2, 3], p="a").sort_values("pvalue").drop_duplicates("gene")
+    for data, n_tests in (best[["gene", "pvalue"]], None), (best, 21):
+        with pytest.warns(PdcombineWarning, match="not valid"):
+            data.pcomb.adjust(n_tests=n_tests)

@@ -39,6 +39,7 @@ _NON_KEY_COLUMNS = {  # a result's statistics, and the row numbers that pandas a
 }
 _RESULT_NAMES = {*RESULT_MARKERS, *_NON_KEY_COLUMNS}
 _SUFFIXED = re.compile(f"({'|'.join(sorted(_RESULT_NAMES, key=len, reverse=True))})(?![a-z])")
+_SURELY_REPEATED = 20  # among as many best rows of several methods or k, some gene occurs twice
 _ROWS_INSPECTED = 1000  # a result has the families of each group side by side
 
 # A result's attrs:
@@ -112,12 +113,16 @@ def find_families(frame: pd.DataFrame, partial: bool = False, by: Collection[Has
         if unsplit := [name for name in dict.fromkeys(found) if name not in by]:
             yield warning(code, text.format(listing(unsplit, 9)))
 
-    chosen = [name for name in pooled if name in certain]
+    lost, chosen = _lost_family_columns(frame, names, partial)
+    chosen += [name for name in pooled if name in certain]
+    if partial and varying and len(frame) >= _SURELY_REPEATED and not _key_that_repeats(frame, []):
+        chosen += [name for name in varying if name in certain and _prefix(name) != "column"]
     uncertain = [name for name in pooled if partial] + _possible_family_columns(frame, names, partial, known)
     assumed = [] if known else [name for name in varying if name in columns]
     found = [
         *warn_of("chosen_families", chosen, _CHOSEN),
         *warn_of("uncertain_families", uncertain, _POOLED),
+        *warn_of("lost_families", lost, _LOST),
         *warn_of("assumed_families", assumed, _SPLIT),
     ]
     if partial and (known or names) and not found and _OWN_COLUMNS not in frame.attrs:
@@ -126,13 +131,17 @@ def find_families(frame: pd.DataFrame, partial: bool = False, by: Collection[Has
 
 
 _CHOSEN = (
-    "The rows of different {} were corrected together, as most groups have only one of them. If each group's smallest "
-    "P-value was chosen, these P-values are not valid: use artp to choose k, or omnibus to join methods. If the rows "
-    "are the best of a whole result, give n_tests=. If they are separate analyses, name that column in by=."
+    "The rows have different {}, but most groups have only one of them. If each group's smallest "
+    "P-value was chosen, these P-values are not valid: use artp to choose k, or omnibus to join methods. Without "
+    "n_tests= the rows were corrected together; if they are separate analyses, name that column in by=."
 )
 _POOLED = (
     "The rows of different {} were corrected together, as one family. If they are separate analyses, keep that column "
     "and name it in by=. If they are not, drop it."
+)
+_LOST = (
+    "These rows are of a result with different {}, and without that column they were corrected together. Adjust the "
+    "result itself, and select afterwards."
 )
 _SPLIT = (
     "The rows of different {} were corrected separately, as those of a pdcombine result would be. Confirm that with "
@@ -229,7 +238,7 @@ def _codes(values: pd.Series | pd.Index) -> Ints:
 
 
 def _possible_family_columns(frame: pd.DataFrame, names: list[str], partial: bool, known: bool) -> list[str]:
-    """The columns, besides the recognised ``names``, that may define families too. Some may be gone from the frame."""
+    """The columns, besides the recognised ``names``, that may define families too."""
     called_alike = [name for name in _columns_called(frame, _FAMILY_COLUMNS) if name not in names]
     renamed = _renamed_by_merge(frame)
     if partial:
@@ -242,31 +251,40 @@ def _possible_family_columns(frame: pd.DataFrame, names: list[str], partial: boo
             found += [
                 name for name in _across_which_groups_repeat(frame, [*names, *called_alike], False) if name not in names
             ]
-    found = [name for name in found if _codes(frame[name]).any()]
+    return [name for name in found if _codes(frame[name]).any()]
 
-    # A selection keeps the attrs, and the row numbers of the result, in which each group's families stand in turn.
-    gone = [name for name in frame.attrs.get(_VARYING, ()) if not _columns_called(frame, [name])]
-    if gone and frame.index.dtype.kind == "i":
-        place = frame.index.to_numpy() % frame.attrs.get(_FAMILY_COUNT, len(frame) + 1)
-        shown = group_numbers([np.zeros(len(frame), dtype=np.intp), *(_codes(frame[name]) for name in names)])
-        if group_numbers([shown, place]).max(initial=0) == shown.max(initial=0):
-            gone = []
-    if gone and not partial and len(keys := _possible_keys(frame, names)[0]):
-        gone = [] if _identify_rows([_codes(frame[name]) for name in (keys[0], *names)]) else gone
-    return found + gone
+
+def _lost_family_columns(frame: pd.DataFrame, names: list[str], partial: bool) -> tuple[list[str], list[str]]:
+    """The family columns that a selection has lost: those whose families are pooled, and those with one for each group.
+
+    A selection keeps the result's attrs. Until its index is reset it also keeps the row numbers, which show each row's
+    family, since each group's families stand in turn.
+    """
+    lost = [name for name in frame.attrs.get(_VARYING, ()) if not _columns_called(frame, [name])]
+    if not lost:
+        return [], []
+    shown = group_numbers([np.zeros(len(frame), dtype=np.intp), *(_codes(frame[name]) for name in names)])
+    has_row_numbers = frame.index.dtype.kind == "i" and frame.index.name is None
+    if has_row_numbers:
+        family = frame.index.to_numpy() % frame.attrs.get(_FAMILY_COUNT, len(frame) + 1)
+        if group_numbers([shown, family]).max(initial=0) == shown.max(initial=0):
+            return [], []
+    keys = [_codes(frame[name]) for name in _possible_keys(frame, names)[0][:1]]
+    if not has_row_numbers:
+        keys.append(_codes(frame.index.to_flat_index()))
+    if partial or not keys or not _identify_rows([*keys, shown]):
+        return lost, []
+    return [], lost if has_row_numbers and not frame.index.equals(pd.RangeIndex(len(frame))) else []
 
 
 def _key_that_repeats(frame: pd.DataFrame, families: list[Hashable]) -> list[str]:
-    """The first group key of what was a result, if one of its values occurs twice in a family. Otherwise no name."""
+    """The finest group key of what was a result, if one of its values occurs twice in a family. Otherwise no name."""
     families = [name for name in families if name in frame.columns]
-    keys = _possible_keys(frame, families)[0][:1]
-    if (
-        not keys
-        or "pvalue" not in frame.columns
-        or _identify_rows([_codes(frame[name]) for name in (*keys, *families)])
-    ):
+    possible, in_front = _possible_keys(frame, [*families, *result_parameter_columns(frame)])
+    key = max(possible[:in_front], key=lambda name: _codes(frame[name]).max(initial=0), default=None)
+    if key is None or _identify_rows([_codes(frame[name]) for name in (key, *families)]):
         return []
-    return [str(keys[0])]
+    return [str(key)]
 
 
 # Which columns did pdcombine write?

@@ -64,7 +64,10 @@ def adjust(data: object, options: AdjustOptions) -> pd.DataFrame:
     p, logp = _p_values(traits[0])
     diagnostics = Diagnostics(check_pvalue_column(traits[0], frame, PValues(logp)))
     tested = ~np.isnan(p) & (grouping.codes >= 0)
-    split_by = [*(name for name in options.keys if pd.api.types.is_hashable(name)), *grouping.named_keys()]
+    split_by = [
+        *(key if pd.api.types.is_hashable(key) else getattr(key, "name", None) for key in options.keys),
+        *grouping.named_keys(),
+    ]
     families = find_families(frame, partial=options.inputs.n_tests is not None, by=split_by)
     diagnostics += families.warnings
     has_pvalue, screening = tested, None
