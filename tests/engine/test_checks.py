@@ -152,3 +152,14 @@ def test_k_cannot_be_given_for_each_group(k):
 def test_a_group_key_is_no_id_that_could_be_repeated():
     studies = pd.DataFrame({"rsid": ["rs9", "rs9", "rs4"], "p": [0.2, 0.2, 0.5]})
     assert not studies.groupby("rsid").pcomb.fisher()["note"].any()
+
+
+def test_the_side_is_checked_for_several_traits_and_against_a_t_statistic():
+    rows = pd.DataFrame({"p_a": [0.001, 0.02], "beta_a": [-3, -2.3], "p_b": 0.4, "beta_b": 1})
+    assert "'beta_a'" in warnings_of(rows.pcomb.stouffer, p=["p_b", "p_a"], alternative="greater")
+    assert "'t'" in warnings_of(rows.iloc[:, :2].set_axis(["p", "t"], axis=1).pcomb.stouffer, alternative="greater")
+
+
+def test_an_id_that_only_names_the_groups_is_not_repeated():
+    studies = pd.DataFrame({"pos": [7, 7, 900_000], "rsid": ["rs9", "rs9", "rs4"], "p": [0.2, 0.2, 0.5]})
+    assert not studies.groupby("pos").pcomb.fisher()["note"].any()

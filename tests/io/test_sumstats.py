@@ -433,3 +433,13 @@ def test_counts_of_cases_or_events_give_the_note_on_a_rare_lead(saved, counts):
     snps = read_sumstats(saved(f"SNP P AAF {counts}\nrs1 1e-9 0.0004 500 2000\nrs2 0.4 0.2 500 2000\n"))
     with pytest.warns(PdcombineWarning, match="under ten minor alleles"):
         snps.pcomb.simes()
+
+
+def test_a_logarithm_without_a_base_is_checked_against_the_effects(saved):
+    rows = pd.DataFrame({"beta": [0.3, -0.12, 0.2], "se": 0.1})
+    logp = np.log(2 * stats.norm.sf(abs(rows["beta"] / 0.1)))
+    assert len(read_sumstats(saved(rows.assign(neg_log_pvalue=-logp / np.log(10)).to_csv(index=False)))) == 3
+    natural = rows.assign(neg_log_pvalue=-logp)
+    for call in lambda: read_sumstats(saved(natural.to_csv(index=False))), natural.pcomb.fisher:
+        with pytest.warns(PdcombineWarning, match="effects fit -ln P"):
+            call()

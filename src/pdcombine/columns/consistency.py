@@ -13,7 +13,7 @@ import scipy
 
 from ..diagnostics import Diagnostic, warning
 from ..numerics import LN10, Floats
-from ..numerics.tails import log, z_from_logp
+from ..numerics.tails import log, logp_from_z, z_from_logp
 from .values import numbers
 
 _MAX_ROWS_COMPARED = 50_000  # rows that are compared, at most
@@ -82,6 +82,20 @@ def disagreements(
                 "rounding, genomic control or another type of test explains. They may be from different analyses, "
                 "or on another scale than their names say. Name the columns that belong together.",
             )
+
+
+def check_logarithm(mlog10p: NamedValues, z: Floats) -> Iterator[Diagnostic]:
+    """Warn if a column that was taken for -log10 P, though its name has no base, is -ln P of the z-scores."""
+    step = len(z) // _MAX_ROWS_COMPARED + 1
+    clear = np.abs(z[::step]) > _CLEAR_SIGN
+    ratios = mlog10p.values[::step][clear] / -logp_from_z(z[::step][clear], "two-sided")
+    ratios = ratios[np.isfinite(ratios)]
+    if len(ratios) and np.median(ratios) > 1 / np.sqrt(LN10):  # nearer to 1 than to 1 / ln 10
+        yield warning(
+            "natural_logarithm",
+            f"{mlog10p.name!r} was taken for -log10 P, but the effects fit -ln P, so the P-values may be far too "
+            "small. Divide it by ln 10, or drop it.",
+        )
 
 
 def opposite_signs(statistic: NamedValues, effect: NamedValues, used: NamedValues) -> Iterator[Diagnostic]:

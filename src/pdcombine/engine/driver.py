@@ -82,7 +82,7 @@ def read_table(data: pd.DataFrame, call: Call) -> tuple[Table, Plan]:
     table.diagnostics += compatibility.check_default_signs(call, traits, grouping.frame.columns)
     if not columns.two_sided:
         for trait, logp in zip(found, table.by_trait(table.p.log), strict=True):
-            table.diagnostics += check_side(trait, logp, columns.alternative)
+            table.diagnostics += check_side(trait, grouping.frame, logp, columns.alternative)
     return table, plan
 
 

@@ -5,11 +5,11 @@ from collections.abc import Hashable, Iterator
 import numpy as np
 import pandas as pd
 
-from ..columns.consistency import NamedValues, disagreements, holds_other_pvalues, opposite_signs
+from ..columns.consistency import NamedValues, check_logarithm, disagreements, holds_other_pvalues, opposite_signs
 from ..columns.families import result_parameter_columns
-from ..columns.names import columns_named, is_adjusted, is_result, may_be_ratio, role_of
+from ..columns.names import SIGN_ROLES, columns_named, companion_columns, is_adjusted, is_result, may_be_ratio, role_of
 from ..columns.roles import optional_numbers, roles_of
-from ..columns.statistics import Trait, effects
+from ..columns.statistics import Trait, effects, read_statistic
 from ..columns.values import column, numbers
 from ..diagnostics import Diagnostic, warning
 from ..errors import PdcombineError, listing
@@ -44,6 +44,8 @@ def check_pvalue_column(trait: Trait, frame: pd.DataFrame, p: PValues) -> Iterat
     if is_adjusted(name):
         text = f"{name!r} looks adjusted for multiple testing, which costs power. Give the raw P-values."
         yield warning("adjusted_pvalues", text)
+    if trait.scale == "mlog10p" and "10" not in str(name) and (z := read_statistic(trait)) is not None:
+        yield from check_logarithm(NamedValues(name, p.log / -LN10), z)
     if trait.copy is not None:
         consequence = "Each copy was counted as a test: " if trait.copy.repeated else ""
         yield warning("copied_pvalues", consequence + describe_copy(name, trait.copy))
@@ -126,9 +128,15 @@ def check_fold_changes(frame: pd.DataFrame, remedy: str) -> Iterator[Diagnostic]
         )
 
 
-def check_side(trait: Trait, logp: Floats, alternative: str) -> Iterator[Diagnostic]:
+def check_side(trait: Trait, frame: pd.DataFrame, logp: Floats, alternative: str) -> Iterator[Diagnostic]:
     """Warn if P-values that the call takes to be one-sided are small for effects on the other side."""
-    if trait.scale not in ("p", "mlog10p") or (series := trait.signed_column) is None or series.dtype.kind not in "fi":
+    by_suffix = (
+        frame.iloc[:, i] for role in SIGN_ROLES for i in companion_columns(str(trait.source.name), frame.columns, role)
+    )
+    series = next((each for each in (trait.signed_column, *by_suffix, trait.statistic) if each is not None), None)
+    if trait.scale not in ("p", "mlog10p") or series is None or series.dtype.kind not in "fi":
+        return
+    if series is trait.statistic and not (numbers(series) < 0).any():  # it may be a likelihood ratio, which has no sign
         return
     signs = np.sign(effects(series)) * (1 if alternative == "greater" else -1)
     small = (logp < _CLEARLY_ONE_SIDE) & (np.abs(signs) > 0)

@@ -31,6 +31,7 @@ RESULT_COLUMNS = (
     *("column", "method", "k", "tau", "n", "n_dropped", "n_eff", "k_used", "k_best", "dependence"),
     *("direction", "statistic", "pvalue", "pvalue_se", "mlog10p", "lead", "note"),
 )
+_ROWS_INSPECTED = 20_000
 _NULLABLE = {"i": "Int64", "u": "UInt64", "b": "boolean"}  # for each kind of dtype, one that can hold a missing value
 
 
@@ -224,8 +225,15 @@ def lead_rows(table: Table, pvalues: GroupedPValues, used: Bools | None, groups:
     if table.id_name is not None and table.id_name not in table.grouping.key_columns:
         alleles = [each.array.take(row) for each in allele_columns(table.grouping.frame) if each is not None]
         twice = pd.DataFrame(dict(enumerate([group, rank, *alleles]))).duplicated().to_numpy()
-        table.diagnostics.append(REPEATED_LEAD.at(group[twice & np.isfinite(rank)]))
+        if twice.any() and not _ids_name_the_groups(table):
+            table.diagnostics.append(REPEATED_LEAD.at(group[twice & np.isfinite(rank)]))
     return lead
+
+
+def _ids_name_the_groups(table: Table) -> bool:
+    """Whether each of several groups has one id, as a SNP has in all the studies of a meta-analysis."""
+    pairs = pd.DataFrame({"group": table.grouping.codes[:_ROWS_INSPECTED], "id": table.ids.array[:_ROWS_INSPECTED]})
+    return len(table.grouping) > 1 and len(pairs.drop_duplicates()) == pairs["group"].nunique()
 
 
 def id_order(table: Table, input_rows: Ints) -> Floats:

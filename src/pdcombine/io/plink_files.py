@@ -116,7 +116,9 @@ class GenotypeFile(NamedTuple):
             self.require_unchanged()
 
     def require_unchanged(self) -> None:
-        if self.path.exists() and self.of(self.path) != self:
+        is_open = self.path.suffix == ".pgen"  # and so can still be read after it has been deleted
+        changed = self.of(self.path) != self if self.path.exists() else not is_open
+        if changed:
             raise changed_file(self.path)
 
 

@@ -10,7 +10,7 @@ from collections.abc import Collection, Iterator, Mapping
 import numpy as np
 import pandas as pd
 
-from ..columns.consistency import NamedValues, disagreements, holds_other_pvalues
+from ..columns.consistency import NamedValues, check_logarithm, disagreements, holds_other_pvalues
 from ..columns.names import (
     EFFECT_ROLES,
     P_ROLES,
@@ -283,6 +283,12 @@ def _check_statistics(
             "other_pvalue_column",
             f"The P-values were taken from {by_role['p'].name!r}, though {names} may hold them. Choose with pvalue=.",
         )
+    if "mlog10p" in by_role and "10" not in str(by_role["mlog10p"].name):
+        z = statistics.get("z")
+        if z is None and {"beta", "se"} <= statistics.keys():
+            z = statistics["beta"] / np.where(statistics["se"] > 0, statistics["se"], np.nan)
+        if z is not None:
+            yield from check_logarithm(NamedValues(by_role["mlog10p"].name, statistics["mlog10p"]), z)
     effect = named("beta", "beta", "odds_ratio")
     yield from disagreements(named("mlog10p", *P_ROLES), named("z", "z"), effect, named("se", "se"), fewest_ratios=2)
 

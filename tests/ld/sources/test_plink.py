@@ -228,3 +228,10 @@ def test_compressed_genotypes_have_to_be_decompressed(tmp_path, name):
         (tmp_path / each).touch()
     with pytest.raises(PdcombineError, match=r"x.pgen.zst is compressed.*zstd -d"):
         Panel.from_plink(tmp_path / name)
+
+
+def test_a_bed_file_that_was_deleted(prefix):
+    panel = Panel.from_plink(prefix)
+    os.remove(f"{prefix}.bed")
+    with pytest.raises(PdcombineError, match="has changed since"):
+        art(study(), panel)

@@ -44,7 +44,7 @@ CONDITIONING_NOT_IN_MATRIX = Diagnostic(
 )
 
 _EXAMPLES = 4  # one more than a message shows, so that it can end in "..."
-_SORTED_BY_CHANCE = np.log(0.005)  # six rows, or more in smaller groups
+_BY_CHANCE, _BY_CHANCE_IF_MOVED = 1e-4, 0.02  # 8 and 5 rows, or more in smaller groups
 _MESSAGE_LENGTH = 200  # of the user's exception, in a note
 _ROWS_INSPECTED = 400  # for signs that a matrix comes from few samples
 _ENTRIES_AT_ONCE, _MATRICES_AT_ONCE = 1 << 20, 256  # that are held in memory
@@ -320,8 +320,9 @@ def depends_on_order(matrix: Floats) -> bool:
 def check_row_order(rows: InputRows, by_order: Bools) -> Iterator[Diagnostic]:
     """Warn if the rows that are matched to a matrix ``by_order`` seem to have been sorted since it was made.
 
-    They are then in the order of their P-values, which m different values are by chance with probability 2 / m!. Or
-    they are not in the order of their positions.
+    They are then in the order of their P-values, which m different values are by chance with probability 2 / m!. LD
+    makes that likelier, so less is needed if the row numbers show that the rows were moved. Or they are not in the
+    order of their positions.
     """
     if not by_order.any():
         return
@@ -334,11 +335,13 @@ def check_row_order(rows: InputRows, by_order: Bools) -> Iterator[Diagnostic]:
         change = np.sign(np.diff(values[known])) * (np.diff(labels[known]) == 0)
         return labels[known[1:]][change != 0], change[change != 0]
 
+    index = rows.grouping.frame.index
+    shows_sorting = index.dtype.kind == "i" and index.name is None and not index.is_monotonic_increasing
     causes = []
     for values in np.abs(rows.z), rows.z:
         group, change = steps(values, rows.grouping.codes)
         log_chance = LN2 - scipy.special.gammaln(np.bincount(group) + 2).sum()
-        if len(np.unique(change)) == 1 and log_chance < _SORTED_BY_CHANCE:
+        if len(np.unique(change)) == 1 and log_chance < np.log(_BY_CHANCE_IF_MOVED if shows_sorting else _BY_CHANCE):
             causes = ["are in the order of their P-values or z-scores"]
     if (position := optional_numbers(rows.grouping.frame, "pos")) is not None:
         chrom = find_column(rows.grouping.frame, "chrom")
