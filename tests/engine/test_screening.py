@@ -205,5 +205,5 @@ def test_the_result_of_another_column_draws_a_warning():
 
 def test_keys_that_a_file_has_changed_are_named_as_the_cause():
     by_gene = ROWS.assign(gene=ROWS["gene"].map("{:04d}".format)).groupby("gene").pcomb
-    with pytest.raises(PdcombineError, match="read its keys as text"):
+    with pytest.raises(PdcombineError, match="read both tables' keys as text"):
         by_gene.adjust("holm", screening=saved(by_gene.simes().pcomb.adjust()))

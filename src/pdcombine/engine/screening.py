@@ -139,7 +139,7 @@ def _match_groups(table: pd.DataFrame, grouping: Grouping) -> tuple[dict[Hashabl
         remedy = "Give the adjusted result for all the groups, and not only for the significant ones."
         if len(table) >= len(grouping):
             first = column(table, next(iter(theirs)), "screening")
-            remedy = f"Its own are like {listing(first)}. If it comes from a file, read its keys as text, with dtype=."
+            remedy = f"Its own are like {listing(first)}. From a file, read both tables' keys as text, with dtype=."
         raise PdcombineError(
             f"screening= lacks {len(absent):,} of {len(grouping):,} groups ({grouping.name_groups(absent)}). {remedy}"
         )
