@@ -343,6 +343,9 @@ def test_a_column_that_counts_something_else_does_not_hide_the_sample_sizes():
     result = run(rows)
     assert result["n_eff"].item() == 2
     frames = [rows.assign(N_cases_all=900), rows.assign(n_all=4), rows.merge(result[["gene", "n_eff"]])]
+    by_status = rows.assign(N_cases=rows["N"] / 2, N_controls=rows["N"] / 2).drop(columns="N")
+    frames += [by_status.assign(n_all=12), rows.assign(N=100 * rows["N"], n_all=40, n=250)]
+    frames += [rows.rename(columns={"N": "n"}).merge(result[["gene", "n"]], on="gene")]
     frames += [result[["gene", "n"]].merge(rows), rows.rename(columns={"N": "n"}).merge(result, on="gene")]
     for frame in [*frames, rows.rename(columns={"N": "n"}).assign(n_dropped=0, note="")]:
         assert_frame_equal(run(frame), result)
@@ -352,10 +355,19 @@ def test_the_signs_refer_to_the_alleles_with_their_suffix():
     snps, panel = study(), panel_of()
     turned = swapped(snps, np.arange(len(snps)) % 2 == 0).sort_index()
     both = snps.join(turned[["effect_allele", "other_allele", "z"]].set_axis(["A1_ukb", "A2_ukb", "z_ukb"], axis=1))
-    assert_frame_equal(art(both, panel, z="z_ukb"), art(snps, panel))
-    assert_frame_equal(art(both, panel, z="z_ukb", given=both[4:5]), art(snps, panel, given=snps[4:5]))
-    assert both.pcomb.roles(z="z_ukb")["effect_allele"] == "A1_ukb"
-    assert "refer to 'A1_ukb'" in warnings_of(art, both, panel, z=["z", "z_ukb"])
+    alone = both.drop(columns=["effect_allele", "other_allele"])
+    assert_frame_equal(art(alone, panel, z="z_ukb"), art(snps, panel))
+    assert_frame_equal(art(alone, panel, z="z_ukb", given=alone[4:5]), art(snps, panel, given=snps[4:5]))
+    assert alone.pcomb.roles(z="z_ukb")["effect_allele"] == "A1_ukb"
+
+    assert_frame_equal(art(both, panel, z="z"), art(snps, panel))
+    same = snps.assign(z_b=snps["z"], A1_b=snps["effect_allele"].str.lower())
+    assert_frame_equal(art(same, panel, z="z_b"), art(snps, panel))
+    for z in "z_ukb", ["z_ukb", "z"], both["z_ukb"].rename(None):
+        assert "in 'effect_allele', but those in 'A1_ukb'" in warnings_of(art, both, panel, z=z)
+    suffixed = both.rename(columns={"effect_allele": "A1_fin", "other_allele": "A2_fin", "z": "z_fin"})
+    assert_frame_equal(art(suffixed, panel, z="z_ukb"), art(snps, panel))
+    assert "in 'A1_fin', but those in 'A1_ukb'" in warnings_of(art, suffixed, panel, z=["z_fin", "z_ukb"])
 
 
 @pytest.mark.parametrize("effect", ["large", np.nan])

@@ -1,5 +1,6 @@
 """Deciding which column has which role, from the column names alone. Files and frames share these rules."""
 
+import re
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -26,6 +27,7 @@ from .names import (
     may_be_main_p,
     may_be_p,
     normalise_name,
+    role_of,
 )
 from .tools import Tool, detect_tool
 from .values import as_numbers, column, recode
@@ -189,9 +191,9 @@ def allele_columns(frame: pd.DataFrame) -> tuple[pd.Series | None, pd.Series | N
 
 
 def companion_alleles(columns: pd.Index, test: Hashable) -> dict[Role, Hashable]:
-    """The allele columns that share the prefix or suffix of a test, as A1_ukb does, if the effect allele does."""
+    """The allele columns that share the prefix or suffix of a test, as A1_ukb does, in a table without plain ones."""
     found = {role: columns[i] for role in ALLELE_ROLES for i in companion_columns(str(test), columns, role)[:1]}
-    return found if "effect_allele" in found else {}
+    return found if "effect_allele" in found and not roles_of(columns).candidates["effect_allele"] else {}
 
 
 def with_alleles_of(frame: pd.DataFrame, test: Hashable) -> pd.DataFrame:
@@ -201,6 +203,18 @@ def with_alleles_of(frame: pd.DataFrame, test: Hashable) -> pd.DataFrame:
     candidates = roles_of(frame.columns).candidates
     others = [frame.columns[i] for role in (*ALLELE_ROLES, *PAIRED_ALLELES) for i in candidates[role]]
     return frame.drop(columns=others).assign(**{role: column(frame, name, role) for role, name in own.items()})
+
+
+def further_effect_alleles(frame: pd.DataFrame) -> list[Hashable]:
+    """The columns of text that are named like an effect allele with a prefix or suffix, such as A1_ukb."""
+    found = []
+    for name, dtype in frame.dtypes[~frame.columns.duplicated(keep=False)].items():
+        words = re.split(r"[\W_]+", str(name))
+        stems = ["_".join(words[1:]), "_".join(words[:-1])]
+        is_allele = roles_of(stems).candidates["effect_allele"] or "allele1" in map(normalise_name, stems)
+        if is_allele and dtype.kind in "OU" and not role_of(name):
+            found.append(name)
+    return found
 
 
 def other_alleles(by_role: Mapping[Role, pd.Series]) -> pd.Series | None:

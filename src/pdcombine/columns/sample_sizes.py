@@ -6,6 +6,7 @@ size of a balanced study with the same power.
 """
 
 from collections.abc import Hashable, Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -14,14 +15,16 @@ import pandas as pd
 from ..numerics import Bools, Floats, Ints
 from .names import Role, companion_columns, counts_rows, is_result
 from .roles import frequencies, optional_numbers, roles_of
-from .values import column, joined, numbers
+from .values import column, joined
 
+CLASHING_SIZES = ("n_x", "n_y")  # a merge renames both the rows' own n and a result's
 _ROUNDING = 1.01
 _ROUNDED_TO_ZERO = 0.0049  # the largest frequency that two decimals write as 0
 _TOTAL_ROLES: tuple[Role, ...] = ("sample_size", "cases", "controls")
 _SIZE_ROLES: tuple[Role, ...] = ("effective_size", *_TOTAL_ROLES)
 _WHOLE_SIZES: tuple[Role, ...] = ("effective_size", "sample_size")
-_FEWEST_INDIVIDUALS = 30
+_FEWEST_INDIVIDUALS, _MOST_STUDIES, _FAR_SMALLER = 30, 100, 100
+_ROWS_INSPECTED = 20_000
 _STANDARD_NAMES: dict[Role, str] = {
     "effective_size": "Neff", "sample_size": "N", "cases": "N_cases", "controls": "N_controls",
     "frequency": "frequency", "allele_count": "MAC",
@@ -39,31 +42,39 @@ def study_columns(frame: pd.DataFrame, test: Hashable) -> dict[Role, Hashable]:
     """The columns with the sample sizes, frequencies and allele counts of one column of P-values or z-scores.
 
     Those that share its prefix or suffix come first, such as N_bmi for z_bmi. Sample sizes of that kind replace all the
-    others, since a table's plain N or Neff may be of another analysis. Beside other sample sizes, a column that is
-    often below 30 is passed over if it may count something else: the studies of a meta-analysis, or a result's rows.
+    others, since a table's plain N or Neff may be of another analysis. A column that is far smaller than another sample
+    size is passed over if it may count something else: the studies of a meta-analysis, or a result's rows.
     """
     names = list(frame.columns)
     plain = {role: list(roles_of(names).candidates[role]) for role in _STANDARD_NAMES}
-    if is_result(names):  # a merge has renamed both the rows' own n and the result's
-        plain["sample_size"] += [
-            i for i, name in enumerate(names) if name in ("n_x", "n_y") and not counts_rows(names, i)
-        ]
     taken = {i for indices in plain.values() for i in indices}
     own = {
         role: [i for i in companion_columns(str(test), names, role) if i not in taken and not counts_rows(names, i)]
         for role in _STANDARD_NAMES
     }
+    clashing = [i for i, name in enumerate(names) if name in CLASHING_SIZES and not counts_rows(names, i)]
 
-    def is_small(i: int) -> bool:
-        values = numbers(frame.iloc[:, i]) if frame.dtypes.iloc[i].kind in "iuf" else np.empty(0)
-        values = values[values > 0]
-        return bool(len(values) and np.quantile(values, 0.1) < _FEWEST_INDIVIDUALS)
+    @cache
+    def typical(i: int) -> float:
+        values = pd.to_numeric(frame.iloc[:: len(frame) // _ROWS_INSPECTED + 1, i], errors="coerce")
+        values = values.to_numpy(float, na_value=np.nan)
+        return float(np.quantile(values[values > 0], 0.1)) if (values > 0).any() else np.nan
+
+    def counts_something_else(i: int) -> bool:
+        others = [j for role in _SIZE_ROLES for j in plain[role] + own[role] + clashing if j != i]
+        of_a_result = names[i] in ("n", "n_eff", *CLASHING_SIZES)
+        if not others or (i in taken and not of_a_result):
+            return False
+        ratio = np.fmax.reduce(list(map(typical, others))) / typical(i)
+        is_tiny = typical(i) < _FEWEST_INDIVIDUALS and ratio > 1
+        return bool(is_tiny or (ratio > _FAR_SMALLER and (of_a_result or typical(i) < _MOST_STUDIES)))
 
     sizes = [i for role in _WHOLE_SIZES for i in plain[role] + own[role]]
-    doubtful = [i for i in sizes if len(sizes) > 1 and (i not in taken or names[i] in ("n", "n_eff")) and is_small(i)]
-    if len(doubtful) < len(sizes):
-        for role in _WHOLE_SIZES:
-            plain[role], own[role] = ([i for i in each if i not in doubtful] for each in (plain[role], own[role]))
+    doubtful = set(filter(counts_something_else, sizes + clashing))
+    if is_result(names) or doubtful.intersection(clashing):
+        plain["sample_size"] += clashing
+    for role in _WHOLE_SIZES:
+        plain[role], own[role] = ([i for i in each if i not in doubtful] for each in (plain[role], own[role]))
     if own["effective_size"] or own["sample_size"] or (own["cases"] and own["controls"]):
         plain |= {role: [] for role in _SIZE_ROLES}
     else:

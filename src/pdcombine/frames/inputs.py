@@ -7,8 +7,8 @@ The rule, in order:
 2. A group's result that was merged onto its rows is not taken for their own tests. See `merged`.
 3. With one test, its sign, its standard error and its other scales are the columns that share its prefix or suffix, or
    else those with the usual names. With several tests, the signs have to be named.
-4. Each test's sample sizes and frequencies are found in the same way, by `sample_sizes.study_columns`, and so are the
-   alleles to which its signs refer.
+4. Each test's sample sizes and frequencies are found in the same way, by `sample_sizes.study_columns`. The alleles
+   are the columns with the usual names, or else those that share the first test's prefix or suffix.
 5. The ids are the column that the call names, or one with a usual name, or else the index.
 
 `engine.compatibility` then leaves out the signs and ids that a call does not use by default.
@@ -35,8 +35,8 @@ from ..columns.names import (
     normalise_name,
     role_of,
 )
-from ..columns.roles import Roles, companion_alleles, find_column, roles_of
-from ..columns.sample_sizes import size_roles, study_columns, study_frame
+from ..columns.roles import Roles, companion_alleles, find_column, further_effect_alleles, roles_of
+from ..columns.sample_sizes import CLASHING_SIZES, size_roles, study_columns, study_frame
 from ..columns.statistics import LOGARITHMS, Scale, Trait
 from ..columns.tools import KNOWN_NAMES
 from ..columns.values import MOST_LISTED, column
@@ -203,6 +203,7 @@ def columns_read(grouping: Grouping, inputs: ColumnOptions) -> set[Hashable]:
     read.update(columns_named(columns, [*DISTANCE_COLUMNS, *([roles.tool.packed.column] if roles.tool.packed else [])]))
     read.update(value for value in inputs.columns().values() if pd.api.types.is_hashable(value))
     read.update(grouping.selected or (), inputs.lead_columns, RESULT_MARKERS, columns_inspected(grouping.frame))
+    read.update(further_effect_alleles(grouping.frame), CLASHING_SIZES)
     for trait in find_traits(grouping, inputs):
         read.update(trait.names, study_columns(grouping.frame, trait.source.name).values())
         read.update(

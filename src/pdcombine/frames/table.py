@@ -12,8 +12,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..columns.names import normalise_name
-from ..columns.roles import roles_of, with_alleles_of
+from ..columns.names import normalise_name, role_of
+from ..columns.roles import companion_alleles, roles_of, with_alleles_of
 from ..columns.sample_sizes import sample_sizes, study_frame
 from ..columns.statistics import Trait, effects, read_pvalues, read_signs, read_statistic, read_z
 from ..columns.values import column, joined, numbers, positive_weights, refuse_rows
@@ -56,6 +56,8 @@ class Table:
         refuse_mixed_results(grouping)
         frame = grouping.frame
         self.grouping = replace(grouping, frame=with_alleles_of(frame, traits[0].source.name))
+        #: Whether the names leave it open to which of several columns of effect alleles the signs refer.
+        self.signs_may_have_other_alleles = _may_have_other_alleles(traits, frame.columns)
         self.trait_names = [trait.source.name for trait in traits]
         #: For each trait, a frame in which its sample sizes and allele frequencies are found by their names.
         self.studies = [study_frame(frame, name) for name in self.trait_names]
@@ -314,3 +316,10 @@ def _stack(parts: Sequence[Array]) -> Array:
 def _stack_if_all(parts: Sequence[Array | None]) -> Array | None:
     known = [each for each in parts if each is not None]
     return _stack(known) if len(known) == len(parts) else None
+
+
+def _may_have_other_alleles(traits: list[Trait], columns: pd.Index) -> bool:
+    """False if the signs and the alleles in use both have usual names, or both share the suffix of the only test."""
+    if companion_alleles(columns, traits[0].source.name):
+        return len(traits) > 1 or not (traits[0].sign is None or traits[0].sign.name == traits[0].source.name)
+    return any(each.signed_column is not None and not role_of(each.signed_column.name) for each in traits)

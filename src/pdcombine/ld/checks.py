@@ -22,7 +22,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
-from ..columns.roles import companion_alleles, find_column
+from ..columns.roles import find_column, further_effect_alleles
 from ..columns.values import as_text
 from ..diagnostics import Diagnostic, Severity, warning
 from ..errors import is_large_loss, listing
@@ -149,22 +149,28 @@ def no_match(inputs: LdInputs) -> Iterator[Diagnostic]:
 
 
 @table_check
-def alleles_of_traits(inputs: LdInputs) -> Iterator[Diagnostic]:
-    """Warn if a trait has effect alleles of its own, other than those by which all the rows were aligned."""
+def several_effect_alleles(inputs: LdInputs) -> Iterator[Diagnostic]:
+    """Warn if the signs may refer to another column of effect alleles than the one by which the rows were aligned."""
     table, frame = inputs.table, inputs.table.grouping.frame
-    if not (table.signed and inputs.ld.panel_size.any()):
+    if not (table.signed and table.signs_may_have_other_alleles and inputs.ld.panel_size.any()):
         return
-    aligned = find_column(frame, "effect_allele")
-    for name in dict.fromkeys(table.trait_names[1:]):
-        own = companion_alleles(frame.columns, name).get("effect_allele")
-        if own is not None and (
-            aligned is None or (frame[own].notna() & (as_text(frame[own]) != as_text(aligned))).any()
-        ):
-            yield warning(
-                "alleles_of_another_trait",
-                f"The signs of {name!r} refer to {own!r}, but all the traits were aligned by the first one's alleles, "
-                "so its results may be far too small. Make a call for each trait, or put the traits in rows.",
-            )
+    if (aligned := find_column(frame, "effect_allele")) is None:
+        return
+    used = aligned.name
+    differing = []
+    for name in further_effect_alleles(frame):
+        theirs, ours = (as_text(each).str.upper() for each in (frame[name], aligned))
+        if (theirs.isin(list("ACGT")) & ours.isin(list("ACGT")) & (theirs != ours)).any():
+            differing.append(name)
+        elif used == "effect_allele" and frame[name].equals(aligned):  # `with_alleles_of` has copied it
+            used = name
+    if differing:
+        yield warning(
+            "several_effect_alleles",
+            f"All the signs were taken to refer to the effect alleles in {used!r}, but those in {listing(differing)} "
+            "differ. If the signs refer to those, the results may be far too small. Drop the allele columns to which "
+            "they do not refer, with a call for each study.",
+        )
 
 
 @table_check
