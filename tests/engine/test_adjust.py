@@ -478,12 +478,15 @@ def test_one_family_of_a_result_stays_quiet_however_it_was_taken_out():
     for data in one.set_index("gene")["pvalue"], whole.set_index(["method", "gene"]).loc["fisher"]:
         np.testing.assert_allclose(data.pcomb.adjust()["pvalue_adj"], expected)
     np.testing.assert_allclose(whole["pvalue"].pcomb.adjust(by=whole["method"])["pvalue_adj"][1::2], expected)
+    resorted = one[["gene", "pvalue"]].reset_index(drop=True).sort_values("pvalue")
+    np.testing.assert_allclose(resorted.pcomb.adjust()["pvalue_adj"].sort_index(), expected)
     annotated = pd.DataFrame({"chrom": 5, "gene": range(21)}).merge(one)
     np.testing.assert_allclose(annotated.pcomb.adjust(n_tests=21)["pvalue_adj"], expected)
 
 
 def test_the_best_k_is_seen_in_a_selection_and_with_n_tests():
     best = TWO_TRAITS.rtp(k=[1, 2, 3], p="a").sort_values("pvalue").drop_duplicates("gene")
-    for data, n_tests in (best[["gene", "pvalue"]], None), (best, 21):
+    smallest = best.groupby("gene")["pvalue"].min()
+    for data, n_tests in (best[["gene", "pvalue"]], None), (best["pvalue"], None), (smallest, None), (best, 21):
         with pytest.warns(PdcombineWarning, match="not valid"):
             data.pcomb.adjust(n_tests=n_tests)

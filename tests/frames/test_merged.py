@@ -206,6 +206,18 @@ def test_a_copy_without_its_key_contradicts_the_z_scores():
     assert len(one_sided.pcomb.adjust()) == len(rows)
 
 
+def test_a_copy_without_its_key_is_seen_under_the_null_and_a_rank_test_is_no_copy():
+    rng = np.random.default_rng(0)
+    rows = pd.DataFrame({"gene": np.arange(900) // 3, "z": rng.standard_normal(900)})
+    with pytest.warns(PdcombineWarning, match="own tests are in 'z'"):
+        rows[["z"]].assign(pvalue=rows.groupby("gene").pcomb.transform("fisher")).pcomb.adjust()
+    for shift in 0, 3:
+        x, y = rng.standard_normal((2, 900, 3))
+        x[:300] += shift
+        ranked = {"z": stats.ttest_ind(x, y, axis=1).statistic, "pvalue": stats.mannwhitneyu(x, y, axis=1).pvalue}
+        assert len(pd.DataFrame(ranked).pcomb.adjust()) == 900
+
+
 @pytest.mark.parametrize("other", ["pvalue_dna", "pvalue_bh", "quality"])
 def test_a_discrete_test_beside_its_counts_is_no_copy(other):
     rng = np.random.default_rng(0)

@@ -113,8 +113,8 @@ def find_families(frame: pd.DataFrame, partial: bool = False, by: Collection[Has
         if unsplit := [name for name in dict.fromkeys(found) if name not in by]:
             yield warning(code, text.format(listing(unsplit, 9)))
 
-    lost, chosen = _lost_family_columns(frame, names, partial)
-    chosen += [name for name in pooled if name in certain]
+    lost = _lost_family_columns(frame, names, partial)
+    chosen = [name for name in pooled if name in certain]
     if partial and varying and len(frame) >= _SURELY_REPEATED and not _key_that_repeats(frame, []):
         chosen += [name for name in varying if name in certain and _prefix(name) != "column"]
     uncertain = [name for name in pooled if partial] + _possible_family_columns(frame, names, partial, known)
@@ -140,8 +140,9 @@ _POOLED = (
     "and name it in by=. If they are not, drop it."
 )
 _LOST = (
-    "These rows are of a result with different {}, and without that column they were corrected together. Adjust the "
-    "result itself, and select afterwards."
+    "These rows are of a result with different {}, and were corrected without regard to that column, which they lack. "
+    "Keep it under that name. If each group's smallest P-value was chosen, these P-values are not valid: use artp to "
+    "choose k, or omnibus to join methods."
 )
 _SPLIT = (
     "The rows of different {} were corrected separately, as those of a pdcombine result would be. Confirm that with "
@@ -254,27 +255,29 @@ def _possible_family_columns(frame: pd.DataFrame, names: list[str], partial: boo
     return [name for name in found if _codes(frame[name]).any()]
 
 
-def _lost_family_columns(frame: pd.DataFrame, names: list[str], partial: bool) -> tuple[list[str], list[str]]:
-    """The family columns that a selection has lost: those whose families are pooled, and those with one for each group.
+def _lost_family_columns(frame: pd.DataFrame, names: list[str], partial: bool) -> list[str]:
+    """The family columns that a selection has lost, unless its rows seem to be of one family.
 
     A selection keeps the result's attrs. Until its index is reset it also keeps the row numbers, which show each row's
-    family, since each group's families stand in turn.
+    family, since each group's families stand in turn. Otherwise one row for each group is taken for one method or
+    trait. It is not taken for one k or tau, as it is so often each group's best.
     """
     lost = [name for name in frame.attrs.get(_VARYING, ()) if not _columns_called(frame, [name])]
     if not lost:
-        return [], []
+        return []
     shown = group_numbers([np.zeros(len(frame), dtype=np.intp), *(_codes(frame[name]) for name in names)])
     has_row_numbers = frame.index.dtype.kind == "i" and frame.index.name is None
     if has_row_numbers:
         family = frame.index.to_numpy() % frame.attrs.get(_FAMILY_COUNT, len(frame) + 1)
         if group_numbers([shown, family]).max(initial=0) == shown.max(initial=0):
-            return [], []
-    keys = [_codes(frame[name]) for name in _possible_keys(frame, names)[0][:1]]
+            return []
+    keys = [_codes(frame[name]) for name in _possible_keys(frame, names)[0]]
+    keys = sorted(keys, key=lambda codes: codes.max(initial=0))[-1:]  # the finest
     if not has_row_numbers:
         keys.append(_codes(frame.index.to_flat_index()))
     if partial or not keys or not _identify_rows([*keys, shown]):
-        return lost, []
-    return [], lost if has_row_numbers and not frame.index.equals(pd.RangeIndex(len(frame))) else []
+        return lost
+    return [name for name in lost if name in ("k", "tau")]
 
 
 def _key_that_repeats(frame: pd.DataFrame, families: list[Hashable]) -> list[str]:

@@ -1,6 +1,7 @@
 """Checks that a table's P-values and signs are what the call takes them for. Each yields its warnings, or raises."""
 
 from collections.abc import Hashable, Iterator
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -44,8 +45,10 @@ def check_pvalue_column(trait: Trait, frame: pd.DataFrame, p: PValues) -> Iterat
     if is_adjusted(name):
         text = f"{name!r} looks adjusted for multiple testing, which costs power. Give the raw P-values."
         yield warning("adjusted_pvalues", text)
-    if trait.scale == "mlog10p" and "10" not in str(name) and (z := read_statistic(trait)) is not None:
-        yield from check_logarithm(NamedValues(name, p.log / -LN10), z)
+    if trait.scale == "mlog10p" and "10" not in str(name):
+        with suppress(PdcombineError):  # the call does not need the effects, so they may be unreadable
+            if (z := read_statistic(trait)) is not None:
+                yield from check_logarithm(NamedValues(name, p.log / -LN10), z)
     if trait.copy is not None:
         consequence = "Each copy was counted as a test: " if trait.copy.repeated else ""
         yield warning("copied_pvalues", consequence + describe_copy(name, trait.copy))
@@ -147,7 +150,7 @@ def check_side(trait: Trait, frame: pd.DataFrame, logp: Floats, alternative: str
             "signs_contradict_the_side",
             f"alternative={alternative!r} says that {trait.source.name!r} is one-sided, but {opposed:,} of its small "
             f"P-values have the opposite sign in {series.name!r}, and counted as evidence. If it is two-sided, give "
-            f'direction="{direction}" in place of alternative=.',
+            f'direction="{direction}" in place of alternative=, and name the signed column with sign=.',
         )
 
 

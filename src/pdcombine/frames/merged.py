@@ -21,9 +21,9 @@ from ..columns.statistics import Copy, Trait
 from ..columns.values import SMALLEST_P
 from ..diagnostics import Diagnostic, warning
 from ..errors import listing
-from ..numerics import LN2, LN10, Array, Bools, Floats, Ints
+from ..numerics import LN10, Array, Bools, Floats, Ints
 from ..numerics.ragged import Groups
-from ..numerics.tails import log, log_smaller_tail, logp_from_z, z_from_logp
+from ..numerics.tails import log, log_smaller_tail, logp_from_z
 from .grouping import Grouping
 
 #: The columns of a result that a later call would find by their names.
@@ -37,7 +37,7 @@ _COUNTS = re.compile(r"\d+[,/:]\d+")  # as in 7,9 or 12/300
 _ROWS_INSPECTED = 20_000  # or 20 √rows if that is more, which holds 200 pairs even if all groups have two rows
 _MOST_OTHER_COLUMNS = 10
 _OTHER_TEST = 0.1  # in ln P; one test that is written in two ways differs by less
-_FAR_IN_Z = 1.0  # two valid tests of one effect seldom differ by as much
+_SAME_EFFECT, _FEWEST_RANKS = 0.7, 30  # two tests of one effect have a larger rank correlation, over so many rows
 _LEAST_REPEATS = 0.2  # of the rows; overlapping genes that have the same SNPs, and so the same result, are fewer
 _CONSTANT_GROUPS = 5  # with different P-values; fewer may each be constant by chance
 
@@ -129,9 +129,13 @@ def find_copies(grouping: Grouping, chosen: Collection[Hashable]) -> dict[Hashab
             return None
         # Without a label, P-values that tie and contradict the z-scores show it. The z-scores may also confirm them.
         if z := next((other for other in others if not _holds_pvalues(other)), None):
-            if shows_a_merge(frame.columns) or not has_ties(name, inside, in_groups=True):
+            if not has_ties(name, inside, in_groups=True):
                 return None
-            found = _contradict(logp, values(z)) and not _follows_a_count(np.where(inside, logp, np.nan), sample)
+            tied = pd.util.hash_array(logp[inside]) + group[inside]
+            if _count_repeats(tied) - _count_repeats(tied + pd.util.hash_array(values(z)[inside])) < enough(inside):
+                return None  # whole rows are repeated, as genes are in their pathways
+            logp = np.where(inside, logp, np.nan)
+            found = _contradict(logp, values(z)) and not _follows_a_count(logp, sample)
             return Copy(tuple(tests[z]), repeated=True) if found else None
         # Otherwise the rows' own test may have any name.
         if len(pd.unique(logp[inside])) >= _CONSTANT_GROUPS:
@@ -242,12 +246,9 @@ def _approximate_logp(test: pd.DataFrame) -> Floats:
 
 
 def _contradict(logp: Floats, of_z: Floats) -> bool:
-    """Whether P-values, taken to be two-sided or one-sided, are often far from the two-sided ones of the z-scores."""
-    size = z_from_logp(of_z, "two-sided")
-    known = np.isfinite(logp + size)
-    readings = logp[known], np.minimum(log_smaller_tail(logp[known]) + LN2, 0)
-    far = [np.abs(z_from_logp(each, "two-sided") - size[known]) > _FAR_IN_Z for each in readings]
-    return bool(min(map(np.count_nonzero, far)) > _LEAST_REPEATS * np.count_nonzero(known))
+    """Whether P-values, taken to be two-sided or one-sided, rank the rows otherwise than those of the z-scores do."""
+    readings = pd.DataFrame({"z": of_z, "two-sided": logp, "one-sided": log_smaller_tail(logp)}).dropna()
+    return len(readings) >= _FEWEST_RANKS and bool(readings.corr("spearman")["z"].iloc[1:].max() < _SAME_EFFECT)
 
 
 def _follows_a_count(logp: Floats, frame: pd.DataFrame) -> bool:

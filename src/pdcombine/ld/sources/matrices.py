@@ -44,7 +44,7 @@ CONDITIONING_NOT_IN_MATRIX = Diagnostic(
 )
 
 _EXAMPLES = 4  # one more than a message shows, so that it can end in "..."
-_BY_CHANCE, _BY_CHANCE_IF_MOVED = 1e-4, 0.02  # 8 and 5 rows, or more in smaller groups
+_BY_CHANCE, _BY_CHANCE_IF_MOVED = 1e-3, 0.02  # 7 and 5 rows, or more in smaller groups
 _MESSAGE_LENGTH = 200  # of the user's exception, in a note
 _ROWS_INSPECTED = 400  # for signs that a matrix comes from few samples
 _ENTRIES_AT_ONCE, _MATRICES_AT_ONCE = 1 << 20, 256  # that are held in memory
