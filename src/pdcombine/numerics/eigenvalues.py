@@ -1,10 +1,11 @@
 """The eigenvalues of a symmetric matrix, and as many of its leading eigenvectors as those eigenvalues call for.
 
 The results are those of ``np.linalg.eigvalsh`` and ``np.linalg.eigh``. LAPACK's steps are called one by one, because
-eigenvalue truncation keeps few eigenvectors, and the others need not be computed.
+eigenvalue truncation keeps few eigenvectors, the ridge test needs none, and the others need not be computed.
 """
 
 from collections.abc import Callable
+from typing import NamedTuple, Self
 
 import numpy as np
 import scipy
@@ -13,6 +14,58 @@ from . import Floats
 
 _FEWEST_ROWS = 32  # for a smaller matrix, NumPy is as quick
 _SMALLEST_GAP = 1e-7  # between two eigenvalues, relative to the largest, for inverse iteration to tell them apart
+_EXACT_ZERO = 1e-7  # of the smallest positive eigenvalue; a projection then keeps 1e-9 of the square outside the span
+_SHIFT, _ITERATIONS = 0.02, 7  # which leave a relative error of 1e-12 within the span
+
+
+class Tridiagonal(NamedTuple):
+    """A symmetric matrix A of two or more rows, reduced by Householder reflections H to the tridiagonal S = Hᵀ A H."""
+
+    diagonal: Floats
+    subdiagonal: Floats
+    reflectors: Floats  # H as LAPACK packs it, with ``scales``
+    scales: Floats
+    values: Floats  # the eigenvalues of both, ascending
+
+    @classmethod
+    def of(cls, matrix: Floats) -> Self:
+        lapack = scipy.linalg.lapack
+        reflectors, diagonal, subdiagonal, scales, _ = lapack.dsytrd(matrix.T, lower=1, lwork=_workspace(len(matrix)))
+        values, failed = lapack.dsterf(diagonal, subdiagonal)
+        return cls(diagonal, subdiagonal, reflectors, scales, np.linalg.eigvalsh(matrix) if failed else values)
+
+    def rotate(self, vectors: Floats, back: bool = False) -> Floats:
+        """Hᵀ, or to go ``back`` H, times some (n, t) vectors, in place. The reflections leave the first row alone."""
+        count = vectors.shape[1]
+        workspace = count if count == 1 else max(_workspace(len(vectors)), count)  # blocks do not pay for one vector
+        packed = self.reflectors[1:, :-1], self.scales
+        vectors[1:] = scipy.linalg.lapack.dormqr("L", "N" if back else "T", *packed, vectors[1:], workspace)[0]
+        return vectors
+
+    def solve(self, shift: float, vectors: Floats) -> Floats:
+        """(S + shift I)⁻¹ times some (n, t) vectors, for a shift that makes the matrix positive definite."""
+        *_, solution, failed = scipy.linalg.lapack.dptsv(self.diagonal + shift, self.subdiagonal, vectors)
+        if failed:
+            raise np.linalg.LinAlgError("a shifted matrix is not positive definite")
+        return solution
+
+    def has_exact_zeros(self, rank: int) -> bool:
+        """Whether all but the ``rank`` largest eigenvalues are so near to 0 that `project` is accurate."""
+        return bool(np.abs(self.values[:-rank]).max(initial=0) < _EXACT_ZERO * self.values[-rank])
+
+    def project(self, vectors: Floats, smallest: float) -> tuple[Floats, Floats]:
+        """The projection of some (n, t) vectors on the span of S; and S⁺ times them, if they lie within it already.
+
+        ``smallest`` is the smallest positive eigenvalue. With a far smaller ε, each product with ε (S + εI)⁻¹ keeps
+        what is outside the span, and nearly removes the rest. The solutions add up to the Neumann series of S⁺.
+        """
+        shift = _SHIFT * smallest
+        outside, series = vectors, np.zeros(vectors.shape)
+        for _ in range(_ITERATIONS):
+            solution = self.solve(shift, outside)
+            series += solution
+            outside = shift * solution
+        return vectors - outside, series
 
 
 def eigenvalues(matrix: Floats) -> Floats:
@@ -30,15 +83,14 @@ def leading_eigenvectors(matrix: Floats, how_many: Callable[[Floats], int], few:
     """
     n, lapack = len(matrix), scipy.linalg.lapack
     if few and n >= _FEWEST_ROWS:
-        reflectors, diagonal, subdiagonal, tau, _ = lapack.dsytrd(matrix.T, lower=1, lwork=_workspace(n))
-        values, failed = lapack.dsterf(diagonal, subdiagonal)
-        r = n if failed else int(how_many(values))
+        reduced = Tridiagonal.of(matrix)
+        values = reduced.values
+        r = int(how_many(values))
         if 2 * r <= n and (values[-r:] - values[-r - 1 : -1]).min() > _SMALLEST_GAP * values[-1]:
             one_block = np.ones(n, dtype=np.intc), np.full(n, n, dtype=np.intc)  # each value's block, and its last row
-            vectors, failed = lapack.dstein(diagonal, subdiagonal, values[-r:], *one_block)
-            if not failed:  # undo the reduction, whose reflectors leave the first row as it is
-                vectors[1:] = lapack.dormqr("L", "N", reflectors[1:, :-1], tau, vectors[1:], _workspace(n))[0]
-                return values, vectors
+            vectors, failed = lapack.dstein(reduced.diagonal, reduced.subdiagonal, values[-r:], *one_block)
+            if not failed:
+                return values, reduced.rotate(vectors, back=True)
     all_values, all_vectors = np.linalg.eigh(matrix)
     return all_values, all_vectors[:, -how_many(all_values) :]
 
