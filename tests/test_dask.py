@@ -79,7 +79,7 @@ class TestOnACluster:
         mapping = dict.fromkeys(SNPS.groupby(KEYS).groups, LD)
         ld = {"panel": panel, "matrix": LD, "mapping": mapping, "function": lambda key, ids, ld=LD: ld}[form]
         lazy, expected = (
-            each.groupby(KEYS).pcomb.combine(["art", "chisq", "omnibus"], k=3, ld=ld, decorrelate=decorrelate)
+            each.groupby(KEYS).pcomb.combine(["art", "chisq", "omnibus", "ridge"], k=3, ld=ld, decorrelate=decorrelate)
             for each in (spread(), SNPS)
         )
         assert_same(lazy.pcomb.adjust(by="trait"), expected.pcomb.adjust(by="trait"))
@@ -96,7 +96,7 @@ class TestOnACluster:
             "from_matrix": pdcombine.Panel.from_matrix(LD, variants=VARIANTS, sample_size=100),
         }[form]
         snps = SNPS.assign(N=5000)
-        options = {"k": 3, "ld": ld, "given": snps[snps["snp"] == "rs5"]}
+        options = {"k": 3, "parts": ["cauchy", "chisq", "art", "ridge"], "ld": ld, "given": snps[snps["snp"] == "rs5"]}
         assert_same(*(each.groupby(KEYS).pcomb.omnibus(**options) for each in (spread(snps), snps)))
 
     def test_directions_and_lead_columns_equal_pandas(self, client, panel):

@@ -95,6 +95,12 @@ COLUMNS = [
     ("art", {"direction": "up", "ld": LD}, f"gene method k n n_dropped n_eff k_used dependence {TAIL}"),
     ("omnibus", {"direction": "up", "ld": LD}, f"gene method k n n_dropped n_eff k_used dependence {SIMULATED_TAIL}"),
     ("fisher", {"lead_columns": ["pos"]}, "gene method n n_dropped statistic pvalue mlog10p lead lead_pos note"),
+    ("ridge", {"ld": LD}, f"gene method n n_dropped n_eff dependence {TAIL}"),
+    (
+        "omnibus",
+        {"parts": ["cauchy", "ridge"]},
+        "gene method n n_dropped statistic pvalue mlog10p pvalue_cauchy pvalue_ridge lead note",
+    ),
     ("rra", {}, f"gene method k tau n n_dropped k_used k_best {TAIL}"),
     ("decorrelate", {"ld": LD}, "gene snp z pvalue mlog10p note"),
 ]

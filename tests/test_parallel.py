@@ -93,7 +93,7 @@ CALLS = [
 def test_processes_give_the_same_results_and_notes(options, pools, monkeypatch):
     monkeypatch.setattr(parallel, "warn", pytest.fail)
     before = threadpool_info()
-    one, two = (GENES.combine(["art", "omnibus"], k=3, workers=n, **options()) for n in (1, 2))
+    one, two = (GENES.combine(["art", "omnibus", "ridge"], k=3, workers=n, **options()) for n in (1, 2))
     assert len(pools) == 1
     assert one["pvalue"].count() >= 20
     assert_frame_equal(one, two, check_exact=True)

@@ -10,7 +10,7 @@ from .engine.adjust import AdjustOptions, adjust
 from .engine.call import Call, call_to_combine, call_to_decorrelate, lead_names
 from .engine.driver import run
 from .engine.help import K_HELP, ONE_K_HELP, RESULT_HELP, WEIGHTS_HELP, documented, documented_method
-from .engine.options import CombineOptions, DecorrelateOptions, K, Options, Weights
+from .engine.options import CombineOptions, DecorrelateOptions, K, Options, Part, Weights
 from .engine.rows import explain, transform
 from .engine.signals import find_signals
 from .frames.inputs import Column, ColumnOptions, Columns, column_roles
@@ -22,7 +22,7 @@ from .plot import Plots
 MethodName = Literal[
     "art", "rtp", "arta", "artp", "rank_gamma", "tpm", "fisher", "stouffer", "chisq", "pearson", "mudholkar_george",
     "simes", "sidak", "tippett", "bonferroni", "wilkinson", "cauchy", "harmonic", "omnibus", "lancaster", "berger",
-    "holm_min", "rra",
+    "holm_min", "rra", "ridge",
 ]  # fmt: skip
 _ALL_OPTIONS = CombineOptions.__optional_keys__
 _ROW_OPTIONS = _ALL_OPTIONS - {"lead_columns"}
@@ -43,9 +43,9 @@ def combine(
     data : groupby, DataFrame, Series or 1-D array
         Anything but a groupby is one group.
     method : str or list of str
-        art, rtp, arta, artp, rank_gamma, tpm, fisher, stouffer, chisq, pearson, mudholkar_george, simes,
+        art, rtp, arta, artp, rank_gamma, tpm, fisher, stouffer, chisq, ridge, pearson, mudholkar_george, simes,
         sidak, tippett, bonferroni, wilkinson, cauchy, harmonic, omnibus, lancaster, berger, holm_min or rra.
-    rule, rank_weights, shape, tau, adaptive, signed, r
+    parts, rule, rank_weights, shape, tau, adaptive, signed, r
         The methods' own arguments. Each goes to the methods that take it.
 
     Examples
@@ -519,8 +519,9 @@ class Accessor:
         return self._apply("harmonic", options, weights=weights)
 
     @documented_method
-    def omnibus(self, k: K = 0.5, **options: Unpack[Options]) -> pd.DataFrame:
-        return self._apply("omnibus", options, k=k)
+    def omnibus(self, k: K = 0.5, *, parts: Sequence[Part] | None = None, **options: Unpack[Options]) -> pd.DataFrame:
+        is_default = isinstance(k, float) and k == 0.5  # which parts without art do not refuse
+        return self._apply("omnibus", options, k=None if is_default else k, parts=parts)
 
     @documented_method
     def fisher(self, **options: Unpack[Options]) -> pd.DataFrame:
@@ -529,6 +530,10 @@ class Accessor:
     @documented_method
     def chisq(self, **options: Unpack[Options]) -> pd.DataFrame:
         return self._apply("chisq", options)
+
+    @documented_method
+    def ridge(self, **options: Unpack[Options]) -> pd.DataFrame:
+        return self._apply("ridge", options)
 
     @documented_method
     def pearson(self, **options: Unpack[Options]) -> pd.DataFrame:

@@ -41,8 +41,9 @@ def test_vast_opposite_effects_cancel_in_stouffer():
 def test_no_method_takes_the_other_direction_for_evidence(decorrelate):
     ld = 0.5 + 0.5 * np.eye(4)
     rows = pd.DataFrame({"z": [-4.0, -3.3, -4.4, -3.7]})
+    methods = [name for name in METHODS if name != "ridge"]  # which refuses a direction under LD
     found = {
-        direction: rows.pcomb.combine(list(METHODS), ld=ld, decorrelate=decorrelate, direction=direction)
+        direction: rows.pcomb.combine(methods, ld=ld, decorrelate=decorrelate, direction=direction)
         for direction in ("up", "down", "either")
     }
     assert found["up"]["pvalue"].min() > 0.4

@@ -44,7 +44,9 @@ def test_against_exact_answers(depth):
 
 @pytest.mark.filterwarnings("ignore::pdcombine.PdcombineWarning")
 @pytest.mark.parametrize("alternative", ["two-sided", "greater", "less"])
-@pytest.mark.parametrize("method", sorted(METHODS.keys() - {"omnibus", "harmonic", "mudholkar_george", "bonferroni"}))
+@pytest.mark.parametrize(
+    "method", sorted(METHODS.keys() - {"omnibus", "ridge", "harmonic", "mudholkar_george", "bonferroni"})
+)
 def test_identity_ld_gives_the_independent_null(method, alternative):
     snps = pd.DataFrame({"z": np.array([3.2, 2.1, 1.0, -0.4, 0.7]) * (-1 if alternative == "less" else 1)})
     result = snps.pcomb.combine(method, ld=np.eye(5), decorrelate=False, alternative=alternative)

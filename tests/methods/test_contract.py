@@ -166,6 +166,8 @@ def test_the_statistic_can_be_rebuilt_from_explain(method, options, snps, route)
         with pytest.raises(pdcombine.PdcombineError, match="explain its parts: 'cauchy', 'chisq', 'art'"):
             snps.groupby("gene").pcomb.explain(method, **more)
         return
+    if route == "correlated" and method == "ridge":  # which takes no decorrelate=False
+        more = {"ld": ld}
     if route == "correlated" and "pvalue_se" in run(snps[:0], method, options, **more):
         options = options | {"n_resamples": 100}
     result = run(snps, method, options, **more).set_index("gene").query("n > 0")

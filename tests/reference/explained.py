@@ -39,7 +39,7 @@ def statistic_from(rows, method, options, correlated=False):
             return stats.chi2.isf(p, w).sum()
         case "stouffer":
             return w @ (z if options.get("signed") else stats.norm.isf(p)) / np.linalg.norm(w)
-        case "chisq":
+        case "chisq" | "ridge":
             return stats.chi2.isf(p, 1).sum()
         case "pearson":
             return 2 * np.log1p(-p).sum()

@@ -306,3 +306,17 @@ def rra(logp, n, tau):
                         crossed += weight
             uncrossed, reached = after, bound
         return mp.log(crossed)
+
+
+def ridge(counts, z, individuals=math.inf):
+    """The statistic and ln P, from allele counts, individuals × SNPs. ``individuals`` is a reference panel's size."""
+    columns = [
+        [each - mp.mpf(sum(column)) / len(column) for each in column] for column in counts.T.astype(int).tolist()
+    ]
+    units = mp.matrix([[each / mp.norm(column) for each in column] for column in columns])
+    values, vectors = mp.eigsy(units * units.T)
+    along = vectors.T * mp.matrix(list(z))
+    tau = mp.mpf(20) * min(mp.mpf(individuals) / 350, 1) / len(z)
+    positive = [j for j in range(len(z)) if values[j] > 1e-12]
+    statistic = mp.fsum(along[j] ** 2 / (1 + tau * values[j]) for j in positive)
+    return statistic, weighted_chisq([values[j] / (1 + tau * values[j]) for j in positive], statistic)

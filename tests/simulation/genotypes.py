@@ -115,3 +115,10 @@ def proteomics(proteins, samples, rng, missing=0.0, effects=0.0, shape=np.asarra
     t = change / np.sqrt((residuals**2).sum() / degrees.where(degrees > 0) * (1 / arms.count()).sum())
     columns = {"logFC": change.to_numpy(), "pvalue": 2 * stats.t.sf(np.abs(t), degrees)}
     return pd.DataFrame({"protein": protein, "peptide": frame.columns, **columns}), residuals
+
+
+def imputed(counts, rng, quality=0.92):
+    """Dosages with about this r² to the counts, and errors of their own."""
+    swapped = rng.permuted(counts, axis=0)
+    noise = np.sqrt(1 / quality - 1)
+    return np.round(1024 * (counts + noise * swapped) / (1 + noise)) / 1024

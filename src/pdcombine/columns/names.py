@@ -139,6 +139,7 @@ _OTHER_SCALE_WORDS = {"log", "ln", "l", "beta", "z", "se", "sign"}
 _AFFIXES = re.compile(
     r"(?i)(.*?[\W_])??(?:(?:neglog10_|log10_?|mlog10)?p(?:[\W_]?val(?:ue)?)?|z(?:[\W_]?score)?)([\W_].*)?"
 )
+PART_COLUMNS = ("pvalue_cauchy", "pvalue_chisq", "pvalue_art", "pvalue_ridge")  # of omnibus(parts=)
 RESULT_ONLY_COLUMNS = ("n_dropped", "k_used")
 _RESULT_COLUMN = re.compile(r"(n_dropped|k_used|method|statistic|lead|column|tau|k)(?![a-z])")
 _RESULT_COUNT = re.compile(r"n(_eff)?(_[xy])?")
@@ -198,7 +199,7 @@ def may_be_p(name: Hashable) -> bool:
 
 def may_be_main_p(name: Hashable) -> bool:
     """Whether a column of this name may hold the main P-values, even though another has a usual name of P."""
-    return may_be_p(name) and not _AUXILIARY_P.search(normalise_name(name))
+    return may_be_p(name) and name not in PART_COLUMNS and not _AUXILIARY_P.search(normalise_name(name))
 
 
 def is_odds_ratio(name: Hashable) -> bool:

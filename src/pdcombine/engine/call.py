@@ -49,6 +49,17 @@ class Call:
     workers: int
     progress: bool | None
     given: GivenRows | None
+    explains: bool = False  # it is that of ``explain``
+
+    @property
+    def has_ridge(self) -> bool:
+        """Whether the call has the ridge test under LD, alone or as a part of the omnibus test."""
+        return self.ld is not None and any("ridge" in (each.name, *each.part_names) for each in self.methods)
+
+    @property
+    def needs_signs(self) -> bool:
+        """Whether one of the methods cannot do without the direction of each effect."""
+        return self.has_ridge or any(method.needs_signs for method in self.methods)
 
     @property
     def has_snp_ld(self) -> bool:
@@ -81,6 +92,8 @@ def call_to_combine(names: object, arguments: Mapping[str, Any]) -> Call:
     methods = []
     for cls in classes:
         methods += cls.instances(**{name: options[name] for name in cls.arguments() if name in options})
+    if "k" in options and not any(method.has_k for method in methods):
+        raise OptionError('k= would have no effect here: it is for the part "art" of omnibus. Leave it out.')
     if "direction" in options:
         methods = [replace(method, directional=True) for method in methods]
     return _call(methods, options, _says_independent(arguments.get("ld")))

@@ -46,7 +46,7 @@ def without_unused_signs(call: Call, trait: Trait, columns: Iterable[Hashable]) 
 
     With ``ld=``, a sign turns decorrelation on, and so changes the result.
     """
-    if _asks_for_signs(call) or _signed_by_default(trait, columns) or any(each.needs_signs for each in call.methods):
+    if _asks_for_signs(call) or _signed_by_default(trait, columns) or call.needs_signs:
         return trait
     return replace(trait, found_sign=None, other_signs=())
 
@@ -55,15 +55,18 @@ def check_default_signs(call: Call, traits: Sequence[Trait], columns: pd.Index) 
     """Warn if decorrelation is on for some method, or off for some trait, only because of the rest of the call."""
     if not call.has_snp_ld or _asks_for_signs(call) or call.decorrelate is not None or not call.columns.two_sided:
         return
-    affected = [each for each in call.methods if each.dependence_under(Dependence.CORRELATED) is not Dependence.ANY]
+    affected = [
+        each for each in call.methods if each.dependence_under(Dependence.DECORRELATED) is Dependence.DECORRELATED
+    ]
     others = list(dict.fromkeys(method.name for method in affected if not method.needs_signs))
     trait = traits[0]
     if trait.sign is not None or not others:
         return
     if trait.found_sign is not None and not _signed_by_default(trait, columns):
+        cause = "ridge" if call.has_ridge else "signed=True"
         yield warning(
             "signs_for_another_method",
-            f"The signs in {trait.found_sign.name!r} were read for signed=True, so the rows were decorrelated for "
+            f"The signs in {trait.found_sign.name!r} were read for {cause}, so the rows were decorrelated for "
             f"{listing(others, 9)} too. Called alone, those would use the correlated null. Choose with decorrelate=.",
         )
     if len(traits) > 1 and (signs := [name for each in traits for name in _companion_signs(each, columns)[:1]]):
@@ -94,7 +97,7 @@ def dependence_of_columns(call: Call, trait: Trait, columns: Iterable[Hashable])
         return None
     if call.columns.direction is not None:
         return Dependence.DECORRELATED if call.n_resamples is None and call.seed is None else None
-    needs_signs = _asks_for_signs(call) or any(each.needs_signs for each in call.methods) or not call.columns.two_sided
+    needs_signs = _asks_for_signs(call) or call.needs_signs or not call.columns.two_sided
     by_suffix = trait.sign is None and trait.found_sign is not None and not _has_usual_sign(trait, columns)
     return Dependence.CORRELATED if by_suffix and not needs_signs else None
 

@@ -46,8 +46,11 @@ class Outcome(NamedTuple):
 
     def tested_by(self, method: Method) -> tuple[GroupedPValues, Ints]:
         """The P-values from which a method with one component made its statistic, and the groups that have any."""
-        if self.analysis is not None and method.dependence_under(self.dependence) is Dependence.DECORRELATED:
+        dependence = method.dependence_under(self.dependence)
+        if self.analysis is not None and dependence is Dependence.DECORRELATED:
             return self.analysis.decorrelated
+        if self.analysis is not None and dependence is Dependence.RIDGE:
+            return self.analysis.partly_decorrelated
         return self.observed
 
 
@@ -90,7 +93,7 @@ def _analyse_ld(table: Table, plan: Plan) -> LdAnalysis:
     """Run the LD work for every group, and check its results."""
     call, options = plan.call, plan.ld_options
     conditioning = None if call.given is None else ConditioningSnps(call.given, table, call.columns)
-    z = observed_z(table, options.decorrelate)
+    z = observed_z(table, options.decorrelate or options.ridge)
     ld, matches = run_ld(table, z, options, conditioning)
     if ld.conditioned.any():
         z = np.where(ld.conditioned, ld.conditional_z, z)
@@ -135,7 +138,6 @@ def combine_table(table: Table, plan: Plan) -> Outcome:
         for method, result in zip(methods, results, strict=True):
             check_result(analysis, method, result)
             check_rare_snps(table, analysis.rows_used_by(method), analysis.ld, result)
-        by_group["n_eff"] = analysis.ld.n_eff
     if len(tested):
         for method, how, result in zip(methods, dependence, results, strict=True):
             result.statistic.diagnostics += check_direction(method, how, result, observed, tested, plan.resampling)
@@ -152,7 +154,8 @@ def combine_table(table: Table, plan: Plan) -> Outcome:
     if len(table.directions) > 1:
         by_group["direction"] = pd.Index(table.directions).array.take(np.arange(len(n)) % len(table.directions))
     shown = dependence if call.ld is not None or call.said_independent else None
-    combined = combined_result(table, methods, results, by_group, shown, plan.has_pvalue_se, explained)
+    n_eff = None if analysis is None else list(map(analysis.n_eff, dependence))
+    combined = combined_result(table, methods, results, by_group, shown, n_eff, plan.has_pvalue_se, explained)
     if direction == "either":
         combined = combined.in_stronger_direction(len(methods))
     return Outcome(combined, table, plan.dependence, analysis, (observed, tested), results)

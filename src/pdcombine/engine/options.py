@@ -12,6 +12,7 @@ from ..ld.sources.panel import Panel
 
 Matrix: TypeAlias = pd.DataFrame | ArrayLike
 K: TypeAlias = float | Sequence[float]
+Part: TypeAlias = Literal["cauchy", "chisq", "art", "ridge"]
 Weights: TypeAlias = Column | ArrayLike | Mapping[Any, float]
 
 
@@ -48,6 +49,7 @@ class Options(DecorrelateOptions, total=False):
 class CombineOptions(Options, total=False):
     """The shared options, and the methods' own arguments."""
 
+    parts: Sequence[Part] | None
     rule: Literal["all", "best"]
     rank_weights: Sequence[float] | Literal["sparse"] | None
     shape: float

@@ -6,6 +6,7 @@ from ..columns.statistics import Trait
 from ..errors import OptionError, PdcombineError, listing
 from ..ld.passes import LdOptions
 from ..ld.regularisation import Regularisation
+from ..ld.sources.features import SAMPLES_FOR_SIGNS
 from ..methods.base import Component, Dependence, Resampling
 from .call import Call
 
@@ -23,6 +24,8 @@ class Plan:
         """The plan for a call whose first trait is this. It refuses an option that cannot work or has no effect."""
         signed = not call.columns.two_sided or trait.signed_column is not None
         plan = cls(call, _chosen_dependence(call, signed), columns_as)
+        if call.has_ridge:
+            plan._refuse_for_ridge(signed)
         if not signed:
             plan._refuse_without_directions()
         if trait.sign is None and trait.other_signs and plan.needs_signs and trait.found_sign is not None:
@@ -45,11 +48,18 @@ class Plan:
         """What the call asks of its LD."""
         call = self.call
         assert call.ld is not None
+        correlated = tuple(method for method, how in self.components if how is Dependence.CORRELATED)
+        decorrelate = self.dependence is Dependence.DECORRELATED
         return LdOptions(
             source=call.ld,
-            decorrelate=self.dependence is Dependence.DECORRELATED,
-            correlated_methods=tuple(method for method, how in self.components if how is Dependence.CORRELATED),
-            regularisation=Regularisation(call.ld_n, keep_variance=call.keep_variance),
+            decorrelate=decorrelate,
+            eigenvalues=bool(correlated) or not (decorrelate or _is_all_ridge(call)),
+            ridge=call.has_ridge,
+            ridge_scores=call.explains,
+            correlated_methods=correlated,
+            regularisation=Regularisation(
+                call.ld_n, keep_variance=call.keep_variance, feature_samples=call.ld.feature_samples
+            ),
             resampling=self.resampling,
             workers=call.workers,
             progress=call.progress,
@@ -60,7 +70,7 @@ class Plan:
         """Whether the direction of each effect has to be read."""
         methods = self.call.methods
         one_sided_z = not self.call.columns.two_sided and any(method.needs_z for method in methods)
-        asked = self.call.columns.direction is not None or any(method.needs_signs for method in methods)
+        asked = self.call.columns.direction is not None or self.call.needs_signs
         return self.dependence is Dependence.DECORRELATED or one_sided_z or asked or self.call.given is not None
 
     @property
@@ -75,6 +85,27 @@ class Plan:
     @property
     def has_pvalue_se(self) -> bool:
         return Plan(self.call, self.columns_as or self.dependence).simulates
+
+    def _refuse_for_ridge(self, signed: bool) -> None:
+        call = self.call
+        assert call.ld is not None
+        instead = 'chisq(decorrelate=False), or omnibus(parts=["cauchy", "chisq"])'
+        if call.columns.direction is not None:
+            raise OptionError(
+                f"With ld=, ridge counts effects of both signs, so it takes no direction=. Use {instead}."
+            )
+        if (samples := call.ld.feature_samples) is not None and samples < SAMPLES_FOR_SIGNS:
+            raise PdcombineError(
+                f"ridge needs correlations from at least {SAMPLES_FOR_SIGNS} samples, and the data has {samples}. "
+                f"Use {instead}."
+            )
+        if not signed:
+            raise PdcombineError(
+                "ridge needs the direction of each effect, which a two-sided P-value lacks. Name a signed column with "
+                f"sign= (one for each P column). Without signs, use {instead}."
+            )
+        if call.decorrelate is False and _is_all_ridge(call):
+            raise OptionError(f"ridge always decorrelates in part. For no decorrelation, use {instead}.")
 
     def _refuse_without_directions(self) -> None:
         problem = (
@@ -134,10 +165,18 @@ class Plan:
                 raise OptionError(f"{name}= would have no effect here: it applies only with {need}. Leave it out.")
 
 
+def _is_all_ridge(call: Call) -> bool:
+    """Whether every method is the ridge test, or an omnibus test with that part and without ART."""
+    return {method.dependence_under(Dependence.DECORRELATED) for method in call.methods} == {Dependence.RIDGE}
+
+
 def _chosen_dependence(call: Call, signed: bool) -> Dependence:
     """As ``decorrelate=`` says. By default, signed z-scores of SNPs are decorrelated, except with ``direction=``."""
     if call.ld is None:
         return Dependence.INDEPENDENT
+    ways = {method.dependence_under(Dependence.DECORRELATED) for method in call.methods}
+    if ways and ways <= {Dependence.RIDGE, Dependence.CORRELATED}:  # no method would use decorrelated z-scores
+        return Dependence.CORRELATED
     if call.decorrelate is not None:
         return Dependence.DECORRELATED if call.decorrelate else Dependence.CORRELATED
     # Decorrelation turns a strong effect in one direction into scores that point in the other.

@@ -4,6 +4,7 @@ Both run the method as any call does, and then read the arrays that it has made.
 """
 
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -38,12 +39,13 @@ def transform(data: pd.DataFrame, call: Call) -> pd.Series:
 
 def explain(data: pd.DataFrame, call: Call) -> pd.DataFrame:
     """The result of ``explain()``: what the method did with each row."""
-    if len(parts := call.methods[0].components(Dependence.INDEPENDENT)) > 1:
+    parts = [part.method.name for part in call.methods[0].components(Dependence.INDEPENDENT)]
+    if parts != [call.methods[0].name]:
         raise OptionError(
-            f"{call.methods[0].name} joins several tests, so explain its parts: "
-            f"{listing(part.method.name for part in parts)}. With ld=, add decorrelate=False for the first two."
+            f"{call.methods[0].name} joins several tests, so explain its parts: {listing(parts, 4)}. With ld=, add "
+            "decorrelate=False for cauchy and chisq."
         )
-    table, plan = _read_one_analysis(data, call, "explain")
+    table, plan = _read_one_analysis(data, replace(call, explains=True), "explain")
     outcome = combine_table(table, plan)
     (method,) = plan.call.methods
     outcome.result.reported(f" of {method.name}()")

@@ -9,6 +9,7 @@ import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
 from ..columns.families import mark_families
+from ..columns.names import PART_COLUMNS
 from ..columns.roles import allele_columns
 from ..diagnostics import Diagnostic, Diagnostics
 from ..methods import METHODS
@@ -29,7 +30,7 @@ REPEATED_LEAD = Diagnostic(
 THRESHOLD_ATTRIBUTE = "pdcombine_threshold"  # where a result of signals keeps its threshold in attrs, for the plots
 RESULT_COLUMNS = (
     *("column", "method", "k", "tau", "n", "n_dropped", "n_eff", "k_used", "k_best", "dependence"),
-    *("direction", "statistic", "pvalue", "pvalue_se", "mlog10p", "lead", "note"),
+    *("direction", "statistic", "pvalue", "pvalue_se", "mlog10p", *PART_COLUMNS, "lead", "note"),
 )
 _ROWS_INSPECTED = 20_000
 _NULLABLE = {"i": "Int64", "u": "UInt64", "b": "boolean"}  # for each kind of dtype, one that can hold a missing value
@@ -66,13 +67,15 @@ def combined_result(
     results: Sequence[MethodResult],
     by_group: dict[str, Values],
     dependence: Sequence[Dependence] | None,
+    n_eff: Sequence[Ints] | None,
     with_se: bool,
     explained: Bools,
 ) -> Result:
     """A row for each group and method, group by group.
 
-    ``by_group`` has the columns that are the same for all methods. ``dependence`` is None if that column is not shown.
-    The ``explained`` groups have nothing left to test after conditioning, and get P = 1.
+    ``by_group`` has the columns that are the same for all methods. ``dependence`` and ``n_eff`` have an entry for each
+    method, or are None if that column is not shown. The ``explained`` groups have nothing left to test after
+    conditioning, and get P = 1.
     """
     count = table.n_groups * len(methods)
     group, method_of_row = np.divmod(np.arange(count), len(methods))
@@ -88,16 +91,19 @@ def combined_result(
         return pd.arrays.IntegerArray(values, values == 0)
 
     by_method: dict[str, Values] = {"method": pd.Index([method.name for method in methods]).array}
-    if any(isinstance(method, RankMethod) for method in methods):
-        ks = [method.k if isinstance(method, RankMethod) else None for method in methods]
+    if any(method.has_k for method in methods):
+        ks = [method.k if isinstance(method, RankMethod) and method.has_k else None for method in methods]
         all_counts = all(k is None or 1 <= k < LARGEST_COUNT for k in ks)
         by_method["k"] = pd.array(ks, dtype="Int64") if all_counts else np.array(ks, dtype=float)
     if any("tau" in METHODS[method.name].arguments() for method in methods):
         by_method["tau"] = np.array([getattr(method, "tau", np.nan) for method in methods], float)
     if dependence is not None:
-        by_method["dependence"] = pd.Index([each.value for each in dependence]).array
+        by_method["dependence"] = pd.Index([each.label for each in dependence]).array
     columns = {name: values.take(method_of_row) for name, values in by_method.items()}
     columns |= {name: values if len(methods) == 1 else values.take(group) for name, values in by_group.items()}
+
+    if n_eff is not None:
+        columns["n_eff"] = np.column_stack(n_eff).ravel()
 
     statistics = [result.statistic for result in results]
     pairs = zip(methods, statistics, strict=True)
@@ -107,6 +113,10 @@ def combined_result(
         columns["pvalue_se"] = interleaved([result.relative_se for result in results], 0) * np.exp(logp)
     logp.reshape(-1, len(methods))[explained] = 0
     columns |= pvalue_columns(logp)
+    for part in dict.fromkeys(part for method in methods for part in method.part_names):
+        of_part = interleaved([result.part_logp.get(part) for result in results])
+        of_part[explained[group] & np.array([part in method.part_names for method in methods])[method_of_row]] = 0
+        columns[f"pvalue_{part}"] = np.exp(of_part)
     if "k" in columns:
         columns["k_used"] = counts([statistic.k_used for statistic in statistics])
     if any(method.chooses_k for method in methods):
@@ -170,6 +180,7 @@ def stronger_direction(both: pd.DataFrame, methods: int) -> tuple[pd.DataFrame, 
     doubled = pvalue_columns(np.minimum(LN2 - LN10 * result["mlog10p"].to_numpy(), 0))
     if "pvalue_se" in result:
         doubled["pvalue_se"] = 2 * result["pvalue_se"].to_numpy()
+    doubled |= {name: np.minimum(2 * result[name].to_numpy(), 1) for name in PART_COLUMNS if name in result}
     return result.assign(**doubled, direction=result["direction"].where(result["mlog10p"].notna())), chosen
 
 

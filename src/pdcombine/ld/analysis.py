@@ -8,7 +8,7 @@ import numpy as np
 from ..diagnostics import Diagnostic
 from ..frames.status import RowStatus
 from ..frames.table import Table
-from ..methods.base import SUGGESTIVE, Component, Dependence, Method, MethodResult
+from ..methods.base import SUGGESTIVE, Component, Dependence, Method, MethodResult, Statistic
 from ..methods.order_statistics import Bonferroni
 from ..methods.pvalues import GroupedPValues, PValues
 from ..numerics import LN2, Bools, Floats, Ints
@@ -69,6 +69,11 @@ class LdAnalysis:
         return self.table.grouped_z(self.ld.decorrelated_z[self.ld.decorrelated], self.ld.decorrelated)
 
     @cached_property
+    def partly_decorrelated(self) -> tuple[GroupedPValues, Ints]:
+        """The same for the z-scores of the ridge test, if the options ask for them."""
+        return self.table.grouped_z(self.ld.ridge_z[self.ld.in_ridge], self.ld.in_ridge)
+
+    @cached_property
     def best_row(self) -> tuple[Floats, Floats]:
         """Each group's smallest ln P and its number of rows, with the rows that have no LD included.
 
@@ -92,9 +97,18 @@ class LdAnalysis:
 
     def rows_used_by(self, method: Method) -> Bools:
         """The rows on which a method's results depend. Decorrelation uses those that pass its filters, if any do."""
-        if any(dependence is not Dependence.DECORRELATED for _, dependence in method.components(self.dependence)):
+        ways = {dependence for _, dependence in method.components(self.dependence)}
+        if not ways <= {Dependence.DECORRELATED, Dependence.RIDGE}:
             return self.ld.used
+        if Dependence.RIDGE in ways:
+            return self.ld.in_ridge
         return self.ld.passes_filters | (self.ld.used & (self.ld.n_eff == 0)[self.table.group])
+
+    def n_eff(self, dependence: Dependence) -> Ints:
+        """The column ``n_eff`` of a method that allows for dependence in this way."""
+        return {Dependence.RIDGE: self.ld.ridge_rank, Dependence.CORRELATED: self.ld.rank}.get(
+            dependence, self.ld.n_eff
+        )
 
     def row_status(self, dependence: Dependence) -> Ints:
         """The `RowStatus` of each row that has a P-value, in a test that allows for dependence in this way."""
@@ -109,6 +123,8 @@ class LdAnalysis:
                 RowStatus.RARE: ld.rare[rows],
             }
             status[rows] = np.select(list(causes.values()), list(causes), RowStatus.SMALL_SAMPLE)
+        elif dependence is Dependence.RIDGE:
+            status[ld.used & ~ld.in_ridge] = RowStatus.SMALL_SAMPLE
         return status
 
     def without_weak_directions(self) -> "LdAnalysis":
@@ -137,7 +153,15 @@ class LdAnalysis:
             return self._on_decorrelated(method)
         if dependence is Dependence.CORRELATED:
             return self._under_correlated_null(method)
+        if dependence is Dependence.RIDGE:
+            return self._by_ridge()
         return method.test(self.observed[0], self.options.resampling)
+
+    def _by_ridge(self) -> MethodResult:
+        """The results of `ridge.ridge_test`. A group of one test keeps its own P-value, which may be one-sided."""
+        observed, groups = self.observed
+        logp = np.where(observed.n == 1, observed.min_logp, self.ld.ridge_logp[groups])
+        return MethodResult(Statistic(self.ld.ridge_statistic[groups]), logp)
 
     def _on_decorrelated(self, method: Method) -> MethodResult:
         """A group in which no SNP passes the filters gets Bonferroni's P-value, which holds under any LD."""

@@ -391,8 +391,8 @@ _FAR_LARGER = np.log(100)
 def lost_lead(analysis: LdAnalysis, method: Method, result: MethodResult) -> Iterator[Diagnostic]:
     """Note a non-significant result in a group whose best row is significant after Bonferroni's correction.
 
-    A method may miss such a row by its nature. So the row has to have been dropped, or decorrelation has to have left
-    fewer z-scores than rows.
+    A method may miss such a row by its nature. So the row has to have been dropped or filtered out, or
+    decorrelation has to have left fewer z-scores than rows.
     """
     observed, tested = analysis.observed
     if not len(tested):
@@ -404,8 +404,12 @@ def lost_lead(analysis: LdAnalysis, method: Method, result: MethodResult) -> Ite
     conditioned = analysis.table.any_row(analysis.ld.conditioned)
     yield analysis.options.source.messages.lead_dropped.at(lost & dropped & ~conditioned)
     yield LEAD_NOT_CONDITIONED.at(lost & dropped & conditioned)
-    if method.dependence_under(analysis.dependence) is Dependence.DECORRELATED:
+    dependence = method.dependence_under(analysis.dependence)
+    if dependence is Dependence.DECORRELATED:
         yield LEAD_TRUNCATED.at(lost & ~dropped & (analysis.ld.n_eff < analysis.per_group(observed.n, tested)))
+    elif dependence is Dependence.RIDGE and lost.any():
+        used, groups = analysis.table.grouped(analysis.rows_used_by(method))
+        yield LEAD_TRUNCATED.at(lost & ~dropped & (best < analysis.per_group(used.min_logp, groups)))
 
 
 FILTERED_EVIDENCE = Diagnostic(

@@ -1,7 +1,7 @@
 """The work for one group: a pure function from its z-scores and LD to arrays of results.
 
-`analyse_group` conditions, filters and decorrelates. It knows nothing of pandas, notes, methods or threads. The t
-traits that have the same m SNPs are analysed together, so that their LD is decomposed once.
+`analyse_group` conditions, filters and decorrelates, or applies the ridge test. It knows nothing of pandas, notes,
+methods or threads. The t traits that have the same m SNPs are analysed together, so that their LD is decomposed once.
 """
 
 from collections.abc import Iterator
@@ -17,9 +17,11 @@ from .decorrelation import Decorrelation, decorrelate
 from .matrix import LdMatrix
 from .mismatch import contradicts_ld, lead_proxies
 from .regularisation import Regularisation
+from .ridge import ridge_test
 
 STRONG_Z = 4.4  # which is P = 1e-5
 CLEAR_SIGN_Z = 2.0  # two LD proxies do not reach this in opposite directions by chance
+_WORTH_CHECKING = np.log(0.05)  # ln P of the ridge test; a mismatch that leaves it larger has done no harm
 
 
 class Steps(NamedTuple):
@@ -27,6 +29,8 @@ class Steps(NamedTuple):
 
     decorrelate: bool
     eigenvalues: bool  # for the correlated null
+    ridge: bool
+    ridge_scores: bool  # the partly decorrelated z-scores too, which only ``explain`` needs
     proxies: bool  # the rows are SNPs, so that two in tight LD share their effects
     signed: bool  # the signs of the z-scores are those of the effects
 
@@ -56,6 +60,8 @@ class LdResults:
         "decorrelated",
         "decorrelated_z",
         "weak_part",
+        "in_ridge",
+        "ridge_z",
     )
 
     def __init__(self, rows: int | tuple[int, int], groups: int, methods: int = 0) -> None:
@@ -69,9 +75,15 @@ class LdResults:
         self.decorrelated = np.zeros(rows, dtype=bool)  # it has a decorrelated z-score
         self.decorrelated_z = np.zeros(rows)
         self.weak_part = np.zeros(rows)  # the part of decorrelated_z that comes from weak directions
+        self.in_ridge = np.zeros(rows, dtype=bool)  # it passes the sample-size filter of the ridge test
+        self.ridge_z = np.zeros(rows)  # its partly decorrelated z-score
         # For each group:
         # The number of its decorrelated z-scores; without decorrelation, the numerical rank of its LD.
         self.n_eff = np.zeros(groups, dtype=np.int64)
+        self.rank = np.zeros(groups, dtype=np.int64)  # of its LD, under the correlated null
+        self.ridge_rank = np.zeros(groups, dtype=np.int64)  # of the LD of the SNPs in its ridge test
+        self.ridge_statistic = np.zeros(groups)
+        self.ridge_logp = np.zeros(groups)
         self.n_weak = np.zeros(groups, dtype=np.int64)  # how many weak directions its decorrelation kept
         self.correlated = np.zeros(groups, dtype=bool)  # any two of its SNPs are
         self.regularised = np.zeros(groups, dtype=bool)
@@ -143,41 +155,72 @@ def analyse_group(
 
     if steps.eigenvalues:
         eigenvalues = positive_eigenvalues(ld)
-        results.n_eff[:], results.correlated[:] = len(eigenvalues), has_correlation(eigenvalues)
+        results.n_eff[:] = results.rank[:] = len(eigenvalues)
+        results.correlated[:] = has_correlation(eigenvalues)
         results.indefinite[:] = any(chromosome.is_indefinite(chromosome.eigenvalues) for chromosome in ld)
+    if steps.ridge:
+        _test_by_ridge(results, ld, z, flip, sample_size, regularisation, steps.ridge_scores)
 
     if steps.proxies:
         for chromosome in ld:
             _record_proxies(results, chromosome, z, flip, np.arange(len(z)), filtered=False)
-    if not (steps.decorrelate or (steps.proxies and steps.signed)):
+    if not (steps.decorrelate or steps.ridge or (steps.proxies and steps.signed)):
         return results, ld
 
     results.passes_filters = regularisation.passes_filters(results.used, mac, sample_size)
     if regularisation.active:
         results.rare = mac < regularisation.min_mac
-    for traits, filtered in _filtered_ld(ld, results.passes_filters):
-        if steps.decorrelate:
-            here = traits, filtered.snps[:, None]  # (SNPs, traits)
-            found = decorrelate(filtered, z[here], regularisation)
-            has_y = ~np.isnan(found.y)
-            results.decorrelated[here], results.decorrelated_z[here] = has_y, np.where(has_y, found.y * flip[here], 0)
-            _diagnose(results, found, here, z, flip, sample_size, regularisation)
-        if steps.proxies:
-            _record_proxies(results, filtered, z, flip, traits, filtered=True)
+    # The test of z against the LD needs a decorrelation. The ridge test pays for one only where its result is small.
+    to_check = results.ridge_logp < _WORTH_CHECKING
+    for traits, chromosomes in _filtered_ld(ld, results.passes_filters):
+        for filtered in chromosomes:
+            if steps.decorrelate:
+                here = traits, filtered.snps[:, None]  # (SNPs, traits)
+                found = decorrelate(filtered, z[here], regularisation)
+                has_y = ~np.isnan(found.y)
+                results.decorrelated[here] = has_y
+                results.decorrelated_z[here] = np.where(has_y, found.y * flip[here], 0)
+                _diagnose(results, found, here, z, flip, sample_size, regularisation)
+            elif len(checked := traits[to_check[traits]]):
+                here = checked, filtered.snps[:, None]
+                found = decorrelate(filtered, z[here], regularisation)
+                _diagnose(results, found, here, z, flip, sample_size, regularisation)
+            if steps.proxies:
+                _record_proxies(results, filtered, z, flip, traits, filtered=True)
     if steps.decorrelate:
         results.n_eff[:] = results.decorrelated.sum(axis=1)
     return results, ld
 
 
-def _filtered_ld(ld: list[LdMatrix], passes: Bools) -> Iterator[tuple[Ints, LdMatrix]]:
-    """Some traits, and the LD on one chromosome of the SNPs that pass their filters. ``passes`` is (t, m).
+def _test_by_ridge(
+    results: LdResults,
+    ld: list[LdMatrix],
+    z: Floats,
+    flip: Floats,
+    sample_size: Floats | None,
+    regularisation: Regularisation,
+    with_scores: bool,
+) -> None:
+    """Record each trait's ridge test. The arrays are (t, m), and ``z`` is for the alleles that the LD counts."""
+    results.in_ridge = regularisation.well_sampled(results.used, sample_size)
+    for traits, chromosomes in _filtered_ld(ld, results.in_ridge):
+        scores = np.zeros((z.shape[1], len(traits))) if with_scores else None
+        found = ridge_test(chromosomes, z[traits].T, regularisation.reference_size, scores)
+        results.ridge_statistic[traits], results.ridge_logp[traits] = found.statistic, found.logp
+        results.ridge_rank[traits] = found.rank
+        results.indefinite[traits] |= found.indefinite
+        if scores is not None:
+            results.ridge_z[traits] = scores.T * flip[traits]
+
+
+def _filtered_ld(ld: list[LdMatrix], passes: Bools) -> Iterator[tuple[Ints, list[LdMatrix]]]:
+    """Some traits, and the LD on each chromosome of the SNPs that pass their filters. ``passes`` is (t, m).
 
     Traits in which the same SNPs pass come together, so that their LD is decomposed once.
     """
     for traits in group_items((snps.tobytes(), trait) for trait, snps in enumerate(passes)):
-        for chromosome in ld:
-            if len(kept := passes[traits[0], chromosome.snps].nonzero()[0]):
-                yield np.array(traits), chromosome.subset(kept)
+        kept = [(chromosome, passes[traits[0], chromosome.snps].nonzero()[0]) for chromosome in ld]
+        yield np.array(traits), [chromosome.subset(snps) for chromosome, snps in kept if len(snps)]
 
 
 # What the diagnostics need. Nothing below changes a P-value.

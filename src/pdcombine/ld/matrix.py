@@ -91,6 +91,10 @@ class LdMatrix:
         """
         return max(SMALLEST_EIGENVALUE, -2 * eigenvalues[0])
 
+    def zero_limit(self, eigenvalues: Floats) -> float:
+        """The size up to which the ascending eigenvalues of `gram_matrix` are left out. The largest never is."""
+        return SMALLEST_EIGENVALUE if self.tag_factor is not None else min(self.noise(eigenvalues), eigenvalues[-1] / 2)
+
     def is_indefinite(self, eigenvalues: Floats) -> bool:
         """Whether setting the negative eigenvalues to 0 changes the matrix by more than its user would expect."""
         return False
@@ -143,24 +147,24 @@ class LdMatrix:
 
         def rank(values: Floats) -> int:
             nonlocal noise
-            noise = SMALLEST_EIGENVALUE if self.tag_factor is not None else min(self.noise(values), values[-1] / 2)
+            noise = self.zero_limit(values)
             return (truncate or len)(values[values.searchsorted(noise, side="right") :])
 
-        values, vectors = leading_eigenvectors(self._smaller_gram_matrix(), rank, few=truncate is not None)
+        values, vectors = leading_eigenvectors(self.gram_matrix(), rank, few=truncate is not None)
         kept = values[-vectors.shape[1] :]
         return Eigendecomposition(kept, self.expand(self._for_tags(kept, vectors)), noise, values)
 
     @cached_property
     def tag_root(self) -> Floats:
         """A matrix L with a row for each tag, such that L Lᵀ is C with its negative eigenvalues set to 0."""
-        values, vectors = np.linalg.eigh(self._smaller_gram_matrix())
+        values, vectors = np.linalg.eigh(self.gram_matrix())
         first = values.searchsorted(NEGLIGIBLE_VARIANCE if self.tag_factor is None else SMALLEST_EIGENVALUE, "right")
         return self._for_tags(values[first:], vectors[:, first:]) * np.sqrt(values[first:])
 
     @cached_property
     def eigenvalues(self) -> Floats:
         """Λ, ascending. Without the eigenvectors it takes under half the time."""
-        values = eigenvalues(self._smaller_gram_matrix())
+        values = eigenvalues(self.gram_matrix())
         self.noise(values)  # for its check
         return values
 
@@ -168,7 +172,7 @@ class LdMatrix:
     def _root_of_multiplicity(self) -> Floats:
         return np.sqrt(np.bincount(self.tag))
 
-    def _smaller_gram_matrix(self) -> Floats:
+    def gram_matrix(self) -> Floats:
         """M^(1/2) C M^(1/2), or Fᵀ M F if there is a factor. Both have the non-zero eigenvalues of R."""
         if self.tag_factor is not None:
             weighted = self.tag_factor * self._root_of_multiplicity[:, None]
@@ -179,8 +183,14 @@ class LdMatrix:
         weighted *= self._root_of_multiplicity[:, None]
         return weighted
 
+    def in_gram_basis(self, z: Floats) -> Floats:
+        """z, (m, t), for the rows of `gram_matrix`: M^(-1/2) Eᵀ z, or Fᵀ Eᵀ z if there is a factor."""
+        by_tag = np.zeros((len(self.rows), z.shape[1]))
+        np.add.at(by_tag, self.tag, z * self.sign[:, None])
+        return by_tag / self._root_of_multiplicity[:, None] if self.tag_factor is None else self.tag_factor.T @ by_tag
+
     def _for_tags(self, values: Floats, vectors: Floats) -> Floats:
-        """M^(-1/2) V, from some eigenvalues and eigenvectors of `_smaller_gram_matrix`. `expand` turns it into Q."""
+        """M^(-1/2) V, from some eigenvalues and eigenvectors of `gram_matrix`. `expand` turns it into Q."""
         if self.tag_factor is not None:
             return self.tag_factor @ (vectors / np.sqrt(values))
         return vectors / self._root_of_multiplicity[:, None]

@@ -48,6 +48,9 @@ class LdOptions:
 
     source: LdSource
     decorrelate: bool
+    eigenvalues: bool  # the correlated null is needed, or the rank of the LD
+    ridge: bool
+    ridge_scores: bool
     correlated_methods: tuple[Method, ...]  # those that are referred to the correlated null
     regularisation: Regularisation  # from ld_n= and keep_variance=; a source may add its own sample size
     resampling: Resampling
@@ -108,6 +111,7 @@ def run_ld(
         options.decorrelate,
         regularisation.active,
         conditioning,
+        options.ridge,
     )
     matches = MatchSummary(options.source, table)
     sample_size, frequency = table.effective_sizes(), table.from_studies(frequencies)
@@ -123,8 +127,14 @@ def run_ld(
                 yield from _read(tile, alignment, options, table.diagnostics)
 
     methods = options.correlated_methods
-    eigenvalues = bool(methods) or not options.decorrelate
-    steps = Steps(options.decorrelate, eigenvalues, proxies=options.source.of_snps, signed=table.signed)
+    steps = Steps(
+        decorrelate=options.decorrelate,
+        eigenvalues=options.eigenvalues,
+        ridge=options.ridge,
+        ridge_scores=options.ridge_scores,
+        proxies=options.source.of_snps,
+        signed=table.signed,
+    )
     analyse = partial(
         _analyse_sets, steps=steps, methods=methods, resampling=options.resampling, alternative=table.alternative
     )

@@ -25,7 +25,7 @@ _SUFFICIENT_MAC = 100  # however large the study; with 2% cases, 50 brought a fa
 _VARIANCE_KEPT = 0.9
 _SAFE_RANK = 10  # up to this rank, a panel keeps false positives within twice nominal at 2.5e-6 without inflation
 _MOST_EXCESS_RANK = 30  # at a higher rank the panel overstates its eigenvalues, which is inflation enough
-_LARGE_PANEL = 350  # individuals
+LARGE_PANEL = 350  # individuals
 _INFLATION_PER_INDIVIDUAL = 0.1  # times the sampling variance of r; on dense data it holds 2.5e-6 from a panel of 50
 _FALSE_LINK_RATE = 0.01  # the chance that any two independent SNPs of a group are taken to be in LD
 
@@ -47,6 +47,7 @@ class Regularisation:
     in_sample: bool = False  # they are the individuals of the study
     keep_variance: float | None = None  # as the caller gave it
     covariates: int = 0  # on which the genotypes were regressed; each costs the precision of one individual
+    feature_samples: int | None = None  # behind the correlations of measured features, which are not regularised
 
     @property
     def variance_kept(self) -> float:
@@ -62,6 +63,11 @@ class Regularisation:
     def sampling_variance(self) -> float:
         """The largest variance of an estimated r about the study's own r: 1 / n, or 0 for in-sample or exact LD."""
         return 0.0 if self.in_sample or self.sample_size is None else 1 / (self.sample_size - self.covariates)
+
+    @property
+    def reference_size(self) -> float:
+        """The number of individuals or samples whose sampling error the LD has. It is infinite if there is none."""
+        return 1 / self.sampling_variance if self.sampling_variance else self.feature_samples or np.inf
 
     @property
     def modelled_variance(self) -> float:
@@ -88,11 +94,14 @@ class Regularisation:
         """
         if not self.active or np.count_nonzero(has_ld[0]) == 1:
             return has_ld
-        passes = has_ld & ~(mac < self.min_mac)
-        if sample_size is not None:
-            known = np.where(has_ld & (sample_size > 0), sample_size, 0)
-            passes &= known >= MIN_SAMPLE_SIZE_RATIO * known.max(axis=1, keepdims=True)
-        return passes
+        return self.well_sampled(has_ld, sample_size) & ~(mac < self.min_mac)
+
+    def well_sampled(self, has_ld: Bools, sample_size: Floats | None) -> Bools:
+        """The sample-size filter of `passes_filters` alone. The ridge test needs no other."""
+        if sample_size is None or self.sample_size is None:
+            return has_ld
+        known = np.where(has_ld & (sample_size > 0), sample_size, 0)
+        return has_ld & (known >= MIN_SAMPLE_SIZE_RATIO * known.max(axis=1, keepdims=True))
 
     def significant_r(self, pairs: int) -> float:
         """The smallest |r| that Fisher's z test can tell from 0, with Bonferroni's correction for so many pairs."""
@@ -107,5 +116,5 @@ class Regularisation:
     @property
     def small_panel_inflation(self) -> float:
         """A further variance factor, 1 + (350 - n) / 10n: a panel of under 350 also misses LD between its blocks."""
-        shortfall = max(_LARGE_PANEL - (self.sample_size or 0), 0)
+        shortfall = max(LARGE_PANEL - (self.sample_size or 0), 0)
         return 1 + _INFLATION_PER_INDIVIDUAL * shortfall * self.modelled_variance

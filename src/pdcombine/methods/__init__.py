@@ -7,6 +7,7 @@ from .heavy_tailed import Cauchy, Harmonic
 from .lancaster import Lancaster
 from .omnibus import Omnibus
 from .order_statistics import Berger, Bonferroni, HolmMin, Sidak, Simes, Tippett, Wilkinson
+from .ridge import Ridge
 from .rra import Rra
 from .rtp import Rtp
 from .spacings import Arta, RankGamma
@@ -16,7 +17,7 @@ METHODS: dict[str, type[Method]] = {
     method.name: method
     for family in (
         (Art, Rtp, Arta, Artp, RankGamma, Rra, TpmOrAdaptive),
-        (Fisher, Lancaster, Stouffer, Chisq, Pearson, MudholkarGeorge),
+        (Fisher, Lancaster, Stouffer, Chisq, Ridge, Pearson, MudholkarGeorge),
         (Simes, Sidak, Tippett, Bonferroni, Wilkinson, HolmMin, Berger),
         (Cauchy, Harmonic, Omnibus),
     )

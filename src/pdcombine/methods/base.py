@@ -25,12 +25,18 @@ _MOST_RANKS_OF_A_SHARE = 100  # for such a method, so that the default k stays q
 
 
 class Dependence(Enum):
-    """How a test allows for dependence between P-values. The value is that of the result's ``dependence`` column."""
+    """How a test allows for dependence between P-values."""
 
     INDEPENDENT = "independent"  # the observed P-values are taken to be independent
     DECORRELATED = "decorrelated"  # the z-scores are decorrelated, and are then independent
     CORRELATED = "correlated"  # the observed statistic is referred to its null distribution under the LD
     ANY = "any"  # the method holds under any dependence
+    RIDGE = "ridge"  # the z-scores are partly decorrelated, and their sum of squares is referred to its correlated null
+
+    @property
+    def label(self) -> str:
+        """The value of the result's ``dependence`` column."""
+        return Dependence.CORRELATED.value if self is Dependence.RIDGE else self.value
 
 
 @dataclass(frozen=True)
@@ -64,6 +70,7 @@ class MethodResult:
     logp: Floats
     relative_se: Floats | None = None  # pvalue_se / pvalue, as `monte_carlo.reported_se` gives it; None if exact
     by_bonferroni: Bools | None = None  # the groups without decorrelated z-scores, whose logp is Bonferroni's
+    part_logp: dict[str, Floats] = field(default_factory=dict)  # of the components that the result shows, by name
 
     @classmethod
     def missing(cls, count: int) -> "MethodResult":
@@ -85,7 +92,8 @@ class MethodResult:
         diagnostics = Diagnostics(old.diagnostics).take(filled(np.arange(len(groups)), -1))
         statistic = Statistic(filled(old.value, np.nan), k_used, k_best, diagnostics)
         relative_se = None if self.relative_se is None else filled(self.relative_se, 0)
-        return MethodResult(statistic, filled(self.logp, np.nan), relative_se)
+        part_logp = {name: filled(logp, np.nan) for name, logp in self.part_logp.items()}
+        return MethodResult(statistic, filled(self.logp, np.nan), relative_se, part_logp=part_logp)
 
 
 class NullCovariance(Protocol):
@@ -159,18 +167,24 @@ class Method:
         """The tests of which this method consists, given how the call allows for dependence."""
         return [Component(self, self.dependence_under(chosen))]
 
-    def combine_components(self, components: list[MethodResult]) -> MethodResult:
-        """The method's result, from the results of its `components`."""
-        (only,) = components
-        return only
-
     def run_independent(self, pvalues: GroupedPValues, resampling: Resampling) -> MethodResult:
         """The method's result when every component takes the P-values to be independent."""
         return self.run(Dependence.INDEPENDENT, lambda component: component.method.test(pvalues, resampling))
 
     def run(self, chosen: Dependence, test: Callable[[Component], MethodResult]) -> MethodResult:
-        """The method's result, given a function that carries out one component."""
-        return self.combine_components(list(map(test, self.components(chosen))))
+        """The method's result, given a function that carries out one of its `components`."""
+        (only,) = self.components(chosen)
+        return test(only)
+
+    @property
+    def has_k(self) -> bool:
+        """Whether the method has a truncation point ``k``, which its result then shows."""
+        return False
+
+    @property
+    def part_names(self) -> tuple[str, ...]:
+        """The components whose P-values the result shows too."""
+        return ()
 
     @property
     def needs_z(self) -> bool:
@@ -260,6 +274,10 @@ class RankMethod(Method):
             raise PdcombineError(
                 f"{self.name} takes k up to {_MOST_RANKS_TRIED}, not k={k!r}. Use art or rtp for more."
             )
+
+    @property
+    def has_k(self) -> bool:
+        return True
 
     def ranks(self, n: Ints) -> Ints:
         """k as a count, for groups of n tests."""

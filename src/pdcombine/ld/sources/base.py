@@ -57,6 +57,12 @@ class InputRows:
     decorrelate: bool = False
     regularised: bool = False  # by ld_n=
     conditioning: Candidates | None = None
+    ridge: bool = False
+
+    @property
+    def any_decorrelation(self) -> bool:
+        """Whether the call decorrelates, fully or by the ridge test, and so needs LD that fits the study closely."""
+        return self.decorrelate or self.ridge
 
     def describe(self, rows: Ints, among: Ints | None = None) -> pd.DataFrame:
         """The variants of some rows, as `describe_variants` gives them. The rows may be indices into ``among``."""
@@ -168,6 +174,8 @@ class LdSource:
     messages = Messages()
     #: False for measured features, whose correlations are too rough to invert and do not imply shared effects.
     of_snps = True
+    #: For measured features, the number of samples behind their correlations.
+    feature_samples: int | None = None
 
     @property
     def matches_only_names(self) -> bool:

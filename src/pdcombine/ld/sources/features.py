@@ -28,7 +28,7 @@ LEAD_NOT_IN_DATA = Diagnostic(
 _FEWEST_SAMPLES = 4
 _FEWEST_SHARED = 3  # samples that a pair of features needs; two always give ±1
 _SAMPLES_TO_DECORRELATE = 20  # for each feature of a group
-_SAMPLES_FOR_SIGNS = 200  # with fewer, a negative correlation is not relied on
+SAMPLES_FOR_SIGNS = 200  # with fewer, a negative correlation is not relied on
 _SHRINKAGE = 0.5  # samples' worth of perfect correlation; chosen on simulated proteins
 _NO_VARIATION = 1e-12  # a sum of squares of standardised values that is only rounding
 _STACKED_UP_TO = 50  # features
@@ -61,6 +61,7 @@ class FeatureSource(LdSource):
         self._standardised = standardised(values.T[order])
         self._varies = np.count_nonzero(~np.isnan(self._standardised), axis=1) > 0
         self.n_features, self.n_samples = self._standardised.shape
+        self.feature_samples = self.n_samples
         #: Whether the features vary about 0, as residuals do.
         self.centred = bool(2 * np.count_nonzero((values > 0).any(axis=0) & (values < 0).any(axis=0)) >= len(ids))
 
@@ -72,7 +73,7 @@ class FeatureSource(LdSource):
         feature, sizes = self._find(pd.Index(rows.ids)), rows.grouping.sizes
         if rows.decorrelate:
             diagnostics.append(FEW_SAMPLES.at((sizes > 1) & (sizes * _SAMPLES_TO_DECORRELATE > self.n_samples)))
-        as_positive = rows.signed and not rows.decorrelate and self.n_samples < _SAMPLES_FOR_SIGNS
+        as_positive = rows.signed and not rows.decorrelate and self.n_samples < SAMPLES_FOR_SIGNS
         read = partial(_FeatureReader, self._standardised, self._varies, as_positive)
         dropped = {RowStatus.ABSENT: np.flatnonzero(feature < 0)}
         yield Alignment(np.arange(len(feature)), feature, read, self._ids[:4].tolist(), dropped=dropped)

@@ -167,7 +167,7 @@ class GenotypeSource(PanelSource):
 
     def check(self, rows: InputRows, variant: Ints) -> Iterator[Diagnostic]:
         mixed = self.adjustment is not None and self.adjustment.is_mixture
-        if rows.decorrelate and not mixed and is_pooled(*self._heterozygote_deficit):
+        if rows.any_decorrelation and not mixed and is_pooled(*self._heterozygote_deficit):
             yield POOLED_PANEL.format(deficit=self._heterozygote_deficit[0])
 
     @cached_property

@@ -202,7 +202,7 @@ class SharedMatrix(LdSource):
             diagnostics += check_row_order(rows, has_ld & depends_on_order(matrix.values))
         if looks_unsigned(matrix.values):
             diagnostics.append(UNSIGNED)
-        if rows.decorrelate and not rows.regularised:
+        if rows.any_decorrelation and not rows.regularised:
             # Only the ids that the table has once. Others belong to several analyses, whose z need not fit each other.
             some = np.flatnonzero((variant >= 0) & ~np.isnan(rows.z))
             some = some[np.bincount(variant[some])[variant[some]] == 1]

@@ -351,6 +351,7 @@ class PanelPerKey(LdSource):
         self._sources = sources
         self._first = next(iter(sources.values()))
         self.messages, self.of_snps = self._first.messages, self._first.of_snps
+        self.feature_samples = min(filter(None, (each.feature_samples for each in sources.values())), default=None)
 
     @property
     def matches_only_names(self) -> bool:

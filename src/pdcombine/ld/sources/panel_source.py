@@ -90,7 +90,7 @@ class PanelSource(LdSource):
         variant, status = index.match(described)
         diagnostics += check_alleles(status)
         diagnostics += check_genome_build(frame, variant, index)
-        diagnostics += check_ancestry(frame, variant, index, self.allele_frequencies, rows.decorrelate)
+        diagnostics += check_ancestry(frame, variant, index, self.allele_frequencies, rows.any_decorrelation)
         diagnostics += self.check(rows, variant)
         dropped = {cause: np.flatnonzero(status == each) for each, cause in _CAUSES.items()}
         if rows.signed:

@@ -1,0 +1,86 @@
+"""The ridge test: a sum of squares after partial decorrelation.
+
+Let R = Q Λ Qᵀ be the LD of a group's m SNPs, without the eigenvalues of 0. If each SNP has a small random effect of
+variance τ, then z ~ N(0, R + τR²), and the likelihood ratio against z ~ N(0, R) grows with
+
+    T = Σ (qⱼᵀz)² / (1 + τλⱼ).
+
+Under the null, T is a sum of chi-squares with the weights λⱼ / (1 + τλⱼ). With τ = 0 it is the sum of squares under the
+correlated null, and as τ grows it approaches the sum of squares after full decorrelation. No direction is magnified, so
+there is no filter on rare SNPs, and no eigenvalue truncation. docs/derivations.md has the derivation.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..numerics import Floats
+from ..numerics.eigenvalues import Tridiagonal
+from ..numerics.quadratic_form import log_weighted_chisq_sf
+from .matrix import LdMatrix
+from .regularisation import LARGE_PANEL
+
+_TOTAL_VARIANCE = 20  # mτ; a larger one gains little power, and is liberal with a reference panel
+_FEWEST_TAGS = 16  # for fewer, the eigenvectors cost next to nothing
+
+
+class RidgeTest(NamedTuple):
+    """The ridge test of one set of m SNPs in t traits."""
+
+    statistic: Floats  # (t,)
+    logp: Floats  # (t,)
+    rank: int  # of the LD
+    indefinite: bool  # negative eigenvalues beyond rounding were set to 0
+
+
+def effect_variance(snps: int, individuals: float) -> float:
+    """τ for a group of so many SNPs, whose LD is from so many other individuals than the study's.
+
+    The LD's sampling error raises the false-positive rate with mτ / individuals, so a small panel gets a smaller τ.
+    """
+    return _TOTAL_VARIANCE * min(individuals / LARGE_PANEL, 1) / snps
+
+
+def ridge_test(ld: list[LdMatrix], z: Floats, individuals: float, scores: Floats | None = None) -> RidgeTest:
+    """Test the SNPs of ``ld``, which has a matrix for each chromosome. ``z`` is (SNPs of the group, t).
+
+    ``scores``, of the same shape, receives the partly decorrelated z-scores Q (I + τΛ)^(-1/2) Qᵀ z, whose squares add
+    up to T.
+    """
+    tau = effect_variance(sum(map(len, ld)), individuals)
+    statistic, eigenvalues, indefinite = np.zeros(z.shape[1]), [], False
+    for chromosome in ld:
+        own = z[chromosome.snps]
+        found = _without_eigenvectors(chromosome, own, tau) if scores is None else None
+        if found is None:
+            values, q, _, all_values = chromosome.eigendecomposition()
+            shrunk = q.T @ own / np.sqrt(1 + tau * values)[:, None]
+            found = np.sum(shrunk**2, axis=0), values, all_values
+            if scores is not None:
+                scores[chromosome.snps] = q @ shrunk
+        statistic += found[0]
+        eigenvalues.append(found[1])
+        indefinite |= chromosome.is_indefinite(found[2])
+
+    values = np.concatenate(eigenvalues)
+    weights = values / (1 + tau * values)
+    logp = np.array([log_weighted_chisq_sf(weights, each) for each in statistic.tolist()])
+    return RidgeTest(statistic, logp, len(values), indefinite)
+
+
+def _without_eigenvectors(ld: LdMatrix, z: Floats, tau: float) -> tuple[Floats, Floats, Floats] | None:
+    """T, (t,), the positive eigenvalues and all the eigenvalues, in under half the time that the eigenvectors take.
+
+    T = zᵀ (I + τR)⁻¹ z for a z within the span of R, and a tridiagonal system is quick to solve. It is None if the
+    eigenvalues of 0 are blurred, as by rounding or missing genotypes, since only eigenvectors can then remove them.
+    """
+    if len(ld.rows) < _FEWEST_TAGS:
+        return None
+    gram = Tridiagonal.of(ld.gram_matrix())
+    values = gram.values[gram.values > ld.zero_limit(gram.values)]
+    if not gram.has_exact_zeros(len(values)):
+        return None
+    b = gram.rotate(ld.in_gram_basis(z))
+    within_span, by_pseudoinverse = gram.project(b, values[0])
+    left = within_span if ld.tag_factor is None else by_pseudoinverse  # with a factor, b has λ^(1/2) qᵀz
+    return np.sum(left * gram.solve(1 / tau, within_span), axis=0) / tau, values, gram.values
