@@ -2,6 +2,7 @@ import json
 import os
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from scipy.stats import norm
 import pdcombine
 from tests.helpers import EXAMPLES, run_example
 from tests.simulation import genotypes as simulate
+from tests.simulation import phenotypes
 
 
 def code_in(page, heading, number=0):
@@ -88,6 +90,42 @@ def test_the_manuals_gwas(tmp_path, monkeypatch, columns, symbols):
         exec(code_in("README.md", "## From a GWAS"), short := {"pdcombine": pdcombine})
         assert set(short["genes"].query("reject")["gene"]) >= set(found["independent"]["gene"])
         assert short["pathways"]["n"].tolist() == [20]
+
+
+@pytest.mark.slow
+def test_the_recipe_for_rare_variants_from_phenotypes():
+    rng, individuals, traits = np.random.default_rng(0), 3000, 4000
+    counts = rng.binomial(2, np.geomspace(0.0005, 0.008, 24), (individuals, 24))
+    counts[:, 1::4] = np.minimum(counts[:, 1::4] + counts[:, ::4] * (rng.random((individuals, 6)) < 0.7), 2)  # LD
+    counts = counts[:, counts.any(axis=0)]
+    frequency, variants = counts.mean(axis=0) / 2, simulate.variants(counts.shape[1])
+    panel = pdcombine.Panel.from_genotypes(
+        pd.DataFrame(counts, columns=variants["snp"]), variants=variants, in_sample=True
+    )
+
+    def results(effects):
+        y = (counts @ effects)[:, None] + rng.standard_normal((individuals, traits))
+        snps = simulate.as_genes(phenotypes.least_squares(counts, y)).merge(
+            variants.assign(EAF=frequency, N=individuals)
+        )
+        names = {"np": np, "snps": snps, "panel": panel}
+        with warnings.catch_warnings(action="ignore", category=pdcombine.PdcombineWarning):  # of a very rare lead
+            exec(code_in("docs/gwas.md", "## Rare variants"), names)
+        return y, names["burden"], names["acat_v"]["pvalue"]
+
+    y, burden, acat_v = results(np.zeros(len(variants)))
+    score = counts @ np.where(frequency < 0.01, (1 - frequency) ** 24, 0)
+    np.testing.assert_allclose(
+        burden["mlog10p"],
+        -np.log10(2 * norm.sf(abs(phenotypes.least_squares(score[:, None], y)[:, 0]))),
+        rtol=0.03,
+        atol=0.03,
+    )
+    for p in burden["pvalue"], acat_v:
+        for level in 0.05, 0.005:
+            assert abs((p <= level).mean() - level) < 4 * np.sqrt(level / traits)
+    assert (results(np.full(len(variants), 0.35))[1]["pvalue"] < 2.5e-6).mean() > 0.8
+    assert (results(np.where(np.arange(len(variants)) == len(variants) - 1, -1.1, 0))[2] < 2.5e-6).mean() > 0.8
 
 
 @pytest.mark.slow

@@ -159,6 +159,12 @@ def test_height_keeps_its_genes_and_says_which_lost_their_lead(height):
     assert len(str(caught[0].message).splitlines()) == 2
 
 
+def test_cauchy_with_ridge_finds_more_genes_for_height(height):
+    snps, panel = height
+    result = snps.groupby("symbol").pcomb.omnibus(parts=["cauchy", "ridge"], ld=panel)
+    assert (result["pvalue"] < 2.5e-6).sum() >= 74
+
+
 @pytest.mark.slow
 def test_height_on_another_build(data, height):
     _, panel = height

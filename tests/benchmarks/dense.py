@@ -22,7 +22,7 @@ from threadpoolctl import threadpool_limits
 import pdcombine
 from pdcombine.ld import passes
 from pdcombine.ld.sources.panel import source_of_panel
-from tests.benchmarks.measure import in_a_process, main, peak_of_process, report, seconds, sized
+from tests.benchmarks.measure import in_a_process, main, peak_bytes, peak_of_process, report, seconds, sized
 from tests.reference import twin
 from tests.simulation import coalescent
 from tests.simulation import genotypes as simulate
@@ -138,6 +138,18 @@ def genes(window=WINDOW):
 def no_window():
     """the same genes without their window, so that most are small"""
     genes((0, 0))
+
+
+def ridge():
+    """omnibus with the parts cauchy and ridge over omnibus(k=5), on 400 genes: time and peak memory"""
+    cases = ("dense genes", USUAL, WINDOW), ("small genes", USUAL, 0), ("dense and polygenic", POLYGENIC, WINDOW)
+    for label, trait, window in cases:
+        prefix = genome(trait=trait)
+        rows = rows_of(prefix, window)
+        calls = scan(prefix, rows, "omnibus"), scan(prefix, rows, "omnibus", k=None, parts=["cauchy", "ridge"])
+        base, taken = seconds(*calls, repeats=5)
+        report(f"{label}: time", taken / base, 0.75 if label == "dense genes" else None, detail=f"omnibus {base:.2f} s")
+        report(f"{label}: memory", peak_bytes(calls[1]) / peak_bytes(calls[0]), 1)
 
 
 def explain():
@@ -335,6 +347,7 @@ if __name__ == "__main__":
         main(
             genes,
             no_window,
+            ridge,
             explain,
             polygenic,
             large_genes,

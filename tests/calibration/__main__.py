@@ -8,12 +8,12 @@ With PDCOMBINE_DATA set, real LD from chromosome 22 is used too. --tiny shows on
 from tests.calibration.alarms import lost_rare_variants, rare_snps, related, spikes, weak_directions
 from tests.calibration.ancestry import mixed_panel, residual_panel
 from tests.calibration.conditioning import false_signals, given_snps, independent_signals, matrix_signals, strong_qtl
-from tests.calibration.dense import genome_wide, misfits, mismatch
+from tests.calibration.dense import genome_wide, imperfect_ld, misfits, mismatch
 from tests.calibration.enrichment import competitive, competitive_gwas, competitive_power
 from tests.calibration.expression import beside_camera, coexpression
 from tests.calibration.features import either, false_discoveries, one_direction, proteins
 from tests.calibration.limits import main
-from tests.calibration.panels import correlated, decorrelated, pathways, power
+from tests.calibration.panels import correlated, decorrelated, pathways, power, ridge_power
 from tests.calibration.routes import from_measurements, from_phenotypes, small_panels
 from tests.calibration.simulator import brute_force, coverage, exact_tails, large_groups, precision, smallest_p
 from tests.calibration.stage_wise import stage_wise, stage_wise_measurements
@@ -31,11 +31,13 @@ main(
     residual_panel,
     genome_wide,
     misfits,
+    imperfect_ld,
     mismatch,
     decorrelated,
     pathways,
     correlated,
     power,
+    ridge_power,
     brute_force,
     exact_tails,
     precision,

@@ -15,13 +15,13 @@ import pandas as pd
 
 import pdcombine
 from tests.benchmarks.measure import sized
-from tests.calibration.dense import genes_of, quietly, rates
+from tests.calibration.dense import JOINED, MOST_OVER_OMNIBUS, gene_tests, genes_of, rates
 from tests.calibration.limits import verdict
 from tests.simulation import coalescent
 
 STUDY = sized(8000, 400)
 SHARES = [(0.05, 0.85, 0.1), (0.25, 0.5, 0.25), (0, 0.5, 0.5)]  # of AFR, EUR and EAS
-METHODS = ["art(k=5)", "omnibus(k=5)"]
+METHODS = ["art(k=5)", "omnibus(k=5)", JOINED]
 
 
 def meta_analysis(cohorts, traits):
@@ -36,16 +36,24 @@ def meta_analysis(cohorts, traits):
 
 
 def rejected(region, z, panel, level, **columns):
-    result = quietly(genes_of(region, z, **columns).pcomb.combine, ["art", "omnibus"], k=5, ld=panel)
-    return (result["pvalue"] <= level).to_numpy().reshape(-1, 2).mean(axis=0)
+    return share_below(gene_tests(genes_of(region, z, **columns), ld=panel), level)
 
 
-def both(values, digits):
+def share_below(result, level):
+    return (result["pvalue"] <= level).to_numpy().reshape(len(METHODS), -1).mean(axis=1)
+
+
+def is_valid(level, tail):
+    """Whether the `METHODS` meet their limits at 0.05 and at 2.5e-6."""
+    return (level <= 0.06).all() and (tail <= 2).all() and tail[2] <= MOST_OVER_OMNIBUS * max(tail[1], 1)
+
+
+def listed(values, digits):
     return ", ".join(f"{each:.{digits}f}" for each in values)
 
 
 def mixed_panel(count=16, traits=1000):
-    """art, omnibus: at 0.05 (limit 0.06), over nominal at 2.5e-6 (limit 2), and power (EUR's, if that is valid)"""
+    """the METHODS at 0.05 (limit 0.06), over nominal at 2.5e-6 (limit 2), and their power (EUR's, if that is valid)"""
     rng, found, traits = np.random.default_rng(0), {}, sized(traits, 20)
     for seed in range(sized(count, 1)):
         positions, counts = coalescent.ancestries(sized(50_000, 10_000), seed, int(0.85 * STUDY))
@@ -76,8 +84,8 @@ def mixed_panel(count=16, traits=1000):
     means = {key: np.mean(rows, axis=0) for key, rows in found.items()}
     for (shares, name), (level, tail, power) in means.items():
         _, its_tail, its_power = means[shares, "EUR"]  # a panel that gives too many false positives gains power by that
-        met = (level <= 0.06).all() and (tail <= 2).all() and ((power >= its_power) | (its_tail > 2)).all()
-        shown = f"{both(level, 3)} | {both(tail, 1)} | {both(power, 3)}"
+        met = is_valid(level, tail) and ((power >= its_power) | (its_tail > 2)).all()
+        shown = f"{listed(level, 3)} | {listed(tail, 2)} | {listed(power, 3)}"
         print(f"{shares!s:<22}{name:<8}{shown}", verdict(met) if name == "mix" else "", flush=True)
 
 
@@ -94,7 +102,7 @@ def plink_glm(prefix, traits, covariates):
 
 
 def residual_panel(traits=400):
-    """real genotypes of five ancestries, and plink2 --glm: art, omnibus at 0.05 (limit 0.06) and 2.5e-6 (limit 2)"""
+    """real genotypes of five ancestries, and plink2 --glm: the METHODS at 0.05 (limit 0.06) and 2.5e-6 (limit 2)"""
     if not (os.environ.get("PDCOMBINE_DATA") and shutil.which("plink2")):
         print("This needs PDCOMBINE_DATA and plink2.")
         return
@@ -117,7 +125,6 @@ def residual_panel(traits=400):
         for name, panel in ("residualize", plain.residualize(ancestry.reset_index(drop=True))), ("pooled", plain):
             tails.setdefault(name, []).append(rates(region, panel, rng, root)[2.5e-6][METHODS])
     for name, panel in ("residualize", pooled.residualize(ancestry)), ("pooled", pooled):
-        result = quietly(by_gene.pcomb.combine, ["art", "omnibus"], k=5, ld=panel)
-        level, tail = (result["pvalue"] <= 0.05).groupby(result["method"]).mean(), np.mean(tails[name], axis=0)
-        met = verdict((level <= 0.06).all() and (tail <= 2).all()) if name == "residualize" else ""
-        print(f"{name:<14}{both(level, 3)} | {both(tail, 1)} {met}", flush=True)
+        level, tail = share_below(gene_tests(by_gene, ld=panel), 0.05), np.mean(tails[name], axis=0)
+        met = verdict(is_valid(level, tail)) if name == "residualize" else ""
+        print(f"{name:<14}{listed(level, 3)} | {listed(tail, 2)} {met}", flush=True)

@@ -8,11 +8,12 @@ from scipy import stats
 
 from pdcombine import Panel
 from tests.benchmarks.measure import sized
-from tests.calibration.dense import meta_analysis, quietly, regions
+from tests.calibration.dense import JOINED, PARTS, gene_tests, meta_analysis, quietly, regions
 from tests.calibration.limits import verdict
 from tests.simulation import phenotypes
 
 GENES, LENGTH = 6, 250_000
+SEARCHES = {"omnibus": {"k": 5}, JOINED: {"parts": PARTS}}  # the options of signals
 
 
 def t_statistics(traits, units, degrees):
@@ -76,7 +77,7 @@ def given_rates(loci, studies, sizes, known=None, individuals=503, own=False, pr
             last = locus.region.positions[[each[-1] for each in causes]] * GENES // LENGTH
             rows = rows[rows["gene"] == last[rows["study"]]]
         by_gene = rows.groupby(["study", "gene"])
-        found.append(quietly(by_gene.pcomb.combine, ["art", "omnibus"], k=5, ld=panel, given=given))
+        found.append(gene_tests(by_gene, ld=panel, given=given))
     return pd.concat(found)
 
 
@@ -108,17 +109,22 @@ def independent_signals(count=30, studies=8):
     """the share of regions with as many signals as causes (limits 0.9 for one, and 0.8 for two)"""
     loci = [Locus(region, seed) for seed, region in enumerate(regions(count))]
     for sizes in [8], [15], [30], [10, 8]:
-        found = []
+        found = {name: [] for name in SEARCHES}
         for locus in loci:
             needed = studies * len(sizes) ** 2  # the share for two is less certain
             rows, _ = locus.studies(np.array(sizes), sized(needed, 1))
-            result = quietly(rows.groupby(["study", "gene"]).pcomb.signals, k=5, ld=locus.region.as_panel(), by="study")
-            found.append(result.groupby("study").agg({"signal": "count", "independent": "sum"}))
-        genes, signals = pd.concat(found).to_numpy().T
-        share = np.mean(signals == len(sizes))
-        met = verdict(share >= (0.9 if len(sizes) == 1 else 0.8))
-        more = np.mean(signals > len(sizes))
-        print(f"z = {sizes!s:<10}{share:.3f}, with more in {more:.3f}, from {genes.mean():.1f} genes {met}")
+            by_gene, panel = rows.groupby(["study", "gene"]).pcomb, locus.region.as_panel()
+            for name, options in SEARCHES.items():
+                result = quietly(by_gene.signals, ld=panel, by="study", **options)
+                found[name].append(result.groupby("study").agg({"signal": "count", "independent": "sum"}))
+        for name, counts in found.items():
+            genes, signals = pd.concat(counts).to_numpy().T
+            share = np.mean(signals == len(sizes))
+            met = verdict(share >= (0.9 if len(sizes) == 1 else 0.8))
+            more = np.mean(signals > len(sizes))
+            print(
+                f"z = {sizes!s:<10}{name:<18}{share:.3f}, with more in {more:.3f}, from {genes.mean():.1f} genes {met}"
+            )
 
 
 def signals_of(rows, ld, **options):
@@ -230,7 +236,7 @@ def strong_qtl(count=30, studies=20, individuals=500):
                     rows = variants.assign(**columns)
                     options = {"ld": panel, "given": rows.iloc[[cause]]}
                     if is_null:
-                        result = quietly(rows.groupby("gene").pcomb.combine, ["art", "omnibus"], k=5, **options)
+                        result = gene_tests(rows.groupby("gene"), **options)
                         null.append(result.assign(form=form))
                         continue
                     # The smallest P-value of the second SNP's gene, against the multiple regression.

@@ -15,6 +15,7 @@ from tests.calibration.dense import quietly
 from tests.calibration.limits import verdict
 from tests.calibration.populations import as_genes, as_panel, draw, population_names
 from tests.simulation import genotypes as simulate
+from tests.simulation import phenotypes
 
 SIZES = sized((10, 30, 100, 300, 1000), (10,))
 
@@ -54,7 +55,8 @@ def decorrelated():
 
     def analyse(genes, panel):
         result = genes.pcomb.combine(["art", "rtp", "arta", "fisher", "omnibus"], k=[0.5, 5], ld=panel)
-        return result.assign(test=result["method"] + np.where(result["k"] == 5, "(k=5)", ""))
+        result = result.assign(test=result["method"] + np.where(result["k"] == 5, "(k=5)", ""))
+        return pd.concat([result, genes.pcomb.omnibus(parts=dense.PARTS, ld=panel).assign(test="omnibus(parts)")])
 
     for population_name, snps in settings():
         results = null_results(population_name, snps, sized(40, 1), sized(1000 if snps < 1000 else 500, 20), analyse)
@@ -97,9 +99,8 @@ def near_ties(draws, rng):
 def correlated():
     """every method's rates at 0.05 (limit 0.065) and 0.001 (limit 0.0025) under the correlated null"""
     regions, draws = sized((10, 4000), (1, 2))
-    calls = [
-        (name, {"k": 5} if "k" in method.arguments() else {}) for name, method in METHODS.items() if name != "tippett"
-    ]
+    methods = {name: method for name, method in METHODS.items() if name not in ("tippett", "ridge")}
+    calls = [(name, {"k": 5} if "k" in method.arguments() else {}) for name, method in methods.items()]
     calls += [("art", {}), ("arta", {"k": 5, "rule": "best"}), ("rank_gamma", {}), ("stouffer", {"signed": True})]
     rng = np.random.default_rng(0)
 
@@ -152,6 +153,39 @@ def pathways():
     for population_name in population_names():
         by_loci, by_genes = pathway_rates(population_name, sized(30, 1), sized(1000, 5))
         print(f"{population_name:<12}by loci {by_loci:.4f} {verdict(by_loci <= 0.065)}; by genes {by_genes:.4f}")
+
+
+def ridge_power(count=dense.REGIONS, traits=200):
+    """power at 2.5e-6 and equal size, from phenotypes: cauchy and ridge less omnibus(k=5) (limits -0.01; mean 0.03).
+
+    Each test's threshold is the P-value below which it rejects 2.5e-6 of the null genes of that length.
+    """
+    rng, names, gains = np.random.default_rng(0), {"omnibus": "omnibus(k=5)", dense.JOINED: dense.JOINED}, []
+    for length in dense.LENGTHS:
+        null, real = [], []
+        for whole in dense.regions(count):
+            region = whole.part(length)
+            panel, minor = region.as_panel(), np.minimum(region.frequencies, 1 - region.frequencies)
+            weights, found = dense.draws_and_results(region, panel, rng, region.root())
+            null.append(pd.DataFrame({"weight": weights, **found}))
+            for kind, among in ("common", minor >= 0.05), ("rare", minor < 0.01):
+                for causal, size in (1, 6.0), (3, 3.5), (30, 1.1 if kind == "common" else 1.9):
+                    sizes = np.full(sized(traits, 3), size)
+                    z = phenotypes.real_z(region.study, min(causal, among.sum()), sizes, rng, among=among)
+                    real.append(dense.gene_tests(dense.genes_of(region, z), ld=panel).assign(kind=kind, causal=causal))
+        null, real, limits = pd.concat(null), pd.concat(real).query("method != 'art'"), {}
+        for method, name in names.items():
+            ranked = null.sort_values(name, ascending=False)
+            limits[method] = ranked[name].iloc[ranked["weight"].cumsum().searchsorted(2.5e-6 * len(null))]
+        real["power"] = real["mlog10p"] >= real["method"].map(limits)
+        table = real.pivot_table("power", ["kind", "causal"], "method")
+        gains.append(table)
+        print(f"{length // 1000} kb, thresholds", {name: f"{10**-each:.2g}" for name, each in limits.items()})
+        print(table.T.round(3).to_string(), flush=True)
+    table = sum(gains) / len(gains)
+    gain = table[dense.JOINED] - table["omnibus"]
+    print(table.assign(gain=gain).T.round(3).to_string(), verdict(gain.min() >= -0.01))
+    print(f"mean gain {gain.mean():.3f}", verdict(gain.mean() >= 0.03))
 
 
 def power():

@@ -8,7 +8,17 @@ import pandas as pd
 
 from pdcombine import Panel
 from tests.benchmarks.measure import sized
-from tests.calibration.dense import LENGTHS, REGIONS, genes_of, mean_rates, quietly, regions
+from tests.calibration.dense import (
+    JOINED,
+    LENGTHS,
+    MOST_OVER_OMNIBUS,
+    REGIONS,
+    gene_tests,
+    genes_of,
+    mean_rates,
+    quietly,
+    regions,
+)
 from tests.calibration.limits import record, verdict
 from tests.simulation import genotypes as simulate
 from tests.simulation import phenotypes
@@ -18,13 +28,6 @@ LIMITS = {0.05: 0.07, 0.001: 0.002}
 KEPT = 100  # individuals of the study's ancestry, in a panel of two
 # It lacks the filter for in-sample SNPs below 1%, so the manual says to use from_matrix. It is shown, and not judged.
 NOT_RECOMMENDED = "the study's matrix, ld_n"
-
-
-def imputed(counts, rng, quality=0.92):
-    """Dosages with about this r² to the counts, and errors of their own."""
-    swapped = rng.permuted(counts, axis=0)
-    noise = np.sqrt(1 / quality - 1)
-    return np.round(1024 * (counts + noise * swapped) / (1 + noise)) / 1024
 
 
 def routes(region, folder):
@@ -46,7 +49,7 @@ def routes(region, folder):
 
 def null_results(region, traits, studies, folder, rng):
     """Each route's P-values, beside those of cauchy on the same z."""
-    dosages = imputed(region.study, rng)
+    dosages = simulate.imputed(region.study, rng)
     from_dosages = {"the study's dosages": {"ld": region.as_panel(dosages, in_sample=True)}}
     sources = [(region.study, routes(region, folder)), (dosages, from_dosages)]
     for study in studies:
@@ -54,7 +57,7 @@ def null_results(region, traits, studies, folder, rng):
             genes = genes_of(region, phenotypes.null_z(genotypes, study, traits, rng), EAF=region.frequencies)
             cauchy = quietly(genes.pcomb.cauchy)[["method", "pvalue"]]
             for route, each in options.items():
-                result = quietly(genes.pcomb.combine, METHODS, k=5, **each)[["method", "pvalue"]]
+                result = gene_tests(genes, **each)[["method", "pvalue"]]
                 yield pd.concat([result, cauchy]).assign(study=study, route=route)
 
 
@@ -64,6 +67,9 @@ def judge(results):
         rates = {level: (rows["pvalue"] <= level).groupby(rows["method"]).mean() for level in (*LIMITS, 2.5e-6)}
         record(pd.DataFrame(rates), study=study, route=route)
         met = all(rates[level][METHODS].max() <= max(limit, rates[level]["cauchy"]) for level, limit in LIMITS.items())
+        if JOINED in rates[0.05]:
+            highest = {level: MOST_OVER_OMNIBUS * max(rates[level]["omnibus"], level) for level in LIMITS}
+            met &= all(rates[level][JOINED] <= highest[level] for level in LIMITS)
         entries = [
             f"{name} " + " / ".join(f"{each[name]:.4f}" for each in rates.values()) for name in rates[0.05].index
         ]
@@ -87,22 +93,31 @@ def from_measurements(proteins=10_000):
     """the same for Panel.from_data, from the t tests of peptides with 15% of their values missing"""
     rng, results = np.random.default_rng(0), []
     for shape in phenotypes.normal, phenotypes.skewed:
-        for samples in 12, 40:
+        for samples in 12, 40, 200:
             peptides, residuals = simulate.proteomics(sized(proteins, 30), samples, rng, missing=0.15, shape=shape)
             groups = peptides.dropna().groupby("protein")
-            found = quietly(groups.pcomb.combine, METHODS, k=5, ld=Panel.from_data(residuals))
+            panel = Panel.from_data(residuals)
+            found = (
+                gene_tests(groups, ld=panel)
+                if samples >= 200
+                else quietly(groups.pcomb.combine, METHODS, k=5, ld=panel)
+            )
             both = pd.concat([found, quietly(groups.pcomb.cauchy)])[["method", "pvalue"]]
             results.append(both.assign(study=f"{shape.__name__}, {samples} samples", route="from_data"))
     judge(pd.concat(results))
 
 
 def small_panels(count=REGIONS, sizes=(50, 100, 200, 350), lengths=LENGTHS):
-    """the rate at 0.05, and over nominal at 2.5e-6 (limit 2 under 350 individuals); then the power at 2.5e-6"""
+    """the rate at 0.05, and over nominal at 2.5e-6 (limit 2 under 350 individuals); then the power at 2.5e-6.
+
+    For cauchy and ridge the limit is 1.3, from 100 individuals.
+    """
     for individuals in sizes:
         for length in lengths:
-            table = mean_rates(length, 0.001, count, individuals=individuals).loc[["art(k=5)", "omnibus(k=5)"]]
+            table = mean_rates(length, 0.001, count, individuals=individuals).loc[["art(k=5)", "omnibus(k=5)", JOINED]]
             entries = [f"{name} {row[0.05] * 0.05:.3f} / {row[2.5e-6]:.2f}" for name, row in table.iterrows()]
-            judged_as = verdict((table[2.5e-6] <= 2).all()) if individuals < 350 else ""
+            met = individuals >= 350 or (table[2.5e-6] <= 2).all()
+            judged_as = verdict(met and (individuals < 100 or table.loc[JOINED, 2.5e-6] <= 1.3))
             print(f"{individuals} individuals, {length // 1000:>3} kb ", " | ".join(entries), judged_as, flush=True)
     rng, results = np.random.default_rng(0), []
     for whole in regions(count):
@@ -111,9 +126,7 @@ def small_panels(count=REGIONS, sizes=(50, 100, 200, 350), lengths=LENGTHS):
         for causal, size in (1, 6.5), (3, 4.0):
             z = phenotypes.real_z(region.study, causal, np.full(sized(100, 3), size), rng, among=common)
             for individuals in (*sizes, len(region.panel)):
-                found = quietly(
-                    genes_of(region, z).pcomb.combine, METHODS, k=5, ld=region.as_panel(region.panel[:individuals])
-                )
+                found = gene_tests(genes_of(region, z), ld=region.as_panel(region.panel[:individuals]))
                 results.append(found.assign(individuals=individuals, causal=f"{causal} at z = {size}"))
     found = pd.concat(results).eval("power = pvalue <= 2.5e-6")
     print(found.pivot_table("power", "individuals", ["causal", "method"]).round(2))
