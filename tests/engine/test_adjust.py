@@ -486,6 +486,9 @@ def test_one_family_of_a_result_stays_quiet_however_it_was_taken_out():
 
 def test_the_best_k_is_seen_in_a_selection_and_with_n_tests():
     best = TWO_TRAITS.rtp(k=[1, 2, 3], p="a").sort_values("pvalue").drop_duplicates("gene")
+    by_method = TWO_TRAITS.combine(["simes", "fisher"], p="a").sort_values("pvalue").drop_duplicates("gene")
+    with pytest.warns(PdcombineWarning, match="not valid"):
+        by_method[["gene", "pvalue"]].pcomb.adjust()
     smallest = best.groupby("gene")["pvalue"].min()
     for data, n_tests in (best[["gene", "pvalue"]], None), (best["pvalue"], None), (smallest, None), (best, 21):
         with pytest.warns(PdcombineWarning, match="not valid"):

@@ -346,6 +346,7 @@ def test_a_column_that_counts_something_else_does_not_hide_the_sample_sizes():
     by_status = rows.assign(N_cases=rows["N"] / 2, N_controls=rows["N"] / 2).drop(columns="N")
     frames += [by_status.assign(n_all=12), rows.assign(N=100 * rows["N"], n_all=40, n=250)]
     frames += [rows.rename(columns={"N": "n"}).merge(result[["gene", "n"]], on="gene")]
+    frames += [rows.assign(N=400_000, n_eff=rows["N"] / 5)]
     frames += [result[["gene", "n"]].merge(rows), rows.rename(columns={"N": "n"}).merge(result, on="gene")]
     for frame in [*frames, rows.rename(columns={"N": "n"}).assign(n_dropped=0, note="")]:
         assert_frame_equal(run(frame), result)
@@ -362,6 +363,7 @@ def test_the_signs_refer_to_the_alleles_with_their_suffix():
 
     assert_frame_equal(art(both, panel, z="z"), art(snps, panel))
     same = snps.assign(z_b=snps["z"], A1_b=snps["effect_allele"].str.lower())
+    same["ALT_gnomad"] = snps["other_allele"]
     assert_frame_equal(art(same, panel, z="z_b"), art(snps, panel))
     for z in "z_ukb", ["z_ukb", "z"], both["z_ukb"].rename(None):
         assert "in 'effect_allele', but those in 'A1_ukb'" in warnings_of(art, both, panel, z=z)

@@ -35,7 +35,7 @@ RESULT_MARKERS = (*_FAMILY_COLUMNS, *_INHERITED_COLUMNS, *RESULT_ONLY_COLUMNS, "
 _NON_KEY_COLUMNS = {  # a result's statistics, and the row numbers that pandas adds
     *("n", "n_eff", "k_best", "dependence", "direction", "statistic", "pvalue", "pvalue_se", "mlog10p", "lead", "note"),
     *("pvalue_adj", "mlog10p_adj", "reject", "index", "level_0", "Unnamed: 0", *RESULT_ONLY_COLUMNS),
-    *("signal", "independent"),
+    *("signal", "independent", "leading_edge", "parent"),
 }
 _RESULT_NAMES = {*RESULT_MARKERS, *_NON_KEY_COLUMNS}
 _SUFFIXED = re.compile(f"({'|'.join(sorted(_RESULT_NAMES, key=len, reverse=True))})(?![a-z])")
@@ -277,7 +277,8 @@ def _lost_family_columns(frame: pd.DataFrame, names: list[str], partial: bool) -
         keys.append(_codes(frame.index.to_flat_index()))
     if partial or not keys or not _identify_rows([*keys, shown]):
         return lost
-    return [name for name in lost if name in ("k", "tau")]
+    was_not_reset = has_row_numbers and frame.index.max() >= 1.5 * len(frame)  # so its mixed families are real
+    return [name for name in lost if was_not_reset or name in ("k", "tau")]
 
 
 def _key_that_repeats(frame: pd.DataFrame, families: list[Hashable]) -> list[str]:

@@ -18,6 +18,7 @@ from .names import (
     LIMMA_COLUMNS,
     P_ROLES,
     PAIRED_ALLELES,
+    SIGN_ROLES,
     STUDY_ROLES,
     USUAL_NAMES,
     Role,
@@ -208,9 +209,13 @@ def with_alleles_of(frame: pd.DataFrame, test: Hashable) -> pd.DataFrame:
 def further_effect_alleles(frame: pd.DataFrame) -> list[Hashable]:
     """The columns of text that are named like an effect allele with a prefix or suffix, such as A1_ukb."""
     found = []
+    split = [str(name).split("_") for name in frame.columns]
+    studies = {word for first, *rest in split if role_of(first) in SIGN_ROLES for word in rest}  # ukb, from z_ukb
     for name, dtype in frame.dtypes[~frame.columns.duplicated(keep=False)].items():
         words = re.split(r"[\W_]+", str(name))
-        stems = ["_".join(words[1:]), "_".join(words[:-1])]
+        stems = ["_".join(words[1:]), "_".join(words[:-1]), words[0]]
+        if "alt" in map(str.lower, stems) and not studies.intersection(words):  # as an annotation such as ALT_gnomad is
+            continue
         is_allele = roles_of(stems).candidates["effect_allele"] or "allele1" in map(normalise_name, stems)
         if is_allele and dtype.kind in "OU" and not role_of(name):
             found.append(name)

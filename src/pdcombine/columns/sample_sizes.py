@@ -67,7 +67,9 @@ def study_columns(frame: pd.DataFrame, test: Hashable) -> dict[Role, Hashable]:
             return False
         ratio = np.fmax.reduce(list(map(typical, others))) / typical(i)
         is_tiny = typical(i) < _FEWEST_INDIVIDUALS and ratio > 1
-        return bool(is_tiny or (ratio > _FAR_SMALLER and (of_a_result or typical(i) < _MOST_STUDIES)))
+        return bool(
+            is_tiny or (ratio > _FAR_SMALLER and (names[i] in ("n", *CLASHING_SIZES) or typical(i) < _MOST_STUDIES))
+        )
 
     sizes = [i for role in _WHOLE_SIZES for i in plain[role] + own[role]]
     doubtful = set(filter(counts_something_else, sizes + clashing))
