@@ -227,14 +227,17 @@ def misfits():
     """
     for length in LENGTHS:
         show(f"{length // 1000} kb, N varies", mean_rates(length, 0.001, varying_n=True), lowest=0.01)
-    thinned = mean_rates(sized(80_000, 25_000), 0.01, varying_n=True, every=10)
-    show("every tenth SNP, N varies", thinned, lowest=0.01)
+    for label, length in ("80 kb", sized(80_000, 25_000)), ("25 kb", 25_000):
+        show(f"{label}, every tenth SNP, N varies", mean_rates(length, 0.01, varying_n=True, every=10), lowest=0.01)
     for length in LENGTHS:
         show(f"{length // 1000} kb, distant panel", mean_rates(length, 0.001, distant=True), judged=False)
 
 
 def imperfect_ld():
-    """the same for in-sample LD, for matrices rounded to two digits, and for panels with dosages or missing calls"""
+    """the same for in-sample LD, for matrices rounded to two digits, and for panels with missing calls or dosages.
+
+    The dosages have errors that the study's genotypes lack, so only cauchy and ridge beside omnibus is judged there.
+    """
     rng = np.random.default_rng(0)
 
     def rounded(region):
@@ -255,7 +258,14 @@ def imperfect_ld():
             table = mean_rates(length, frequency, every=every, as_panel=as_panel).loc[
                 ["art(k=5)", "omnibus(k=5)", JOINED]
             ]
-            show(f"{label}, {'every tenth SNP' if every > 1 else f'{length // 1000} kb'}", table, lowest=0.01)
+            show(
+                f"{label}, {'every tenth SNP' if every > 1 else f'{length // 1000} kb'}",
+                table,
+                label != "dosages",
+                lowest=0.01,
+            )
+            if label == "dosages":
+                print("beside omnibus:", verdict(is_as_valid_as_omnibus(table)))
 
 
 def mismatch():

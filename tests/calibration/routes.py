@@ -93,13 +93,13 @@ def from_measurements(proteins=10_000):
     """the same for Panel.from_data, from the t tests of peptides with 15% of their values missing"""
     rng, results = np.random.default_rng(0), []
     for shape in phenotypes.normal, phenotypes.skewed:
-        for samples in 12, 40, 200:
+        for samples in 12, 40, 300:
             peptides, residuals = simulate.proteomics(sized(proteins, 30), samples, rng, missing=0.15, shape=shape)
             groups = peptides.dropna().groupby("protein")
             panel = Panel.from_data(residuals)
             found = (
                 gene_tests(groups, ld=panel)
-                if samples >= 200
+                if samples == 300
                 else quietly(groups.pcomb.combine, METHODS, k=5, ld=panel)
             )
             both = pd.concat([found, quietly(groups.pcomb.cauchy)])[["method", "pvalue"]]

@@ -20,10 +20,10 @@ def logp(result):
     return -np.log(10) * result["mlog10p"].to_numpy()
 
 
-def by_formula(ld, z, individuals=np.inf, zero=1e-6):
+def by_formula(ld, z, individuals=None, zero=1e-6):
     values, vectors = np.linalg.eigh(ld)
     values, along = values[values > zero], (z @ vectors)[values > zero]
-    tau = 20 * min(individuals / 350, 1) / len(z)
+    tau = 20 / len(z) if individuals is None else min(20 / len(z), 1) * min(individuals / 350, 1)
     return log_weighted_chisq_sf(values / (1 + tau * values), np.sum(along**2 / (1 + tau * values)))
 
 
@@ -162,8 +162,11 @@ def test_a_fold_change_gives_the_signs_of_measured_features():
     rows = pd.DataFrame({"peptide": [*"abcd"], "pvalue": 0.04550026389635842, "logFC": [0.1, 0.4, -0.2, 0.3]})
     expected = by_formula(residuals.corr(), 2 * np.sign(rows["logFC"].to_numpy()), 210)
     assert logp(rows.pcomb.ridge(ld=Panel.from_data(residuals))).item() == pytest.approx(expected, abs=1e-8)
-    with pytest.raises(PdcombineError, match=r"at least 200 samples, and the data has 12. Use chisq\(decorrelate"):
-        rows.pcomb.ridge(ld=Panel.from_data(residuals[:12]))
+    for few in residuals[:12], residuals[:12].reindex(range(210)):
+        with pytest.raises(
+            PdcombineError, match=r"at least 200 samples, and a typical feature has 12. Use chisq\(decorrelate"
+        ):
+            rows.pcomb.ridge(ld=Panel.from_data(few))
 
 
 @pytest.mark.parametrize(
@@ -181,6 +184,31 @@ def test_a_refusal_names_an_alternative_that_works(columns, options, cause):
             call(**options)
     assert 0 < rows.chisq(**options | {"decorrelate": False})["pvalue"].item() < 1
     assert 0 < rows.omnibus(parts=["cauchy", "chisq"], **options)["pvalue"].item() < 1
+
+
+def test_only_an_exact_matrix_has_a_tau_above_1():
+    ld, z = np.array([[1, 0.98], [0.98, 1]]), np.array([0.6, -0.6])
+    rows = pd.DataFrame({"z": z, "N": [100_000, 72_000]})
+    assert logp(rows.pcomb.ridge(ld=ld, ld_n=500)).item() == pytest.approx(by_formula(ld, z, 500), abs=1e-8)
+    assert rows.pcomb.ridge(ld=ld, ld_n=500)["pvalue"].item() > 0.05
+    assert logp(rows.assign(z=z / 3).pcomb.ridge(ld=ld)).item() == pytest.approx(by_formula(ld, z / 3), abs=1e-8)
+
+
+def test_missing_measurements_keep_the_level_of_tests_on_them():
+    rng, samples, groups = np.random.default_rng(0), 300, 600
+    values = 3 * rng.standard_normal((samples, groups, 1)) + rng.standard_normal((samples, groups, 8))
+    values = pd.DataFrame(values.reshape(samples, -1)).mask(rng.random((samples, 8 * groups)) < 0.3)
+    rows = pd.DataFrame({"gene": np.arange(8 * groups) // 8, "z": values.mean() / values.sem()})
+    p = ridge(rows, Panel.from_data(values - values.mean()))["pvalue"]
+    assert 0.02 < (p <= 0.05).mean() < 0.085
+
+
+def test_a_few_wrong_signs_in_a_scan_draw_the_warning():
+    ld = 0.97 ** np.abs(np.subtract.outer(range(12), range(12)))
+    z = np.random.default_rng(0).multivariate_normal(np.zeros(12), ld, 300)
+    z[:6] = 5 * ld[5] * np.where(np.arange(12) % 2, -1, 1)
+    told = warnings_of(ridge, simulate.as_genes(z), simulate.labelled(ld), ld_n=500)
+    assert "results that were checked, so no result" in told
 
 
 def test_without_ld_it_is_chisq():

@@ -316,7 +316,7 @@ def ridge(counts, z, individuals=math.inf):
     units = mp.matrix([[each / mp.norm(column) for each in column] for column in columns])
     values, vectors = mp.eigsy(units * units.T)
     along = vectors.T * mp.matrix(list(z))
-    tau = mp.mpf(20) * min(mp.mpf(individuals) / 350, 1) / len(z)
+    tau = min(mp.mpf(20) / len(z), 1) * min(mp.mpf(individuals) / 350, 1)
     positive = [j for j in range(len(z)) if values[j] > 1e-12]
     statistic = mp.fsum(along[j] ** 2 / (1 + tau * values[j]) for j in positive)
     return statistic, weighted_chisq([values[j] / (1 + tau * values[j]) for j in positive], statistic)

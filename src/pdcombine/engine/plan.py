@@ -96,8 +96,8 @@ class Plan:
             )
         if (samples := call.ld.feature_samples) is not None and samples < SAMPLES_FOR_SIGNS:
             raise PdcombineError(
-                f"ridge needs correlations from at least {SAMPLES_FOR_SIGNS} samples, and the data has {samples}. "
-                f"Use {instead}."
+                f"ridge needs correlations from at least {SAMPLES_FOR_SIGNS} samples, and a typical feature has "
+                f"{samples}. Use {instead}."
             )
         if not signed:
             raise PdcombineError(

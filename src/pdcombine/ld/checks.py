@@ -273,12 +273,13 @@ def ld_mismatch(inputs: LdInputs) -> Iterator[Diagnostic]:
     yield MISMATCH.at(mismatch & ~allowed_for)
     yield REFERENCE_MISMATCH.at(mismatch & allowed_for)
 
-    results = mismatch[table.any_row(ld.used)][:: len(table.directions)]
+    results = mismatch[table.any_row(ld.used) & (mismatch | ~ld.unchecked)][:: len(table.directions)]
     count = np.count_nonzero(results)
     if count >= _SEVERAL_MISMATCHES and count > _MANY_MISMATCHES * len(results):
+        which = "results that were checked" if ld.unchecked.any() else "results"
         yield warning(
             "widespread_mismatch",
-            f"z contradicts the LD in {count:,} of {len(results):,} results, so no result of this call can be "
+            f"z contradicts the LD in {count:,} of {len(results):,} {which}, so no result of this call can be "
             "trusted, with a note or without. Check that every sign refers to its row's effect allele, and that the "
             "LD is of the study's ancestry; a matrix also needs ld_n.",
         )

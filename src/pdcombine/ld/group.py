@@ -94,6 +94,7 @@ class LdResults:
         self.unmeasured_pairs = np.zeros(groups, dtype=bool)  # by `LdMatrix.has_unmeasured_pairs`
         self.indefinite = np.zeros(groups, dtype=bool)  # negative eigenvalues were set to 0
         self.contradicts_ld = np.zeros(groups, dtype=bool)  # by `mismatch.contradicts_ld`
+        self.unchecked = np.zeros(groups, dtype=bool)  # that test was skipped for a large result of the ridge test
         self.conditioning = np.zeros(groups, dtype=CONDITIONING_RECORD)
         # For each group, and each method that is referred to the correlated null:
         self.logp = np.zeros((groups, methods))
@@ -170,8 +171,11 @@ def analyse_group(
     results.passes_filters = regularisation.passes_filters(results.used, mac, sample_size)
     if regularisation.active:
         results.rare = mac < regularisation.min_mac
-    # The test of z against the LD needs a decorrelation. The ridge test pays for one only where its result is small.
-    to_check = results.ridge_logp < _WORTH_CHECKING
+    # The test of z against the LD needs a decorrelation. The ridge test pays for one only where its result is small,
+    # and not for measured features, whose correlations are too rough for that test.
+    to_check = (results.ridge_logp < _WORTH_CHECKING) & steps.proxies
+    if steps.ridge and not steps.decorrelate:
+        results.unchecked[:] = ~to_check
     for traits, chromosomes in _filtered_ld(ld, results.passes_filters):
         for filtered in chromosomes:
             if steps.decorrelate:
@@ -205,7 +209,7 @@ def _test_by_ridge(
     results.in_ridge = regularisation.well_sampled(results.used, sample_size)
     for traits, chromosomes in _filtered_ld(ld, results.in_ridge):
         scores = np.zeros((z.shape[1], len(traits))) if with_scores else None
-        found = ridge_test(chromosomes, z[traits].T, regularisation.reference_size, scores)
+        found = ridge_test(chromosomes, z[traits].T, regularisation, scores)
         results.ridge_statistic[traits], results.ridge_logp[traits] = found.statistic, found.logp
         results.ridge_rank[traits] = found.rank
         results.indefinite[traits] |= found.indefinite

@@ -80,6 +80,11 @@ class LdMatrix:
         return True
 
     @property
+    def of_z_scores(self) -> "LdMatrix":
+        """The correlations that the z-scores have, where this matrix is known to overstate them. Else itself."""
+        return self
+
+    @property
     def has_unmeasured_pairs(self) -> bool:
         """Whether some pair of SNPs was genotyped together in too few individuals to have a correlation."""
         return False

@@ -18,7 +18,7 @@ from ..numerics import Floats
 from ..numerics.eigenvalues import Tridiagonal
 from ..numerics.quadratic_form import log_weighted_chisq_sf
 from .matrix import LdMatrix
-from .regularisation import LARGE_PANEL
+from .regularisation import LARGE_PANEL, Regularisation
 
 _TOTAL_VARIANCE = 20  # mτ; a larger one gains little power, and is liberal with a reference panel
 _FEWEST_TAGS = 16  # for fewer, the eigenvectors cost next to nothing
@@ -33,23 +33,27 @@ class RidgeTest(NamedTuple):
     indefinite: bool  # negative eigenvalues beyond rounding were set to 0
 
 
-def effect_variance(snps: int, individuals: float) -> float:
-    """τ for a group of so many SNPs, whose LD is from so many other individuals than the study's.
+def effect_variance(snps: int, regularisation: Regularisation) -> float:
+    """τ for a group of so many SNPs. It is 20 / m for LD that is taken to be exact.
 
-    The LD's sampling error raises the false-positive rate with mτ / individuals, so a small panel gets a smaller τ.
+    Real z-scores have some noise that their LD lacks, as from unequal samples or poor imputation. It counts in full
+    beside null weights of under 1 / τ, so τ is at most 1. And a reference panel's sampling error raises the
+    false-positive rate with mτ / n, so a small panel gets a smaller τ.
     """
-    return _TOTAL_VARIANCE * min(individuals / LARGE_PANEL, 1) / snps
+    if regularisation.sample_size is None and regularisation.feature_samples is None:
+        return _TOTAL_VARIANCE / snps
+    return min(_TOTAL_VARIANCE / snps, 1) * min(regularisation.reference_size / LARGE_PANEL, 1)
 
 
-def ridge_test(ld: list[LdMatrix], z: Floats, individuals: float, scores: Floats | None = None) -> RidgeTest:
+def ridge_test(ld: list[LdMatrix], z: Floats, regularisation: Regularisation, scores: Floats | None) -> RidgeTest:
     """Test the SNPs of ``ld``, which has a matrix for each chromosome. ``z`` is (SNPs of the group, t).
 
     ``scores``, of the same shape, receives the partly decorrelated z-scores Q (I + τΛ)^(-1/2) Qᵀ z, whose squares add
     up to T.
     """
-    tau = effect_variance(sum(map(len, ld)), individuals)
+    tau = effect_variance(sum(map(len, ld)), regularisation)
     statistic, eigenvalues, indefinite = np.zeros(z.shape[1]), [], False
-    for chromosome in ld:
+    for chromosome in (each.of_z_scores for each in ld):
         own = z[chromosome.snps]
         found = _without_eigenvectors(chromosome, own, tau) if scores is None else None
         if found is None:

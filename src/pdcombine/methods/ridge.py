@@ -17,9 +17,9 @@ class Ridge(Chisq):
 
         T = \sum_j \frac{(q_j^\top z)^2}{1 + \tau \lambda_j}, \qquad \tau = \frac{20}{m}.
 
-    Its null is a sum of chi-squares with the weights λ / (1 + τλ), whose tail is computed without simulation. For a
-    reference panel of n < 350 individuals, τ is multiplied by n / 350. With a panel or ``ld_n``, SNPs with under 0.7 of
-    the group's largest sample size are left out. Rare SNPs are not. Without ``ld`` the test is ``chisq``.
+    Its null is a sum of chi-squares with the weights λ / (1 + τλ), whose tail is computed without simulation. With a
+    panel or ``ld_n``, τ is at most 1, and SNPs with under 0.7 of the group's largest sample size are left out. Rare
+    SNPs are not. For a reference panel of n < 350, τ is then multiplied by n / 350. Without ``ld`` it is ``chisq``.
 
     It is weak for one strong SNP, so to scan a genome use ``omnibus(parts=["cauchy", "ridge"])``. With ``ld`` it takes
     no ``direction``, and ``Panel.from_data`` needs 200 samples.

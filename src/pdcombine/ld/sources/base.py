@@ -174,7 +174,7 @@ class LdSource:
     messages = Messages()
     #: False for measured features, whose correlations are too rough to invert and do not imply shared effects.
     of_snps = True
-    #: For measured features, the number of samples behind their correlations.
+    #: For measured features, the median number of samples that one has.
     feature_samples: int | None = None
 
     @property

@@ -4,6 +4,7 @@ They come from few samples, which may have missing values. Each pair is correlat
 """
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -59,9 +60,10 @@ class FeatureSource(LdSource):
                 "This looks like a matrix of correlations, whose rows would be taken for samples. Give the residuals.",
             )
         self._standardised = standardised(values.T[order])
-        self._varies = np.count_nonzero(~np.isnan(self._standardised), axis=1) > 0
+        measured = np.count_nonzero(~np.isnan(self._standardised), axis=1)
+        self._varies = measured > 0
         self.n_features, self.n_samples = self._standardised.shape
-        self.feature_samples = self.n_samples
+        self.feature_samples = int(np.median(measured[self._varies])) if self._varies.any() else 0
         #: Whether the features vary about 0, as residuals do.
         self.centred = bool(2 * np.count_nonzero((values > 0).any(axis=0) & (values < 0).any(axis=0)) >= len(ids))
 
@@ -102,6 +104,23 @@ class FeatureSource(LdSource):
         return np.append(self._ids.get_indexer(distinct.map(str)), -1)[which]
 
 
+@dataclass(frozen=True, eq=False)
+class _FeatureLd(LdMatrix):
+    """Pairwise-complete correlations, with the measurements behind them."""
+
+    values: Floats  # (features, samples), standardised, with NaN where missing
+    features: Ints  # for each row of ``data``, its row of ``values``
+
+    @property
+    def of_z_scores(self) -> LdMatrix:
+        """Two tests are correlated only through the samples that both have, as if missing values were the mean.
+
+        Overstating that is conservative under the correlated null, but liberal for the ridge test.
+        """
+        filled = np.nan_to_num(self.values[self.features[self.rows]])
+        return LdMatrix.of(self.snps, filled @ filled.T)
+
+
 class _FeatureReader(LdReader):
     """The correlation matrices of some sets of features. Small sets of one size are computed together."""
 
@@ -122,7 +141,10 @@ class _FeatureReader(LdReader):
         if not len(varying):
             return []
         matrix = self._computed.get(variants[varying].tobytes())
-        return [LdMatrix.of(varying, self._correlations(variants[None, varying])[0] if matrix is None else matrix)]
+        if matrix is None:
+            matrix = self._correlations(variants[None, varying])[0]
+        index = np.arange(len(varying))
+        return [_FeatureLd(varying, index, np.ones(len(index)), matrix, index, self._values, variants[varying])]
 
     def _correlations(self, sets: Ints) -> Floats:
         """A stack of matrices, for a (sets, features) array.
