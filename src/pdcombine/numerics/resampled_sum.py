@@ -9,6 +9,8 @@ a and b do not depend on m, so one table in x serves every sum. Where a few valu
 near the mean and r* is no guide. So no tail is ever taken to be smaller than the normal one.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 import scipy
 
@@ -23,8 +25,8 @@ class ResampledSum:
 
     def __init__(self, values: Floats) -> None:
         standard = (values - values.mean()) / values.std()
-        below, above = _one_side(-standard), _one_side(standard)
-        self._x, self._a, self._b = np.hstack([-below[:, ::-1], above])
+        self._sides = _one_side(-standard), _one_side(standard)
+        self._rows = [[next(side)] for side in self._sides]  # each side is tabulated only as far as it is needed
 
     def log_tails(self, t: Floats, m: Floats | Ints) -> tuple[Floats, Floats, Bools]:
         """ln of the upper and lower tails at t of the standardised sum of m draws, and a mask of t beyond the table.
@@ -33,16 +35,21 @@ class ResampledSum:
         """
         root = np.sqrt(m)
         x = t / root
-        r = np.interp(x, self._x, self._a) * root + np.interp(x, self._x, self._b) / root
+        for side, rows, sign in zip(self._sides, self._rows, (-1, 1), strict=True):
+            furthest = np.fmax.reduce(sign * x, axis=None, initial=0)
+            while rows[-1][0] < furthest and (row := next(side, None)):
+                rows.append(row)
+        below, above = map(np.transpose, self._rows)
+        known, a, b = np.hstack([-below[:, ::-1], above])
+        r = np.interp(x, known, a) * root + np.interp(x, known, b) / root
         upper = scipy.special.log_ndtr(-np.minimum(np.maximum(r, 0), t))
         lower = scipy.special.log_ndtr(np.maximum(np.minimum(r, 0), t))
-        return upper, lower, (x < self._x[0]) | (x > self._x[-1])
+        return upper, lower, (x < known[0]) | (x > known[-1])
 
 
-def _one_side(values: Floats) -> Floats:
-    """The rows x, a and b of the table, (3, tilts), for positive θ, as far as the approximation r* is reliable."""
+def _one_side(values: Floats) -> Iterator[tuple[float, float, float]]:
+    """The table's x, a and b for rising positive θ, as far as the approximation r* is reliable."""
     top = values.max()
-    table: list[tuple[float, float, float]] = []
     highest = -np.inf  # r* for one draw, at the table's end
     for tilt in _TILTS:
         tilted = np.exp(tilt * (values - top))
@@ -53,8 +60,7 @@ def _one_side(values: Floats) -> Floats:
         b = np.log(tilt * np.sqrt(tilted @ (values - x) ** 2) / a) / a
         too_discrete = 1 / (tilted @ tilted) < _FEWEST_VALUES
         not_monotone = b < 0 and a + b <= highest  # as it does once the tilt has settled on tied values
-        if table and (too_discrete or not_monotone):
+        if tilt > _TILTS[0] and (too_discrete or not_monotone):
             break
-        table.append((x, a, b))
+        yield x, a, b
         highest = a + b
-    return np.transpose(table)
