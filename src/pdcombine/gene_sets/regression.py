@@ -8,7 +8,7 @@ matrix, a regularised inverse of the genes' correlation matrix. With P = W - WX 
 Each s has a regression of its own, but Py is shared, so all of them are fitted at once.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ import scipy
 
 from ..errors import PdcombineError
 from ..numerics import MAX_MATRIX, Bools, Floats, Ints
+from ..numerics.caching import cached_property
 from ..numerics.ragged import chunks, stable_order
 from ..numerics.tails import log_t_tails, z_from_logp
 
@@ -124,6 +125,24 @@ class GenePrecision:
             rank += root.shape[1]
         return cls(block, offset, row_start, entries, [order[firsts[each] :][: sizes[each]] for each in several], rank)
 
+    @cached_property
+    def sandwich(self) -> "GenePrecision":
+        """V = WCW, the covariance of Wy, where C is the whole correlation matrix and W is the robust model's.
+
+        That W inverts (1 - a) C + a I, so V = (W - a W²) / (1 - a).
+        """
+        sandwich = replace(self, entries=self.entries.copy())
+        for genes in self.blocks:
+            w = self._matrix(genes)
+            sandwich._matrix(genes)[:] = (w - _SHRINKAGE * (w @ w.T)) / (1 - _SHRINKAGE)
+        return sandwich
+
+    @property
+    def trace_with_correlation(self) -> float:
+        """tr(WC), for the robust model's W."""
+        genes = np.arange(len(self.block))
+        return float((len(genes) - _SHRINKAGE * self.at(genes, genes).sum()) / (1 - _SHRINKAGE))
+
     def at(self, one: Ints, other: Ints) -> Floats:
         """The entries W[one[i], other[i]]."""
         together = self.block[one] == self.block[other]
@@ -230,6 +249,10 @@ class Regression:
     def residualise(self, columns: Floats) -> Floats:
         """The GLS residuals (I - XXᵀW) s of each column s of a matrix with a row for each gene."""
         return columns - self.design @ (self._weighted_design.T @ columns)
+
+    def coefficients(self, indicators: "scipy.sparse.csr_array") -> Floats:
+        """XᵀWs, sets × rank: the regression of each column s of a sparse genes × sets matrix on the covariates."""
+        return indicators.T @ self._weighted_design
 
     def t_test(self, fit: Coefficients) -> TailProbabilities:
         """MAGMA's test: t = beta / se, referred to Student's t distribution."""

@@ -1,16 +1,21 @@
 """The robust model: two corrections of MAGMA's regression (see `regression`). They are ours, and unpublished.
 
-1. In a polygenic trait, neighbouring genes are more correlated than LD explains. With e = Py / σ the standardised
-residuals, the variance of sᵀe is therefore estimated from their autocovariance γ along the gene order, much as in a
-heteroskedasticity and autocorrelation consistent (HAC) estimator. With γ₀ the autocovariance that W implies,
+1. W inverts a shrunken correlation matrix, and in a polygenic trait neighbouring genes are more correlated than LD
+explains. So with e = Py / σ the standardised residuals, the variance of sᵀe has two terms. One is the sandwich variance
+that the genes' whole correlation matrix C implies. The other comes from the residuals' autocovariance γ along the gene
+order, less the autocovariance γ_C that C implies, much as in a heteroskedasticity and autocorrelation consistent (HAC)
+estimator:
 
-    inflation = Σ sᵢ sⱼ γ(|i - j|) / Σ sᵢ sⱼ γ₀(|i - j|),  t = beta sqrt(d / inflation) / σ,
+    variance = κ sᵀPCPs + Σ sᵢ sⱼ (γ - γ_C)(|i - j|) × d / Σ sᵢ sⱼ γ_W(|i - j|),  t = sᵀe / sqrt(variance).
 
-where s is centred, and the sums are over the pairs on one chromosome that are fewer than 60 genes apart.
+There s is centred, and the sums are over the pairs on one chromosome that are fewer than 60 genes apart. κ makes the
+variance of z that of σ² on average. The last factor allows for the covariates, with γ_W the mean entries of W.
 
 2. A sum over a few loci does not have a normal tail. So t is referred to the bootstrap distribution of a sum of m
 residuals, by a saddlepoint approximation (`ResampledSum`), where m is the effective number of loci.
 """
+
+from copy import copy
 
 import numpy as np
 
@@ -22,32 +27,48 @@ from .regression import Coefficients, GeneScores, Regression, TailProbabilities
 _LAGS = 60  # genes; further apart, real traits show no autocorrelation
 _NO_SKEW_DRAWS = 1e9  # draws, for a sum without skew
 _MIN_INFLATION = 0.25  # in a short list of genes, noise in the autocovariances could otherwise cancel the variance
+_LEAST_VARIANCE = 0.1  # over d; C implies less only for a contrast between genes that it takes to be identical
 
 
 class RobustModel:
     """The residuals' autocovariance and empirical distribution, estimated once for all sets or properties."""
 
     def __init__(self, genes: GeneScores, regression: Regression) -> None:
-        self._regression = regression
-        self._precision = regression.precision
-        self._sigma = np.sqrt(regression.residual_ss / (regression.df + 1))
-        e = regression.residuals / self._sigma
-        all_genes = np.arange(len(genes))
-        chromosome = genes.chromosome
+        self._sandwich = regression.precision.sandwich  # V = WCW
+        all_genes, chromosome = np.arange(len(genes)), genes.chromosome
+        self._diagonal = self._sandwich.at(all_genes, all_genes)
+        self._windows = _window_starts(genes)
         #: For each lag l, the genes i for which gene i + l is on the same chromosome.
         self._firsts = [
             np.flatnonzero(chromosome[lag:] == chromosome[: len(chromosome) - lag])
             for lag in range(min(_LAGS, len(chromosome)))
         ]
         self._pair_counts = np.array(list(map(len, self._firsts)))
+        #: For each lag, the sum of V, and that of W, over those pairs.
+        self._of_sandwich, self._of_precision = (
+            np.array([matrix.at(first, first + lag).sum() for lag, first in enumerate(self._firsts)])
+            for matrix in (self._sandwich, regression.precision)
+        )
+        self._estimate(regression)
+
+    def with_regression(self, regression: Regression) -> "RobustModel":
+        """The model of the same genes for a regression on other covariates."""
+        model = copy(self)
+        model._estimate(regression)
+        return model
+
+    def _estimate(self, regression: Regression) -> None:
+        self._regression = regression
+        self._sandwich_design = self._sandwich.times(regression.design)
+        explained = np.einsum("ij,ij->", regression.design, self._sandwich_design)
+        self._kappa = (regression.df + 1) / (regression.precision.trace_with_correlation - explained)  # over tr(PC)
+        self._sigma = np.sqrt(regression.residual_ss / (regression.df + 1))
+        e = regression.residuals / self._sigma
         # Dividing by the number of genes, and not of pairs, limits the noise at lags with few pairs.
-        observed = [e[first] @ e[first + lag] for lag, first in enumerate(self._firsts)]
-        expected = [self._precision.at(first, first + lag).sum() for lag, first in enumerate(self._firsts)]
-        multiplicity = np.where(np.arange(len(self._firsts)) > 0, 2, 1)
-        #: 2 × lags: the observed and the expected autocovariance, doubled at lags above 0 for (i, j) and (j, i).
-        self._covariances = np.array([observed, expected]) * multiplicity / len(genes)
-        self._diagonal = self._precision.at(all_genes, all_genes)
-        self._windows = _window_starts(genes)
+        observed = np.array([e[first] @ e[first + lag] for lag, first in enumerate(self._firsts)])
+        sums = np.array([observed - self._kappa * self._of_sandwich, self._of_precision])
+        #: 2 × lags: γ - γ_C and γ_W, doubled at lags above 0 for (i, j) and (j, i).
+        self._covariances = sums * np.where(np.arange(len(self._firsts)) > 0, 2, 1) / len(e)
         self._sums = ResampledSum(e / np.sqrt(self._diagonal))
 
     def test_sets(self, members: SetMembership, fit: Coefficients) -> TailProbabilities:
@@ -59,7 +80,14 @@ class RobustModel:
                 variances[:, i] += np.bincount(members.gene_set[one], covariance[lag], members.count)
         fractions = members.sizes / len(members.genes)
         variances -= np.outer(fractions**2, self._covariances @ self._pair_counts)  # as if each indicator were centred
-        t = self._corrected_t(fit, variances)
+        # With b = XᵀWs, Ps = W (s - Xb). So sᵀPCPs = sᵀVs - bᵀ (2 XᵀVs - XᵀVXb).
+        indicators = members.indicators()
+        b = self._regression.coefficients(indicators)
+        cross_terms = 2 * (indicators.T @ self._sandwich_design) - b @ (
+            self._regression.design.T @ self._sandwich_design
+        )
+        sandwich = self._sandwich.quadratic_forms(indicators) - np.einsum("ij,ij->i", b, cross_terms)
+        t = self._corrected_t(fit, sandwich, variances)
         return TailProbabilities(t, *self._sums.log_tails(t, self._effective_loci(members)))
 
     def test_properties(self, residuals: Floats, fit: Coefficients) -> TailProbabilities:
@@ -70,7 +98,8 @@ class RobustModel:
         by_lag = [
             np.einsum("ij,ij->j", residuals[first], residuals[first + lag]) for lag, first in enumerate(self._firsts)
         ]
-        t = self._corrected_t(fit, np.transpose(by_lag) @ self._covariances.T)
+        sandwich = np.einsum("ij,ij->j", residuals, self._sandwich.times(residuals))
+        t = self._corrected_t(fit, sandwich, np.transpose(by_lag) @ self._covariances.T)
         # Windows take the role of a set's loci, but a window's weight may be negative. If the sum of the cubed
         # weights is negative, the skew is reversed and so the tails are exchanged.
         variances = np.add.reduceat(residuals**2, self._windows)
@@ -81,25 +110,26 @@ class RobustModel:
         upper, lower, bounded = self._sums.log_tails(np.where(reflected, -t, t), draws)
         return TailProbabilities(t, np.where(reflected, lower, upper), np.where(reflected, upper, lower), bounded)
 
-    def _corrected_t(self, fit: Coefficients, variances: Floats) -> Floats:
-        """t for each test. ``variances`` is tests × 2: the variance of sᵀe under the observed γ and the expected γ₀."""
-        observed, expected = variances.T
-        inflation = np.divide(observed, expected, out=np.ones(len(observed)), where=expected > 0)
-        return fit.beta * np.sqrt(fit.d / np.maximum(inflation, _MIN_INFLATION)) / self._sigma
+    def _corrected_t(self, fit: Coefficients, sandwich: Floats, variances: Floats) -> Floats:
+        """t for each test. ``sandwich`` is sᵀPCPs, and ``variances``, tests × 2, has the sums over γ - γ_C and γ_W."""
+        excess, of_precision = variances.T
+        excess = np.divide(excess * fit.d, of_precision, out=np.zeros(len(excess)), where=of_precision > 0)
+        implied = np.maximum(self._kappa * sandwich, _LEAST_VARIANCE * fit.d)
+        return fit.beta * fit.d / np.sqrt(np.maximum(implied + excess, _MIN_INFLATION * implied)) / self._sigma
 
     def _effective_loci(self, members: SetMembership) -> Floats:
         """For each set, how many loci of equal variance would give its sum the same skewness.
 
-        A locus's variance is the sum of W over its pairs of genes.
+        A locus's variance is the sum of V over its pairs of genes.
         """
         variances = np.bincount(members.locus, self._diagonal[members.gene])
-        if self._precision.blocks:  # some genes are correlated
+        if self._sandwich.blocks:  # some genes are correlated
             for one, other in members.pairs(members.locus):
-                between = self._precision.at(members.gene[one], members.gene[other])
+                between = self._sandwich.at(members.gene[one], members.gene[other])
                 variances += np.bincount(members.locus[one], 2 * between, len(variances))
 
         def sum_by_set(power: float) -> Floats | Ints:
-            return np.bincount(members.set_of_locus, variances**power, members.count)
+            return np.bincount(members.set_of_locus, np.maximum(variances, 0) ** power, members.count)
 
         return _effective_draws(sum_by_set(1), sum_by_set(1.5))
 
