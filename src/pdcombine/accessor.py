@@ -16,6 +16,7 @@ from .engine.signals import find_signals
 from .frames.inputs import Column, ColumnOptions, Columns, column_roles
 from .gene_sets.enrich import enrich
 from .gene_sets.options import EnrichOptions
+from .genomics.tables import GeneSets
 from .ld.sources.panel import Panel
 from .plot import Plots
 
@@ -376,12 +377,12 @@ class Accessor:
 
     def enrich(
         self,
-        sets: pd.DataFrame | None = None,
+        sets: GeneSets | None = None,
         *,
         properties: pd.DataFrame | pd.Series | None = None,
         genes: pd.DataFrame | None = None,
         correlation: pd.DataFrame | Panel | float | None = None,
-        covariates: pd.DataFrame | pd.Series | None = None,
+        covariates: GeneSets | pd.Series | None = None,
         size: tuple[int | None, int | None] = (10, None),
         model: Literal["robust", "gls"] = "robust",
         alternative: Literal["greater", "less", "two-sided"] | None = None,
@@ -390,6 +391,8 @@ class Accessor:
         sign: Column = None,
         lead_columns: Hashable | Sequence[Hashable] = None,
         exclude: Literal["mhc"] | pd.DataFrame | Iterable[Hashable] | None = None,
+        leading_edge: bool = False,
+        collapse: bool = False,
     ) -> pd.DataFrame:
         """A competitive test: are a set's genes, or those with more of a property, more associated than the rest?
 
@@ -401,8 +404,9 @@ class Accessor:
 
         Parameters
         ----------
-        sets : DataFrame
-            With ``pathway`` and ``gene``, as ``read_gene_sets`` gives. It is matched to ``gene`` or ``symbol``.
+        sets : DataFrame or mapping
+            With ``pathway`` and ``gene``, as ``read_gene_sets`` gives; or from each set's name to its genes. These are
+            matched to ``gene`` or ``symbol``.
         properties : DataFrame or Series
             In place of sets: numbers, indexed by gene. Each column is tested.
         genes : DataFrame, optional
@@ -416,7 +420,7 @@ class Accessor:
             co-expression is ours, after limma's camera.
         covariates : DataFrame or Series, optional
             Numbers to condition on, indexed by gene. Genes that lack one are left out. To condition on sets, give
-            their rows, with ``pathway`` and ``gene``.
+            them in either form of ``sets``.
         size : (int, int), default (10, None)
             The smallest and the largest number of tested genes in a set. Other sets are left out.
         model : {"robust", "gls"}, default "robust"
@@ -435,6 +439,12 @@ class Accessor:
         exclude : "mhc", DataFrame or list, optional
             Genes to leave out: those in the human MHC, those that reach into the regions of a table with ``chrom``,
             ``start`` and ``end``, or those in a list of ids or symbols.
+        leading_edge : bool, default False
+            Add ``leading_edge``: the members that drive each set, as in GSEA, strongest first and joined by ";".
+        collapse : bool, default False
+            Add ``parent`` and ``pvalue_given`` for the sets that pass a false discovery rate of 0.05. From the
+            strongest down, a set becomes the parent of those whose P-value exceeds 0.05 with it as a covariate. A set
+            that none explains is its own parent.
 
         Returns
         -------
@@ -456,7 +466,18 @@ class Accessor:
         leads = () if lead_columns is None else lead_names(lead_columns)
         inputs = ColumnOptions(p=p, sign=sign, direction=direction, lead_columns=leads)
         options = EnrichOptions.of(
-            sets, properties, genes, correlation, covariates, size, model, alternative, inputs, exclude
+            sets,
+            properties,
+            genes,
+            correlation,
+            covariates,
+            size,
+            model,
+            alternative,
+            inputs,
+            exclude,
+            leading_edge,
+            collapse,
         )
         return enrich(self._backend.in_memory(self._data, "enrich() needs"), options)
 

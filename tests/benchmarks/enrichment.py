@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 from threadpoolctl import threadpool_limits
 
 import pdcombine
@@ -17,8 +18,8 @@ def random_sets(count, genes, rng):
     return pd.DataFrame({"pathway": owner, "gene": rng.integers(genes, size=len(owner))}).astype(str)
 
 
-def sets():
-    """10,000 sets of 10 to 2,000 among 18,000 genes, over a bare eigh of each chromosome's correlations"""
+def genome_of_sets():
+    """Null genes, random sets, and the genes' correlations: as pairs, and as a matrix for each chromosome."""
     count, genes = sized((10_000, 18_000), (20, 1000))
     rng = np.random.default_rng(0)
     shares = np.linspace(3.5, 1, 22)
@@ -34,7 +35,12 @@ def sets():
         pairs.append(pd.DataFrame({"gene": first + one, "neighbour": first + other, "r": block[one, other]}))
     correlation = pd.concat(pairs).astype({"gene": str, "neighbour": str})
     table = table.assign(n=rng.integers(5, 900, genes)).astype({"gene": str})
-    members = random_sets(count, genes, rng)
+    return table, random_sets(count, genes, rng), correlation, blocks
+
+
+def sets():
+    """10,000 sets of 10 to 2,000 among 18,000 genes, over a bare eigh of each chromosome's correlations"""
+    table, members, correlation, blocks = genome_of_sets()
 
     def enrich(model):
         return lambda: table.pcomb.enrich(members, correlation=correlation, model=model)
@@ -45,6 +51,28 @@ def sets():
     pd.to_pickle((table, members, correlation), path := f"{FOLDER.name}/sets.pickle")
     _, memory = in_a_process(f"t, m, c = pd.read_pickle(r'{path}'); t.pcomb.enrich(m, correlation=c)")
     report("peak memory of the process", memory, 1, " GB")
+
+
+def collapse():
+    """collapse=True over the test alone, for 10,000 sets among which 40 true ones each have five that overlap them"""
+    table, members, correlation, _ = genome_of_sets()
+    rng, z, overlapping = np.random.default_rng(1), stats.norm.isf(table["pvalue"]), []
+    for number in range(sized(40, 2)):
+        genes = rng.permutation(len(table))
+        z[genes[:50]] += 1.2
+        overlapping.append(pd.DataFrame({"pathway": f"true {number}", "gene": genes[:50]}))
+        for other in range(5):
+            shared = np.append(rng.choice(genes[:50], 30, replace=False), rng.choice(genes, 20))
+            overlapping.append(pd.DataFrame({"pathway": f"beside {number}, {other}", "gene": shared}))
+    table, members = table.assign(pvalue=stats.norm.sf(z)), pd.concat([members, *overlapping]).astype(str)
+    residuals = pd.DataFrame(rng.standard_normal((20, len(table))), columns=table["gene"])
+    cases = {"correlations": correlation, "positions alone": None, "residuals": pdcombine.Panel.from_data(residuals)}
+    for label, each in cases.items():
+        call = partial(table.pcomb.enrich, members, correlation=each)
+        base, taken, edges = seconds(call, partial(call, collapse=True), partial(call, leading_edge=True), repeats=2)
+        parents = call(collapse=True)["parent"]
+        report(label, taken / base, 3, detail=f"{base:.1f} s; {parents.count()} sets, {parents.nunique()} parents")
+        report(f"{label}: leading_edge=True", edges / base)
 
 
 def coexpression():
@@ -81,4 +109,4 @@ def correlation():
 if __name__ == "__main__":
     warnings.simplefilter("ignore", pdcombine.PdcombineWarning)
     with threadpool_limits(1):
-        main(sets, coexpression, correlation)
+        main(sets, collapse, coexpression, correlation)

@@ -59,6 +59,32 @@ def test_robust_controls_type_i_error_where_scores_are_skewed_and_neighbours_cor
     assert (p["gls"] <= 0.001).mean() > 0.01
 
 
+def test_each_set_has_its_own_variance_under_ld():
+    rng, count = np.random.default_rng(0), 3000
+    genes = pd.DataFrame({"gene": range(count), "chrom": 1, "start": 300_000 * np.arange(count)})
+    loci = np.arange(0, count, 60)[:, None] + np.arange(5)
+    one, other = (loci[:, each].ravel() for each in np.triu_indices(5, 1))
+    correlation, r = pd.DataFrame({"gene": one, "neighbour": other, "r": 0.8}), 0.8**1.1
+    sets = {("whole", i): rng.permutation(loci)[:4].ravel() for i in range(50)}
+    sets |= {("one of each", i): rng.permutation(loci)[:20, i % 5] for i in range(50)}
+    squares = []
+    for _ in range(25):
+        z = rng.standard_normal(count)
+        z[loci] = np.sqrt(1 - r) * z[loci] + np.sqrt(r) * rng.standard_normal((len(loci), 1))
+        table = genes.assign(end=genes["start"] + 9000, pvalue=stats.norm.sf(z))
+        squares.append(table.pcomb.enrich(sets, correlation=correlation)["statistic"].to_numpy().reshape(2, -1) ** 2)
+    np.testing.assert_allclose(np.mean(squares, axis=(0, 2)), 1, atol=0.2)
+
+
+@pytest.mark.parametrize("model", ["robust", "gls"])
+def test_correlations_that_lack_a_chromosome_warn(study, model):
+    partial = study.correlation[study.correlation["gene"].isin(study.genes["gene"][study.genes["chrom"] != 2])]
+    with pytest.warns(PdcombineWarning, match="no pair on the chromosomes '2', so their 200 genes"):
+        study.genes.pcomb.enrich(study.sets, correlation=partial, model=model)
+    apart = study.genes.assign(start=study.genes["start"].mask(study.genes["chrom"] == 2, 10**6 * np.arange(COUNT)))
+    assert len(apart.assign(end=apart["start"] + 100).pcomb.enrich(study.sets, correlation=partial, model=model)) == 4
+
+
 def test_an_enriched_set_is_found_and_conditioning_on_it_clears_an_overlapping_set(study):
     inside = study.indicator("b")
     genes = study.genes.assign(pvalue=study.genes["pvalue"] * np.where(inside, 1e-3, 1))

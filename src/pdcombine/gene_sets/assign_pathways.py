@@ -1,5 +1,7 @@
 """``assign_pathways``, which groups each pathway's SNPs into loci, and the matching of gene sets to genes."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
@@ -10,7 +12,7 @@ from ..errors import PdcombineError, id_mismatch, is_large_loss, is_number, list
 from ..genomics.chromosomes import chromosome_codes_of, normalise_chromosomes
 from ..genomics.coordinates import genome_coordinates, merge_intervals
 from ..genomics.gene_ids import date_symbols_message, match_genes, normalise_gene_ids
-from ..genomics.tables import prepend_columns, require_columns, snp_positions
+from ..genomics.tables import GeneSets, prepend_columns, require_columns, sets_from_mapping, snp_positions
 from ..numerics import Ints
 from ..numerics.ragged import Groups, expand
 
@@ -18,7 +20,7 @@ _MAX_UNMEASURED = 0.9  # of the sets' genes; an array or a tissue may well lack 
 _MIN_SAME_CASE = 0.1  # of the matches that ignore case; not 0, as symbols such as C3 are the same in both cases
 
 
-def assign_pathways(snps: pd.DataFrame, pathways: pd.DataFrame, distance: float = 1_000_000) -> pd.DataFrame:
+def assign_pathways(snps: pd.DataFrame, pathways: GeneSets, distance: float = 1_000_000) -> pd.DataFrame:
     """A row for each pathway and each SNP of its genes: ``pathway``, ``locus``, and the SNP's columns.
 
     Neighbouring genes share SNPs and LD, so their P-values cannot be combined as if independent. Test each
@@ -28,9 +30,9 @@ def assign_pathways(snps: pd.DataFrame, pathways: pd.DataFrame, distance: float 
     ----------
     snps : DataFrame
         As ``assign_genes`` gives. A SNP in two genes of a pathway is kept under one of them.
-    pathways : DataFrame
-        With ``pathway`` and ``gene``, as ``read_gmt`` gives. Its genes are matched to ``gene`` or to
-        ``symbol``. A pathway with no SNP is left out.
+    pathways : DataFrame or mapping
+        With ``pathway`` and ``gene``, as ``read_gmt`` gives; or from each name to its genes. These are matched to
+        ``gene`` or to ``symbol``. A pathway with no SNP is left out.
     distance : int, default 1,000,000
         A pathway's genes share a locus if their SNPs come within this many base pairs.
 
@@ -42,6 +44,8 @@ def assign_pathways(snps: pd.DataFrame, pathways: pd.DataFrame, distance: float 
     ['1:100-900', '1:100-900', '1:5000000-5000000']
     """
     require_columns(snps, "snps", ["gene"], "assign_genes")
+    if isinstance(pathways, Mapping):
+        pathways = sets_from_mapping(pathways, "pathways")
     require_columns(pathways, "pathways", ["pathway", "gene"], "read_gene_sets")
     if not (is_number(distance) and distance >= 0):
         raise PdcombineError(f"distance={distance!r} is not allowed. Give a number of base pairs, at least 0.")

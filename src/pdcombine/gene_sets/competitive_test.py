@@ -4,6 +4,8 @@ All models start from the GLS fit in `regression`. The P-value is then that of M
 `coexpression`.
 """
 
+from copy import copy
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +31,7 @@ class CompetitiveResult(NamedTuple):
     bounded: Bools  # logp is only an upper bound
     lead: Ints  # the index of the gene that contributes most, or -1
     logp_without_lead: Floats  # with the lead gene's locus left out
+    directions: Floats  # 1 if a high z-score adds to the evidence, and -1 if a low one does
 
 
 class CompetitiveTest:
@@ -41,8 +44,7 @@ class CompetitiveTest:
     def __init__(
         self, genes: GeneScores, correlation: GenePairs | ScoreCorrelation | float, robust: bool, alternative: str
     ) -> None:
-        self._genes = genes
-        self._alternative = alternative
+        self._genes, self._correlation, self._robust, self._alternative = genes, correlation, robust, alternative
         pairs = correlation if isinstance(correlation, GenePairs) else GenePairs.none()
         self._regression = Regression(genes, GenePrecision.of(len(genes), pairs, robust), robust)
         self._model: RobustModel | CoexpressionModel | None = None
@@ -50,6 +52,19 @@ class CompetitiveTest:
             self._model = CoexpressionModel(self._regression, correlation)
         elif robust:
             self._model = RobustModel(genes, self._regression)
+
+    def logp_given(self, parent: Ints, members: SetMembership) -> Floats:
+        """Each set's ln P with one more covariate: the indicator of the genes ``parent``."""
+        indicator = np.zeros((len(self._genes), 1))
+        indicator[parent] = 1
+        genes = replace(self._genes, covariates=np.hstack([self._genes.covariates, indicator]))
+        test = copy(self)
+        test._regression = Regression(genes, self._regression.precision, self._robust)
+        if isinstance(self._model, RobustModel):
+            test._model = self._model.with_regression(test._regression)
+        elif not isinstance(self._correlation, GenePairs):
+            test._model = CoexpressionModel(test._regression, self._correlation)
+        return self._logp(test._fit_sets(members)[1])
 
     def test_sets(self, members: SetMembership) -> CompetitiveResult:
         """Test each set, and again without the locus of its lead: the gene with the most extreme residual."""
@@ -88,6 +103,7 @@ class CompetitiveTest:
             bounded=tails.bounded & (tails.t * self._directions(fit) > 0),
             lead=np.where(untestable, -1, lead),
             logp_without_lead=np.where(untestable, np.nan, self._logp(without_lead)),
+            directions=self._directions(fit),
         )
 
     def _fit_sets(self, members: SetMembership) -> tuple[Coefficients, TailProbabilities]:

@@ -7,15 +7,16 @@ prepares the genes and `competitive_test` does the mathematics.
 from collections.abc import Hashable, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 import pandas as pd
+from pandas.api.extensions import ExtensionArray
 
 from ..columns.families import family_columns, mark_families
 from ..columns.names import SIGNED_STATISTICS, columns_named
 from ..columns.statistics import Trait, read_pvalues, read_signs, signed
-from ..columns.values import column, group_numbers
+from ..columns.values import as_text, column, group_numbers
 from ..diagnostics import Diagnostic, Diagnostics, warning
 from ..errors import PdcombineError, is_large_loss, listing
 from ..frames.checks import check_pvalue_column, check_signs, signs_predict_the_side
@@ -23,9 +24,10 @@ from ..frames.grouping import Grouping, grouping_of
 from ..frames.inputs import ColumnOptions, find_traits
 from ..frames.result import key_columns, note_values, pvalue_columns, stronger_direction, values_at
 from ..genomics.gene_positions import gene_identifiers
-from ..numerics import Floats, Ints
+from ..numerics import LN10, Array, Floats, Ints
 from ..numerics.tails import one_sided
 from .competitive_test import CompetitiveTest
+from .follow_up import collapse, leading_edges
 from .membership import SetMembership
 from .options import EnrichOptions
 from .universe import GenePValues, GeneUniverse, align_values, gene_universe, match_sets
@@ -48,6 +50,15 @@ NOT_ANALYSED = Diagnostic("not_analysed", "the analysis could not be made: {reas
 _SIDES = {"up": (1,), "down": (-1,), "either": (1, -1)}
 _MIN_GENES_FOR_ROBUST = 200  # with fewer, the residuals show too little of their own tail
 _MAX_GENES_PER_NAME = 2  # as for a gene that is on both X and Y
+
+
+class _MatchedSets(NamedTuple):
+    """The sets of an allowed size, among the genes of one analysis."""
+
+    names: pd.Index
+    members: SetMembership
+    n_dropped: Ints  # how many of each set's genes are not analysed
+    member_names: Array  # as the sets have them, if the leading edges are wanted
 
 
 def enrich(data: object, options: EnrichOptions) -> pd.DataFrame:
@@ -140,23 +151,44 @@ def _analyse(
 
     With two sides, each row is that of the more significant direction, and its P-values are doubled (Bonferroni).
     """
-    outcomes = [_test(gene_universe(frame, p, options, diagnostics), options, diagnostics) for p in sides]
-    if len(outcomes) == 1:
-        return outcomes[0]
-    for (table, _), direction in zip(outcomes, ("up", "down"), strict=True):
-        table.insert(table.columns.get_loc("beta"), "direction", direction)
-    notes = Diagnostics()
-    both, lengths = _concatenate(outcomes, notes)
-    result, chosen = stronger_direction(both, lengths[0])
-    return result.assign(pvalue_without_lead=np.minimum(2 * result["pvalue_without_lead"], 1)), notes.take(chosen)
+    universes = [gene_universe(frame, p, options, diagnostics) for p in sides]
+    tests = [CompetitiveTest(each.scores, each.correlation, options.robust, options.alternative) for each in universes]
+    sets = None if options.sets is None else _match_sets(options.sets, universes[0], options, diagnostics)
+    outcomes = [_test(test, universe, sets, options) for test, universe in zip(tests, universes, strict=True)]
+    result, notes = outcomes[0]
+    if len(outcomes) > 1:
+        for (table, _), direction in zip(outcomes, ("up", "down"), strict=True):
+            table.insert(table.columns.get_loc("beta"), "direction", direction)
+        notes = Diagnostics()
+        both, lengths = _concatenate(outcomes, notes)
+        result, chosen = stronger_direction(both, lengths[0])
+        result["pvalue_without_lead"] = np.minimum(2 * result["pvalue_without_lead"], 1)
+        notes = notes.take(chosen)
+    if sets is not None and options.collapse:
+        result["parent"], result["pvalue_given"] = _parents(result, tests, sets)
+    return result, notes
 
 
-def _test(universe: GeneUniverse, options: EnrichOptions, diagnostics: Diagnostics) -> tuple[pd.DataFrame, Diagnostics]:
+def _parents(result: pd.DataFrame, tests: list[CompetitiveTest], sets: _MatchedSets) -> tuple[ExtensionArray, Floats]:
+    """The columns ``parent`` and ``pvalue_given`` of one analysis, which has a test for each side."""
+
+    def given(parent: int, others: Ints) -> Floats:
+        genes, members = sets.members.of_sets(np.array([parent])).gene, sets.members.of_sets(others)
+        smallest = np.min([test.logp_given(genes, members) for test in tests], axis=0)
+        return np.minimum(smallest + np.log(len(tests)), 0)
+
+    by_name = pd.factorize(sets.names.map(str), sort=True)[0]
+    parent, logp = collapse(-LN10 * result["mlog10p"].to_numpy(), by_name, given)
+    return values_at(sets.names, parent), np.exp(logp)
+
+
+def _test(
+    test: CompetitiveTest, universe: GeneUniverse, sets: _MatchedSets | None, options: EnrichOptions
+) -> tuple[pd.DataFrame, Diagnostics]:
     """Test every set or property on one side: a table with a row for each, and the notes on those rows."""
-    test = CompetitiveTest(universe.scores, universe.correlation, options.robust, options.alternative)
     notes = Diagnostics()
-    if options.sets is not None:
-        names, members, n_dropped = _set_membership(options.sets, universe, options, diagnostics)
+    if sets is not None:
+        names, members, n_dropped = sets.names, replace(sets.members, genes=universe.scores), sets.n_dropped
         n_loci = pd.array(np.bincount(members.set_of_locus, minlength=members.count), "Int64")
         table = pd.DataFrame({"pathway": names, "n": members.sizes, "n_dropped": n_dropped, "n_loci": n_loci})
         tested = test.test_sets(members)
@@ -184,13 +216,16 @@ def _test(universe: GeneUniverse, options: EnrichOptions, diagnostics: Diagnosti
         **{name: values_at(series, tested.lead) for name, series in copied.items()},
         pvalue_without_lead=np.exp(tested.logp_without_lead),
     )
+    if sets is not None and options.leading_edge:
+        by_id = pd.factorize(universe.labels["gene"].astype(str), sort=True)[0]
+        edges = leading_edges(members, np.lexsort((by_id, universe.logp)), tested.directions, sets.member_names)
+        table["leading_edge"] = pd.Series(edges).where(tested.lead >= 0)
     return table, notes
 
 
-def _set_membership(
+def _match_sets(
     sets: pd.DataFrame, universe: GeneUniverse, options: EnrichOptions, diagnostics: Diagnostics
-) -> tuple[pd.Index, SetMembership, Ints]:
-    """For the sets of an allowed size: their names, their members, and how many of their genes are not analysed."""
+) -> _MatchedSets:
     count = len(universe.scores)
     set_row, gene = match_sets(sets, universe.labels, options, diagnostics)
     matches = np.bincount(set_row, minlength=len(sets))
@@ -203,7 +238,8 @@ def _set_membership(
         diagnostics.append(warning("shared_gene_names", text))
 
     gene_set, names = pd.factorize(sets["pathway"])
-    set_of_member, gene = np.divmod(np.unique(gene_set[set_row] * count + gene), count)
+    member, first = np.unique(gene_set[set_row] * count + gene, return_index=True)
+    set_of_member, gene = np.divmod(member, count)
     sizes = np.bincount(set_of_member, minlength=len(names))
     least, most = options.size
     allowed = (sizes >= least) & (sizes <= most)
@@ -219,7 +255,8 @@ def _set_membership(
     unmatched = (gene_set >= 0) & sets["gene"].notna().to_numpy() & (matches == 0)
     repeated = sets.loc[unmatched, ["pathway", "gene"]].duplicated().to_numpy()
     n_dropped = np.bincount(gene_set[unmatched][~repeated], minlength=len(names))
-    return names[allowed], members, n_dropped[allowed]
+    written = sets["gene"].take(set_row[first[kept]] if options.leading_edge else [])
+    return _MatchedSets(names[allowed], members, n_dropped[allowed], as_text(written).to_numpy(dtype=object))
 
 
 def _concatenate(

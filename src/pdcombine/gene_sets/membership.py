@@ -9,6 +9,7 @@ import scipy
 from ..genomics.coordinates import merge_intervals
 from ..numerics import Bools, Ints
 from ..numerics.caching import cached_property
+from ..numerics.ragged import expand
 from .regression import GeneScores
 
 LOCUS_GAP = 1_000_000  # base pairs; LD rarely reaches further
@@ -37,6 +38,12 @@ class SetMembership:
     def without(self, removed: Bools) -> "SetMembership":
         """The same sets without the members that the mask ``removed`` selects."""
         return SetMembership(self.genes, self.count, self.gene_set[~removed], self.gene[~removed])
+
+    def of_sets(self, sets: Ints) -> "SetMembership":
+        """Some ascending sets alone, numbered from 0."""
+        first, end = (self.gene_set.searchsorted(sets, side) for side in ("left", "right"))
+        gene_set, member = expand(first, end - first)
+        return SetMembership(self.genes, len(sets), gene_set, self.gene[member])
 
     @cached_property
     def segment(self) -> Ints:

@@ -1,6 +1,6 @@
 """Validation of the arguments of ``enrich``."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple, cast
 
@@ -9,11 +9,18 @@ import pandas as pd
 
 from ..columns.values import numbers, refuse_rows
 from ..diagnostics import Diagnostic, warning
-from ..errors import OptionError, PdcombineError, check_choice, is_number, listing
+from ..errors import OptionError, PdcombineError, check_choice, check_flag, is_number, listing
 from ..frames.inputs import ColumnOptions
 from ..genomics.gene_ids import normalise_gene_ids
 from ..genomics.gene_positions import POSITION_COLUMNS, chromosome_names
-from ..genomics.tables import GENE_COLUMNS, check_member_weights, gene_pairs, require_columns
+from ..genomics.tables import (
+    GENE_COLUMNS,
+    GeneSets,
+    check_member_weights,
+    gene_pairs,
+    require_columns,
+    sets_from_mapping,
+)
 from ..ld.sources.features import FeatureSource
 from ..ld.sources.panel import Panel, source_of_panel
 from ..numerics import Floats
@@ -45,24 +52,36 @@ class EnrichOptions:
     alternative: str
     inputs: ColumnOptions
     exclude: pd.DataFrame | pd.Series | None  # regions, or gene ids
+    leading_edge: bool
+    collapse: bool
 
     @classmethod
     def of(
         cls,
-        sets: pd.DataFrame | None,
+        sets: GeneSets | None,
         properties: pd.DataFrame | pd.Series | None,
         genes: pd.DataFrame | None,
         correlation: pd.DataFrame | Panel | float | None,
-        covariates: pd.DataFrame | pd.Series | None,
+        covariates: GeneSets | pd.Series | None,
         size: tuple[int | None, int | None],
         model: str,
         alternative: str | None,
         inputs: ColumnOptions,
         exclude: object,
+        leading_edge: bool,
+        collapse: bool,
     ) -> "EnrichOptions":
         """Validate the arguments as the user gave them, and fill in the default alternative."""
         if (sets is None) == (properties is None):
             raise OptionError("Give either sets, as read_gene_sets() returns them, or properties=.")
+        for name, flag in ("leading_edge", leading_edge), ("collapse", collapse):
+            check_flag(name, flag)
+            if flag and sets is None:
+                raise OptionError(f"{name}= is for gene sets, and not for properties=. Leave it out.")
+        if isinstance(sets, Mapping):
+            sets = sets_from_mapping(sets, "sets")
+        if isinstance(covariates, Mapping):
+            covariates = sets_from_mapping(covariates, "covariates")
         if sets is not None:
             require_columns(sets, "sets", ["pathway", "gene"], "read_gene_sets")
         if genes is not None:
@@ -77,7 +96,7 @@ class EnrichOptions:
         check_choice("model", model, ["robust", "gls"])
         as_sets = isinstance(covariates, pd.DataFrame) and {"pathway", "gene"} <= set(covariates.columns)
         for argument, given in ("sets", sets), ("covariates", covariates if as_sets else None):
-            if given is not None and given[["pathway", "gene"]].dropna().empty:
+            if isinstance(given, pd.DataFrame) and given[["pathway", "gene"]].dropna().empty:
                 raise PdcombineError(f"{argument}= holds no set. If you chose one by its name, check the spelling.")
         return cls(
             sets=sets,
@@ -91,6 +110,8 @@ class EnrichOptions:
             alternative=alternative,
             inputs=inputs,
             exclude=None if exclude is None else _exclusion(exclude),
+            leading_edge=bool(leading_edge),
+            collapse=bool(collapse),
         )
 
     def check(self) -> Iterator[Diagnostic]:

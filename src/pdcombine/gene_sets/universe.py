@@ -38,6 +38,7 @@ _NORMAL_INTERDECILE_RANGE = 2.563  # in standard deviations
 _MAX_SD_RATIO = 2  # of z's standard deviation to that implied by its deciles; polygenic traits stay under 1.3
 _MIN_MHC_GENES = 20
 _MHC_EXCESS = 1.0  # in standard deviations of the other genes' z
+_CLOSE_GENES, _MANY_CLOSE = 50_000, 10  # base pairs, and pairs of adjacent genes; some of those are surely in LD
 _MIN_TESTED = 0.5  # of the genes that have expression residuals
 
 
@@ -53,6 +54,7 @@ class GeneUniverse(NamedTuple):
     """The genes of one analysis. All fields have them in the same order, along the genome."""
 
     scores: GeneScores
+    logp: Floats  # which, unlike the scores, is not truncated
     labels: pd.DataFrame  # gene, and perhaps symbol
     frame: pd.DataFrame  # the genes' rows of the user's table
     correlation: GenePairs | ScoreCorrelation | float  # as `CompetitiveTest` takes it
@@ -114,12 +116,13 @@ def gene_universe(
     correlation: GenePairs | ScoreCorrelation | float
     if isinstance(options.correlation, pd.DataFrame):
         correlation = _correlated_pairs(labels, options.correlation, diagnostics)
+        diagnostics += _check_chromosomes(scores, positions["chrom"].take(order), correlation)
     elif isinstance(options.correlation, ExpressionResiduals):
         unit_residuals = options.correlation.unit_residuals[residual_rows[order]]
         correlation = ScoreCorrelation(np.nan_to_num(unit_residuals, copy=False), p.powers)
     else:
         correlation = options.correlation or GenePairs.none()
-    return GeneUniverse(scores, labels, frame, correlation)
+    return GeneUniverse(scores, logp[order], labels, frame, correlation)
 
 
 def match_sets(
@@ -240,6 +243,20 @@ def _correlated_pairs(labels: pd.DataFrame, correlation: pd.DataFrame, diagnosti
         text = f"The genes were taken to be independent, as {mismatch[0].lower()}{mismatch[1:]}"
         diagnostics.append(warning("no_correlated_pair", text))
     return GenePairs(one[kept], other[kept], r[kept])
+
+
+def _check_chromosomes(genes: GeneScores, names: pd.Series, pairs: GenePairs) -> Iterator[Diagnostic]:
+    """Warn if some chromosomes have correlated pairs, and others have none although many of their genes lie close."""
+    is_close = (np.diff(genes.chromosome) == 0) & (genes.start[1:] - genes.end[:-1] < _CLOSE_GENES)
+    has_neighbours = np.bincount(genes.chromosome[1:][is_close], minlength=genes.chromosome.max() + 1) >= _MANY_CLOSE
+    lacking = has_neighbours[genes.chromosome] & ~np.isin(genes.chromosome, genes.chromosome[pairs.one])
+    if len(pairs.r) and lacking.any():
+        yield warning(
+            "chromosomes_without_correlations",
+            f"correlation= has no pair on the chromosomes {listing(names[lacking].unique())}, so their "
+            f"{lacking.sum():,} genes were taken to be independent, and the results may be far too small. Give the "
+            "correlations of every chromosome, or drop those genes.",
+        )
 
 
 def _excluded(

@@ -1,7 +1,7 @@
 """Validating and joining the user's tables of SNPs, genes and gene correlations."""
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,7 @@ from .gene_ids import normalise_gene_ids
 
 _MAX_CORRELATION = 1 + 1e-4  # with room for the digits that a file keeps
 GENE_COLUMNS = ["gene", "chrom", "start", "end"]
+GeneSets: TypeAlias = pd.DataFrame | Mapping[Any, Iterable[Hashable]]
 
 
 class SnpPositions(NamedTuple):
@@ -32,6 +33,18 @@ def require_columns(frame: object, argument: str, names: list[str], maker: str) 
     """Raise unless ``frame`` is a DataFrame with each of these columns once, as the function ``maker`` gives."""
     if not isinstance(frame, pd.DataFrame) or not all(list(frame.columns).count(name) == 1 for name in names):
         raise PdcombineError(f"{argument} must be a DataFrame with {listing(names, 9)}, as {maker}() gives.")
+
+
+def sets_from_mapping(sets: Mapping[Any, Iterable[Hashable]], argument: str) -> pd.DataFrame:
+    """Gene sets as a frame of ``pathway`` and ``gene``, from a mapping of each set's name to its genes."""
+    for name, genes in sets.items():
+        if not pd.api.types.is_list_like(genes) or isinstance(genes, Mapping | pd.DataFrame):
+            raise PdcombineError(
+                f"{argument}= must map each set's name to a list of its genes, but {name!r} has a "
+                f"{type(genes).__name__}."
+            )
+    members = [(name, gene) for name, genes in sets.items() for gene in genes]
+    return pd.DataFrame(members, columns=["pathway", "gene"])
 
 
 def snp_positions(snps: pd.DataFrame, added: list[str]) -> SnpPositions:

@@ -135,7 +135,8 @@ class Plots:
 
         The interval is beta ± 1.96 se. It is not corrected for the number of tests, nor for choosing the best.
         After ``adjust``, only the points of the rejected ones are filled. After ``direction="either"``, the sets
-        that go down lie to the left.
+        that go down lie to the left. After ``collapse=True``, only the parents are shown, if there are any; to see
+        the other sets too, drop the column ``parent``.
 
         Examples
         --------

@@ -25,7 +25,10 @@ def draw_enrichment(data: PlotData, top: int, ax: "Axes | None") -> "Axes":
     if not name_columns or not {"beta", "se"} <= set(frame.columns):
         raise PdcombineError("enrichment() needs a result of enrich(), with pathway or property, beta and se.")
     which, names = pd.factorize(frame[name_columns[0]], use_na_sentinel=False)
-    best = pd.Series(data.mlog10p).groupby(which).max().nlargest(top).index
+    strength = pd.Series(data.mlog10p).groupby(which).max()
+    if "parent" in frame and (is_parent := names.isin(frame["parent"].dropna())).any():
+        strength = strength[is_parent]
+    best = strength.nlargest(top).index
     rank = best.get_indexer(which)
     before = frame.columns[: frame.columns.get_loc(name_columns[0])]
     several_analyses = len(names) < len(frame)
