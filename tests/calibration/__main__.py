@@ -7,9 +7,24 @@ With PDCOMBINE_DATA set, real LD from chromosome 22 is used too. --tiny shows on
 
 from tests.calibration.alarms import lost_rare_variants, rare_snps, related, spikes, weak_directions
 from tests.calibration.ancestry import mixed_panel, residual_panel
-from tests.calibration.conditioning import false_signals, given_snps, independent_signals, matrix_signals, strong_qtl
-from tests.calibration.dense import genome_wide, imperfect_ld, misfits, mismatch
-from tests.calibration.enrichment import competitive, competitive_gwas, competitive_power
+from tests.calibration.conditioning import (
+    false_signals,
+    given_snps,
+    imputed_signals,
+    independent_signals,
+    matrix_signals,
+    partial_cohort,
+    strong_qtl,
+)
+from tests.calibration.dense import genome_wide, imperfect_ld, inflation, misfits, mismatch
+from tests.calibration.enrichment import (
+    collapsing,
+    competitive,
+    competitive_gwas,
+    competitive_power,
+    each_set,
+    ld_scores,
+)
 from tests.calibration.expression import beside_camera, coexpression
 from tests.calibration.features import either, false_discoveries, one_direction, proteins
 from tests.calibration.limits import main
@@ -32,6 +47,7 @@ main(
     genome_wide,
     misfits,
     imperfect_ld,
+    inflation,
     mismatch,
     decorrelated,
     pathways,
@@ -47,12 +63,17 @@ main(
     competitive,
     competitive_gwas,
     competitive_power,
+    each_set,
+    ld_scores,
+    collapsing,
     coexpression,
     beside_camera,
     given_snps,
     independent_signals,
     false_signals,
     matrix_signals,
+    imputed_signals,
+    partial_cohort,
     strong_qtl,
     either,
     one_direction,

@@ -1,6 +1,7 @@
 """Genes conditioned on other SNPs, and independent signals, from phenotypes on the dense population."""
 
 import warnings
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ from pdcombine import Panel
 from tests.benchmarks.measure import sized
 from tests.calibration.dense import JOINED, PARTS, gene_tests, meta_analysis, quietly, regions
 from tests.calibration.limits import verdict
-from tests.simulation import phenotypes
+from tests.simulation import imputation, phenotypes
 
 GENES, LENGTH = 6, 250_000
 SEARCHES = {"omnibus": {"k": 5}, JOINED: {"parts": PARTS}}  # the options of signals
@@ -215,6 +216,79 @@ def matrix_signals(count=12):
         found = quietly(by_gene.signals, k=5, ld=ld, ld_n=len(counts))
         same = (found["signal"].fillna("") == expected["signal"].fillna("")).mean()
         print(f"{label:<12}{same:.3f}, with {found['independent'].sum()} signals of {len(loci)}", verdict(same == 1))
+
+
+def imputed_studies(imputed, sizes, count, rng):
+    """Least squares on the dosages for some traits, each with causal SNPs of these z-scores. Studies are in rows."""
+    locus, individuals = Locus(imputed.region, rng), len(imputed.dosages)
+    centred = imputed.dosages - imputed.dosages.mean(axis=0, dtype=float)
+    lengths = np.linalg.norm(centred, axis=0)
+    causes = [locus.causes(len(sizes)) for _ in range(count)]
+    y = rng.standard_normal((count, individuals)) + [locus.units[:, each] @ sizes[: len(each)] for each in causes]
+    t = t_statistics(y, centred / lengths, individuals - 2)
+    se = y.std(axis=1, keepdims=True) / lengths / np.sqrt(1 + t**2 / individuals)
+    variants = imputed.region.variants().assign(gene=imputed.region.positions * GENES // LENGTH, N=individuals)
+    variants = variants.assign(EAF=imputed.dosages.mean(axis=0, dtype=float) / 2, INFO=imputed.info)
+    return [variants.assign(beta=each * its_se, se=its_se) for each, its_se in zip(t, se, strict=True)]
+
+
+def imputed_signals(count=18, studies=6):
+    """imputed GWAS and a sequenced panel: a second signal from one cause, in all and without a note (limit 0.03).
+
+    Then how often two causes give two signals, beside the same z-scores without standard errors or INFO, for which
+    nothing is allowed (limit 0.05 fewer).
+    """
+    forms = {"INFO": lambda rows: rows, "se": lambda rows: rows.drop(columns="INFO")}
+    forms["z alone"] = lambda rows: rows.assign(z=rows["beta"] / rows["se"]).drop(columns=["INFO", "beta", "se"])
+    found = []
+    for seed in range(sized(count, 1)):
+        imputed = imputation.imputed_region(LENGTH, seed, sized(20_000, 600), sized(8000, 600))
+        panels = {size: imputed.region.as_panel(imputed.region.panel[:size]) for size in (503, 8000)}
+        for sizes in [25], [40], [12, 8], [25, 10]:
+            for rows in imputed_studies(imputed, np.array(sizes), sized(studies, 1), np.random.default_rng(seed)):
+                for (size, panel), (form, change) in product(panels.items(), forms.items()):
+                    found.append((str(sizes), size, form, *signals_of(change(rows), panel)))
+    frame = pd.DataFrame(found, columns=["sizes", "panel", "form", "signals", "told"])
+    frame = frame.assign(second=frame["signals"] > 1, two=frame["signals"] == 2)
+    rates = frame.assign(silent=frame["second"] & ~frame["told"]).groupby(["sizes", "panel", "form"], sort=False).mean()
+    for (sizes, size, form), row in rates.iterrows():
+        if "," in sizes:
+            shown, met = f"two in {row['two']:.3f}", row["two"] >= rates["two"][sizes, size, "z alone"] - 0.05
+        else:
+            shown, met = f"{row['second']:.3f}, {row['silent']:.3f}", row["silent"] <= 0.03
+        print(
+            f"z = {sizes:<10}{size:>5} {form:<9}{shown}; told {row['told']:.2f}",
+            "" if form == "z alone" else verdict(met),
+        )
+
+
+def partial_cohort(count=30, studies=20):
+    """a cohort with a quarter of the sample lacks 40% of the SNPs: null genes at 0.001, in all and without a note.
+
+    The limit for the second is 0.002. The given SNP is the causal one, of z = 10 or 25, or the strongest.
+    """
+    found = []
+    for seed, whole in enumerate(regions(count)):
+        region = whole.part(LENGTH, 0.01)
+        region = region.where(np.arange(len(region.positions)) % 2 == 0)
+        locus, panel, root = Locus(region, seed), region.as_panel(), region.root()
+        variants = region.variants().assign(gene=region.positions * GENES // LENGTH)
+        rows, given = [], {"the causal SNP": [], "the strongest": []}
+        for study, size in enumerate([10, 25] * sized(studies, 1)):
+            (cause,), present = locus.causes(1), locus.rng.random(len(variants)) > 0.4
+            share, noise = 0.75 + 0.25 * present, locus.rng.standard_normal((2, len(root))) @ root
+            z = (np.sqrt(0.75) * noise[0] + 0.5 * noise[1] * present + size * locus.ld[cause] * share) / np.sqrt(share)
+            rows.append(variants.assign(study=study, z=z, Neff=1e5 * share))
+            for snps, snp in zip(given.values(), (cause, np.abs(z).argmax()), strict=True):
+                snps.append(rows[-1].iloc[[snp]])
+        by_gene = pd.concat(rows).groupby(["study", "gene"])
+        found += [
+            gene_tests(by_gene, ld=panel, given=pd.concat(snps)).assign(given=name) for name, snps in given.items()
+        ]
+    for (name, method), rows in pd.concat(found).groupby(["given", "method"]):
+        small = rows["pvalue"] <= 0.001
+        silent = (small & (rows["note"] == "")).mean()
+        print(f"{name:<16}{method:<18}{small.mean():.4f}, {silent:.4f} of {len(rows):,}", verdict(silent <= 0.002))
 
 
 def strong_qtl(count=30, studies=20, individuals=500):

@@ -233,6 +233,14 @@ def misfits():
         show(f"{length // 1000} kb, distant panel", mean_rates(length, 0.001, distant=True), judged=False)
 
 
+def inflation(factor=1.1):
+    """over nominal at 2.5e-6, when every z² is inflated by 1.1, for genes of 80 kb; it is shown, and not judged"""
+    rng, parts = np.random.default_rng(0), [each.part(sized(80_000, 25_000)) for each in regions(20)]
+    table = sum(rates(each, each.as_panel(), rng, np.sqrt(factor) * each.root()) for each in parts) / len(parts)
+    one_snp = special.erfc(special.erfcinv(2.5e-6) / np.sqrt(factor)) / 2.5e-6
+    print(table[2.5e-6][["art(k=5)", "omnibus(k=5)", JOINED]].round(1).to_dict(), f"one SNP {one_snp:.1f}")
+
+
 def imperfect_ld():
     """the same for in-sample LD, for matrices rounded to two digits, and for panels with missing calls or dosages.
 

@@ -5,16 +5,20 @@ probability K / i, so that weights of i / K give the rates among all of them.
 """
 
 import os
-from functools import cache
+from dataclasses import replace
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import sparse, stats
 
 import pdcombine
+from pdcombine.gene_sets.membership import SetMembership
+from pdcombine.gene_sets.regression import GenePairs, GenePrecision, GeneScores, Regression, winsorise
+from pdcombine.gene_sets.robust import RobustModel
 from tests.benchmarks.measure import sized
-from tests.calibration.dense import quietly, regions
+from tests.calibration.dense import gene_tests, quietly, regions
 from tests.calibration.limits import record, verdict
 from tests.simulation import polygenic
 
@@ -142,6 +146,100 @@ def competitive():
         show(f"{name}, shifted tissues", over_nominal(results, shares, levels[:2]))
 
 
+def each_set(draws=2000, clusters=5000):
+    """an exact null with MAGMA's real correlations: the variance of each real pathway's statistic, and LD clusters.
+
+    The variance is to be within 0.85 to 1.15 for 99% of the pathways. A set of eight loci, each with five genes at
+    r = 0.8, is to reject at most 0.06 at 0.05, and 0.002 at 0.001.
+    """
+    rng = np.random.default_rng(0)
+    count = sized(10_000, 1000)
+    genes = pd.DataFrame({"gene": np.arange(count), "chrom": np.arange(count) * 20 // count + 1})
+    genes = genes.assign(start=300_000 * genes["gene"], end=300_000 * genes["gene"] + 20_000)
+    loci = np.arange(0, count, 50)[:, None] + np.arange(5)  # a tenth of the genes
+    one, other = (loci[:, each].ravel() for each in np.triu_indices(5, 1))
+    correlation, p = pd.DataFrame({"gene": one, "neighbour": other, "r": 0.8}), []
+    for _ in range(sized(40, 1)):
+        z, r = rng.standard_normal(count), 0.8**1.1
+        z[loci] = np.sqrt(1 - r) * z[loci] + np.sqrt(r) * rng.standard_normal((len(loci), 1))
+        chosen = rng.random((sized(clusters, 10), len(loci))).argsort(axis=1)[:, :8]
+        sets = as_sets(loci[chosen].reshape(len(chosen), -1), genes["gene"])
+        p.append(genes.assign(pvalue=stats.norm.sf(z)).pcomb.enrich(sets, correlation=correlation)["pvalue"])
+    at_05, at_001 = (np.mean(np.array(p) <= level) for level in (0.05, 0.001))
+    print(f"LD clusters: {at_05:.4f} / {at_001:.5f}", verdict(at_05 <= 0.06 and at_001 <= 0.002), flush=True)
+
+    if "PDCOMBINE_DATA" not in os.environ:
+        print("The real pathways need PDCOMBINE_DATA.")
+        return
+    data = Path(os.environ["PDCOMBINE_DATA"])
+    raw = data / "magma/cad_nikpay2015.genes.raw.gz"
+    genes, correlation = in_order_without_mhc(pdcombine.read_magma(raw)), pdcombine.read_magma_correlation(raw)
+    symbols = pdcombine.read_genes(data / "genes/NCBI37.3.gene.loc").set_index("symbol")["gene"]
+    reactome = pdcombine.read_gmt(data / "pathways/reactome_symbols.gmt")
+    reactome = reactome.assign(gene=reactome["gene"].map(symbols[~symbols.index.duplicated()]))
+    sets = pd.concat([reactome, pdcombine.read_gmt(data / "pathways/wikipathways_entrez.gmt")])
+    variances = null_variances(genes, correlation, sets.dropna(subset="gene"), sized(draws, 3), rng)
+    within = np.mean(np.abs(variances - 1) <= 0.15)
+    summary = f"{len(variances):,} pathways: variance {variances.min():.2f} to {variances.max():.2f}"
+    print(f"{summary}; {within:.3f} within 0.85 to 1.15", verdict(within >= 0.99))
+
+
+def null_variances(genes, correlation, sets, draws, rng):
+    """The mean square of each set's statistic, for z ~ N(0, C). The matrix is inverted once for all the draws."""
+    index = pd.Index(genes["gene"])
+    one, other = (index.get_indexer(correlation[name]) for name in ("gene", "neighbour"))
+    kept = (one >= 0) & (other >= 0)
+    pairs = GenePairs(one[kept], other[kept], correlation["r"].to_numpy()[kept])
+    upper = sparse.coo_array((pairs.r**1.1, (pairs.one, pairs.other)), (len(genes),) * 2).tocsr()
+    z = np.empty((len(genes), draws))
+    for rows in genes.groupby("chrom").indices.values():
+        block = upper[rows][:, rows].toarray()
+        values, vectors = np.linalg.eigh(block + block.T + np.eye(len(rows)))
+        z[rows] = vectors * np.sqrt(np.maximum(values, 0)) @ rng.standard_normal((len(rows), draws))
+
+    sets = sets.assign(row=index.get_indexer(sets["gene"])).query("row >= 0").drop_duplicates(["pathway", "row"])
+    sets = sets[sets.groupby("pathway")["row"].transform("size") >= 10].sort_values(["pathway", "row"])
+    number, names = pd.factorize(sets["pathway"])
+    sizes = genes[["n", "n_eff"]].to_numpy(float)
+    places = pd.factorize(genes["chrom"])[0], genes["start"].to_numpy(float), genes["end"].to_numpy(float)
+    scores = GeneScores(z[:, 0], *places, winsorise(np.hstack([sizes, np.log(sizes)])), np.empty((len(genes), 0)))
+    members = SetMembership(scores, len(names), number, sets["row"].to_numpy())
+    precision = GenePrecision.of(len(genes), pairs, robust=True)
+    for matrix in precision, precision.sandwich:  # these do not depend on z either
+        vars(matrix)["quadratic_forms"] = partial(lambda known, _: known, matrix.quadratic_forms(members.indicators()))
+    indicators = members.indicators()
+    model, squares = RobustModel(scores, Regression(scores, precision, robust=True)), 0
+    for each in z.T:
+        regression = Regression(replace(scores, z=each), precision, robust=True)
+        squares += model.with_regression(regression).test_sets(members, regression.fit_sets(indicators)).t ** 2
+    return squares / draws
+
+
+def collapsing(runs=200):
+    """how often a true set with five overlapping bystanders has one parent (limit 0.9), and two such sets have two"""
+    rng, count = np.random.default_rng(0), sized(10_000, 1000)
+    genes = pd.DataFrame({"gene": np.arange(count), "chrom": np.arange(count) * 20 // count + 1})
+    genes = genes.assign(start=150_000 * genes["gene"], end=150_000 * genes["gene"] + 20_000)
+    for true_sets in 1, 2:
+        parents = []
+        for _ in range(sized(runs, 1)):
+            z, members = rng.standard_normal(count), []
+            for true in rng.permutation(count)[: 60 * true_sets].reshape(true_sets, -1):
+                z[true] += 1
+                members += [
+                    true,
+                    *(np.append(rng.permutation(true)[:36], rng.integers(count, size=24)) for _ in range(5)),
+                ]
+            sets = as_sets([*members, *rng.integers(count, size=(200, 60))], genes["gene"])
+            found = genes.assign(pvalue=stats.norm.sf(z)).pcomb.enrich(sets, collapse=True)
+            parents.append(found["parent"][: len(members)].nunique())
+        share = np.mean(np.array(parents) == true_sets)
+        print(
+            f"{true_sets} true: {share:.3f}; fewer in {np.mean(np.array(parents) < true_sets):.3f}",
+            verdict(share >= 0.9),
+        )
+
+
 @cache
 def simulated_genome():
     genome = polygenic.genome(regions(), sized(600, 50), np.random.default_rng(0))
@@ -155,7 +253,7 @@ def scored(z_scores):
     rows = pd.Index(genome.variants["snp"]).get_indexer(snps["snp"])
     columns = {f"z{i}": z[rows] for i, z in enumerate(z_scores)}
     by_gene = snps.assign(**columns).groupby("gene")
-    result = quietly(by_gene.pcomb.combine, ["art", "omnibus"], k=5, z=list(columns), ld=genome.panel)
+    result = gene_tests(by_gene, z=list(columns), ld=genome.panel)
     options = {"genes": genome.genes, "correlation": correlation}
     return {
         method: [Trait(genes.reset_index(drop=True), **options) for _, genes in each.groupby("column", sort=False)]
@@ -184,6 +282,53 @@ def competitive_gwas():
         for label, sets in set_types.items():
             table = sum(each.rates(*sets(each.scores), levels) for each in traits) / len(traits)
             show(f"{method}, {label}", table, most=3 if "adjacent" in label else 2)
+
+
+def ld_scores():
+    """null sets that lean towards a high LD score, in simulated polygenic GWAS; and how far real pathways lean.
+
+    The rates are at 0.05, for sets of 100 genes. They are shown, and not judged.
+    """
+    (genome, snps, correlation), rng = simulated_genome(), np.random.default_rng(3)
+    of_snps = np.concatenate([np.sum((root.T @ root) ** 2, axis=0) for root in genome.roots])
+    of_snps = pd.Series(of_snps, genome.variants["snp"])
+    score = np.log(snps["snp"].map(of_snps).groupby(snps["gene"]).mean()).rename("LD score")
+    options = {"positions": {}, "correlation=": {"correlation": correlation}, "LD score": {"covariates": score}}
+    rates = []
+    for method, traits in scored([polygenic.z_scores(genome, rng) for _ in range(TRAITS)]).items():
+        for share in 0.5, 0.6, 0.75:
+            low, high = np.array_split(score.to_numpy().argsort(), 2)
+            for trait in traits:
+                members = [
+                    np.append(
+                        rng.choice(high, round(100 * share), False), rng.choice(low, round(100 - 100 * share), False)
+                    )
+                    for _ in range(sized(300, 3))
+                ]
+                for name, each in options.items():
+                    found = quietly(trait.genes.pcomb.enrich, as_sets(members, score.index), genes=genome.genes, **each)
+                    rates.append((method, share, name, (found["pvalue"] <= 0.05).mean()))
+    table = pd.DataFrame(rates, columns=["method", "share above the median", "with", "rate"])
+    print(table.pivot_table("rate", ["method", "share above the median"], "with").round(3).to_string(), flush=True)
+
+    if "PDCOMBINE_DATA" not in os.environ:
+        return
+    # A real genome-wide LD score is not in the data. SNPs per independent component, at a given size, stands for it.
+    data = Path(os.environ["PDCOMBINE_DATA"])
+    genes = in_order_without_mhc(pdcombine.read_magma(data / "genes/height_magma.genes.out"))
+    table = pdcombine.read_genes(data / "genes/NCBI37.3.gene.loc")
+    redundancy = np.log(genes["n"] / genes["n_eff"])
+    ranked = genes[["gene", "chrom", "start", "end", "n"]].assign(
+        pvalue=redundancy.rank(ascending=False) / (len(genes) + 1)
+    )
+    for name in "wikipathways_entrez", "reactome_symbols":
+        sets = pdcombine.read_gmt(data / f"pathways/{name}.gmt")
+        found = quietly(ranked.pcomb.enrich, sets, genes=table)
+        t, large = found["statistic"], found["n"] >= 100
+        print(
+            f"{name}: {len(found):,} sets; t for LD has mean {t.mean():.2f} and SD {t.std():.2f}; "
+            f"the largest beta of a set of 100 or more is {found['beta'][large].max():.2f}"
+        )
 
 
 def competitive_power():

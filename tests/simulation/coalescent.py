@@ -92,6 +92,24 @@ def region(length, seed, study=STUDY):
     return Region(np.array(positions), *np.split(np.array(counts).T, [study, study + PANEL]))
 
 
+def haplotypes(length, seed, individuals):
+    """Positions and alleles, haplotypes × SNPs, of the SNPs with a frequency of at least 0.1%."""
+    import msprime
+
+    samples, rates = (
+        [msprime.SampleSet(individuals, "main", time=0)],
+        recombination(length, np.random.default_rng(seed)),
+    )
+    trees = msprime.sim_ancestry(samples, demography=history(), recombination_rate=rates, random_seed=seed + 1)
+    trees = msprime.sim_mutations(trees, MUTATION_RATE, model="binary", random_seed=seed + 1)
+    kept = {
+        int(variant.site.position): carried
+        for variant in trees.variants(copy=False)
+        if abs((carried := variant.genotypes > 0).mean() - 0.5) <= 0.499
+    }
+    return np.array(list(kept)), np.array(list(kept.values())).T
+
+
 def ancestries(length, seed, study, panel=PANEL):
     """Positions, and allele counts by ancestry: ``study`` individuals and then ``panel`` others of AFR, EUR and EAS.
 

@@ -12,7 +12,7 @@ from typing import Literal, TypeAlias
 Role: TypeAlias = Literal[
     "id", "feature", "chrom", "pos", "locus", "effect_allele", "other_allele", "alleles", "ref", "alt", "a1", "a2",
     "p", "mlog10p", "log10_of_p", "log_p", "z", "statistic", "beta", "odds_ratio", "fold_change", "se",
-    "effective_size", "sample_size", "cases", "controls", "frequency", "allele_count", "test",
+    "effective_size", "sample_size", "cases", "controls", "frequency", "allele_count", "info", "test",
 ]  # fmt: skip
 #: For each role, its column names in order of preference: normalised, or as a pattern for the name as written.
 Names: TypeAlias = Mapping[Role, tuple[str | re.Pattern[str], ...]]
@@ -83,6 +83,7 @@ FURTHER_NAMES: Names = {
     "frequency": ("frequency",),
     "allele_count": ("mac", "macount", "minorallelecount", "minorac", "acallele2", "a1ct"),
     "effective_size": ("neffhalf", "neffdiv2"),  # the PGC's; only the ratios of sample sizes matter
+    "info": ("info", "infoscore", "impinfo", "imputationinfo", "imputationquality", "rsq", "machr2", "dr2", "r2"),
     "log_p": ("lnp",),
     "test": ("test",),
     # Either of a pair may be the effect allele of a row.
@@ -131,7 +132,7 @@ _P_INSIDE = re.compile(r"pval|log10p|^p(?:wald|lrt|score|spa|firth|gc|meta|fixed
 _OTHER_TEST_P = re.compile(r"het|hwe|hardy|miss|batch|cochran|adj|fdr|bonf|file$|^q|q$")
 #: Auxiliary P-values: before or after a correction, one-sided, of a lead row, or of a model's fit.
 _AUXILIARY_P = re.compile(
-    r"^lead|withoutlead$|se$|^pvaluena|nospa|^p(low|high)$|predperf|holm|bh$|by$|corrected|sidak|^(sig|prob)"
+    r"^lead|withoutlead$|given$|se$|^pvaluena|nospa|^p(low|high)$|predperf|holm|bh$|by$|corrected|sidak|^(sig|prob)"
 )
 _OTHER_STATISTIC = re.compile(r"log2?fc|foldchange|pct\d|padj|pval(ue)?s?adj|adjp")
 _ADJUSTED = re.compile(r"padj(ust(ed)?)?|pval(ue)?s?adj|adj(usted)?p(val(ue)?)?|fdr|qval(ue)?")

@@ -14,7 +14,7 @@ import pandas as pd
 
 from ..numerics import Bools, Floats, Ints
 from .names import Role, companion_columns, counts_rows, is_result
-from .roles import frequencies, optional_numbers, roles_of
+from .roles import find_column, frequencies, optional_numbers, roles_of
 from .values import column, joined
 
 CLASHING_SIZES = ("n_x", "n_y")  # a merge renames both the rows' own n and a result's
@@ -25,9 +25,10 @@ _SIZE_ROLES: tuple[Role, ...] = ("effective_size", *_TOTAL_ROLES)
 _WHOLE_SIZES: tuple[Role, ...] = ("effective_size", "sample_size")
 _FEWEST_INDIVIDUALS, _MOST_STUDIES, _FAR_SMALLER = 30, 100, 100
 _ROWS_INSPECTED = 20_000
+_LOWEST_INFO, _HIGHEST_INFO = 0.3, 1.2  # of the median; some estimates exceed 1
 _STANDARD_NAMES: dict[Role, str] = {
     "effective_size": "Neff", "sample_size": "N", "cases": "N_cases", "controls": "N_controls",
-    "frequency": "frequency", "allele_count": "MAC",
+    "frequency": "frequency", "allele_count": "MAC", "info": "INFO",
 }  # fmt: skip
 
 
@@ -39,7 +40,7 @@ class SampleSizes(NamedTuple):
 
 
 def study_columns(frame: pd.DataFrame, test: Hashable) -> dict[Role, Hashable]:
-    """The columns with the sample sizes, frequencies and allele counts of one column of P-values or z-scores.
+    """The columns with the sample sizes, frequencies, allele counts and INFO of one column of P-values or z-scores.
 
     Those that share its prefix or suffix come first, such as N_bmi for z_bmi. Sample sizes of that kind replace all the
     others, since a table's plain N or Neff may be of another analysis. A column that is far smaller than another sample
@@ -91,6 +92,20 @@ def study_frame(frame: pd.DataFrame, test: Hashable) -> pd.DataFrame:
         return frame
     columns = {_STANDARD_NAMES[role]: column(frame, name, role).array for role, name in own.items()}
     return pd.DataFrame(columns, index=range(len(frame)), copy=False)
+
+
+def imputation_qualities(frame: pd.DataFrame) -> Floats | None:
+    """Each row's INFO, the estimated r² of its dosages with the true genotypes, or NaN. None without such a column.
+
+    A column that is mostly below 0.3 is something else, such as the r² with a lead SNP.
+    """
+    if (series := find_column(frame, "info")) is None:
+        return None
+    values = pd.to_numeric(series, errors="coerce").to_numpy(float, na_value=np.nan)
+    known = values[values >= 0]
+    if not len(known) or not _LOWEST_INFO <= np.median(known) <= _HIGHEST_INFO:
+        return None
+    return np.where(values >= 0, np.minimum(values, 1), np.nan)
 
 
 def sample_sizes(frames: Sequence[pd.DataFrame], groups: Ints) -> SampleSizes | None:

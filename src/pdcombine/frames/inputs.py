@@ -36,7 +36,7 @@ from ..columns.names import (
     role_of,
 )
 from ..columns.roles import Roles, companion_alleles, find_column, further_effect_alleles, roles_of
-from ..columns.sample_sizes import CLASHING_SIZES, size_roles, study_columns, study_frame
+from ..columns.sample_sizes import CLASHING_SIZES, imputation_qualities, size_roles, study_columns, study_frame
 from ..columns.statistics import LOGARITHMS, Scale, Trait
 from ..columns.tools import KNOWN_NAMES
 from ..columns.values import MOST_LISTED, column
@@ -358,6 +358,13 @@ def column_roles(data: object, inputs: ColumnOptions) -> pd.Series:
     frequencies = [found["frequency"] for found, _ in studies if "frequency" in found]
     shown["frequency"] = _one_or_several(list(dict.fromkeys(frequencies)))
     shown["sample_size"] = _one_or_several(list(dict.fromkeys(found[role] for found, used in studies for role in used)))
+    tests = [trait.source.name if trait.by_scale else None for trait in traits]
+    if qualities := [
+        study_columns(frame, each)["info"]
+        for each in tests
+        if imputation_qualities(study_frame(frame, each)) is not None
+    ]:
+        shown["info"] = _one_or_several(list(dict.fromkeys(qualities)))
     further = {name: value for name, value in inputs.columns().items() if name not in shown and not is_number(value)}
     shown |= {name: column(frame, value, name).name for name, value in further.items()}
     return pd.Series(shown, dtype=object, name="column").rename_axis("role")

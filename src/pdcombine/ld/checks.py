@@ -322,8 +322,9 @@ def conditioning(inputs: LdInputs) -> Iterator[Diagnostic]:
         yield warning(
             "conditioning_sizes_contradict_se",
             "The sample sizes contradict the standard errors for some SNPs in LD with a conditioning SNP, as the total "
-            "N of a case-control meta-analysis does, so conditional results may be far too small. Give each SNP's "
-            "effective sample size as Neff, or keep only the well-imputed SNPs that all the studies have.",
+            "N of a case-control meta-analysis does, so conditional results may be far too small. Give as Neff the sum "
+            "of the effective sample sizes of the studies that have each SNP. Do not multiply it by the imputation "
+            "quality: give that as INFO.",
         )
     if inputs.matches.conditions_on_exact_ld:
         yield warning(
@@ -336,14 +337,27 @@ def conditioning(inputs: LdInputs) -> Iterator[Diagnostic]:
 RESTS_ON_SIZES = Diagnostic(
     "rests_on_sample_sizes",
     "the conditional result rests on sample sizes that the standard errors do not confirm, and may be false; "
-    "give each SNP's effective sample size as Neff, or keep only the well-imputed SNPs that all the studies have",
+    "give the studies' summed effective sample size as Neff, not multiplied by INFO, or keep only the SNPs that all "
+    "the studies have",
 )
+LEFT_BY_A_PROXY = Diagnostic(
+    "left_by_a_proxy",
+    "a given SNP may be only a proxy of a causal SNP that fewer individuals have, and this result what it leaves; "
+    "condition too on the nearby SNP with the largest z² / N",
+    Severity.INFO,
+)
+_NOTABLE = np.log(0.001)
 
 
 @result_check
 def rests_on_sample_sizes(analysis: LdAnalysis, method: Method, result: MethodResult) -> Iterator[Diagnostic]:
-    """Note a small conditional result whose lead SNP would have half its z with other plausible sample sizes."""
-    yield RESTS_ON_SIZES.at((result.logp < SUGGESTIVE) & analysis.ld.conditioning["rests_on_sizes"])
+    """Note a small conditional result whose lead SNP would have half its z with other plausible sample sizes.
+
+    Or one that unequal sample sizes may have caused, by making a proxy of the causal SNP the strongest.
+    """
+    found = analysis.ld.conditioning
+    yield RESTS_ON_SIZES.at((result.logp < SUGGESTIVE) & found["rests_on_sizes"])
+    yield LEFT_BY_A_PROXY.at((result.logp <= _NOTABLE) & found["may_be_proxy"])
 
 
 # Results that the rows do not support, and signals that a result has lost

@@ -9,6 +9,9 @@ simplest case, with a reference panel of n individuals, that SNP's conditional z
 docs/derivations.md derives this, and extends it to unequal sample sizes and to in-sample LD. The numbers in
 the comments here are those of its equations.
 
+With a reference panel, the last factor also allows for poorly imputed SNPs, whose dosages have other LD than their
+genotypes.
+
 A SNP with ‖b‖² above 0.9 counts as *explained* by the conditioning SNPs, and is dropped, as under COJO's collinearity
 cut-off. The conditional z-scores of the others have the LD of the residuals, `ResidualLd`.
 
@@ -23,7 +26,14 @@ import numpy as np
 from ..diagnostics import Diagnostic, GroupError
 from ..numerics import Bools, Floats, Ints
 from ..numerics.caching import cached_property
-from .gwas_samples import GwasSamples, contradicts_standard_errors, plausible_ratios, root_of_ratio, stated_ratios
+from .gwas_samples import (
+    GwasSamples,
+    contradicts_standard_errors,
+    imputation_loss,
+    plausible_ratios,
+    root_of_ratio,
+    stated_ratios,
+)
 from .least_squares import informative_snps, partial_t_test, regression_sizes, score_statistics
 from .matrix import LdMatrix
 from .mismatch import contradicts_prediction
@@ -39,6 +49,9 @@ NEAR = 1e6  # base pairs; a SNP this near is always used, as a strong one leaks 
 _EXPLAINED = 0.9  # a SNP with a larger ‖b‖² is dropped, since what is left of it is mostly the LD's error
 _COLLINEAR = 0.99  # a conditioning SNP is left out if stronger ones explain this much of its variance
 _COSTLY = 0.25  # in ‖w‖² / n; it shrinks every conditional z by a tenth
+_ERROR_UNLINKED, _ERROR_LINKED = 0.1, 0.4  # the error of b over the SNPs' 1 - INFO: this, plus that times ‖b‖
+_LINKED = 0.05  # in ‖b‖²
+_SMALLER_SAMPLE = 0.9  # of a conditioning SNP's; with more, a proxy that overtakes the causal SNP leaves little of it
 
 
 class Conditioning(NamedTuple):
@@ -63,6 +76,7 @@ CONDITIONING_RECORD = np.dtype(
         ("contradicted", bool),  # some explained SNP has another z than the conditioning SNPs predict
         ("needs_positions", bool),  # it lost power to unlinked conditioning SNPs whose distance is unknown
         ("rests_on_sizes", bool),  # other plausible sample sizes would remove half of its largest conditional z
+        ("may_be_proxy", bool),  # by `_may_be_left_by_a_proxy`
         ("sizes_compared", np.int32),  # the SNPs whose sample sizes were checked against their standard errors
         ("sizes_contradicted", np.int32),  # those that failed
         ("z_removed", np.float32),  # the most that conditioning took from any SNP's |z|
@@ -126,6 +140,7 @@ def condition(
         record["collinear"] |= not used.all()
         record["contradicted"] |= found.outlying.any()
         record["rests_on_sizes"] |= _rests_on_sizes(found, chosen, individuals)
+        record["may_be_proxy"] |= _may_be_left_by_a_proxy(found, b[:, own], chosen)
         record["sizes_compared"] += np.count_nonzero(compared)
         record["sizes_contradicted"] += np.count_nonzero(contradicted)
         if len(kept := own[~np.isnan(found.z)]):
@@ -176,15 +191,23 @@ def conditional_z(
     variance = np.maximum(1 + np.einsum("ij,ij->j", a, v_matrix @ a - 2 * v), 1 - explained_variance)  # (4)
     variance += (z_c @ (coefficients * (pooled - stratified) / 2)) ** 2  # (5)
 
-    chisq = (np.linalg.solve(cholesky, g * z_c[:, None]) ** 2).sum(axis=0)  # (6)
+    w_squared = np.linalg.solve(cholesky, g * z_c[:, None]) ** 2  # (c, m)
+    chisq = w_squared.sum(axis=0)  # (6)
     if scores is None:
         size = np.where(np.isnan(samples.size), n[: len(z)], samples.size)
         shortfall = 1 - 1 / np.sqrt(1 + np.nan_to_num(chisq / size) * np.maximum(1 - explained_variance, 0))
         variance += chisq * explained_variance * shortfall**2  # (7)
 
-    sampling_variance = regularisation.sampling_variance
-    outlying = explained & contradicts_prediction(residual, np.maximum(variance, 0), chisq, sampling_variance)
-    result: Floats = residual / np.sqrt(np.where(explained, np.nan, variance) * (1 + chisq * sampling_variance))  # (8)
+    sampling_variance, of_imputation = regularisation.sampling_variance, np.zeros(len(z))
+    if sampling_variance:  # a reference panel has the LD of the true genotypes, and not that of the study's dosages
+        loss, loss_c = np.split(imputation_loss(both), [len(z)])
+        error = (loss + loss_c[:, None]) * (_ERROR_UNLINKED + _ERROR_LINKED * np.sqrt(explained_variance))
+        of_imputation = np.sum(w_squared * error**2, axis=0)
+    outlying = explained & contradicts_prediction(
+        residual, np.maximum(variance, 0) + of_imputation, chisq, sampling_variance
+    )
+    inflation = 1 + chisq * sampling_variance + of_imputation
+    result: Floats = residual / np.sqrt(np.where(explained, np.nan, variance) * inflation)  # (8)
     if scores is not None:
         result, impossible = partial_t_test(result, chisq, n[: len(z)], len(z_c))
         outlying |= impossible
@@ -201,6 +224,20 @@ def _rests_on_sizes(found: ConditionalZ, conditioning: Conditioning, individuals
     changes = [(ratio - used) * found.terms[:, lead] for ratio in plausible_ratios(*pair, individuals)]
     residual = found.residual[lead[0]]
     return bool(np.max(np.sign(residual) * np.array(changes), axis=0).sum() > abs(residual) / 2)
+
+
+def _may_be_left_by_a_proxy(found: ConditionalZ, b: Floats, conditioning: Conditioning) -> bool:
+    """Whether a group may show only what a proxy leaves of a causal SNP with a smaller sample.
+
+    A proxy tested in N individuals has the larger z if its r² exceeds N' / N, where N' is the causal SNP's sample size.
+    It then leaves a chi-square of up to z² (N / N' - 1), in the groups that are in LD with it.
+    """
+    sizes = conditioning.own_samples.size
+    if np.isnan(found.z).all() or np.isnan(sizes).all():
+        return False
+    ratio = np.nanquantile(sizes, 0.1) / conditioning.samples.size
+    left = np.sum(conditioning.z**2 * (1 / ratio - 1), where=ratio < _SMALLER_SAMPLE)
+    return bool(np.sum(b**2, axis=0).max() > _LINKED and np.nanmax(found.z**2) < left)
 
 
 @dataclass(frozen=True, eq=False)

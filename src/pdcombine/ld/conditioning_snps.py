@@ -12,7 +12,7 @@ import pandas as pd
 
 from ..columns.names import GENE_RESULT_IDS, GENE_RESULT_SYMBOLS, SNP_SET_KEYS, columns_named, is_odds_ratio, role_of
 from ..columns.roles import frequencies
-from ..columns.sample_sizes import sample_sizes
+from ..columns.sample_sizes import imputation_qualities, sample_sizes
 from ..columns.statistics import read_statistic
 from ..columns.values import joined, number_rows, numbers
 from ..diagnostics import Diagnostic, warning
@@ -207,14 +207,12 @@ def _gwas_samples(tables: list[Table], options: ColumnOptions, analysis: Ints) -
             size, case_fraction = sample_sizes(studies, analysis) or (unknown, unknown)
             size = np.where((size > 0) & (size < np.inf), size, np.nan)
             frequency = column(list(map(frequencies, studies)))
+            info = column(list(map(imputation_qualities, studies)))
         statistic = np.abs(column(list(map(read_statistic, traits))))
         se = column([None if each.se is None or each.overridden else numbers(each.se) for each in traits], True)
         has_odds = any(each.effect is not None and is_odds_ratio(each.effect.name) for each in traits)
-        samples.append(
-            GwasSamples(
-                size, case_fraction, has_odds | ~np.isnan(case_fraction), statistic, se, frequency, no_error, unknown
-            )
-        )
+        binary = has_odds | ~np.isnan(case_fraction)
+        samples.append(GwasSamples(size, case_fraction, binary, statistic, se, frequency, no_error, unknown, info))
     return samples
 
 

@@ -29,6 +29,7 @@ class GwasSamples(NamedTuple):
     frequency: Floats  # of either allele
     frequency_error: Floats  # the variance of ln f(1 - f), which is 0 for the study's own frequency
     squares: Floats  # the sum of squares of the SNP's genotypes in the study, from in-sample LD
+    info: Floats  # the imputation quality: the r² of its dosages with the true genotypes
 
     def take(self, which: Ints) -> "GwasSamples":
         arrays: list[Any] = [each[which] for each in self]
@@ -78,15 +79,36 @@ def stated_ratios(own: GwasSamples, conditioning: GwasSamples) -> tuple[Floats, 
 def implied_ratio(own: GwasSamples, conditioning: GwasSamples, individuals: float) -> Floats:
     """g according to the standard errors, or NaN. ``individuals`` stands in for an unknown N, and may be infinite.
 
-    In a linear regression, N is proportional to 1 / (f (1 - f) (se² + beta² / N)), as in GCTA-COJO.
+    A stated INFO is allowed for.
     """
 
     def implied_size(snps: GwasSamples) -> Floats:
-        explained = np.nan_to_num(snps.statistic**2 / np.where(np.isnan(snps.size), individuals, snps.size))
         common = np.minimum(snps.frequency, 1 - snps.frequency) >= _MIN_MAF
-        return 1 / np.where(common, snps.frequency * (1 - snps.frequency) * snps.se**2 * (1 + explained), np.nan)
+        return np.where(common, _information(snps, individuals), np.nan) / np.where(snps.info > 0, snps.info, 1)
 
     return np.sqrt(implied_size(own) / implied_size(conditioning)[:, None])
+
+
+def _information(snps: GwasSamples, individuals: float) -> Floats:
+    """1 / (f (1 - f) (se² + beta² / N)), or NaN. In a linear regression it is proportional to N × INFO."""
+    explained = np.nan_to_num(snps.statistic**2 / np.where(np.isnan(snps.size), individuals, snps.size))
+    variance = snps.frequency * (1 - snps.frequency) * snps.se**2 * (1 + explained)
+    return 1 / np.where(variance > 0, variance, np.nan)
+
+
+def imputation_loss(snps: GwasSamples) -> Floats:
+    """1 - INFO for each SNP: as stated, or else as its standard error implies, or else 0.
+
+    Standard errors give INFO up to a factor, so the upper quartile of the common SNPs is taken to be perfect. Where the
+    frequency is a panel's, only what exceeds its sampling error counts.
+    """
+    size = np.nan_to_num(snps.size, nan=np.fmax.reduce(snps.size, initial=1))
+    log_info = np.log(_information(snps, np.inf) / size)
+    error = np.sqrt(snps.frequency_error)
+    is_common = (np.minimum(snps.frequency, 1 - snps.frequency) >= _MIN_MAF) & ~np.isnan(log_info)
+    perfect = np.quantile((log_info - error)[is_common], 0.75) if is_common.any() else np.nan
+    implied = np.exp(np.minimum(log_info + error - perfect, 0))
+    return np.nan_to_num(1 - np.where(np.isnan(snps.info), implied, snps.info))
 
 
 def contradicts_standard_errors(

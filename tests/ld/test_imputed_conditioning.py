@@ -1,0 +1,71 @@
+"""Conditional analysis of a study whose SNPs differ in imputation quality or in sample size."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.ld.helpers import panel_of, warnings_of
+from tests.simulation import genotypes as simulate
+
+R, INFO, Z, PANEL = 0.6, 0.7, 40, 8000
+LD = simulate.labelled(np.kron([[1, 0], [0, 0]], np.pad([[0, R], [R, 0]], (0, 1))) + np.eye(6))
+
+
+def study(info=INFO):
+    """A causal SNP, and a poorly imputed one whose dosages follow it more closely than its genotypes do."""
+    quality = np.array([1, info, 1, 1, 1, 1])
+    z, se = np.array([Z, Z * R / np.sqrt(info), 0, 0.5, -1, 0.2]), 1 / np.sqrt(2e7 * 0.3 * 0.7 * quality)
+    return pd.DataFrame({"snp": LD.index, "beta": z * se, "se": se, "N": 1e7, "EAF": 0.3, "INFO": quality})
+
+
+def conditional_z(rows, **options):
+    found = rows.pcomb.explain("chisq", given=rows[:1], decorrelate=False, **{"ld": LD, "ld_n": PANEL} | options)
+    return found["z_tested"][1]
+
+
+def expected(loss):
+    error = loss * (0.1 + 0.4 * R)
+    return Z * R * (INFO**-0.5 - 1) / np.sqrt((1 - R**2) * (1 + Z**2 * (1 / PANEL + error**2)))
+
+
+@pytest.mark.parametrize("name", ["INFO", "R2", "Rsq", None])
+def test_the_quality_comes_from_its_column_or_from_the_standard_errors(name):
+    rows = study().rename(columns={"INFO": name}) if name else study().drop(columns="INFO")
+    assert conditional_z(rows) == pytest.approx(expected(1 - INFO), rel=1e-3)
+    assert rows.pcomb.roles().get("info") == name
+    assert expected(0) > 5 > 2 > expected(1 - INFO)
+
+
+def test_a_column_with_the_tests_suffix_comes_first_and_an_r2_with_the_lead_is_none():
+    rows = study().eval("z_bmi = beta / se").drop(columns=["beta", "se"])
+    assert conditional_z(rows.assign(INFO_bmi=rows["INFO"], INFO=1), z="z_bmi") == pytest.approx(
+        expected(0.3), rel=1e-3
+    )
+    for other in {"r2": [1, R**2, 0, 0, 0, 0]}, {"INFO": "AC=3;AN=10"}:
+        found = conditional_z(rows.drop(columns="INFO").assign(**other), z="z_bmi")
+        assert found == pytest.approx(expected(0), rel=1e-3)
+
+
+def test_marginal_tests_and_in_sample_ld_ignore_it():
+    counts = simulate.genotypes(400, 6, np.random.default_rng(0))
+    rows = simulate.variants(6).assign(z=[6, 3, 1, 0, 2, 1], INFO=[0.9, 0.5, 1, 1, 0.7, 1])
+    for in_sample in True, False:
+        ld = panel_of(counts, simulate.variants(6), in_sample=in_sample)
+        tables = rows, rows.drop(columns="INFO")
+        found = [each.pcomb.chisq(ld=ld, decorrelate=False, given=each[:1] if in_sample else None) for each in tables]
+        pd.testing.assert_frame_equal(*found)
+
+
+def test_a_stated_quality_explains_the_standard_errors_and_the_advice_is_safe():
+    rows = study(info=0.5)
+    assert not warnings_of(conditional_z, rows)
+    assert "Do not multiply it by the imputation quality" in warnings_of(conditional_z, rows.drop(columns="INFO"))
+
+
+def test_what_a_proxy_may_have_left_has_a_note():
+    rows = pd.DataFrame({"snp": LD.index, "z": [25, 25 * R + 4.5, 0.3, 0.5, -1, 0.2]})
+    for sizes, noted in ([100, 100, 75, 75, 100, 100], True), ([100, 100, 97, 97, 100, 100], False):
+        sized = rows.assign(Neff=1000 * np.array(sizes))
+        found = sized.pcomb.omnibus(parts=["cauchy", "ridge"], ld=LD, ld_n=PANEL, given=sized[:1])
+        assert found["pvalue"].item() < 1e-5
+        assert found["note"].str.startswith("a given SNP may be only a proxy").item() == noted
