@@ -79,7 +79,9 @@ def test_each_set_goes_to_the_parent_that_explains_it(genes, sets, route):
     options = {"neighbours": {"correlation": neighbours}, "gls": {"correlation": neighbours, "model": "gls"}}.get(
         route, {}
     )
-    covariates = pd.DataFrame({"noise": np.random.default_rng(3).random(COUNT)}, IDS).iloc[:, : int(route == "covariates")]
+    covariates = pd.DataFrame({"noise": np.random.default_rng(3).random(COUNT)}, IDS).iloc[
+        :, : int(route == "covariates")
+    ]
     if route == "expression":
         genes, residuals = as_expression(genes)
         options = {"correlation": residuals, "direction": "either"}
