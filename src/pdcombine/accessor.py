@@ -443,8 +443,9 @@ class Accessor:
             Add ``leading_edge``: the members that drive each set, as in GSEA, strongest first and joined by ";".
         collapse : bool, default False
             Add ``parent`` and ``pvalue_given`` for the sets that pass a false discovery rate of 0.05. From the
-            strongest down, a set becomes the parent of those whose P-value exceeds 0.05 with it as a covariate. A set
-            that none explains is its own parent.
+            strongest down, a set becomes the parent of those that it explains as a covariate: their P-value then
+            exceeds 0.05, or loses half of its logarithm and fails Bonferroni's correction for those sets. A set that
+            none explains is its own parent.
 
         Returns
         -------

@@ -10,6 +10,7 @@ from scipy import stats
 
 import pdcombine
 from pdcombine import Panel, PdcombineError
+from pdcombine.gene_sets.follow_up import collapse
 
 COUNT = 1500
 IDS = np.array([f"G{i:04}" for i in range(COUNT)], dtype=object)
@@ -79,9 +80,7 @@ def test_each_set_goes_to_the_parent_that_explains_it(genes, sets, route):
     options = {"neighbours": {"correlation": neighbours}, "gls": {"correlation": neighbours, "model": "gls"}}.get(
         route, {}
     )
-    covariates = pd.DataFrame({"noise": np.random.default_rng(3).random(COUNT)}, IDS).iloc[
-        :, : int(route == "covariates")
-    ]
+    covariates = pd.DataFrame({"noise": np.random.default_rng(3).random(COUNT)} if route == "covariates" else {}, IDS)
     if route == "expression":
         genes, residuals = as_expression(genes)
         options = {"correlation": residuals, "direction": "either"}
@@ -98,6 +97,16 @@ def test_each_set_goes_to_the_parent_that_explains_it(genes, sets, route):
     np.testing.assert_allclose(found["pvalue_given"].dropna(), given["pvalue"], rtol=1e-9)
     backwards = genes[::-1].pcomb.enrich(dict(reversed(sets.items())), collapse=True, **options, **own)
     assert_frame_equal(backwards.set_index("pathway")[::-1], found)
+
+
+def test_a_set_is_explained_if_little_of_its_signal_is_left():
+    p = np.array([1e-20, 1e-8, 1e-8, 0.01, 0.01, 0.9])  # five are significant, so Bonferroni's limit is 0.01
+    given_first = np.array([np.nan, 0.02, 0.005, 0.02, 0.06])
+
+    def given(parent, sets):
+        return np.log(given_first[sets] if parent == 0 else p[sets])
+
+    assert collapse(np.log(p), np.arange(6), given)[0].tolist() == [0, 0, 2, 3, 0, -1]
 
 
 def test_each_analysis_has_its_own_parents_and_the_result_survives_a_file(genes, sets):

@@ -13,7 +13,7 @@ from ..numerics import Array, Floats, Ints
 from ..numerics.ragged import Groups
 from .membership import SetMembership
 
-_LEVEL = 0.05  # the false discovery rate of the sets to collapse, and the conditional P-value that explains one
+_LEVEL = 0.05  # the false discovery rate of the sets to collapse, and the level of their conditional tests
 _END_OF_SET = "\x1e"  # ASCII's record separator, so that all the names can be joined at once
 
 
@@ -50,6 +50,10 @@ def collapse(logp: Floats, tie_break: Ints, given: Callable[[int, Ints], Floats]
 
     ``given(parent, sets)`` is the ln P of some ascending sets with the parent as a covariate. That is NaN for a set
     that has the parent's genes, which it explains too.
+
+    A set is explained if its conditional P exceeds 0.05. That alone would leave one in twenty of a parent's
+    overlapping sets by chance. So it is also explained if it loses half of its ln P, and what is left fails
+    Bonferroni's correction for the number of significant sets.
     """
     tested = np.flatnonzero(~np.isnan(logp))
     parent, conditional = np.full(len(logp), -1), np.full(len(logp), np.nan)
@@ -63,6 +67,7 @@ def collapse(logp: Floats, tie_break: Ints, given: Callable[[int, Ints], Floats]
         parent[strongest] = strongest
         if len(others := significant[parent[significant] < 0]):
             found = given(strongest, others)
-            explained = ~(found <= np.log(_LEVEL))
+            limit = np.clip(logp[others] / 2, np.log(_LEVEL / len(significant)), np.log(_LEVEL))
+            explained = ~(found <= limit)
             parent[others[explained]], conditional[others[explained]] = strongest, found[explained]
     return parent, conditional
