@@ -59,12 +59,13 @@ def test_robust_controls_type_i_error_where_scores_are_skewed_and_neighbours_cor
     assert (p["gls"] <= 0.001).mean() > 0.01
 
 
-def test_each_set_has_its_own_variance_under_ld():
+@pytest.mark.parametrize("r", [0.95**1.1, 0.7], ids=["as given", "less correlated, as art is"])
+def test_each_set_has_its_own_variance_under_ld(r):
     rng, count = np.random.default_rng(0), 3000
     genes = pd.DataFrame({"gene": range(count), "chrom": 1, "start": 300_000 * np.arange(count)})
     loci = np.arange(0, count, 60)[:, None] + np.arange(5)
     one, other = (loci[:, each].ravel() for each in np.triu_indices(5, 1))
-    correlation, r = pd.DataFrame({"gene": one, "neighbour": other, "r": 0.8}), 0.8**1.1
+    correlation = pd.DataFrame({"gene": one, "neighbour": other, "r": 0.95})
     sets = {("whole", i): rng.permutation(loci)[:4].ravel() for i in range(50)}
     sets |= {("one of each", i): rng.permutation(loci)[:20, i % 5] for i in range(50)}
     squares = []

@@ -143,6 +143,18 @@ class GenePrecision:
         genes = np.arange(len(self.block))
         return float((len(genes) - _SHRINKAGE * self.at(genes, genes).sum()) / (1 - _SHRINKAGE))
 
+    @cached_property
+    def error_of_mean_square(self) -> float:
+        """The standard error of ‖Wy‖² / yᵀWy for y ~ N(0, C), and the robust model's W.
+
+        With c = tr V / tr(WC), it is about sqrt(2) ‖V - c WC‖ / tr(WC), where WC = (I - a W) / (1 - a).
+        """
+        genes, trace = np.arange(len(self.block)), self.trace_with_correlation
+        c = self.sandwich.at(genes, genes).sum() / trace / (1 - _SHRINKAGE)
+        difference = self.sandwich.entries + c * _SHRINKAGE * self.entries
+        difference[self.row_start + self.offset] -= c
+        return float(np.sqrt(2) * np.linalg.norm(difference) / trace)
+
     def at(self, one: Ints, other: Ints) -> Floats:
         """The entries W[one[i], other[i]]."""
         together = self.block[one] == self.block[other]

@@ -11,6 +11,9 @@ estimator:
 There s is centred, and the sums are over the pairs on one chromosome that are fewer than 60 genes apart. κ makes the
 variance of z that of σ² on average. The last factor allows for the covariates, with γ_W the mean entries of W.
 
+The given correlations are those of sums of chi-squares, and other gene tests are less correlated. So C is their matrix
+moved a share 1 - θ of the way to W⁻¹, which has half of each. θ is estimated from eᵀe, as in Rao's MINQUE.
+
 2. A sum over a few loci does not have a normal tail. So t is referred to the bootstrap distribution of a sum of m
 residuals, by a saddlepoint approximation (`ResampledSum`), where m is the effective number of loci.
 """
@@ -26,6 +29,7 @@ from .regression import Coefficients, GeneScores, Regression, TailProbabilities
 
 _LAGS = 60  # genes; further apart, real traits show no autocorrelation
 _NO_SKEW_DRAWS = 1e9  # draws, for a sum without skew
+_ROUNDING = 1e-9
 _MIN_INFLATION = 0.25  # in a short list of genes, noise in the autocovariances could otherwise cancel the variance
 _LEAST_VARIANCE = 0.1  # over d; C implies less only for a contrast between genes that it takes to be identical
 
@@ -37,6 +41,7 @@ class RobustModel:
         self._sandwich = regression.precision.sandwich  # V = WCW
         all_genes, chromosome = np.arange(len(genes)), genes.chromosome
         self._diagonal = self._sandwich.at(all_genes, all_genes)
+        self._diagonal_of_precision = regression.precision.at(all_genes, all_genes)
         self._windows = _window_starts(genes)
         #: For each lag l, the genes i for which gene i + l is on the same chromosome.
         self._firsts = [
@@ -61,15 +66,30 @@ class RobustModel:
         self._regression = regression
         self._sandwich_design = self._sandwich.times(regression.design)
         explained = np.einsum("ij,ij->", regression.design, self._sandwich_design)
-        self._kappa = (regression.df + 1) / (regression.precision.trace_with_correlation - explained)  # over tr(PC)
-        self._sigma = np.sqrt(regression.residual_ss / (regression.df + 1))
+        df, trace = regression.df + 1, regression.precision.trace_with_correlation
+        self._sigma = np.sqrt(regression.residual_ss / df)
         e = regression.residuals / self._sigma
+        self._theta = theta = self._share_of_correlation(e @ e / df, trace / len(e))
+        self._kappa = df / (theta * (trace - explained) + (1 - theta) * df)  # over tr(PC)
         # Dividing by the number of genes, and not of pairs, limits the noise at lags with few pairs.
         observed = np.array([e[first] @ e[first + lag] for lag, first in enumerate(self._firsts)])
-        sums = np.array([observed - self._kappa * self._of_sandwich, self._of_precision])
+        implied = self._kappa * (theta * self._of_sandwich + (1 - theta) * self._of_precision)
+        sums = np.array([observed - implied, self._of_precision])
         #: 2 × lags: γ - γ_C and γ_W, doubled at lags above 0 for (i, j) and (j, i).
         self._covariances = sums * np.where(np.arange(len(self._firsts)) > 0, 2, 1) / len(e)
-        self._sums = ResampledSum(e / np.sqrt(self._diagonal))
+        self._sums = ResampledSum(e / np.sqrt(theta * self._diagonal + (1 - theta) * self._diagonal_of_precision))
+
+    def _share_of_correlation(self, mean_square: float, trace: float) -> float:
+        """θ, from 0 to 1, for a mean square of the residuals e. ``trace`` is tr(WC) at θ = 1, for each gene.
+
+        With v and w the mean diagonals of V and W, the mean square is expected to be
+        (θ v + (1 - θ) w) / (θ trace + 1 - θ). Only what exceeds its standard error counts against θ = 1.
+        """
+        v, w = self._diagonal.mean(), self._diagonal_of_precision.mean()
+        square = min(mean_square - self._regression.precision.error_of_mean_square, w)
+        if not self._sandwich.blocks or square <= v / trace + _ROUNDING:
+            return 1.0
+        return float((square - w) / (v - w - square * (trace - 1)))
 
     def test_sets(self, members: SetMembership, fit: Coefficients) -> TailProbabilities:
         """The corrected t of each set, and its tail probabilities."""
@@ -111,10 +131,12 @@ class RobustModel:
         return TailProbabilities(t, np.where(reflected, lower, upper), np.where(reflected, upper, lower), bounded)
 
     def _corrected_t(self, fit: Coefficients, sandwich: Floats, variances: Floats) -> Floats:
-        """t for each test. ``sandwich`` is sᵀPCPs, and ``variances``, tests × 2, has the sums over γ - γ_C and γ_W."""
+        """Each test's t. ``sandwich`` is sᵀPCPs at θ = 1, and ``variances``, tests × 2, sums γ - γ_C and γ_W."""
         excess, of_precision = variances.T
         excess = np.divide(excess * fit.d, of_precision, out=np.zeros(len(excess)), where=of_precision > 0)
-        implied = np.maximum(self._kappa * sandwich, _LEAST_VARIANCE * fit.d)
+        implied = np.maximum(
+            self._kappa * (self._theta * sandwich + (1 - self._theta) * fit.d), _LEAST_VARIANCE * fit.d
+        )
         return fit.beta * fit.d / np.sqrt(np.maximum(implied + excess, _MIN_INFLATION * implied)) / self._sigma
 
     def _effective_loci(self, members: SetMembership) -> Floats:
