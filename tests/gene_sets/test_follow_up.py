@@ -128,6 +128,7 @@ def test_the_plot_shows_only_the_parents(genes, sets):
     labels = [each.pcomb.plot.enrichment().get_yticklabels() for each in (found, found.drop(columns="parent"))]
     assert [label.get_text() for label in labels[0]] == ["true", "other"]
     assert len(labels[1]) == len(sets)
+    assert len(found.replace({"pathway": {"true": "True"}}).pcomb.plot.enrichment().get_yticklabels()) == len(sets)
     pyplot.close("all")
 
 

@@ -26,8 +26,9 @@ def draw_enrichment(data: PlotData, top: int, ax: "Axes | None") -> "Axes":
         raise PdcombineError("enrichment() needs a result of enrich(), with pathway or property, beta and se.")
     which, names = pd.factorize(frame[name_columns[0]], use_na_sentinel=False)
     strength = pd.Series(data.mlog10p).groupby(which).max()
-    if "parent" in frame and (is_parent := names.isin(frame["parent"].dropna())).any():
-        strength = strength[is_parent]
+    parents = frame["parent"].dropna() if "parent" in frame else ()
+    if len(parents) and pd.Index(parents).isin(names).all():  # otherwise some were renamed or removed
+        strength = strength[names.isin(parents)]
     best = strength.nlargest(top).index
     rank = best.get_indexer(which)
     before = frame.columns[: frame.columns.get_loc(name_columns[0])]
