@@ -130,10 +130,16 @@ def independent_signals(count=30, studies=8):
 
 def signals_of(rows, ld, **options):
     """One study's count of signals, and whether a warning or a note on a top gene questions them."""
+    snps, told = signal_snps(rows, ld, **options)
+    return len(snps), told
+
+
+def signal_snps(rows, ld, **options):
     with warnings.catch_warnings(record=True, action="always") as caught:
         result = rows.groupby("gene").pcomb.signals(k=5, ld=ld, **options)
-    told = result["note"][result["independent"]].str.contains("stronger SNP nearby|rests on sample sizes").any()
-    return result["independent"].sum(), told or any("sizes contradict" in str(each.message) for each in caught)
+    top = result[result["independent"]]
+    told = top["note"].str.contains("stronger SNP nearby|rests on sample sizes|imputation quality is unknown").any()
+    return top["signal"], told or any("sizes contradict" in str(each.message) for each in caught)
 
 
 def with_a_biobank(locus, causes, sizes):
@@ -229,14 +235,16 @@ def imputed_studies(imputed, sizes, count, rng):
     se = y.std(axis=1, keepdims=True) / lengths / np.sqrt(1 + t**2 / individuals)
     variants = imputed.region.variants().assign(gene=imputed.region.positions * GENES // LENGTH, N=individuals)
     variants = variants.assign(EAF=imputed.dosages.mean(axis=0, dtype=float) / 2, INFO=imputed.info)
-    return [variants.assign(beta=each * its_se, se=its_se) for each, its_se in zip(t, se, strict=True)]
+    linked = [locus.ld[each] ** 2 for each in causes]
+    cause = [np.where(r2.max(axis=0) > 0.5, r2.argmax(axis=0), np.nan) for r2 in linked]  # that each SNP is a proxy of
+    return [variants.assign(beta=t[i] * se[i], se=se[i], cause=cause[i]) for i in range(count)]
 
 
 def imputed_signals(count=18, studies=6):
     """imputed GWAS and a sequenced panel: a second signal from one cause, in all and without a note (limit 0.03).
 
-    Then how often two causes give two signals, beside the same z-scores without standard errors or INFO, for which
-    nothing is allowed (limit 0.05 fewer).
+    Then how often two causes give exactly two signals, and how often each has a signal at r² above 0.5. The second is
+    compared with the same z-scores without standard errors or INFO, for which nothing is allowed (limit 0.05 fewer).
     """
     forms = {"INFO": lambda rows: rows, "se": lambda rows: rows.drop(columns="INFO")}
     forms["z alone"] = lambda rows: rows.assign(z=rows["beta"] / rows["se"]).drop(columns=["INFO", "beta", "se"])
@@ -247,19 +255,19 @@ def imputed_signals(count=18, studies=6):
         for sizes in [25], [40], [12, 8], [25, 10]:
             for rows in imputed_studies(imputed, np.array(sizes), sized(studies, 1), np.random.default_rng(seed)):
                 for (size, panel), (form, change) in product(panels.items(), forms.items()):
-                    found.append((str(sizes), size, form, *signals_of(change(rows), panel)))
-    frame = pd.DataFrame(found, columns=["sizes", "panel", "form", "signals", "told"])
+                    snps, told = signal_snps(change(rows), panel)
+                    both = rows["cause"][rows["snp"].isin(snps)].nunique() == 2
+                    found.append((str(sizes), size, form, len(snps), told, both))
+    frame = pd.DataFrame(found, columns=["sizes", "panel", "form", "signals", "told", "both"])
     frame = frame.assign(second=frame["signals"] > 1, two=frame["signals"] == 2)
     rates = frame.assign(silent=frame["second"] & ~frame["told"]).groupby(["sizes", "panel", "form"], sort=False).mean()
     for (sizes, size, form), row in rates.iterrows():
         if "," in sizes:
-            shown, met = f"two in {row['two']:.3f}", row["two"] >= rates["two"][sizes, size, "z alone"] - 0.05
+            shown = f"two in {row['two']:.3f}, both in {row['both']:.3f}"
+            met = row["both"] >= rates["both"][sizes, size, "z alone"] - 0.05
         else:
             shown, met = f"{row['second']:.3f}, {row['silent']:.3f}", row["silent"] <= 0.03
-        print(
-            f"z = {sizes:<10}{size:>5} {form:<9}{shown}; told {row['told']:.2f}",
-            "" if form == "z alone" else verdict(met),
-        )
+        print(f"z = {sizes:<10}{size:>5} {form:<9}{shown}; told {row['told']:.2f}", verdict(met))
 
 
 def partial_cohort(count=30, studies=20):

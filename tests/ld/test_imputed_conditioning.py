@@ -1,5 +1,7 @@
 """Conditional analysis of a study whose SNPs differ in imputation quality or in sample size."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -36,14 +38,51 @@ def test_the_quality_comes_from_its_column_or_from_the_standard_errors(name):
     assert expected(0) > 5 > 2 > expected(1 - INFO)
 
 
-def test_a_column_with_the_tests_suffix_comes_first_and_an_r2_with_the_lead_is_none():
+def test_a_column_with_the_tests_suffix_comes_first_and_an_r2_with_the_lead_warns():
     rows = study().eval("z_bmi = beta / se").drop(columns=["beta", "se"])
     assert conditional_z(rows.assign(INFO_bmi=rows["INFO"], INFO=1), z="z_bmi") == pytest.approx(
         expected(0.3), rel=1e-3
     )
-    for other in {"r2": [1, R**2, 0, 0, 0, 0]}, {"INFO": "AC=3;AN=10"}:
-        found = conditional_z(rows.drop(columns="INFO").assign(**other), z="z_bmi")
-        assert found == pytest.approx(expected(0), rel=1e-3)
+    assert conditional_z(rows.assign(INFO="AC=3;AN=10"), z="z_bmi") == pytest.approx(expected(0), rel=1e-3)
+    with_lead = rows.drop(columns="INFO").assign(r2=[1, R**2, 0.01, 0.02, 0.01, 0.01])
+    assert "taken for the imputation quality" in warnings_of(conditional_z, with_lead, z="z_bmi")
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda rows: rows.assign(INFO=100 * rows["INFO"]),
+        lambda rows: rows.assign(Rsq=rows["INFO"], INFO="."),
+        lambda rows: rows.assign(INFO=rows["INFO"].where(rows["INFO"] < 1, 0)),
+        lambda rows: pd.concat([rows, *(rows.assign(snp=rows["snp"] + each, INFO=0.1, z=0.0) for each in "abc")]),
+    ],
+    ids=["percent", "beside a VCF's INFO", "0 for unknown", "poor SNPs elsewhere"],
+)
+@pytest.mark.filterwarnings("ignore:.*rows")
+def test_a_quality_counts_however_it_is_written(change):
+    rows = change(study().eval("z = beta / se").drop(columns=["beta", "se"])).reset_index(drop=True)
+    assert conditional_z(rows) == pytest.approx(expected(1 - INFO), rel=1e-3)
+
+
+def test_what_is_no_quality_costs_no_power():
+    rows = study().drop(columns="INFO").assign(EAF=[0.5, 0.4, 0.03, 0.05, 0.1, 0.04], N=[1e7] * 5 + [8e6])
+    z = rows["beta"] / rows["se"]
+    placeholder, standardised = (rows.assign(beta=z * se, se=se) for se in (1.0, rows["N"] ** -0.5))
+    explained = rows.drop(columns=["beta", "se"]).assign(z=z, R2=z**2 / 4000)  # of the trait, 0.4 for the first
+    for each in placeholder, standardised, explained, explained.assign(R2=0.35 + explained["R2"]):
+        with warnings.catch_warnings(action="ignore"):
+            assert conditional_z(each) == pytest.approx(expected(0), rel=1e-3)
+        assert "info" not in each.pcomb.roles()
+
+
+def test_a_result_that_rests_on_an_unknown_quality_has_a_note():
+    def note(rows):
+        return rows.pcomb.omnibus(k=2, ld=LD, ld_n=PANEL, given=rows[:1])["note"].fillna("").item()
+
+    rows = study().eval("z = beta / se")[["snp", "z"]].replace(0, 0.3)
+    assert note(rows).startswith("the imputation quality is unknown")
+    assert note(rows.assign(INFO=1)) == note(rows.assign(z=[8, 8 * R + 4.7, 1, 1, 1, 1])) == ""
+    assert note(rows.assign(z=[Z, Z * R + 1, 14, 1, 1, 1])) == ""
 
 
 def test_marginal_tests_and_in_sample_ld_ignore_it():

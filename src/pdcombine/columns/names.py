@@ -83,7 +83,10 @@ FURTHER_NAMES: Names = {
     "frequency": ("frequency",),
     "allele_count": ("mac", "macount", "minorallelecount", "minorac", "acallele2", "a1ct"),
     "effective_size": ("neffhalf", "neffdiv2"),  # the PGC's; only the ratios of sample sizes matter
-    "info": ("info", "infoscore", "impinfo", "imputationinfo", "imputationquality", "rsq", "machr2", "dr2", "r2"),
+    "info": (
+        "info", "infoscore", "impinfo", "imputationinfo", "imputationquality", "meaninfo", "mininfo",
+        "impr2", "imputationr2", "rsq", "machr2", "dr2", "r2",
+    ),
     "log_p": ("lnp",),
     "test": ("test",),
     # Either of a pair may be the effect allele of a row.

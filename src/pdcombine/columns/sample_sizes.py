@@ -25,7 +25,8 @@ _SIZE_ROLES: tuple[Role, ...] = ("effective_size", *_TOTAL_ROLES)
 _WHOLE_SIZES: tuple[Role, ...] = ("effective_size", "sample_size")
 _FEWEST_INDIVIDUALS, _MOST_STUDIES, _FAR_SMALLER = 30, 100, 100
 _ROWS_INSPECTED = 20_000
-_LOWEST_INFO, _HIGHEST_INFO = 0.3, 1.2  # of the median; some estimates exceed 1
+_HIGHEST_INFO = 2  # some estimates exceed 1, and a larger number is a percentage
+_WELL_IMPUTED = 0.8  # a tenth of any study's SNPs reach this
 _STANDARD_NAMES: dict[Role, str] = {
     "effective_size": "Neff", "sample_size": "N", "cases": "N_cases", "controls": "N_controls",
     "frequency": "frequency", "allele_count": "MAC", "info": "INFO",
@@ -78,6 +79,8 @@ def study_columns(frame: pd.DataFrame, test: Hashable) -> dict[Role, Hashable]:
         plain["sample_size"] += clashing
     for role in _WHOLE_SIZES:
         plain[role], own[role] = ([i for i in each if i not in doubtful] for each in (plain[role], own[role]))
+    for found in plain, own:  # a VCF has text under INFO
+        found["info"] = [i for i in found["info"] if not np.isnan(typical(i))]
     if own["effective_size"] or own["sample_size"] or (own["cases"] and own["controls"]):
         plain |= {role: [] for role in _SIZE_ROLES}
     else:
@@ -90,22 +93,30 @@ def study_frame(frame: pd.DataFrame, test: Hashable) -> pd.DataFrame:
     own, roles = study_columns(frame, test), roles_of(frame.columns)
     if own == {role: frame.columns[i] for role in _STANDARD_NAMES for i in roles.candidates[role][:1]}:
         return frame
-    columns = {_STANDARD_NAMES[role]: column(frame, name, role).array for role, name in own.items()}
+    names = _STANDARD_NAMES | ({"info": "R2"} if may_be_other_r2(own.get("info", "INFO")) else {})
+    columns = {names[role]: column(frame, name, role).array for role, name in own.items()}
     return pd.DataFrame(columns, index=range(len(frame)), copy=False)
 
 
-def imputation_qualities(frame: pd.DataFrame) -> Floats | None:
-    """Each row's INFO, the estimated r² of its dosages with the true genotypes, or NaN. None without such a column.
+def may_be_other_r2(name: Hashable) -> bool:
+    """Whether a name of the imputation quality, such as R2, is also that of variance explained or of LD."""
+    return not any(word in str(name).lower() for word in ("info", "imp"))
 
-    A column that is mostly below 0.3 is something else, such as the r² with a lead SNP.
+
+def imputation_qualities(frames: Sequence[pd.DataFrame]) -> Floats | None:
+    """The INFO of the rows of some frames, end to end: the estimated r² of the dosages with the true genotypes.
+
+    It is NaN where it is 0 or missing, and None without a column for it. A column such as R2 counts only if a tenth of
+    its values reach 0.8.
     """
-    if (series := find_column(frame, "info")) is None:
+    if (values := joined(frames, [optional_numbers(frame, "info") for frame in frames])) is None:
         return None
-    values = pd.to_numeric(series, errors="coerce").to_numpy(float, na_value=np.nan)
-    known = values[values >= 0]
-    if not len(known) or not _LOWEST_INFO <= np.median(known) <= _HIGHEST_INFO:
+    values = np.where(values > _HIGHEST_INFO, values / 100, values)
+    known = (values > 0) & (values <= _HIGHEST_INFO)
+    names = [series.name for frame in frames if (series := find_column(frame, "info")) is not None]
+    if not known.any() or (any(map(may_be_other_r2, names)) and np.quantile(values[known], 0.9) < _WELL_IMPUTED):
         return None
-    return np.where(values >= 0, np.minimum(values, 1), np.nan)
+    return np.where(known, np.minimum(values, 1), np.nan)
 
 
 def sample_sizes(frames: Sequence[pd.DataFrame], groups: Ints) -> SampleSizes | None:

@@ -362,7 +362,7 @@ def column_roles(data: object, inputs: ColumnOptions) -> pd.Series:
     if qualities := [
         study_columns(frame, each)["info"]
         for each in tests
-        if imputation_qualities(study_frame(frame, each)) is not None
+        if imputation_qualities([study_frame(frame, each)]) is not None
     ]:
         shown["info"] = _one_or_several(list(dict.fromkeys(qualities)))
     further = {name: value for name, value in inputs.columns().items() if name not in shown and not is_number(value)}

@@ -252,7 +252,8 @@ MISMATCH = Diagnostic(
 )
 REFERENCE_MISMATCH = Diagnostic(
     "reference_mismatch",
-    "z contradicts the reference LD by more than ld_n explains; check the allele coding and the panel's ancestry",
+    "z contradicts the reference LD by more than ld_n explains; check the allele coding, the panel's ancestry, and "
+    "the imputation quality of the strongest SNPs",
 )
 _SEVERAL_MISMATCHES = 3
 _MANY_MISMATCHES = 0.05  # of the results; real signals draw the note in a few of a thousand
@@ -346,6 +347,12 @@ LEFT_BY_A_PROXY = Diagnostic(
     "condition too on the nearby SNP with the largest z² / N",
     Severity.INFO,
 )
+RESTS_ON_IMPUTATION = Diagnostic(
+    "rests_on_imputation",
+    "the imputation quality is unknown, and if the study is imputed, this result may be only what a strong given SNP "
+    "leaves; give the quality as INFO, which is 1 for sequenced SNPs, or give standard errors per allele",
+    Severity.INFO,
+)
 _NOTABLE = np.log(0.001)
 
 
@@ -353,11 +360,13 @@ _NOTABLE = np.log(0.001)
 def rests_on_sample_sizes(analysis: LdAnalysis, method: Method, result: MethodResult) -> Iterator[Diagnostic]:
     """Note a small conditional result whose lead SNP would have half its z with other plausible sample sizes.
 
-    Or one that unequal sample sizes may have caused, by making a proxy of the causal SNP the strongest.
+    Or one that unequal sample sizes may have caused, by making a proxy of the causal SNP the strongest, or that
+    poor imputation may have caused.
     """
     found = analysis.ld.conditioning
     yield RESTS_ON_SIZES.at((result.logp < SUGGESTIVE) & found["rests_on_sizes"])
     yield LEFT_BY_A_PROXY.at((result.logp <= _NOTABLE) & found["may_be_proxy"])
+    yield RESTS_ON_IMPUTATION.at((result.logp <= _NOTABLE) & found["rests_on_imputation"])
 
 
 # Results that the rows do not support, and signals that a result has lost

@@ -50,6 +50,8 @@ _EXPLAINED = 0.9  # a SNP with a larger ‖b‖² is dropped, since what is left
 _COLLINEAR = 0.99  # a conditioning SNP is left out if stronger ones explain this much of its variance
 _COSTLY = 0.25  # in ‖w‖² / n; it shrinks every conditional z by a tenth
 _ERROR_UNLINKED, _ERROR_LINKED = 0.1, 0.4  # the error of b over the SNPs' 1 - INFO: this, plus that times ‖b‖
+_USUAL_LOSS = 0.15  # 1 - INFO
+_UNREMARKABLE, _MUCH_LESS = 5.0**2, 0.5  # a chi-square, and a share of one
 _LINKED = 0.05  # in ‖b‖²
 _SMALLER_SAMPLE = 0.9  # of a conditioning SNP's; with more, a proxy that overtakes the causal SNP leaves little of it
 
@@ -77,6 +79,7 @@ CONDITIONING_RECORD = np.dtype(
         ("needs_positions", bool),  # it lost power to unlinked conditioning SNPs whose distance is unknown
         ("rests_on_sizes", bool),  # other plausible sample sizes would remove half of its largest conditional z
         ("may_be_proxy", bool),  # by `_may_be_left_by_a_proxy`
+        ("rests_on_imputation", bool),  # by `_rests_on_imputation`
         ("sizes_compared", np.int32),  # the SNPs whose sample sizes were checked against their standard errors
         ("sizes_contradicted", np.int32),  # those that failed
         ("z_removed", np.float32),  # the most that conditioning took from any SNP's |z|
@@ -141,6 +144,7 @@ def condition(
         record["contradicted"] |= found.outlying.any()
         record["rests_on_sizes"] |= _rests_on_sizes(found, chosen, individuals)
         record["may_be_proxy"] |= _may_be_left_by_a_proxy(found, b[:, own], chosen)
+        record["rests_on_imputation"] |= _rests_on_imputation(found)
         record["sizes_compared"] += np.count_nonzero(compared)
         record["sizes_contradicted"] += np.count_nonzero(contradicted)
         if len(kept := own[~np.isnan(found.z)]):
@@ -160,6 +164,7 @@ class ConditionalZ(NamedTuple):
     outlying: Bools  # (m,) its z is incompatible with those of the conditioning SNPs
     residual: Floats  # (m,) its z less the predicted one
     terms: Floats  # (c, m) each conditioning SNP's term in that prediction, if sample sizes were equal
+    if_imputed: Floats  # (m,) the share by which its variance would grow, if SNPs of unknown quality were imputed
 
 
 def conditional_z(
@@ -198,11 +203,14 @@ def conditional_z(
         shortfall = 1 - 1 / np.sqrt(1 + np.nan_to_num(chisq / size) * np.maximum(1 - explained_variance, 0))
         variance += chisq * explained_variance * shortfall**2  # (7)
 
-    sampling_variance, of_imputation = regularisation.sampling_variance, np.zeros(len(z))
+    sampling_variance, (of_imputation, if_imputed) = regularisation.sampling_variance, np.zeros((2, len(z)))
     if sampling_variance:  # a reference panel has the LD of the true genotypes, and not that of the study's dosages
-        loss, loss_c = np.split(imputation_loss(both), [len(z)])
-        error = (loss + loss_c[:, None]) * (_ERROR_UNLINKED + _ERROR_LINKED * np.sqrt(explained_variance))
-        of_imputation = np.sum(w_squared * error**2, axis=0)
+        loss = imputation_loss(both)
+        # Where the loss is unknown, the result takes it to be 0, and a diagnostic asks what a usual one would do.
+        losses = np.where(np.isnan(loss), np.array([[0], [_USUAL_LOSS]]), loss)
+        of_pairs = losses[:, None, : len(z)] + losses[:, len(z) :, None]
+        error = of_pairs * (_ERROR_UNLINKED + _ERROR_LINKED * np.sqrt(explained_variance))
+        of_imputation, if_imputed = np.sum(w_squared * error**2, axis=1)
     outlying = explained & contradicts_prediction(
         residual, np.maximum(variance, 0) + of_imputation, chisq, sampling_variance
     )
@@ -211,7 +219,9 @@ def conditional_z(
     if scores is not None:
         result, impossible = partial_t_test(result, chisq, n[: len(z)], len(z_c))
         outlying |= impossible
-    return ConditionalZ(result, outlying, residual, coefficients * z_c[:, None])
+    return ConditionalZ(
+        result, outlying, residual, coefficients * z_c[:, None], (if_imputed - of_imputation) / inflation
+    )
 
 
 def _rests_on_sizes(found: ConditionalZ, conditioning: Conditioning, individuals: float) -> bool:
@@ -224,6 +234,12 @@ def _rests_on_sizes(found: ConditionalZ, conditioning: Conditioning, individuals
     changes = [(ratio - used) * found.terms[:, lead] for ratio in plausible_ratios(*pair, individuals)]
     residual = found.residual[lead[0]]
     return bool(np.max(np.sign(residual) * np.array(changes), axis=0).sum() > abs(residual) / 2)
+
+
+def _rests_on_imputation(found: ConditionalZ) -> bool:
+    """Whether the usual errors of imputation, for which nothing was allowed, would explain the strongest SNP left."""
+    chisq = np.nan_to_num(found.z**2)
+    return bool(np.max(chisq / (1 + found.if_imputed)) < min(_UNREMARKABLE, _MUCH_LESS * chisq.max()))
 
 
 def _may_be_left_by_a_proxy(found: ConditionalZ, b: Floats, conditioning: Conditioning) -> bool:

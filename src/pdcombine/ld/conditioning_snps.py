@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from ..columns.names import GENE_RESULT_IDS, GENE_RESULT_SYMBOLS, SNP_SET_KEYS, columns_named, is_odds_ratio, role_of
-from ..columns.roles import frequencies
-from ..columns.sample_sizes import imputation_qualities, sample_sizes
+from ..columns.roles import find_column, frequencies
+from ..columns.sample_sizes import imputation_qualities, may_be_other_r2, sample_sizes
 from ..columns.statistics import read_statistic
 from ..columns.values import joined, number_rows, numbers
 from ..diagnostics import Diagnostic, warning
@@ -40,7 +40,13 @@ UNEQUAL_COLUMNS = warning(
     "Only the given SNPs, or only the grouped ones, have a sample size, or only one of the two is an effective size. "
     "All were taken to have the same. If they do not, the results may be far too small: give both with that column.",
 )
+DOUBTFUL_R2 = warning(
+    "doubtful_imputation_quality",
+    "A column of R2 was taken for the imputation quality, though it is mostly below 0.3, and that weakens the "
+    "conditional results. If it is something else, such as the r² with a lead SNP, drop it. Otherwise call it INFO.",
+)
 
+_POOR_INFO = 0.3
 CONDITIONING_DISTANCE = 5e6  # base pairs; a group is never conditioned on a SNP that is further from all of its own
 _SAME_Z = 1e-6
 _OTHER_SETS = ("pathway", "region", "block", "window", "transcript", "feature")
@@ -105,6 +111,10 @@ class ConditioningSnps:
         stated = np.concatenate([_has_sample_size(each.studies[0]) for each in (table, *tables)])
         if _unequal_columns(analysis, len(table.ids), stated, np.isfinite(self._samples[0].size)):
             table.diagnostics.append(UNEQUAL_COLUMNS)
+        for study, samples in zip(table.studies[:: len(table.directions)], self._samples, strict=True):
+            series, known = find_column(study, "info"), samples.info[samples.info > 0]
+            if series is not None and may_be_other_r2(series.name) and len(known) and np.median(known) < _POOR_INFO:
+                table.diagnostics.append(DOUBTFUL_R2)
 
     def of_key(self, key: int, by_distance: bool) -> Ints:
         """The SNPs of a group key's analysis. ``by_distance`` leaves out those that lie far from its rows."""
@@ -207,7 +217,8 @@ def _gwas_samples(tables: list[Table], options: ColumnOptions, analysis: Ints) -
             size, case_fraction = sample_sizes(studies, analysis) or (unknown, unknown)
             size = np.where((size > 0) & (size < np.inf), size, np.nan)
             frequency = column(list(map(frequencies, studies)))
-            info = column(list(map(imputation_qualities, studies)))
+            qualities = imputation_qualities(studies)
+            info = unknown if qualities is None else qualities
         statistic = np.abs(column(list(map(read_statistic, traits))))
         se = column([None if each.se is None or each.overridden else numbers(each.se) for each in traits], True)
         has_odds = any(each.effect is not None and is_odds_ratio(each.effect.name) for each in traits)

@@ -15,6 +15,7 @@ _MIN_MAF = 0.01  # below it, a few carriers decide a standard error
 _LINKED_R2 = 0.1  # with less, the ratio of two sample sizes hardly affects a conditional z
 _GROSS_FACTOR = 1.5  # in N; on real height data the standard errors give N within a few percent
 _SAME_SIZE = 0.99  # in g; sporadic missing genotypes cost no more
+_SAME_VARIANCE = 1.15  # between two se², as far as two digits can tell
 _SIGMAS = 3
 
 
@@ -97,10 +98,11 @@ def _information(snps: GwasSamples, individuals: float) -> Floats:
 
 
 def imputation_loss(snps: GwasSamples) -> Floats:
-    """1 - INFO for each SNP: as stated, or else as its standard error implies, or else 0.
+    """1 - INFO for each SNP: as stated, or else as its standard error implies, or else NaN.
 
     Standard errors give INFO up to a factor, so the upper quartile of the common SNPs is taken to be perfect. Where the
-    frequency is a panel's, only what exceeds its sampling error counts.
+    frequency is a panel's, only what exceeds its sampling error counts. Standard errors of standardised effects, and
+    mere placeholders, are the same at every frequency, and say nothing.
     """
     size = np.nan_to_num(snps.size, nan=np.fmax.reduce(snps.size, initial=1))
     log_info = np.log(_information(snps, np.inf) / size)
@@ -108,7 +110,10 @@ def imputation_loss(snps: GwasSamples) -> Floats:
     is_common = (np.minimum(snps.frequency, 1 - snps.frequency) >= _MIN_MAF) & ~np.isnan(log_info)
     perfect = np.quantile((log_info - error)[is_common], 0.75) if is_common.any() else np.nan
     implied = np.exp(np.minimum(log_info + error - perfect, 0))
-    return np.nan_to_num(1 - np.where(np.isnan(snps.info), implied, snps.info))
+    scaled = snps.se**2 * np.array([np.ones(len(size)), size, size + snps.statistic**2])
+    if (np.fmax.reduce(scaled, axis=1) < _SAME_VARIANCE * np.fmin.reduce(scaled, axis=1)).any():
+        implied[:] = np.nan
+    return 1 - np.where(np.isnan(snps.info), implied, snps.info)
 
 
 def contradicts_standard_errors(
