@@ -10,6 +10,7 @@ from pdcombine import (
     assign_genes,
     read_genes,
 )
+from pdcombine.io import delimited
 from tests.io.example_files import MAGMA
 
 GENES = {"gene": ["7", "12"], "chrom": ["1", "X"], "start": [1001, 501], "end": [2000, 900], "strand": ["+", "-"]}
@@ -40,6 +41,19 @@ GENES = {"gene": ["7", "12"], "chrom": ["1", "X"], "start": [1001, 501], "end": 
 )  # fmt: skip
 def test_every_layout_of_genes(saved, name, text):
     assert_frame_equal(read_genes(saved(text, name)), pd.DataFrame(GENES))
+
+
+def test_a_header_is_found_below_a_long_log_with_numbers(saved):
+    log = "".join(f"step {i} took {i / 2} s\n" for i in range(300))
+    genes = read_genes(saved(log + "gene chr start end strand\n7 1 1001 2000 +\n12 X 501 900 -\n"))
+    assert genes.to_dict("list") == GENES
+
+
+def test_formats_that_do_not_match_are_tried_on_few_rows(saved, monkeypatch):
+    tried, split = set(), delimited.split_fields
+    monkeypatch.setattr(delimited, "split_fields", lambda line, mark: tried.add(line) or split(line, mark))
+    assert len(read_genes(saved("".join(f"{i}\t1\t{i}\t9000\n" for i in range(1000, 3000))))) == 2000
+    assert len(tried) < 100
 
 
 def test_refflat_has_a_row_for_each_copy_of_a_gene(saved):

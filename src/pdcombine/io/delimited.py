@@ -32,6 +32,9 @@ _MISSING_FIELDS = sorted(
 )  # "-" may be an allele
 _TOTALS = ("total", "totals", "grand total")
 _MIN_NUMBERS_IN_ROW = 2  # in a line that is taken for a row, and not for a title
+_NUMBER_FIELD = r'(?<![^\s;,|"])-?\d[\d.eE+-]*+(?![^\s;,|"])'
+_ROW_OF_NUMBERS = re.compile(rf"(?!#)(?>.*?{_NUMBER_FIELD}){{{_MIN_NUMBERS_IN_ROW}}}")
+_ROWS_TRIED = 16  # of a run of such rows, as the start of a table; the rest continue whatever those began
 _MAX_POSITION = 2**39  # base pairs, which leaves room for a chromosome's number in the same double
 QUOTED_LINE_BREAK = (
     "has a quoted value that runs over several lines, and may hide rows. Remove its quotes or line breaks"
@@ -55,18 +58,20 @@ def find_layout(file: TextFile, score: Callable[[list[str]], int]) -> Layout | N
     highest score wins, but a line with as many fields as the next row beats any line without.
     """
     best = None
-    best_fits, best_score = False, 0
+    best_fits, best_score, run = False, 0, 0
     for number, line in enumerate(file.head):
-        is_metadata = _METADATA.match(line)
-        for delimiter in () if is_metadata else DELIMITERS:
+        if best is not None and best_fits and number > best.line + _SAMPLE_ROWS + 1:
+            break
+        run = run + 1 if _ROW_OF_NUMBERS.match(line) else 0
+        if run > _ROWS_TRIED or _METADATA.match(line):
+            continue
+        for delimiter in DELIMITERS:
             layout = Layout(number, delimiter, split_fields(line, delimiter))
             line_score = score(layout.fields) if any(layout.fields) else 0
             if line_score:
                 fits = any(_has_same_width(layout.fields, row) for row in rows_after(file, layout, 1))
                 if (fits, line_score) > (best_fits, best_score):
                     best, best_fits, best_score = layout, fits, line_score
-        if best is not None and best_fits and number > best.line + _SAMPLE_ROWS:
-            break
     return best
 
 
