@@ -1,7 +1,9 @@
 """Timing and reporting for the benchmarks. Every figure is a ratio between things measured in one run."""
 
+import io
 import subprocess
 import sys
+import tarfile
 import time
 import tracemalloc
 from contextlib import suppress
@@ -9,12 +11,23 @@ from pathlib import Path
 
 import psutil  # which comes with Dask
 
+ROOT = Path(__file__).parents[2]
+
 #: With this flag everything runs at a size that shows only whether it runs, and no target or limit counts.
 TINY = "--tiny" in sys.argv
 
 
 def sized(full, tiny):
     return tiny if TINY else full
+
+
+def source_of(commit, folder):
+    """The source of a commit, unpacked in a folder, as an entry for PYTHONPATH."""
+    if not (folder / "src").exists():
+        archive = subprocess.check_output(["git", "archive", commit, "src"], cwd=ROOT)
+        with tarfile.open(fileobj=io.BytesIO(archive)) as source:
+            source.extractall(folder, filter="data")
+    return folder / "src"
 
 
 def seconds(*functions, repeats=3):

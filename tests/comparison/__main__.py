@@ -9,13 +9,11 @@ change, give --against HEAD.
 """
 
 import argparse
-import io
 import os
 import pickle
 import re
 import subprocess
 import sys
-import tarfile
 import tempfile
 import warnings
 from pathlib import Path
@@ -23,7 +21,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-ROOT = Path(__file__).parents[2]
+from tests.benchmarks.measure import ROOT, source_of
+
 TOLERANCE = 1e-9
 PVALUES = {"pvalue": "mlog10p", "pvalue_given": "mlog10p_given", "pvalue_adj": "mlog10p_adj"}
 
@@ -102,9 +101,7 @@ def main():
 
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        archive = subprocess.check_output(["git", "archive", arguments.against, "src"], cwd=ROOT)
-        with tarfile.open(fileobj=io.BytesIO(archive)) as source:
-            source.extractall(folder, filter="data")
+        source_of(arguments.against, folder)
         files = {folder: arguments.cache or folder / "old", ROOT: folder / "new"}
         runs = [
             subprocess.Popen(
