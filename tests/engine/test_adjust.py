@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 from statsmodels.stats import multitest
+from statsmodels.stats.multitest import multitest_alias
 
 import pdcombine
 from pdcombine import PdcombineError, PdcombineWarning
@@ -39,11 +40,32 @@ def test_returnsorted():
 
 
 @pytest.mark.parametrize(
-    ("method", "factors"), [("bonferroni", [3, 3]), ("holm", [2, 3]), ("fdr_bh", [1.5, 3]), ("fdr_by", [2.75, 5.5])]
+    ("method", "factors"),
+    [("bonferroni", [3, 3]), ("holm", [2, 3]), ("hs", [2, 3]), ("fdr_bh", [1.5, 3]), ("fdr_by", [2.75, 5.5])],
 )
 def test_underflow(method, factors):
     adjusted = pd.DataFrame({"pvalue": [0, 0, 0.1], "mlog10p": [400, 900, 1]}).pcomb.adjust(method)
     np.testing.assert_allclose(adjusted["mlog10p_adj"][:2], [400, 900] - np.log10(factors))
+
+
+@pytest.mark.parametrize(("method", "second"), [("sidak", 1e11), ("holm-sidak", 1e11 - 1)])
+def test_sidak_needs_no_memory_for_absent_tests(method, second):
+    adjusted = pd.Series([1e-13, 2e-11, 1]).pcomb.adjust(method, n_tests=1e11)
+    expected = [1 - np.exp(-0.01), 1 - np.exp(-2e-11 * second), 1]
+    np.testing.assert_allclose([adjusted["pvalue_adj"], 10 ** -adjusted["mlog10p_adj"]], [expected] * 2, rtol=1e-10)
+
+
+def test_too_many_tests_for_statsmodels(monkeypatch):
+    monkeypatch.setattr("statsmodels.stats.multitest.multipletests", lambda *_, **__: np.empty(1 << 55))
+    with pytest.raises(PdcombineError, match="all 1,000 tests in memory"):
+        pd.Series([1e-9]).pcomb.adjust("fdr_tsbh", n_tests=1000)
+
+
+@pytest.mark.skipif("lfdr" not in multitest_alias, reason="this statsmodels has no local FDR")
+def test_the_local_fdr_of_a_p_of_0():
+    with pytest.warns(PdcombineWarning, match="exactly 0"):
+        adjusted = pd.Series([0, 0.3, 0.6, 0.9]).pcomb.adjust("lfdr")
+    np.testing.assert_allclose(adjusted["pvalue_adj"], [0, 1, 1, 1], atol=1e-200)
 
 
 def test_other_methods_say_that_they_underflow():

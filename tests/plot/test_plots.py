@@ -55,6 +55,11 @@ def test_the_inflation_factor_and_thinning(ax):
     assert ax.lines[0].get_xdata().max() == pytest.approx(np.log10(2e6))
 
 
+def test_a_chromosome_is_named_as_it_is_written(ax):
+    GENES.assign(chrom="$_{$", pvalue=0.5).pcomb.plot.manhattan(ax=ax).figure.canvas.draw()
+    assert ax.get_xlabel() == "position on chromosome $_{$ (Mb)"
+
+
 def test_manhattan(ax):
     SNPS.groupby("gene").pcomb.simes().pcomb.plot.manhattan(GENES, ax=ax)
     assert [label.get_text() for label in ax.get_xticklabels()] == ["2", "10", "X"]

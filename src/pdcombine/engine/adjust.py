@@ -24,11 +24,9 @@ from .screening import check_rows_complete, check_same_column, read_screening
 
 ADDED_COLUMNS = ["pvalue_adj", "mlog10p_adj", "reject"]
 _R_NAMES = {"bh": "fdr_bh", "fdr": "fdr_bh", "by": "fdr_by", "hochberg": "simes-hochberg"}
-_STATSMODELS_NAMES = {
-    "b": "bonferroni",
-    "h": "holm",
-    "sh": "hochberg",
-}  # statsmodels' short names for some of PROCEDURES
+# statsmodels' short names for some of PROCEDURES
+_STATSMODELS_NAMES = {"b": "bonferroni", "h": "holm", "sh": "hochberg", "s": "sidak", "hs": "holm-sidak"}
+_LEAST_FOR_LFDR = 1e-280
 _MOST_TESTS = 1e12
 _MOST_PADDED = 1e8  # statsmodels' procedures need a P-value in memory for each test
 
@@ -118,12 +116,11 @@ def adjust(data: object, options: AdjustOptions) -> pd.DataFrame:
         for members, family_size in zip(
             np.split(rows, sizes.cumsum()[:-1]), sizes if n_tests is None else n_tests, strict=True
         ):
-            padded = np.append(p[members], np.ones(family_size - len(members)))  # as R takes the absent ones
-            found = _by_statsmodels(procedure, padded, options.alpha)
-            reject[members], adjusted[members] = (each[: len(members)] for each in found)
+            reject[members], adjusted[members] = _by_statsmodels(procedure, p[members], family_size, options.alpha)
         log_adjusted = log(adjusted)
-        if (np.isfinite(logp) & (adjusted < SMALLEST_P)).any():
-            text = f"method={options.method!r} cannot adjust P below 1e-308; {listing(PROCEDURES, 9)} can."
+        lost, limit = (p < _LEAST_FOR_LFDR, _LEAST_FOR_LFDR) if procedure == "lfdr" else (adjusted < SMALLEST_P, 1e-308)
+        if (np.isfinite(logp) & lost).any():
+            text = f"method={options.method!r} cannot adjust P below {limit}; {listing(PROCEDURES, 9)} can."
             diagnostics.append(warning("adjustment_underflows", text))
     diagnostics.report()
     return frame.assign(pvalue_adj=adjusted, mlog10p_adj=0.0 - log_adjusted / LN10, reject=reject)
@@ -190,7 +187,7 @@ def multipletests(
         corrected[tested], _ = adjusted_p(procedure, p[tested], logp[tested], np.zeros(count, dtype=np.intp))
         reject = is_rejected(corrected, alpha)
     elif count:
-        reject[tested], corrected[tested] = _by_statsmodels(procedure, p[tested], alpha, maxiter)
+        reject[tested], corrected[tested] = _by_statsmodels(procedure, p[tested], int(count), alpha, maxiter)
 
     order = np.argsort(p, kind="stable") if returnsorted else np.arange(len(p))
     results = [reject[order], corrected[order]]
@@ -237,9 +234,22 @@ def _p_values(trait: Trait) -> tuple[Floats, Floats]:
     return np.exp(logp) if parsed.p.is_log else parsed.p.values, logp
 
 
-def _by_statsmodels(method: str, p: Floats, alpha: float, maxiter: int = 1) -> tuple[Bools, Floats]:
-    """The rejections and the adjusted P-values of one family, from statsmodels' ``multipletests``."""
+def _by_statsmodels(method: str, p: Floats, n_tests: int, alpha: float, maxiter: int = 1) -> tuple[Bools, Floats]:
+    """The rejections and the adjusted P-values of one family, from statsmodels' ``multipletests``.
+
+    Those of its ``n_tests`` that ``p`` lacks count as P = 1, as in R.
+    """
     from statsmodels.stats.multitest import multipletests
 
-    with np.errstate(divide="ignore", invalid="ignore"):  # it takes log(1 - p) of P = 1
-        return multipletests(p, alpha=alpha, method=method, maxiter=maxiter)[:2]
+    if method == "lfdr":  # it divides by the gaps between the P-values, starting from 0
+        p = np.maximum(p, _LEAST_FOR_LFDR)
+    try:
+        padded = np.append(p, np.ones(n_tests - len(p)))
+        with np.errstate(divide="ignore", invalid="ignore"):  # it takes log(1 - p) of P = 1
+            reject, adjusted, *_ = multipletests(padded, alpha=alpha, method=method, maxiter=maxiter)
+    except MemoryError as error:
+        raise PdcombineError(
+            f"This method holds all {n_tests:,} tests in memory, and there is too little. With n_tests=, "
+            f"{listing(STAGE_WISE, 9)} need only the P-values that you have."
+        ) from error
+    return reject[: len(p)], adjusted[: len(p)]

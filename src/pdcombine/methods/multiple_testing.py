@@ -5,10 +5,12 @@ import scipy
 
 from ..numerics import LN2, Bools, Floats, Ints
 from ..numerics.ragged import Groups, running
+from ..numerics.tails import log_hazard, logp_from_hazard
 
 WEIGHTED = ("bonferroni", "holm", "fdr_bh", "fdr_by")
-PROCEDURES = (*WEIGHTED, "hochberg", "qvalue")
+PROCEDURES = (*WEIGHTED, "hochberg", "qvalue", "sidak", "holm-sidak")
 STAGE_WISE = (*WEIGHTED, "hochberg")  # for the rows within a group; q-values need many tests
+_WITHOUT_SIDAK = {"sidak": "bonferroni", "holm-sidak": "holm"}
 _TINY_WEIGHT = 1e-200
 _AT_ALPHA = 1 + 1e-14  # so that rounding cannot keep an adjusted P equal to alpha from being rejected
 
@@ -38,12 +40,16 @@ def adjusted_p(
         fdr_by      (m / i) Σ_{j≤m} 1 / j
         qvalue      (m / i) π₀, with Storey's π₀ = min(1, (1 + #{p > ½}) / (m / 2))
 
+    Šidák's procedures are Bonferroni's and Holm's with 1 - (1 - p)^factor in place of the product.
+
     With weights, scaled to a mean of 1 in each family, the procedure runs on P / w. ``n_tests``, (families,), is
     each family's whole size, if its larger P-values are absent.
 
     A ``screened`` family has passed a test that it has some effect. At most m - 1 of its hypotheses are then true, so
     Holm's first factor is m - 1 (Shaffer's modification). With weights it is their sum without the smallest.
     """
+    by_sidak = procedure in _WITHOUT_SIDAK
+    procedure = _WITHOUT_SIDAK.get(procedure, procedure)
     sizes = np.bincount(family)
     w = np.ones(len(p))
     if weights is not None and len(p):
@@ -77,6 +83,10 @@ def adjusted_p(
         factor = np.where(m > 1, np.minimum(factor, np.maximum(m - lightest, w)), factor)
 
     both = np.minimum(p[order] * (factor / w), 1.0), np.minimum(logp[order] + np.log(factor / w), 0.0)
+    if by_sidak:
+        with np.errstate(divide="ignore"):  # at P = 1
+            plain = -np.expm1(factor * np.log1p(-p[order]))
+        both = plain, logp_from_hazard(log_hazard(logp[order]) + np.log(factor))
     results = np.empty((2, len(p)))
     for result, values in zip(results, both, strict=True):
         if procedure == "holm":  # it steps down

@@ -32,9 +32,11 @@ def finish_axes(
 ) -> "Axes":
     """Label the axes, and add a legend of ``lines``.
 
-    The lines' labels are the user's text, so Matplotlib must not read a $ as mathematics or a leading _ as hidden.
+    The labels of x and of the lines may hold the user's text, so Matplotlib must not read a $ as mathematics or a
+    leading _ as hidden.
     """
-    ax.set(xlabel=x_label, ylabel=y_label)
+    ax.set_xlabel(x_label, parse_math=False)
+    ax.set_ylabel(y_label)
     ax.spines[["top", "right"]].set_visible(False)
     if lines:
         anchor = None if legend_inside else (1, 1)
