@@ -20,7 +20,7 @@ from pdcombine.methods import METHODS
 
 SOURCE = Path(pdcombine.__file__).parent
 LAYERS = [
-    *("errors", "numerics", "diagnostics", "parallel", "methods", "columns", "genomics", "io", "frames"),
+    *("errors", "numerics", "diagnostics", "workers", "parallel", "methods", "columns", "genomics", "io", "frames"),
     *("ld", "gene_sets", "engine", "plot", "accessor", "dask", "__init__"),
 ]
 MATHEMATICS = {

@@ -4,6 +4,7 @@ import _thread
 import ctypes.util
 import multiprocessing
 import os
+import re
 import signal
 import sqlite3
 import subprocess
@@ -11,17 +12,21 @@ import sys
 import threading
 import time
 import warnings
+from functools import partial
+from pathlib import Path
 
-import loky
+import joblib
 import numpy as np
 import pandas as pd
+import psutil
 import pytest
 import scipy.sparse
 from pandas.testing import assert_frame_equal
 from threadpoolctl import threadpool_info
 
-from pdcombine import Panel, PdcombineError, PdcombineWarning, parallel
+from pdcombine import Panel, PdcombineError, PdcombineWarning, parallel, workers
 from pdcombine.ld import passes, tiles
+from tests import worker_jobs as jobs
 from tests.calibration.populations import as_panel
 from tests.simulation import genotypes as simulate
 
@@ -34,7 +39,7 @@ GENES = ROWS.groupby("gene").pcomb
 @pytest.fixture
 def pools(monkeypatch):
     """Every call with workers= starts processes after its first tile, of two genes. This lists their pools."""
-    started, start = [], loky.ProcessPoolExecutor
+    started, start = [], workers.Workers
 
     def recorded(*arguments, **options):
         started.append(start(*arguments, **options))
@@ -44,13 +49,13 @@ def pools(monkeypatch):
     monkeypatch.setattr(parallel, "_TRIAL_SECONDS", 0)
     monkeypatch.setattr(passes, "_LEAST_SECONDS_PER_ROW", 0)
     monkeypatch.setattr(tiles, "_TILE_GROUPS", 2)
-    monkeypatch.setattr(loky, "cpu_count", lambda: 2)
-    monkeypatch.setattr(loky, "ProcessPoolExecutor", recorded)
+    monkeypatch.setattr(joblib, "cpu_count", lambda: 2)
+    monkeypatch.setattr(parallel, "Workers", recorded)
     return started
 
 
-def run(work, jobs=6):
-    return list(parallel.in_processes(work, range(jobs), parallel.Workload(jobs, lambda _: 1), workers=2))
+def run(work, count=6):
+    return list(parallel.in_processes(work, range(count), parallel.Workload(count, lambda _: 1), workers=2))
 
 
 def from_a_database():
@@ -111,24 +116,23 @@ def test_the_processes_read_bed_files_themselves(pools, tmp_path):
 
 
 def test_work_that_is_surely_long_starts_the_processes_before_its_first_job(pools):
-    jobs = (len(pools) for _ in range(3))
-    assert list(parallel.in_processes(int, jobs, parallel.Workload(3, lambda _: 1, 60), workers=2)) == [1, 1, 1]
+    seen = (len(pools) for _ in range(3))
+    assert list(parallel.in_processes(int, seen, parallel.Workload(3, lambda _: 1, 60), workers=2)) == [1, 1, 1]
 
 
-@pytest.mark.slow
+@slow
 def test_the_processes_have_one_blas_thread(pools, monkeypatch):
     monkeypatch.setenv("OPENBLAS_NUM_THREADS", "2")
-    seen = run(
-        lambda _: (os.getpid(), {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"})
-    )
-    assert [pid == os.getpid() for pid, _ in seen] == [True] + [False] * 5
-    assert set().union(*(threads for _, threads in seen)) <= {1}
+    pids, threads, on_macos = zip(*run(jobs.threads), strict=True)
+    assert [pid == os.getpid() for pid in pids] == [True] + [False] * 5
+    assert set().union(*threads) <= {1}
+    assert set(on_macos[1:]) == {"1"}
 
 
 def test_a_short_call_starts_no_process(monkeypatch):
-    monkeypatch.setattr(loky, "ProcessPoolExecutor", None)
+    monkeypatch.setattr(parallel, "Workers", None)
     monkeypatch.setattr(parallel, "perf_counter", iter(np.arange(100) * 0.1).__next__)  # each job takes 0.1 s
-    assert run(str, jobs=15) == list(map(str, range(15)))
+    assert run(str, count=15) == list(map(str, range(15)))
 
 
 def test_a_process_that_may_have_no_children_does_the_work_itself(pools, monkeypatch):
@@ -136,40 +140,76 @@ def test_a_process_that_may_have_no_children_does_the_work_itself(pools, monkeyp
     assert set(run(lambda _: os.getpid())) == {os.getpid()}
 
 
-@pytest.mark.parametrize("fault", ["a process is killed", "no process starts"])
+@pytest.mark.parametrize(
+    "fault",
+    [
+        "killed in mid-message",
+        "no process starts",
+        pytest.param("killed at work", marks=slow),
+        pytest.param("the import fails", marks=slow),
+        pytest.param("the work cannot be pickled", marks=slow),
+    ],
+)
 def test_no_job_is_lost_if_the_processes_fail(fault, pools, monkeypatch):
-    parent = os.getpid()
-
-    def refuse(*_, **__):
-        raise OSError("too many processes")
-
+    work, children = partial(jobs.failing, parent=os.getpid(), fault=fault), psutil.Process().children()
     if fault == "no process starts":
-        monkeypatch.setattr(loky, "ProcessPoolExecutor", refuse)
+        monkeypatch.setattr(sys, "executable", "no such interpreter")
+    elif fault == "the import fails":
+        monkeypatch.setattr(workers, "_SCRIPT", "print('no module')")
+    elif fault == "the work cannot be pickled":
+        work = partial(work, lock=threading.Lock())
     with pytest.warns(PdcombineWarning, match="ran on one core"):
-        done = run(lambda job: os._exit(1) if job == 4 and os.getpid() != parent else job, jobs=12)
-    assert sorted(done) == list(range(12))
+        assert sorted(run(work, count=12)) == list(range(12))
+    assert set(psutil.Process().children()) <= set(children)
+
+
+SCRIPT = """
+import os, sys
+import joblib
+from pdcombine import parallel
+from tests import worker_jobs as jobs
+
+parallel._cores, parallel._START_SECONDS, parallel._TRIAL_SECONDS = lambda: 2, 1e-9, 0
+
+
+def run(work):
+    return list(parallel.in_processes(work, range(4), parallel.Workload(4, lambda _: 1), 2))
+"""
+
+
+def in_a_script(folder, lines, **options):
+    (folder / "script.py").write_text(SCRIPT + lines, encoding="utf-8")
+    paths = os.pathsep.join([str(folder), str(Path(__file__).parents[1]), *sys.path])
+    command = [sys.executable, folder / "script.py"]
+    return subprocess.Popen(command, env=os.environ | {"PYTHONPATH": paths}, stderr=subprocess.PIPE, **options)
 
 
 @slow
-def test_a_script_needs_no_main_guard(tmp_path):
-    (tmp_path / "script.py").write_text(
-        "import os, time, loky\n"
-        "from pdcombine.parallel import Workload, in_processes\n"
-        "print('run')\n"
-        "loky.cpu_count = lambda: 2\n"
-        "pids = in_processes(lambda _: time.sleep(1.1) or os.getpid(), range(4), Workload(4, lambda _: 1), 2)\n"
-        "print(sum(pid != os.getpid() for pid in pids))\n",
-        encoding="utf-8",
-    )
-    finished = subprocess.run([sys.executable, tmp_path / "script.py"], capture_output=True, check=True)
-    assert (finished.stdout.split(), finished.stderr) == ([b"run", b"3"], b"")
+def test_a_script_needs_no_main_guard_and_joblib_runs_before_and_after(tmp_path):
+    (tmp_path / "sitecustomize.py").write_text("print('welcome', end=' ', flush=True)", encoding="utf-8")
+    lines = """
+for _ in range(2):
+    print("joblib:", sum(joblib.Parallel(2)(joblib.delayed(abs)(-i) for i in range(4))))
+    print("ours:", sum(pid != os.getpid() for pid, *_ in run(jobs.threads)))
+"""
+    output, errors = in_a_script(tmp_path, lines, stdout=subprocess.PIPE).communicate()
+    assert (re.findall(rb"(\w+): (\d)", output), errors) == ([(b"joblib", b"6"), (b"ours", b"3")] * 2, b"")
+
+
+@slow
+def test_the_processes_end_when_their_parent_is_killed(tmp_path):
+    with in_a_script(tmp_path, "run(jobs.endless)") as parent:
+        busy = [psutil.Process(int(parent.stderr.readline())) for _ in range(2)]
+        parent.kill()
+        parent.communicate(timeout=10)  # the end of stderr comes once every process that holds it has ended
+    assert [each for each in psutil.wait_procs(busy, 1)[1] if each.status() != psutil.STATUS_ZOMBIE] == []
 
 
 @pytest.mark.parametrize("workers", [1, 2])
 def test_ctrl_c_stops_long_work_and_its_processes(workers, pools, request):
     before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job ignores it
     request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
-    children = set(multiprocessing.active_children())
+    children = set(psutil.Process().children())
 
     def ld(gene, ids):
         return np.eye(1) if gene < 2 else LD
@@ -184,7 +224,7 @@ def test_ctrl_c_stops_long_work_and_its_processes(workers, pools, request):
     rows = ROWS[(ROWS["gene"] > 1) | (ROWS.index % 10 == 0)]  # the first tile is quick
     with pytest.raises(KeyboardInterrupt):
         rows.groupby("gene").pcomb.art(ld=ld, decorrelate=False, n_resamples=10**9, workers=workers)
-    assert set(multiprocessing.active_children()) <= children
+    assert set(psutil.Process().children()) <= children
 
 
 def test_all_cores_means_those_that_the_process_may_use(monkeypatch):
@@ -212,19 +252,20 @@ def test_the_progress_bar(capsys):
     assert capsys.readouterr().err == ""
     GENES.art(ld=LD, progress=True)
     assert "20/20" in capsys.readouterr().err
+    GENES.stouffer(ld=LD, direction="either", progress=True)
+    assert "20/20" in capsys.readouterr().err
 
 
 @slow
 def test_a_bed_file_that_changes_during_a_call_is_an_error_in_the_processes(pools, tmp_path, monkeypatch):
     simulate.write_plink(tmp_path / "x", COUNTS, VARIANTS)
-    submit = loky.process_executor.ProcessPoolExecutor.submit
+    submit = workers.Workers.submit
 
     def change_and_submit(pool, *arguments):
-        if len(arguments) > 1:
-            os.utime(tmp_path / "x.bed", (1, 1))
+        os.utime(tmp_path / "x.bed", (1, 1))
         return submit(pool, *arguments)
 
-    monkeypatch.setattr(loky.process_executor.ProcessPoolExecutor, "submit", change_and_submit)
+    monkeypatch.setattr(workers.Workers, "submit", change_and_submit)
     with pytest.raises(PdcombineError, match="has changed since"):
         GENES.art(k=3, ld=Panel.from_plink(tmp_path / "x"), workers=2)
     assert len(pools) == 1

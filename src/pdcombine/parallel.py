@@ -1,27 +1,23 @@
 """Running jobs on several cores, with BLAS held to one thread on each, and a progress bar.
 
 The work on a gene is many small steps that hold Python's global interpreter lock, so it is spread over processes, by
-`in_processes`. They come from loky, the backend of joblib, which needs no ``__main__`` guard in the user's script. It
-is used directly, because joblib would call the user's ``ld=`` function from another thread, and makes a short call
-wait for the processes to start. Work that is nearly all large matrix products uses `thread_map`.
+`in_processes`. Work that is nearly all large matrix products uses `thread_map`.
 """
 
-import gc
 import multiprocessing
-import signal
 import sys
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cache, partial
 from itertools import chain
-from pickle import PicklingError
 from threading import Lock
 from time import perf_counter
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 from .diagnostics import warn
 from .errors import PdcombineError, is_number
+from .workers import WorkerError, Workers
 
 if TYPE_CHECKING:
     from threadpoolctl import ThreadpoolController
@@ -33,8 +29,6 @@ _QUIET_SECONDS = 2  # work that ends sooner shows no bar unless one is asked for
 _POLL_SECONDS = 0.1  # a wait without a timeout is deaf to a notebook's interrupt on Windows
 _START_SECONDS = 1.0  # that a process takes to start, and so the least work that is worth one
 _TRIAL_SECONDS = 0.2  # of work, from which the time of the rest is estimated
-_IDLE_SECONDS = 600  # after which a process ends, in case its parent was killed
-_ONE_THREAD = dict.fromkeys(["OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS"], "1")
 
 
 def worker_count(workers: object) -> int:
@@ -73,7 +67,8 @@ def in_processes(
     long and the processes have started. So a short call waits for none.
     """
     jobs = iter(jobs)
-    if multiprocessing.current_process().daemon:  # as a Dask worker is; it may have no children
+    # A Dask worker is a daemon, and has its share of the cores. A frozen application has no interpreter to start.
+    if multiprocessing.current_process().daemon or getattr(sys, "frozen", False):
         workers = 1
     busy, done = 0.0, 0
     with _one_blas_thread(size.groups):
@@ -96,11 +91,8 @@ def _in_pool(
     work: Callable[[Job], Result], jobs: Iterator[Job], processes: int, work_meanwhile: bool
 ) -> Iterator[Result]:
     """Run all the remaining jobs in new processes. If those fail, the jobs are run here."""
-    import loky
-
     pending: dict[Future[Result], Job] = {}
     unsent: list[Job] = []
-    pool, finished = None, False
 
     def until_at_most(count: int) -> Iterator[Result]:
         while len(pending) > count:
@@ -109,38 +101,23 @@ def _in_pool(
                 del pending[future]
 
     try:
-        try:
-            pool = loky.ProcessPoolExecutor(processes, timeout=_IDLE_SECONDS, initializer=_prepare, env=_ONE_THREAD)
-            started = pool.submit(int)
-        except (OSError, NotImplementedError) as error:  # a system without semaphores, or with no process to spare
-            raise BrokenExecutor(error) from error
-        for job in jobs:
-            if work_meanwhile and not started.done():
-                yield work(job)
-                continue
-            unsent.append(job)
-            future = pool.submit(work, job)
-            pending[future] = unsent.pop()
-            yield from until_at_most(processes)  # so that few jobs are in memory
-        yield from until_at_most(0)
-        finished = True
-    except (BrokenExecutor, PicklingError) as error:
+        with Workers(processes) as workers:
+            for job in jobs:
+                if work_meanwhile and not workers.started:
+                    yield work(job)
+                    continue
+                unsent.append(job)
+                future = workers.submit(work, job)
+                pending[future] = unsent.pop()
+                yield from until_at_most(processes)  # so that few jobs are in memory
+            yield from until_at_most(0)
+    except WorkerError as error:
         warn(
             "processes_failed",
-            f"The worker processes failed with {type(error).__name__}, so the rest of the work ran on one core. The "
-            "results are complete. If memory ran out, lower workers=.",
+            f"The worker processes failed with {type(error.__cause__).__name__}, so the rest of the work ran on one "
+            "core. The results are complete. If memory ran out, lower workers=.",
         )
-    finally:
-        if pool is not None:
-            pool.shutdown(wait=not finished, kill_workers=not finished)
     yield from map(work, chain(pending.values(), unsent, jobs))
-
-
-def _prepare() -> None:
-    """Set up a new worker process."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # its parent gets Ctrl-C too, and ends it
-    _controller().limit(limits=1)
-    gc.freeze()  # loky may collect garbage every second, which need not search the imported modules
 
 
 @contextmanager
@@ -160,9 +137,9 @@ def thread_map(workers: int, groups: int) -> Iterator[Callable[..., Iterator[Any
 
 def _cores() -> int:
     """The cores that this process may use, which on a cluster's node are fewer than the machine has."""
-    import loky
+    import joblib
 
-    return loky.cpu_count()
+    return joblib.cpu_count()
 
 
 def _one_blas_thread(groups: int) -> AbstractContextManager[None]:

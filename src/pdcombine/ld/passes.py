@@ -142,7 +142,8 @@ def run_ld(
     results = LdResults(len(z), table.n_groups, len(methods))
     size = Workload(table.n_groups, lambda job: len(job.tile.groups), len(table.ids) * _LEAST_SECONDS_PER_ROW)
     done = in_processes(work, jobs(), size, options.workers)
-    with progress_bar(table.n_groups, options.progress) as advance, closing(done):
+    sides = len(table.directions)  # each is a group here, and the user counts them as one
+    with progress_bar(table.n_groups // sides, options.progress) as advance, closing(done):
         for parts in done:
             for part_rows, groups, part in parts:
                 if isinstance(part, Diagnostic):
@@ -150,7 +151,7 @@ def run_ld(
                 else:
                     results.store(part, part_rows, groups)
                     matches.status[part_rows] = RowStatus.NO_VARIATION
-                advance(len(groups))
+                advance(int(np.count_nonzero(groups % sides == 0)))
     release_after(len(z))
     return results, matches
 
