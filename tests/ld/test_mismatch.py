@@ -50,7 +50,8 @@ def test_a_contradiction_is_what_its_formula_says(sampling_variance):
 
     expected = list(map(by_formula, z.T, unshared))
     assert 0.02 < np.mean(expected) < 0.9
-    found = contradicts_ld(Eigendecomposition(values, vectors, 1e-3, values), z, sampling_variance, unshared)
+    blocks = [(Eigendecomposition(values, vectors, 1e-3, values), each) for each in np.split(z, [1, 900], axis=1)]
+    found = contradicts_ld(blocks, sampling_variance, unshared)
     assert found.tolist() == expected
 
 

@@ -10,7 +10,7 @@ from pandas.testing import assert_frame_equal
 
 import pdcombine
 from pdcombine import PdcombineWarning
-from pdcombine.ld import passes
+from pdcombine.ld import genotypes, passes
 from tests.calibration.panels import pathway_rates
 from tests.calibration.populations import as_panel
 from tests.simulation import genotypes as simulate
@@ -23,14 +23,15 @@ WIDE = VARIANTS.assign(gene=np.arange(200) // 10, a=Z[0], b=Z[1], c=Z[2])
 LONG = WIDE.melt([*VARIANTS, "gene"], var_name="trait", value_name="z")
 
 
-def test_each_set_of_snps_is_loaded_once(monkeypatch):
-    loads, analyse = [], passes.analyse_group
+@pytest.fixture
+def loads(monkeypatch):
+    """The number of SNPs of each LD matrix that is made."""
+    sizes, make = [], genotypes.HardCallLd
+    monkeypatch.setattr(genotypes, "HardCallLd", lambda snps, *rest: sizes.append(len(snps)) or make(snps, *rest))
+    return sizes
 
-    def counted(scores, *rest):
-        loads.append(scores.shape[1])
-        return analyse(scores, *rest)
 
-    monkeypatch.setattr(passes, "analyse_group", counted)
+def test_each_set_of_snps_is_loaded_once(loads):
     long = LONG.groupby(["gene", "trait"]).pcomb.art(k=3, ld=PANEL)
     wide = WIDE.groupby("gene").pcomb.art(k=3, ld=PANEL, z=list("abc"))
     assert loads == [10] * 40
@@ -39,12 +40,11 @@ def test_each_set_of_snps_is_loaded_once(monkeypatch):
         np.testing.assert_allclose(result["pvalue"], alone.sort_values("gene", kind="stable")["pvalue"], rtol=1e-9)
 
 
-def test_either_direction_is_one_load_and_twice_the_stronger_side(monkeypatch):
+def test_either_direction_is_one_load_and_twice_the_stronger_side(loads):
     genes = WIDE[:60].groupby("gene")
     combine = partial(genes.pcomb.combine, ["art", "fisher"], z=["a", "c"], ld=PANEL, decorrelate=False)
     up, down = combine(direction="up"), combine(direction="down")
-    loads, analyse = [], passes.analyse_group
-    monkeypatch.setattr(passes, "analyse_group", lambda *arguments: loads.append(1) or analyse(*arguments))
+    loads.clear()
     either = combine(direction="either")
     assert len(loads) == 6
     is_down = down["pvalue"] < up["pvalue"]

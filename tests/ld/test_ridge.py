@@ -6,9 +6,9 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from pdcombine import Panel, PdcombineError, PdcombineWarning
-from pdcombine.numerics.quadratic_form import log_weighted_chisq_sf
 from tests.ld.helpers import COUNTS, VARIANTS, panel_of, study, swapped, warnings_of
 from tests.reference import textbook, twin
+from tests.reference.twin import log_tail
 from tests.simulation import genotypes as simulate
 
 
@@ -24,7 +24,7 @@ def by_formula(ld, z, individuals=None, zero=1e-6):
     values, vectors = np.linalg.eigh(ld)
     values, along = values[values > zero], (z @ vectors)[values > zero]
     tau = 20 / len(z) if individuals is None else min(20 / len(z), 1) * min(individuals / 350, 1)
-    return log_weighted_chisq_sf(values / (1 + tau * values), np.sum(along**2 / (1 + tau * values)))
+    return log_tail(values / (1 + tau * values), np.sum(along**2 / (1 + tau * values)))
 
 
 def singular_counts(individuals, snps):

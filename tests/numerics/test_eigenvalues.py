@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.linalg import block_diag
 
-from pdcombine.numerics.eigenvalues import eigenvalues, leading_eigenvectors
+from pdcombine.numerics.eigenvalues import Spectrum
 
 
 def correlation(size, individuals, seed=0):
@@ -29,7 +29,7 @@ MATRICES = {
 @pytest.mark.parametrize("name", MATRICES)
 def test_eigenvalues_equal_numpys_and_leave_the_matrix_alone(name):
     matrix, before = MATRICES[name], MATRICES[name].copy()
-    np.testing.assert_allclose(eigenvalues(matrix), np.linalg.eigvalsh(before), rtol=0, atol=1e-11)
+    np.testing.assert_allclose(Spectrum(matrix).values, np.linalg.eigvalsh(before), rtol=0, atol=1e-11)
     np.testing.assert_array_equal(matrix, before)
 
 
@@ -39,7 +39,7 @@ def test_eigenvalues_equal_numpys_and_leave_the_matrix_alone(name):
 def test_leading_eigenvectors_are_orthonormal_and_belong_to_the_largest_eigenvalues(name, wanted, few):
     matrix, before = MATRICES[name], MATRICES[name].copy()
     rank = min(wanted, len(matrix))
-    values, vectors = leading_eigenvectors(matrix, lambda values: rank, few)
+    values, vectors = Spectrum(matrix).leading(lambda values: rank, few)
     np.testing.assert_allclose(values, np.linalg.eigvalsh(before), rtol=0, atol=1e-11)
     np.testing.assert_allclose(vectors.T @ vectors, np.eye(rank), rtol=0, atol=1e-12)
     np.testing.assert_allclose(before @ vectors, vectors * values[-rank:], rtol=0, atol=1e-11)

@@ -5,6 +5,7 @@ import pytest
 from scipy import integrate, stats
 
 from pdcombine.numerics.quadratic_form import log_weighted_chisq_sf
+from tests.reference.twin import log_tail
 
 
 @pytest.mark.parametrize("share", [1e-300, 1e-30, 0.02, 0.3, 0.55, 0.7, 0.85, 1, 1.01, 1.3])
@@ -20,4 +21,13 @@ def test_both_sides_of_the_mean(count, large, share):
         epsabs=1e-13,
         epsrel=1e-12,
     )
-    assert np.exp(log_weighted_chisq_sf(np.append(np.ones(count), large), value)) == pytest.approx(1 - lower, abs=1e-10)
+    assert np.exp(log_tail(np.append(np.ones(count), large), value)) == pytest.approx(1 - lower, abs=1e-10)
+
+
+def test_a_sum_has_exactly_the_same_tail_alone_and_among_others():
+    rng = np.random.default_rng(0)
+    sizes = np.append(rng.integers(1, 40, 400), [5000, 3])
+    weights = [rng.random(size) ** rng.choice([0, 1, 9]) for size in sizes]
+    values = np.array(list(map(np.sum, weights))) * rng.choice([0, 0.1, 0.9, 1.1, 3, 1000], len(sizes))
+    together = log_weighted_chisq_sf(np.concatenate(weights), sizes, values)
+    assert together.tolist() == list(map(log_tail, weights, values))

@@ -13,6 +13,11 @@ import pdcombine
 from pdcombine.numerics.quadratic_form import log_weighted_chisq_sf
 
 
+def log_tail(weights, value):
+    """ln P of one weighted sum of chi-squares."""
+    return log_weighted_chisq_sf(weights, np.array([len(weights)]), np.array([value], dtype=float)).item()
+
+
 def correlations(counts):
     """Pair by pair over the individuals who have both SNPs, about each SNP's mean in all who have it."""
     centred = counts - np.nanmean(counts, axis=0)
@@ -65,7 +70,7 @@ def gene(counts, z, k, sizes=None, in_sample=False):
 
     counts, z = np.asarray(counts, dtype=float), np.asarray(z)
     values = np.linalg.eigvalsh(correlations(counts))
-    parts = [logp("cauchy", z=z), log_weighted_chisq_sf(values[values > 1e-9], z @ z)]
+    parts = [logp("cauchy", z=z), log_tail(values[values > 1e-9], z @ z)]
     scores = decorrelated(counts, z, sizes, in_sample)
     if len(scores):
         parts.append(logp("art", k, z=scores))

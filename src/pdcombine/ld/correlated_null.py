@@ -33,17 +33,6 @@ _FAR_SMALLER = np.log(10)
 _ENTRIES_AT_ONCE = 1 << 19  # in the factors of the groups that are simulated together
 
 
-def positive_eigenvalues(ld: list[LdMatrix]) -> Floats:
-    """The eigenvalues of a group's LD that are not negligible, over all of its chromosomes."""
-    values = np.concatenate([chromosome.eigenvalues for chromosome in ld])
-    return values[values > NEGLIGIBLE_VARIANCE]
-
-
-def has_correlation(eigenvalues: Floats) -> bool:
-    """Whether a correlation matrix with these eigenvalues differs from the identity."""
-    return bool(eigenvalues.max() > 1 + NEGLIGIBLE_VARIANCE)
-
-
 @dataclass(frozen=True)
 class CorrelatedNull:
     """N(0, R) for one group's m SNPs, which are those of its chromosomes laid end to end."""
@@ -54,7 +43,9 @@ class CorrelatedNull:
 
     @cached_property
     def eigenvalues(self) -> Floats:
-        return positive_eigenvalues(self.ld)
+        """Those that are not negligible, over all the chromosomes."""
+        values = np.concatenate([chromosome.eigenvalues for chromosome in self.ld])
+        return values[values > NEGLIGIBLE_VARIANCE]
 
     @cached_property
     def excess_variance(self) -> float:
@@ -145,9 +136,7 @@ def correlated_tails(
     for i, method in enumerate(methods):
         observed = method.statistic(pvalues).value
         if method.exact_under_ld(pvalues.alternative):
-            for group, null in enumerate(nulls):
-                weights = pvalues.row_weights[rows[group]]
-                logp[group, i] = method.log_tail_under_ld(float(observed[group]), pvalues.alternative, weights, null)
+            logp[:, i] = method.log_tail_under_ld(observed, pvalues, nulls)
         else:
             thresholds[:, i] = observed - _TIE * (1 + np.abs(observed))
             if method.uses_spacings and pvalues.correlated is not None:

@@ -50,19 +50,15 @@ class Decorrelation(NamedTuple):
     weak_part: Floats  # (m, t), the part of y that comes from weak directions
     n_weak: int  # how many weak directions were kept, which is none with the default regularisation
     blocks: list[tuple[Ints, Eigendecomposition]]  # each block's SNPs, with its Λ and Q as they were used
-    indefinite: bool  # negative eigenvalues beyond rounding were set to 0
 
 
 def decorrelate(ld: LdMatrix, z: Floats, regularisation: Regularisation) -> Decorrelation:
     """Decorrelate z, which is (m, t): a row for each SNP of ``ld``, and a column for each trait."""
     y = z.copy()  # a SNP that is in LD with no other is in no block, and gets only the small-panel inflation
-    weak_part, n_weak, blocks, indefinite = np.zeros(z.shape), 0, [], False
-    share = regularisation.variance_kept
-    truncate = partial(truncated_rank, variance_kept=share) if share < 1 else None
+    weak_part, n_weak = np.zeros(z.shape), 0
 
-    for snps in ld_blocks(ld, regularisation):
-        block = ld.subset(snps)
-        values, q, noise, all_values = eigen = block.eigendecomposition(truncate)  # Λ and Q
+    for snps, eigen in (blocks := decomposed_blocks(ld, regularisation)):
+        values, q, noise, all_values, _ = eigen  # Λ and Q
         rank = len(values)
         w = q.T @ z[snps] / np.sqrt(values * regularisation.block_inflation(rank))[:, None]
         chosen, rotate = rotation(q, values)
@@ -70,9 +66,7 @@ def decorrelate(ld: LdMatrix, z: Floats, regularisation: Regularisation) -> Deco
         y[snps[chosen]] = rotate(w)
 
         # The rest of the loop serves only the diagnostics.
-        blocks.append((snps, eigen))
-        indefinite |= block.is_indefinite(all_values)
-        if share > _STABLE_VARIANCE and (
+        if regularisation.variance_kept > _STABLE_VARIANCE and (
             weak := rank - truncated_rank(all_values[all_values > noise], _STABLE_VARIANCE)
         ):
             weak_part[snps[chosen]] = rotate(w * (np.arange(rank) < weak)[:, None])
@@ -81,7 +75,14 @@ def decorrelate(ld: LdMatrix, z: Floats, regularisation: Regularisation) -> Deco
     if np.count_nonzero(~np.isnan(y[:, 0])) > 1:  # a single z-score owes nothing to the panel's errors
         y /= np.sqrt(regularisation.small_panel_inflation)
         weak_part /= np.sqrt(regularisation.small_panel_inflation)
-    return Decorrelation(y, weak_part, n_weak, blocks, indefinite)
+    return Decorrelation(y, weak_part, n_weak, blocks)
+
+
+def decomposed_blocks(ld: LdMatrix, regularisation: Regularisation) -> list[tuple[Ints, Eigendecomposition]]:
+    """The SNPs of each LD block, with its Λ and Q after eigenvalue truncation."""
+    share = regularisation.variance_kept
+    truncate = partial(truncated_rank, variance_kept=share) if share < 1 else None
+    return [(snps, ld.subset(snps).eigendecomposition(truncate)) for snps in ld_blocks(ld, regularisation)]
 
 
 def ld_blocks(ld: LdMatrix, regularisation: Regularisation) -> list[Ints]:

@@ -1,23 +1,24 @@
-"""The work for one group: a pure function from its z-scores and LD to arrays of results.
+"""The work for a tile of groups: a pure function from their z-scores and LD to arrays of results.
 
-`analyse_group` conditions, filters and decorrelates, or applies the ridge test. It knows nothing of pandas, notes,
-methods or threads. The t traits that have the same m SNPs are analysed together, so that their LD is decomposed once.
+`analyse_groups` conditions, filters and decorrelates, or applies the ridge test. It knows nothing of pandas, notes,
+methods or threads. It loops only for the linear algebra of each LD matrix, which the t traits that have the same m SNPs
+share. The filters, the tails and the diagnostics take all the groups at once.
 """
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..numerics import Bools, Floats, Ints
-from ..numerics.ragged import group_items
+from ..numerics.quadratic_form import log_weighted_chisq_sf
+from ..numerics.ragged import Groups, expand, group_items, stable_order
 from .conditional_analysis import CONDITIONING_RECORD, Conditioning, condition
-from .correlated_null import has_correlation, positive_eigenvalues
-from .decorrelation import Decorrelation, decorrelate
-from .matrix import LdMatrix
+from .decorrelation import decomposed_blocks, decorrelate
+from .matrix import NEGLIGIBLE_VARIANCE, Eigendecomposition, LdMatrix
 from .mismatch import contradicts_ld, lead_proxies
 from .regularisation import Regularisation
-from .ridge import ridge_test
+from .ridge import effect_variance, ridge_test
 
 STRONG_Z = 4.4  # which is P = 1e-5
 CLEAR_SIGN_Z = 2.0  # two LD proxies do not reach this in opposite directions by chance
@@ -25,7 +26,7 @@ _WORTH_CHECKING = np.log(0.05)  # ln P of the ridge test; a mismatch that leaves
 
 
 class Steps(NamedTuple):
-    """Which steps of `analyse_group` a call needs."""
+    """Which steps of `analyse_groups` a call needs."""
 
     decorrelate: bool
     eigenvalues: bool  # for the correlated null
@@ -45,10 +46,7 @@ class Proxies(NamedTuple):
 
 
 class LdResults:
-    """What the LD says of each row and each group. An array stays 0 where its step was not taken.
-
-    For one set of SNPs the rows are (t, m), and each trait is a group. For a whole table they are flat.
-    """
+    """What the LD says of each row and each group. An array stays 0 where its step was not taken."""
 
     _PER_ROW = (
         "used",
@@ -64,7 +62,7 @@ class LdResults:
         "ridge_z",
     )
 
-    def __init__(self, rows: int | tuple[int, int], groups: int, methods: int = 0) -> None:
+    def __init__(self, rows: int, groups: int, methods: int = 0) -> None:
         # For each row:
         self.used = np.zeros(rows, dtype=bool)  # it has LD, and is not explained by conditioning SNPs
         self.mac = np.zeros(rows, dtype=np.float32)  # its minor allele count, as in `passes_filters`, or NaN
@@ -104,166 +102,207 @@ class LdResults:
 
         self.proxies: list[Proxies] = []
 
-    @classmethod
-    def concatenate(cls, parts: list["LdResults"], methods: int) -> "LdResults":
-        """The results of `analyse_group` for several sets of SNPs, end to end and flat."""
-        starts = np.cumsum([0, *(part.used.size for part in parts)]).tolist()
-        whole = cls(0, sum(len(part.n_eff) for part in parts), methods)
-        for name, values in vars(whole).items():
-            if name != "proxies" and values.ndim == 1:
-                vars(whole)[name] = np.concatenate([getattr(part, name) for part in parts], axis=None)
-        for part, start in zip(parts, starts, strict=False):
-            whole.proxies += [each._replace(lead=start + each.lead, proxy=start + each.proxy) for each in part.proxies]
-        return whole
-
     def store(self, part: "LdResults", rows: Ints, groups: Ints) -> None:
-        """Copy in the flat results of some of these rows and groups."""
+        """Copy in the results of some of these rows and groups."""
         for name, values in vars(part).items():
             if name != "proxies" and np.count_nonzero(values):  # an array that is never written takes no memory
                 getattr(self, name)[rows if name in self._PER_ROW else groups] = values
         self.proxies += [Proxies(rows[lead], rows[proxy], r, filtered) for lead, proxy, r, filtered in part.proxies]
 
 
-def analyse_group(
+class GroupLd(NamedTuple):
+    """The LD of the t groups that have the same m SNPs."""
+
+    rows: Ints  # (m, t)
+    ld: list[LdMatrix]  # for each chromosome; they may lack some SNPs
+    conditioning: Conditioning | None  # with it, t is 1
+
+
+class _Matrix(NamedTuple):
+    """One LD matrix, with the rows of its m SNPs in t traits."""
+
+    ld: LdMatrix
+    rows: Ints  # (m, t)
+
+
+def analyse_groups(
+    groups: Groups,
     z: Floats,
     flip: Floats,
     mac: Floats,
     sample_size: Floats | None,
-    ld: list[LdMatrix],
-    conditioning: Conditioning | None,
+    sets: list[GroupLd],
     regularisation: Regularisation,
     steps: Steps,
-) -> tuple[LdResults, list[LdMatrix]]:
-    """The results for one set of m SNPs in t traits, and the LD that its z-scores have after any conditioning.
+    methods: int,
+) -> tuple[LdResults, list[GroupLd]]:
+    """The results for some groups, and the LD that their z-scores have after any conditioning.
 
-    The arrays are (t, m), and t is 1 with ``conditioning``. ``z`` is signed for the rows' effect alleles, and ``flip``
-    is -1 where the LD counts the other allele. ``ld`` has a matrix for each chromosome, and may lack some SNPs.
+    The arrays have an entry for each row. ``z`` is signed for the rows' effect alleles, and ``flip`` is -1 where the LD
+    counts the other allele. The results have room for the tails of so many ``methods``.
     """
-    results = LdResults(z.shape, len(z))
+    results = LdResults(len(z), len(groups), methods)
     results.mac[:] = mac
     results.regularised[:] = regularisation.active
     results.from_reference[:] = regularisation.sampling_variance > 0
-    results.unmeasured_pairs[:] = any(chromosome.has_unmeasured_pairs for chromosome in ld)
     z = z * flip  # for the alleles that the LD counts
 
-    if conditioning is not None:
-        z[0], ld, results.conditioning[0] = condition(z[0], mac[0], ld, conditioning, regularisation)
-        results.conditioned[:], results.conditional_z[:] = True, z * flip
-    if not ld:
-        return results, ld
-    for chromosome in ld:
-        results.used[:, chromosome.snps] = True
+    sets = sets.copy()
+    for i, (rows, chromosomes, conditioning) in enumerate(sets):
+        if any(each.has_unmeasured_pairs for each in chromosomes):
+            results.unmeasured_pairs[groups.codes[rows[0]]] = True
+        if conditioning is not None:
+            own, group = rows[:, 0], groups.codes[rows[0, 0]]
+            z[own], residual, record = condition(z[own], mac[own], chromosomes, conditioning, regularisation)
+            results.conditioning[group] = record
+            results.conditioned[own], results.conditional_z[own] = True, z[own] * flip[own]
+            sets[i] = GroupLd(rows, residual, conditioning)
+    matrices = [_Matrix(ld, rows.take(ld.snps, axis=0)) for rows, chromosomes, _ in sets for ld in chromosomes]
+    if not matrices:
+        return results, sets
+    results.used[np.concatenate([each.rows for each in matrices], axis=None)] = True
 
     if steps.eigenvalues:
-        eigenvalues = positive_eigenvalues(ld)
-        results.n_eff[:] = results.rank[:] = len(eigenvalues)
-        results.correlated[:] = has_correlation(eigenvalues)
-        results.indefinite[:] = any(chromosome.is_indefinite(chromosome.eigenvalues) for chromosome in ld)
+        _record_eigenvalues(results, groups, matrices)
     if steps.ridge:
-        _test_by_ridge(results, ld, z, flip, sample_size, regularisation, steps.ridge_scores)
-
+        results.in_ridge = regularisation.well_sampled(groups, results.used, sample_size)
+        well_sampled = _filtered(groups, matrices, results.used, results.in_ridge)
+        _test_by_ridge(results, groups, well_sampled, z, regularisation, steps.ridge_scores)
+        results.ridge_z *= flip
     if steps.proxies:
-        for chromosome in ld:
-            _record_proxies(results, chromosome, z, flip, np.arange(len(z)), filtered=False)
+        _record_proxies(results, matrices, z, flip, filtered=False)
     if not (steps.decorrelate or steps.ridge or (steps.proxies and steps.signed)):
-        return results, ld
+        return results, sets
 
-    results.passes_filters = regularisation.passes_filters(results.used, mac, sample_size)
+    results.passes_filters = regularisation.passes_filters(groups, results.used, mac, sample_size)
     if regularisation.active:
         results.rare = mac < regularisation.min_mac
-    # The test of z against the LD needs a decorrelation. The ridge test pays for one only where its result is small,
-    # and not for measured features, whose correlations are too rough for that test.
-    to_check = (results.ridge_logp < _WORTH_CHECKING) & steps.proxies
-    if steps.ridge and not steps.decorrelate:
-        results.unchecked[:] = ~to_check
-    for traits, chromosomes in _filtered_ld(ld, results.passes_filters):
-        for filtered in chromosomes:
-            if steps.decorrelate:
-                here = traits, filtered.snps[:, None]  # (SNPs, traits)
-                found = decorrelate(filtered, z[here], regularisation)
-                has_y = ~np.isnan(found.y)
-                results.decorrelated[here] = has_y
-                results.decorrelated_z[here] = np.where(has_y, found.y * flip[here], 0)
-                _diagnose(results, found, here, z, flip, sample_size, regularisation)
-            elif len(checked := traits[to_check[traits]]):
-                here = checked, filtered.snps[:, None]
-                found = decorrelate(filtered, z[here], regularisation)
-                _diagnose(results, found, here, z, flip, sample_size, regularisation)
-            if steps.proxies:
-                _record_proxies(results, filtered, z, flip, traits, filtered=True)
+    matrices = _filtered(groups, matrices, results.used, results.passes_filters)
+    blocks: list[tuple[Ints, Eigendecomposition]] = []  # each with the (m, t) rows of its SNPs
     if steps.decorrelate:
-        results.n_eff[:] = results.decorrelated.sum(axis=1)
-    return results, ld
+        y = np.full(len(z), np.nan)
+        for ld, rows in matrices:
+            found = decorrelate(ld, z[rows], regularisation)
+            y[rows] = found.y
+            blocks += [(rows.take(snps, axis=0), eigen) for snps, eigen in found.blocks]
+            if found.n_weak:
+                results.weak_part[rows] = found.weak_part * flip[rows]
+                results.n_weak[groups.codes[rows[0]]] += found.n_weak
+        results.decorrelated = ~np.isnan(y)
+        results.decorrelated_z = np.where(results.decorrelated, y * flip, 0)
+        results.n_eff = np.bincount(groups.codes[results.decorrelated], minlength=len(groups))
+    elif steps.ridge:
+        # The test of z against the LD needs the eigenvectors of the blocks. The ridge test pays for them only where its
+        # result is small, and not for measured features, whose correlations are too rough for that test.
+        to_check = (results.ridge_logp < _WORTH_CHECKING) & steps.proxies
+        results.unchecked = ~to_check & (results.ridge_rank > 0)
+        checked = results.passes_filters & to_check[groups.codes]
+        for ld, rows in _filtered(groups, matrices, results.passes_filters, checked):
+            blocks += [(rows.take(snps, axis=0), eigen) for snps, eigen in decomposed_blocks(ld, regularisation)]
+    if blocks:
+        _check_blocks(results, groups, blocks, z, sample_size, regularisation)
+    if steps.proxies and matrices:
+        _record_proxies(results, matrices, z, flip, filtered=True)
+    return results, sets
+
+
+def _filtered(groups: Groups, matrices: list[_Matrix], before: Bools, passes: Bools) -> list[_Matrix]:
+    """The matrices of the rows that pass a filter, from those of the rows ``before`` it.
+
+    Traits still share a matrix if the same SNPs of it pass, and as many in their whole groups.
+    """
+    loses = groups.sum((before & ~passes).astype(float)) > 0
+    if not loses.any():
+        return matrices
+    matrix, group = _groups_of(groups, [each.rows for each in matrices])
+    counts = groups.sum(passes.astype(float))
+    any_lost, any_left = (np.bincount(matrix, each[group]).tolist() for each in (loses, counts))
+    kept = []
+    for (ld, rows), lost, left in zip(matrices, any_lost, any_left, strict=True):
+        if not lost:
+            kept.append(_Matrix(ld, rows))
+        elif left:
+            by_trait, totals = passes[rows.T], counts[groups.codes[rows[0]]].tolist()
+            for traits in group_items(((snps.tobytes(), totals[i]), i) for i, snps in enumerate(by_trait)):
+                if len(snps := by_trait[traits[0]].nonzero()[0]):
+                    kept.append(_Matrix(ld.subset(snps), rows[snps[:, None], traits]))
+    return kept
+
+
+def _groups_of(groups: Groups, rows: Sequence[Ints]) -> tuple[Ints, Ints]:
+    """For each column of some (m, t) arrays of rows in turn: the number of its array, and its group."""
+    first_rows = [each[0] for each in rows]
+    return np.arange(len(rows)).repeat(list(map(len, first_rows))), groups.codes[np.concatenate(first_rows)]
+
+
+def _record_eigenvalues(results: LdResults, groups: Groups, matrices: list[_Matrix]) -> None:
+    """Record the rank of each group's LD, whether it differs from the identity, and whether it is indefinite."""
+    matrix, group = _groups_of(groups, [each.rows for each in matrices])
+    values = [each.ld.eigenvalues for each in matrices]
+    ranks = np.array([len(each) - each.searchsorted(NEGLIGIBLE_VARIANCE, side="right") for each in values])
+    largest = np.array([each[-1] for each in values])
+    indefinite = np.array([ld.is_indefinite(ld.eigenvalues) for ld, _ in matrices])
+    np.add.at(results.rank, group, ranks[matrix])
+    results.n_eff[:] = results.rank
+    results.correlated[group[largest[matrix] > 1 + NEGLIGIBLE_VARIANCE]] = True
+    results.indefinite[group[indefinite[matrix]]] = True
 
 
 def _test_by_ridge(
     results: LdResults,
-    ld: list[LdMatrix],
+    groups: Groups,
+    matrices: list[_Matrix],
     z: Floats,
-    flip: Floats,
-    sample_size: Floats | None,
     regularisation: Regularisation,
     with_scores: bool,
 ) -> None:
-    """Record each trait's ridge test. The arrays are (t, m), and ``z`` is for the alleles that the LD counts."""
-    results.in_ridge = regularisation.well_sampled(results.used, sample_size)
-    for traits, chromosomes in _filtered_ld(ld, results.in_ridge):
-        scores = np.zeros((z.shape[1], len(traits))) if with_scores else None
-        found = ridge_test(chromosomes, z[traits].T, regularisation, scores)
-        results.ridge_statistic[traits], results.ridge_logp[traits] = found.statistic, found.logp
-        results.ridge_rank[traits] = found.rank
-        results.indefinite[traits] |= found.indefinite
-        if scores is not None:
-            results.ridge_z[traits] = scores.T * flip[traits]
+    """Record each group's ridge test. ``z`` and the scores are for the alleles that the LD counts."""
+    snps = groups.sum(results.in_ridge.astype(float))
+    tau = groups.spread(effect_variance(np.maximum(snps, 1), regularisation))
+    tests = [ridge_test(ld, z[rows], tau.item(rows[0, 0]), with_scores) for ld, rows in matrices]
+    statistics, weights, indefinite, scores = zip(*tests, strict=True)
+    if with_scores:
+        results.ridge_z[np.concatenate([each.rows for each in matrices], axis=None)] = np.concatenate(scores, axis=None)
 
+    test, group = _groups_of(groups, [each.rows for each in matrices])
+    ranks = np.array(list(map(len, weights)))
+    np.add.at(results.ridge_statistic, group, np.concatenate(statistics))
+    np.add.at(results.ridge_rank, group, ranks[test])
+    results.indefinite[group[np.array(indefinite)[test]]] = True
 
-def _filtered_ld(ld: list[LdMatrix], passes: Bools) -> Iterator[tuple[Ints, list[LdMatrix]]]:
-    """Some traits, and the LD on each chromosome of the SNPs that pass their filters. ``passes`` is (t, m).
-
-    Traits in which the same SNPs pass come together, so that their LD is decomposed once.
-    """
-    for traits in group_items((snps.tobytes(), trait) for trait, snps in enumerate(passes)):
-        kept = [(chromosome, passes[traits[0], chromosome.snps].nonzero()[0]) for chromosome in ld]
-        yield np.array(traits), [chromosome.subset(snps) for chromosome, snps in kept if len(snps)]
+    test, tested = test[stable_order(group)], results.ridge_rank > 0
+    by_group = np.concatenate(weights)[expand((np.cumsum(ranks) - ranks)[test], ranks[test])[1]]
+    sizes, statistic = results.ridge_rank[tested], results.ridge_statistic[tested]
+    results.ridge_logp[tested] = log_weighted_chisq_sf(by_group, sizes, statistic)
 
 
 # What the diagnostics need. Nothing below changes a P-value.
 
 
-def _diagnose(
+def _check_blocks(
     results: LdResults,
-    found: Decorrelation,
-    here: tuple[Ints, Ints],
+    groups: Groups,
+    blocks: list[tuple[Ints, Eigendecomposition]],
     z: Floats,
-    flip: Floats,
     sample_size: Floats | None,
     regularisation: Regularisation,
 ) -> None:
-    """Record the weak directions of one decorrelation, and whether its z-scores contradict its LD.
+    """Record the groups in which an LD block is indefinite, or is contradicted by its z-scores."""
+    block, group = _groups_of(groups, [rows for rows, _ in blocks])
+    indefinite = np.array([eigen.indefinite for _, eigen in blocks])
+    results.indefinite[group[indefinite[block]]] = True
 
-    ``here`` indexes its traits and SNPs in the (t, m) arrays.
-    """
-    traits = here[0]
-    if found.n_weak:
-        results.weak_part[here] = found.weak_part * flip[here]
-        results.n_weak[traits] += found.n_weak
-    results.indefinite[traits] |= found.indefinite
-
-    non_overlap = np.zeros(len(traits))  # by what share a trait's smallest sample size falls short of its largest
+    non_overlap: Floats = np.zeros(len(groups))  # the share by which a group's smallest sample is short of its largest
     if sample_size is not None and regularisation.active:
-        sizes = sample_size[traits]
-        known = results.passes_filters[traits] & (sizes > 0)
-        largest = sizes.max(axis=1, where=known, initial=1, keepdims=True)
-        non_overlap = 1 - (sizes / largest).min(axis=1, where=known, initial=1)
-    z = z[here]
-    for snps, eigen in found.blocks:
-        results.contradicts_ld[traits] |= contradicts_ld(eigen, z[snps], regularisation.modelled_variance, non_overlap)
+        known = results.passes_filters & (sample_size > 0)
+        largest = np.maximum(groups.max(np.where(known, sample_size, 1)), 1)
+        non_overlap = 1 - groups.min(np.where(known, sample_size / groups.spread(largest), 1))
+    scores = [(eigen, z[rows]) for rows, eigen in blocks]
+    results.contradicts_ld[group[contradicts_ld(scores, regularisation.modelled_variance, non_overlap[group])]] = True
 
 
-def _record_proxies(results: LdResults, ld: LdMatrix, z: Floats, flip: Floats, traits: Ints, filtered: bool) -> None:
-    """Record the LD proxies of some traits' lead SNPs. ``ld`` has all the SNPs, or only those that pass the filters."""
-    trait, lead, proxy, r = lead_proxies(ld, z[traits[:, None], ld.snps], CLEAR_SIGN_Z if filtered else STRONG_Z)
+def _record_proxies(results: LdResults, matrices: list[_Matrix], z: Floats, flip: Floats, filtered: bool) -> None:
+    """Record the LD proxies of the lead SNPs. The matrices have all the SNPs, or only those that pass the filters."""
+    lead, proxy, r = lead_proxies(matrices, z, CLEAR_SIGN_Z if filtered else STRONG_Z)
     if len(r):
-        lead, proxy = (traits[trait] * z.shape[1] + ld.snps[each] for each in (lead, proxy))
-        r *= flip.flat[lead] * flip.flat[proxy]
-        results.proxies.append(Proxies(lead, proxy, r, np.full(len(r), filtered)))
+        results.proxies.append(Proxies(lead, proxy, r * flip[lead] * flip[proxy], np.full(len(r), filtered)))

@@ -15,7 +15,7 @@ import numpy as np
 from ..diagnostics import Diagnostic, GroupError
 from ..numerics import MAX_MATRIX, Array, Floats, Ints
 from ..numerics.caching import cached_property
-from ..numerics.eigenvalues import eigenvalues, leading_eigenvectors
+from ..numerics.eigenvalues import Spectrum
 
 TOO_MANY_SNPS = Diagnostic(
     "too_many_snps", "more than {limit:,} SNPs in one LD matrix; split the group into loci, or thin its SNPs"
@@ -23,6 +23,7 @@ TOO_MANY_SNPS = Diagnostic(
 
 NEGLIGIBLE_VARIANCE = 1e-9  # adds nothing to any z-score
 SMALLEST_EIGENVALUE = 1e-6  # in decorrelation, a smaller one would magnify the rounding of z a thousandfold
+_MOST_KEPT = 256  # tags; a larger group seldom passes the filters whole, so its decompositions would only take memory
 
 
 def check_size(snps: int, limit: int = MAX_MATRIX) -> None:
@@ -38,6 +39,7 @@ class Eigendecomposition(NamedTuple):
     vectors: Floats  # Q, (m, r)
     noise: float  # an eigenvalue up to this cannot be distinguished from 0
     all_values: Floats  # with those that were not kept
+    indefinite: bool = False  # negative eigenvalues beyond rounding were set to 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,9 +157,10 @@ class LdMatrix:
             noise = self.zero_limit(values)
             return (truncate or len)(values[values.searchsorted(noise, side="right") :])
 
-        values, vectors = leading_eigenvectors(self.gram_matrix(), rank, few=truncate is not None)
+        values, vectors = self.spectrum.leading(rank, few=truncate is not None)
         kept = values[-vectors.shape[1] :]
-        return Eigendecomposition(kept, self.expand(self._for_tags(kept, vectors)), noise, values)
+        q = self.expand(self._for_tags(kept, vectors))
+        return Eigendecomposition(kept, q, noise, values, self.is_indefinite(values))
 
     @cached_property
     def tag_root(self) -> Floats:
@@ -169,9 +172,18 @@ class LdMatrix:
     @cached_property
     def eigenvalues(self) -> Floats:
         """Λ, ascending. Without the eigenvectors it takes under half the time."""
-        values = eigenvalues(self.gram_matrix())
+        values = self.spectrum.values
         self.noise(values)  # for its check
         return values
+
+    @property
+    def spectrum(self) -> Spectrum:
+        """The decompositions of `gram_matrix`. The steps of a call share those of a small matrix."""
+        return self._kept_spectrum if len(self.rows) <= _MOST_KEPT else Spectrum(self.gram_matrix())
+
+    @cached_property
+    def _kept_spectrum(self) -> Spectrum:
+        return Spectrum(self.gram_matrix())
 
     @cached_property
     def _root_of_multiplicity(self) -> Floats:

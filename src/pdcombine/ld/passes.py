@@ -2,8 +2,8 @@
 
 1. Once for each variant: the source aligns the rows with its variants and alleles. `tiles` then cuts the groups into
    tiles of neighbours, and each tile's genotypes are read and summarised once, by `genotypes.VariantSummary`.
-2. Once for each set of SNPs: `group.analyse_group` conditions, filters and decorrelates. A tile's tails under the
-   correlated null follow at once, while its LD matrices are still in memory.
+2. Once for each tile: `group.analyse_groups` conditions, filters and decorrelates. The tails under the correlated
+   null follow at once, while the tile's LD matrices are still in memory.
 3. Once for the table: `analysis.LdAnalysis` runs each method on all groups, and `checks` derives the diagnostics.
 
 `run_ld` carries out the first two. It reads each tile's data into a `Job`, which any process can then analyse.
@@ -13,6 +13,7 @@ from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -31,7 +32,7 @@ from ..parallel import Workload, in_processes, progress_bar
 from .conditional_analysis import Conditioning
 from .conditioning_snps import ConditioningSnps
 from .correlated_null import CorrelatedNull, correlated_tails
-from .group import LdResults, Steps, analyse_group
+from .group import GroupLd, LdResults, Steps, analyse_groups
 from .regularisation import Regularisation, allowing_for_coverage
 from .sources.base import Alignment, InputRows, LdReader, LdSource
 from .tiles import Tile, tiles
@@ -216,43 +217,37 @@ def _analyse_sets(
     job: Job, steps: Steps, methods: tuple[Method, ...], resampling: Resampling, alternative: str
 ) -> LdResults:
     """The results of a tile's sets, for its rows and groups. ``methods`` are referred to the correlated null."""
-    tile, reader, regularisation, offsets = job.tile, job.reader, job.regularisation, job.tile.offsets.tolist()
-    parts: list[LdResults] = []
-    nulls: dict[int, tuple[CorrelatedNull, Ints]] = {}  # by group, with the rows that each covers
+    tile, reader, regularisation = job.tile, job.reader, job.regularisation
+    traits = np.array([len(each.groups) for each in tile.sets])
+    sizes = (np.diff(tile.offsets) // traits).repeat(traits)
+    groups = Groups(np.arange(len(sizes)).repeat(sizes), sizes)
 
-    group = 0
-    for number, (groups, variants, conditioning) in enumerate(tile.sets):
-        rows = np.arange(offsets[number], offsets[number + 1]).reshape(len(groups), -1)
-        z, flip = tile.z[rows], tile.flip[rows]
-        sample_size = None if tile.sample_size is None else tile.sample_size[rows]
-        mac = reader.mac(variants[: z.shape[1]])
-        if mac is not None:
-            mac = mac[None].repeat(len(groups), axis=0)
-        elif tile.frequency is None or regularisation.sample_size is None:
-            mac = np.full(z.shape, np.nan)
-        else:  # a matrix has no allele counts, so use those that the rows' own frequencies imply
-            mac = 2 * regularisation.sample_size * np.minimum(tile.frequency[rows], 1 - tile.frequency[rows])
+    mac = reader.mac(tile.variants)
+    if mac is None:  # a matrix has no allele counts, so use any that the rows' own frequencies imply
+        frequency = np.full(len(tile.z), np.nan) if tile.frequency is None else tile.frequency
+        mac = 2 * (regularisation.sample_size or np.nan) * np.minimum(frequency, 1 - frequency)
+    sample_size = tile.sample_size
+    if sample_size is not None and (coverage := reader.coverage(tile.variants)) is not None:
+        sample_size = allowing_for_coverage(groups, sample_size, coverage)
 
-        if sample_size is not None and (coverage := reader.coverage(variants[: z.shape[1]])) is not None:
-            sample_size = allowing_for_coverage(sample_size, coverage)
-        if conditioning:
-            conditioning = _with_panel(conditioning, variants, job)
-
-        ld = reader.ld(variants)
-        found, ld = analyse_group(z, flip, mac, sample_size, ld, conditioning, regularisation, steps)  # pass 2
-        found.lacks_pairs[:] = job.lacks_pairs[number]
-        parts.append(found)
-        if methods and sum(map(len, ld)) > 1:
-            snps = np.concatenate([chromosome.snps for chromosome in ld])
-            for i in range(len(groups)):
-                nulls[group + i] = (
-                    CorrelatedNull(ld, flip[i, snps], regularisation.small_panel_inflation),
-                    rows[i, snps],
-                )
-        group += len(groups)
-
-    results = LdResults.concatenate(parts, len(methods))
+    sets, numbers, edges = [], np.arange(len(tile.z)), pairwise(tile.offsets.tolist())
+    for (members, variants, conditioning), (start, end) in zip(tile.sets, edges, strict=True):
+        rows = numbers[start:end].reshape(len(members), -1).T
+        sets.append(GroupLd(rows, reader.ld(variants), conditioning and _with_panel(conditioning, variants, job)))
+    results, sets = analyse_groups(  # pass 2
+        groups, tile.z, tile.flip, mac, sample_size, sets, regularisation, steps, len(methods)
+    )
+    results.lacks_pairs[:] = np.repeat(job.lacks_pairs, traits)
     results.panel_size[:], results.in_sample[:] = job.panel_size or 0, job.in_sample
+
+    nulls: dict[int, tuple[CorrelatedNull, Ints]] = {}  # by group, with the rows that each covers
+    for rows, ld, _ in sets if methods else ():
+        if sum(map(len, ld)) > 1:
+            for own in rows.T.take(np.concatenate([chromosome.snps for chromosome in ld]), axis=1):
+                nulls[groups.codes[own[0]]] = (
+                    CorrelatedNull(ld, tile.flip[own], regularisation.small_panel_inflation),
+                    own,
+                )
     if nulls:
         tested = list(nulls)
         distributions, rows_of_groups = zip(*nulls.values(), strict=True)
@@ -274,7 +269,7 @@ def _with_panel(conditioning: Conditioning, variants: Ints, job: Job) -> Conditi
     own = len(conditioning.own_samples.size)
     variants = np.append(variants[:own], variants[conditioning.snps])
     if (coverage := job.reader.coverage(variants)) is not None:  # one frequency does not give the variance in a mixture
-        size = allowing_for_coverage(samples.size, coverage)
+        size = allowing_for_coverage(Groups.of(np.zeros(len(variants), dtype=np.intp), 1), samples.size, coverage)
         samples = samples._replace(size=size, frequency=np.full(len(size), np.nan))
     elif job.panel_size and (mac := job.reader.mac(variants)) is not None:
         samples = samples.with_panel_frequencies(mac, job.panel_size, job.in_sample)

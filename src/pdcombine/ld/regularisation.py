@@ -17,6 +17,7 @@ import numpy as np
 import scipy
 
 from ..numerics import Bools, Floats
+from ..numerics.ragged import Groups
 
 MIN_MAC = 10  # with 5, decorrelation still gave far too many false positives at 2.5e-6
 MIN_SAMPLE_SIZE_RATIO = 0.7  # to the group's largest sample size, so that two SNPs share most of their individuals
@@ -30,13 +31,14 @@ _INFLATION_PER_INDIVIDUAL = 0.1  # times the sampling variance of r; on dense da
 _FALSE_LINK_RATE = 0.01  # the chance that any two independent SNPs of a group are taken to be in LD
 
 
-def allowing_for_coverage(sample_size: Floats, coverage: Floats) -> Floats:
-    """GWAS sample sizes, (..., SNPs), without the shortfall that a mixture of populations explains.
+def allowing_for_coverage(groups: Groups, sample_size: Floats, coverage: Floats) -> Floats:
+    """The GWAS sample sizes of the rows of some groups, without the shortfall that a mixture of populations explains.
 
     A meta-analysis counts only the studies in which a SNP varies. The others would have added nothing to its z-score,
     and the LD of the mixture knows that. ``coverage`` is the share of the GWAS that each SNP is expected to keep.
     """
-    return np.minimum(sample_size / coverage, np.fmax.reduce(sample_size, axis=-1, keepdims=True))
+    largest = groups.max(np.nan_to_num(sample_size, nan=0, posinf=np.inf))
+    return np.minimum(sample_size / coverage, groups.spread(largest))
 
 
 @dataclass(frozen=True)
@@ -81,27 +83,28 @@ class Regularisation:
         for_maf = 2 * self.sample_size * _MIN_IN_SAMPLE_MAF if self.in_sample else 0
         return min(max(for_maf, MIN_MAC), _SUFFICIENT_MAC)
 
-    def passes_filters(self, has_ld: Bools, mac: Floats, sample_size: Floats | None) -> Bools:
+    def passes_filters(self, groups: Groups, has_ld: Bools, mac: Floats, sample_size: Floats | None) -> Bools:
         """The MAC filter and the sample-size filter: which SNPs have z-scores that are correlated as the LD says.
 
-        All arrays are (traits, SNPs), for one group. ``mac`` is the minor allele count in the panel. For a matrix it is
-        2 × ld_n × the row's own minor allele frequency, or NaN if the row has none, and a NaN passes the filter.
+        Each array has an entry for each row of the ``groups``. ``mac`` is the minor allele count in the panel. For a
+        matrix it is 2 × ld_n × the row's own minor allele frequency, or NaN if the row has none, which passes.
 
         ``sample_size`` is that of each SNP's test. A SNP that only some cohorts of a meta-analysis measured is less
         correlated with its neighbours than the LD says. A NaN fails this filter, unless the whole group has NaN.
 
         Neither filter looks at z, and a group of one SNP needs none.
         """
-        if not self.active or np.count_nonzero(has_ld[0]) == 1:
+        if not self.active:
             return has_ld
-        return self.well_sampled(has_ld, sample_size) & ~(mac < self.min_mac)
+        is_alone = groups.spread(groups.sum(has_ld.astype(float))) == 1
+        return np.where(is_alone, has_ld, self.well_sampled(groups, has_ld, sample_size) & ~(mac < self.min_mac))
 
-    def well_sampled(self, has_ld: Bools, sample_size: Floats | None) -> Bools:
+    def well_sampled(self, groups: Groups, has_ld: Bools, sample_size: Floats | None) -> Bools:
         """The sample-size filter of `passes_filters` alone. The ridge test needs no other."""
         if sample_size is None or self.sample_size is None:
             return has_ld
         known = np.where(has_ld & (sample_size > 0), sample_size, 0)
-        return has_ld & (known >= MIN_SAMPLE_SIZE_RATIO * known.max(axis=1, keepdims=True))
+        return has_ld & (known >= MIN_SAMPLE_SIZE_RATIO * groups.spread(groups.max(known)))
 
     def significant_r(self, pairs: int) -> float:
         """The smallest |r| that Fisher's z test can tell from 0, with Bonferroni's correction for so many pairs."""

@@ -15,26 +15,24 @@ from typing import NamedTuple
 import numpy as np
 
 from ..numerics import Floats
-from ..numerics.eigenvalues import Tridiagonal
-from ..numerics.quadratic_form import log_weighted_chisq_sf
 from .matrix import LdMatrix
 from .regularisation import LARGE_PANEL, Regularisation
 
 _TOTAL_VARIANCE = 20  # mτ; a larger one gains little power, and is liberal with a reference panel
-_FEWEST_TAGS = 16  # for fewer, the eigenvectors cost next to nothing
+_FEWEST_TAGS = 32  # for fewer, the eigenvectors are the quicker way
 
 
 class RidgeTest(NamedTuple):
-    """The ridge test of one set of m SNPs in t traits."""
+    """The ridge statistic of the m SNPs of one LD matrix, in t traits. Those of several chromosomes add up."""
 
     statistic: Floats  # (t,)
-    logp: Floats  # (t,)
-    rank: int  # of the LD
+    weights: Floats  # of the chi-squares of its null distribution, as many as the rank of the LD
     indefinite: bool  # negative eigenvalues beyond rounding were set to 0
+    scores: Floats | None  # (m, t) the partly decorrelated z-scores Q (I + τΛ)^(-1/2) Qᵀ z, whose squares add up to T
 
 
-def effect_variance(snps: int, regularisation: Regularisation) -> float:
-    """τ for a group of so many SNPs. It is 20 / m for LD that is taken to be exact.
+def effect_variance(snps: Floats, regularisation: Regularisation) -> Floats:
+    """τ for groups of so many SNPs. It is 20 / m for LD that is taken to be exact.
 
     Real z-scores have some noise that their LD lacks, as from unequal samples or poor imputation. It counts in full
     beside null weights of under 1 / τ, so τ is at most 1. And a reference panel's sampling error raises the
@@ -42,34 +40,20 @@ def effect_variance(snps: int, regularisation: Regularisation) -> float:
     """
     if regularisation.sample_size is None and regularisation.feature_samples is None:
         return _TOTAL_VARIANCE / snps
-    return min(_TOTAL_VARIANCE / snps, 1) * min(regularisation.reference_size / LARGE_PANEL, 1)
+    return np.minimum(_TOTAL_VARIANCE / snps, 1) * min(regularisation.reference_size / LARGE_PANEL, 1)
 
 
-def ridge_test(ld: list[LdMatrix], z: Floats, regularisation: Regularisation, scores: Floats | None) -> RidgeTest:
-    """Test the SNPs of ``ld``, which has a matrix for each chromosome. ``z`` is (SNPs of the group, t).
-
-    ``scores``, of the same shape, receives the partly decorrelated z-scores Q (I + τΛ)^(-1/2) Qᵀ z, whose squares add
-    up to T.
-    """
-    tau = effect_variance(sum(map(len, ld)), regularisation)
-    statistic, eigenvalues, indefinite = np.zeros(z.shape[1]), [], False
-    for chromosome in (each.of_z_scores for each in ld):
-        own = z[chromosome.snps]
-        found = _without_eigenvectors(chromosome, own, tau) if scores is None else None
-        if found is None:
-            values, q, _, all_values = chromosome.eigendecomposition()
-            shrunk = q.T @ own / np.sqrt(1 + tau * values)[:, None]
-            found = np.sum(shrunk**2, axis=0), values, all_values
-            if scores is not None:
-                scores[chromosome.snps] = q @ shrunk
-        statistic += found[0]
-        eigenvalues.append(found[1])
-        indefinite |= chromosome.is_indefinite(found[2])
-
-    values = np.concatenate(eigenvalues)
-    weights = values / (1 + tau * values)
-    logp = np.array([log_weighted_chisq_sf(weights, each) for each in statistic.tolist()])
-    return RidgeTest(statistic, logp, len(values), indefinite)
+def ridge_test(ld: LdMatrix, z: Floats, tau: float, with_scores: bool) -> RidgeTest:
+    """The statistic and its null weights for z, which is (m, t): a row for each SNP, and a column for each trait."""
+    ld, scores = ld.of_z_scores, None
+    if not with_scores and (found := _without_eigenvectors(ld, z, tau)):
+        statistic, values, all_values = found
+    else:
+        values, q, _, all_values, _ = ld.eigendecomposition()
+        shrunk = q.T @ z / np.sqrt(1 + tau * values)[:, None]
+        statistic = (shrunk * shrunk).sum(axis=0)
+        scores = q @ shrunk if with_scores else None
+    return RidgeTest(statistic, values / (1 + tau * values), ld.is_indefinite(all_values), scores)
 
 
 def _without_eigenvectors(ld: LdMatrix, z: Floats, tau: float) -> tuple[Floats, Floats, Floats] | None:
@@ -80,7 +64,7 @@ def _without_eigenvectors(ld: LdMatrix, z: Floats, tau: float) -> tuple[Floats, 
     """
     if len(ld.rows) < _FEWEST_TAGS:
         return None
-    gram = Tridiagonal.of(ld.gram_matrix())
+    gram = ld.spectrum.tridiagonal
     values = gram.values[gram.values > ld.zero_limit(gram.values)]
     if not gram.has_exact_zeros(len(values)):
         return None

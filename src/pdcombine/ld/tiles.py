@@ -45,6 +45,7 @@ class Tile(NamedTuple):
     sets: list[SnpSet]
     offsets: Ints  # (sets + 1,) where each set begins in the arrays below
     rows: Ints  # of the table
+    variants: Ints
     z: Floats  # for the rows' own effect alleles
     flip: Floats  # -1 where the LD counts the other allele
     logp: Floats
@@ -110,6 +111,7 @@ def tiles(
             sets,
             offsets,
             own,
+            variant[entries],
             z[own],
             flip[entries],
             table.p.take(own).log,

@@ -1,6 +1,6 @@
 """The interface of a method: a test statistic for each group, and that statistic's tail probability under the null."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from enum import Enum
 from typing import Any, ClassVar, NamedTuple, Protocol
@@ -233,8 +233,8 @@ class Method:
         """Whether the method has `log_tail_under_ld`, so that its correlated null need not be simulated."""
         return False
 
-    def log_tail_under_ld(self, statistic: float, alternative: str, weights: Floats, null: NullCovariance) -> float:
-        """ln P of one group's statistic under the correlated null. ``weights`` has a value for each SNP."""
+    def log_tail_under_ld(self, statistic: Floats, pvalues: GroupedPValues, nulls: Sequence[NullCovariance]) -> Floats:
+        """ln P of each group's statistic under its correlated null. ``pvalues`` has the groups one after another."""
         raise NotImplementedError
 
     def test(self, pvalues: GroupedPValues, resampling: Resampling) -> MethodResult:

@@ -1,5 +1,6 @@
 """Methods that add up a transform of every P-value and refer the sum to a classical distribution."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -130,14 +131,13 @@ class Stouffer(Method):
     def exact_under_ld(self, alternative: str) -> bool:
         return self.signed or alternative != "two-sided"
 
-    def log_tail_under_ld(self, statistic: float, alternative: str, weights: Floats, null: NullCovariance) -> float:
+    def log_tail_under_ld(self, statistic: Floats, pvalues: GroupedPValues, nulls: Sequence[NullCovariance]) -> Floats:
         """ln P of Stouffer's Z under LD, where it is normal with variance wᵀRw / wᵀw."""
-        variance = null.variance_of_sum(weights) / (weights @ weights)
-        if variance < _CANCELLED:  # the weighted z-scores cancel exactly, so their sum says nothing
-            return 0.0
-        return float(
-            logp_from_z(np.array([statistic / np.sqrt(variance)]), alternative if self.signed else "greater")[0]
-        )
+        weights = np.split(pvalues.row_weights, np.cumsum(pvalues.groups.sizes)[:-1])
+        variance = np.array([null.variance_of_sum(w) / (w @ w) for null, w in zip(nulls, weights, strict=True)])
+        z = statistic / np.sqrt(np.maximum(variance, _CANCELLED))
+        logp = logp_from_z(z, pvalues.alternative if self.signed else "greater")
+        return np.where(variance < _CANCELLED, 0.0, logp)  # a sum of z-scores that cancel exactly says nothing
 
 
 @dataclass(frozen=True)
@@ -187,8 +187,9 @@ class Chisq(Method):
     def exact_under_ld(self, alternative: str) -> bool:
         return not self.directional
 
-    def log_tail_under_ld(self, statistic: float, alternative: str, weights: Floats, null: NullCovariance) -> float:
-        return log_weighted_chisq_sf(null.eigenvalues, statistic)
+    def log_tail_under_ld(self, statistic: Floats, pvalues: GroupedPValues, nulls: Sequence[NullCovariance]) -> Floats:
+        weights = [null.eigenvalues for null in nulls]
+        return log_weighted_chisq_sf(np.concatenate(weights), np.array(list(map(len, weights))), statistic)
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,9 @@ import numpy as np
 import scipy
 
 from . import Floats
+from .caching import cached_property
 
-_FEWEST_ROWS = 32  # for a smaller matrix, NumPy is as quick
+_FEWEST_ROWS = 32  # for a smaller matrix, all the eigenvectors take no longer than a few
 _SMALLEST_GAP = 1e-7  # between two eigenvalues, relative to the largest, for inverse iteration to tell them apart
 _EXACT_ZERO = 1e-7  # of the smallest positive eigenvalue; a projection then keeps 1e-9 of the square outside the span
 _SHIFT, _ITERATIONS = 0.02, 7  # which leave a relative error of 1e-12 within the span
@@ -68,31 +69,48 @@ class Tridiagonal(NamedTuple):
         return vectors - outside, series
 
 
-def eigenvalues(matrix: Floats) -> Floats:
-    """All n eigenvalues, ascending."""
-    values, _, failed = scipy.linalg.lapack.dsyev(matrix.T, compute_v=0, lower=1, lwork=_workspace(len(matrix)))
-    return np.linalg.eigvalsh(matrix) if failed else values
+class Spectrum:
+    """The decompositions of one symmetric matrix of n rows. Each is computed once, when it is first needed."""
 
+    def __init__(self, matrix: Floats) -> None:
+        self._matrix = matrix
 
-def leading_eigenvectors(matrix: Floats, how_many: Callable[[Floats], int], few: bool) -> tuple[Floats, Floats]:
-    """All n eigenvalues, ascending, and the (n, r) eigenvectors of the last r = ``how_many(eigenvalues)``.
+    @cached_property
+    def tridiagonal(self) -> Tridiagonal:
+        return Tridiagonal.of(self._matrix)
 
-    If only a ``few`` are likely to be wanted, the matrix is reduced to tridiagonal form, which gives the eigenvalues.
-    Inverse iteration then finds just those r eigenvectors. For the LD of a dense gene that takes two thirds of the time
-    of ``eigh``, which serves all other cases.
-    """
-    n, lapack = len(matrix), scipy.linalg.lapack
-    if few and n >= _FEWEST_ROWS:
-        reduced = Tridiagonal.of(matrix)
-        values = reduced.values
-        r = int(how_many(values))
-        if 2 * r <= n and (values[-r:] - values[-r - 1 : -1]).min() > _SMALLEST_GAP * values[-1]:
-            one_block = np.ones(n, dtype=np.intc), np.full(n, n, dtype=np.intc)  # each value's block, and its last row
-            vectors, failed = lapack.dstein(reduced.diagonal, reduced.subdiagonal, values[-r:], *one_block)
+    @cached_property
+    def _whole(self) -> tuple[Floats, Floats]:
+        if len(self._matrix) < _FEWEST_ROWS:  # NumPy calls the same routine, but takes longer to get there
+            values, vectors, failed = scipy.linalg.lapack.dsyevd(self._matrix.T, lower=1)
             if not failed:
-                return values, reduced.rotate(vectors, back=True)
-    all_values, all_vectors = np.linalg.eigh(matrix)
-    return all_values, all_vectors[:, -how_many(all_values) :]
+                return values, vectors
+        return np.linalg.eigh(self._matrix)
+
+    @property
+    def values(self) -> Floats:
+        """All n eigenvalues, ascending. Without the eigenvectors they take under half the time."""
+        return self.tridiagonal.values if len(self._matrix) > 1 else self._matrix[0]
+
+    def leading(self, how_many: Callable[[Floats], int], few: bool) -> tuple[Floats, Floats]:
+        """All n eigenvalues, ascending, and the (n, r) eigenvectors of the last r = ``how_many(eigenvalues)``.
+
+        If only a ``few`` are likely to be wanted, the tridiagonal form gives the eigenvalues, and inverse iteration
+        then finds just those r eigenvectors. For the LD of a dense gene that takes two thirds of the time of ``eigh``,
+        which serves all other cases.
+        """
+        n, lapack = len(self._matrix), scipy.linalg.lapack
+        if few and n >= _FEWEST_ROWS:
+            reduced = self.tridiagonal
+            values = reduced.values
+            r = int(how_many(values))
+            if 2 * r <= n and (values[-r:] - values[-r - 1 : -1]).min() > _SMALLEST_GAP * values[-1]:
+                one_block = np.ones(n, dtype=np.intc), np.full(n, n, dtype=np.intc)  # each value's, and its last row
+                vectors, failed = lapack.dstein(reduced.diagonal, reduced.subdiagonal, values[-r:], *one_block)
+                if not failed:
+                    return values, reduced.rotate(vectors, back=True)
+        all_values, all_vectors = self._whole
+        return all_values, all_vectors[:, -how_many(all_values) :]
 
 
 def _workspace(n: int) -> int:
