@@ -46,7 +46,7 @@ def warnings_of(call, *arguments, **options):
 def ld_matrix_of(genotypes):
     """The LdMatrix of the polymorphic SNPs among genotypes, SNPs × individuals."""
     summary = VariantSummary(compact(genotypes))
-    return summary.ld(*[np.flatnonzero(summary.polymorphic)] * 2)
+    return summary.ld([(np.flatnonzero(summary.polymorphic),) * 2])[0]
 
 
 def pair_ld(r):

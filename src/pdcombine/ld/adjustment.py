@@ -21,7 +21,7 @@ from ..numerics import Array, Floats, Ints
 from ..numerics.caching import cached_property
 from ..numerics.centring import centred
 from ..numerics.ragged import chunks
-from .genotypes import IN_CACHE, NO_VARIATION, DosageLd, HardCallLd, VariantSummary, as_dosages
+from .genotypes import IN_CACHE, NO_VARIATION, HardCallLd, VariantSummary, as_dosages
 from .matrix import LdMatrix
 
 COLLINEAR = 1e-7  # a covariate is redundant if its residual on the earlier ones has this share of its length
@@ -144,12 +144,12 @@ class AdjustedSummary(VariantSummary):
             self.mac = np.round(2 * adjustment.effective_size * np.minimum(frequency, 1 - frequency), 6)
             self.coverage = adjustment.coverage(by_population)
 
-    def ld(self, snps: Ints, rows: Ints) -> LdMatrix:
-        if not self.hard_called[rows].all():
-            return DosageLd.of(snps, self._residuals[rows])
-        tag, sign, tag_rows = self.tags(rows)
+    def _dosages(self, rows: Ints) -> Floats:
+        return self._residuals[rows]
+
+    def _hard_call_ld(self, snps: Ints, tag: Ints, sign: Floats, rows: Ints) -> LdMatrix:
         return AdjustedLd(
-            snps, tag, sign, self.genotypes, tag_rows, self._projections, self._residual_scale, self._adjustment
+            snps, tag, sign, self.genotypes, rows, self._projections, self._residual_scale, self._adjustment
         )
 
     @cached_property

@@ -6,6 +6,7 @@ number where missing, or float64 dosages with NaN.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise, starmap
 
 import numpy as np
 
@@ -79,24 +80,36 @@ class VariantSummary:
         number = dict(zip(minor_counts, range(count), strict=True))
         self._perfect_ld = np.fromiter(map(number.__getitem__, minor_counts), np.intp, count)
 
-    def ld(self, snps: Ints, rows: Ints) -> LdMatrix:
-        """The LD of some polymorphic variants, given their indices within their group and their rows here."""
-        if not self.hard_called[rows].all():
-            return DosageLd.of(snps, as_dosages(self.genotypes[rows]))
-        tag, sign, tag_rows = self.tags(rows)
-        return HardCallLd(snps, tag, sign, self.genotypes, tag_rows, self._sums, self._scale)
-
-    def tags(self, rows: Ints) -> tuple[Ints, Floats, Ints]:
-        """For some hard-called variants: each one's tag SNP and its correlation with it, and the rows of the tags."""
-        # Of the SNPs in perfect LD, the group's first is the tag. So no result depends on the neighbouring groups.
-        perfect_ld, index = self._perfect_ld[rows], np.arange(len(rows))
-        first = np.full(len(self.mac), len(rows), dtype=np.int32)
-        np.minimum.at(first, perfect_ld, index.astype(np.int32))
-        first = first[perfect_ld]
-        is_tag = first == index
+    def ld(self, sets: list[tuple[Ints, Ints]]) -> list[LdMatrix]:
+        """The LD of some sets of polymorphic variants, each as its indices within its group and its rows here."""
+        if not sets:
+            return []
+        rows, sizes = np.concatenate([each for _, each in sets]), np.array([len(each) for _, each in sets])
+        # Of the SNPs in perfect LD, the set's first is the tag. So no result depends on the neighbouring groups.
+        ends, owner = np.cumsum(sizes), np.arange(len(sizes)).repeat(sizes)
+        key = owner * len(self.mac) + self._perfect_ld[rows]
+        _, first, alike = np.unique(key, return_index=True, return_inverse=True)
+        first = first[alike]
+        is_tag = first == np.arange(len(rows))
+        tags_before = np.append(0, is_tag.cumsum())
+        tag, tag_rows = tags_before[first] - tags_before[ends - sizes][owner], rows[is_tag]
         major = self._sums[rows] > self.genotypes.shape[1]  # the allele that is counted is the major one
         sign = np.where(major == major[first], 1.0, -1.0)
-        return (is_tag.cumsum() - 1)[first], sign, rows[is_tag]
+
+        has_dosages = np.bincount(owner, ~self.hard_called[rows], len(sizes)).tolist()
+        spans = (starmap(slice, pairwise([0, *each.tolist()])) for each in (ends, tags_before[ends]))
+        return [
+            DosageLd.of(snps, self._dosages(rows[own]))
+            if dosages
+            else self._hard_call_ld(snps, tag[own], sign[own], tag_rows[tags])
+            for (snps, _), dosages, own, tags in zip(sets, has_dosages, *spans, strict=True)
+        ]
+
+    def _dosages(self, rows: Ints) -> Floats:
+        return as_dosages(self.genotypes[rows])
+
+    def _hard_call_ld(self, snps: Ints, tag: Ints, sign: Floats, rows: Ints) -> LdMatrix:
+        return HardCallLd(snps, tag, sign, self.genotypes, rows, self._sums, self._scale)
 
 
 @dataclass(frozen=True, eq=False)

@@ -231,9 +231,10 @@ def _analyse_sets(
         sample_size = allowing_for_coverage(groups, sample_size, coverage)
 
     sets, numbers, edges = [], np.arange(len(tile.z)), pairwise(tile.offsets.tolist())
-    for (members, variants, conditioning), (start, end) in zip(tile.sets, edges, strict=True):
+    matrices = reader.ld_of_sets([each.variants for each in tile.sets])
+    for (members, variants, conditioning), ld, (start, end) in zip(tile.sets, matrices, edges, strict=True):
         rows = numbers[start:end].reshape(len(members), -1).T
-        sets.append(GroupLd(rows, reader.ld(variants), conditioning and _with_panel(conditioning, variants, job)))
+        sets.append(GroupLd(rows, ld, conditioning and _with_panel(conditioning, variants, job)))
     results, sets = analyse_groups(  # pass 2
         groups, tile.z, tile.flip, mac, sample_size, sets, regularisation, steps, len(methods)
     )

@@ -18,7 +18,8 @@ _FEW = 500  # values, for which the number of steps costs more than the sort
 def chunks(length: int, width: int = 1, budget: int = _BLOCK) -> Iterator[slice]:
     """Slices that cover ``length`` items, each item standing for ``width`` values."""
     step = max(1, budget // max(1, width))
-    return (slice(start, min(start + step, length)) for start in range(0, length, step))
+    for start in range(0, length, step):
+        yield slice(start, min(start + step, length))
 
 
 def elementwise(function: Callable[..., Floats], *arrays: Array, out: Floats | None = None) -> Floats:

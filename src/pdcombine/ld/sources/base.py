@@ -87,8 +87,12 @@ class LdReader:
         """
         raise NotImplementedError
 
+    def ld_of_sets(self, sets: list[Ints]) -> list[list[LdMatrix]]:
+        """The `ld` of several sets."""
+        return list(map(self.ld, sets))
+
     def mac(self, variants: Ints) -> Floats | None:
-        """The minor allele counts of one set, in the individuals behind the LD. None if the source lacks them."""
+        """The minor allele counts of some variants, in the individuals behind the LD. None if the source lacks them."""
         return None
 
     def squares(self, variants: Ints) -> Floats | None:

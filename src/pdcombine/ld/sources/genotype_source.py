@@ -123,9 +123,15 @@ class _GenotypeReader(LdReader):
         return self
 
     def ld(self, variants: Ints) -> list[LdMatrix]:
-        rows = self._variants.searchsorted(variants)
-        parts = by_chromosome(self._chromosome[rows], self._summary.polymorphic[rows])
-        return [self._summary.ld(snps, rows[snps]) for snps in parts]
+        return self.ld_of_sets([variants])[0]
+
+    def ld_of_sets(self, sets: list[Ints]) -> list[list[LdMatrix]]:
+        rows = list(map(self._variants.searchsorted, sets))
+        parts = [by_chromosome(self._chromosome[each], self._summary.polymorphic[each]) for each in rows]
+        found = iter(
+            self._summary.ld([(snps, own[snps]) for own, each in zip(rows, parts, strict=True) for snps in each])
+        )
+        return [[next(found) for _ in each] for each in parts]
 
     def mac(self, variants: Ints) -> Floats:
         return self._summary.mac[self._variants.searchsorted(variants)]
