@@ -252,8 +252,7 @@ MISMATCH = Diagnostic(
 )
 REFERENCE_MISMATCH = Diagnostic(
     "reference_mismatch",
-    "z contradicts the reference LD by more than ld_n explains; check the allele coding, the panel's ancestry, and "
-    "the imputation quality of the strongest SNPs",
+    "z contradicts the reference LD by more than ld_n explains; check the allele coding and the panel's ancestry",
 )
 _SEVERAL_MISMATCHES = 3
 _MANY_MISMATCHES = 0.05  # of the results; real signals draw the note in a few of a thousand
