@@ -116,8 +116,9 @@ def validation() -> None:
     table = recorded("from_phenotypes").query("level == 0.001")
     tested = table[table["method"] != "cauchy"]
     cauchy = table.query("method == 'cauchy'").drop_duplicates("study").assign(route="cauchy, without LD")
-    table = pd.concat([tested, cauchy.assign(method="art"), cauchy.assign(method="omnibus")])
-    rates("from_phenotypes.png", table.assign(title=table["method"] + "(k=5), at 0.001"), "study", "route", "title")
+    table = pd.concat([tested, *(cauchy.assign(method=each) for each in tested["method"].unique())])
+    titles = table["method"].replace({"art": "art(k=5)", "omnibus": "omnibus(k=5)"}) + ", at 0.001"
+    rates("from_phenotypes.png", table.assign(title=titles), "study", "route", "title")
     table = recorded("genome_wide", "misfits").query("level != 0.001 and method != 'rtp()'")
     rates("genome_wide.png", table, "case", "method", "title")
     for suite in "competitive", "competitive_gwas":

@@ -92,6 +92,15 @@ def test_the_manuals_gwas(tmp_path, monkeypatch, columns, symbols):
         assert short["pathways"]["n"].tolist() == [20]
 
 
+def test_the_line_that_corrects_inflation(tmp_path):
+    z = np.array([3.0, -45, 0.5])
+    variants = simulate.variants(3).assign(beta=z / 100, se=0.01, p=2 * norm.sf(abs(z)))
+    variants.to_csv(tmp_path / "gwas.csv", index=False)
+    names = {"sumstats": pdcombine.read_sumstats(tmp_path / "gwas.csv"), "intercept": 1.1}
+    exec(code_in("docs/gwas.md", "## What a gene's test cannot know"), names)
+    assert names["sumstats"].pcomb.chisq(ld=np.eye(3))["statistic"].item() == pytest.approx(z @ z / 1.1)
+
+
 @pytest.mark.slow
 def test_the_recipe_for_rare_variants_from_phenotypes():
     rng, individuals, traits = np.random.default_rng(0), 3000, 4000
