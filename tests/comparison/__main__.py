@@ -3,9 +3,8 @@
 Both run the calls of battery.py. Columns, dtypes, notes, warnings and errors have to be equal, and ln P has to agree
 to 1e-9. A simulated P-value may move within its standard error. The run ends with an error if anything differs.
 
-Against release 0.3.0 a few calls are expected to differ: the warnings of `signals` and of a filtered table are worded
-otherwise, rounding decides a few results, and docs/upgrading.md lists those that were corrected. To check only your own
-change, give --against HEAD.
+Against a release, some calls are expected to differ: there are new notes, and docs/upgrading.md lists the results that
+were corrected. To check only your own change, give --against HEAD.
 """
 
 import argparse
