@@ -24,7 +24,7 @@ autodoc_typehints = "none"
 numpydoc_show_class_members = False
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
-nb_execution_mode = "off"  # the tests run the tutorial
+nb_execution_mode = "off"  # the tests run the tutorials
 nb_merge_streams = True
 
 html_theme = "pydata_sphinx_theme"
@@ -33,7 +33,7 @@ html_math_renderer = "mathml"
 html_static_path = ["static"]
 html_css_files = ["site.css"]
 html_show_sourcelink = False
-html_sidebars = {page: [] for page in ("index", "generated/tutorial", "how-it-works", "gallery", "contributing")}
+html_sidebars = {page: [] for page in ("index", "how-it-works", "gallery", "contributing")}
 
 
 def as_module(name: str, methods: object) -> ModuleType:
@@ -43,10 +43,11 @@ def as_module(name: str, methods: object) -> ModuleType:
     return module
 
 
-def write_tutorial(app) -> None:
-    """It lies among the examples, outside the site's sources."""
-    notebook = (DOCS.parent / "examples/tutorial.ipynb").read_text(encoding="utf-8")
-    (GENERATED / "tutorial.ipynb").write_text(notebook.replace("](../docs/", "](../"), encoding="utf-8")
+def write_tutorials(app) -> None:
+    """They lie among the examples, outside the site's sources."""
+    for path in DOCS.parent.glob("examples/*.ipynb"):
+        notebook = path.read_text(encoding="utf-8").replace("](../docs/", "](../").replace("](../examples/", "](")
+        (GENERATED / path.name).write_text(notebook, encoding="utf-8")
 
 
 def front_page(app, page: str, source: list[str]) -> None:
@@ -58,8 +59,8 @@ def front_page(app, page: str, source: list[str]) -> None:
         source[0] = f"{text}\n{source[0]}"
 
 
-def link_to_tutorial(app, page: str, source: list[str]) -> None:
-    source[0] = source[0].replace("](../examples/tutorial", "](generated/tutorial")
+def link_to_tutorials(app, page: str, source: list[str]) -> None:
+    source[0] = source[0].replace("](../examples/", "](generated/")
 
 
 def write_mathml(writer, node) -> None:
@@ -76,7 +77,7 @@ def setup(app) -> None:
     as_module("pcomb", accessor).plot = as_module("pcomb.plot", accessor.plot)
     shutil.rmtree(GENERATED, ignore_errors=True)
     GENERATED.mkdir()
-    app.connect("builder-inited", write_tutorial)
+    app.connect("builder-inited", write_tutorials)
     app.connect("source-read", front_page)
-    app.connect("source-read", link_to_tutorial)
+    app.connect("source-read", link_to_tutorials)
     app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))

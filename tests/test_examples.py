@@ -147,12 +147,13 @@ def test_the_papers_simulations(tmp_path):
 
 
 @pytest.mark.slow
-def test_the_tutorial(tmp_path):
+@pytest.mark.parametrize(("name", "figures"), [("transcripts.ipynb", 1), ("tutorial.ipynb", 5)])
+def test_the_tutorials(name, figures, tmp_path):
     pytest.importorskip("nbclient")
-    executed = tmp_path / "tutorial.ipynb"
-    command = [Path(sys.executable).with_name("jupyter-execute"), EXAMPLES / "tutorial.ipynb", "--output", executed]
-    environment = {name: value for name, value in os.environ.items() if name != "MPLBACKEND"}
+    executed = tmp_path / name
+    command = [Path(sys.executable).with_name("jupyter-execute"), EXAMPLES / name, "--output", executed]
+    environment = {key: value for key, value in os.environ.items() if key != "MPLBACKEND"}
     subprocess.run(command, check=True, env=environment)
     outputs = [each for cell in json.loads(executed.read_bytes())["cells"] for each in cell.get("outputs", [])]
-    assert sum("image/png" in each.get("data", {}) for each in outputs) == 5
+    assert sum("image/png" in each.get("data", {}) for each in outputs) == figures
     assert not [each for each in outputs if "Warning" in str(each.get("text"))]
