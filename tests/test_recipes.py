@@ -1,4 +1,4 @@
-"""The recipes of docs/features.md, line for line, on public data."""
+"""The recipes of docs/features.md, line for line, on public or simulated measurements."""
 
 import doctest
 from itertools import permutations
@@ -19,6 +19,7 @@ PAGE = Path(__file__).parents[1] / "docs/features.md"
 def follow(heading, first, **given):
     """Run a section's lines from the one that starts with ``first``, up to the one that shows the result."""
     section = PAGE.read_text(encoding="utf-8").split(f"\n## {heading}\n")[1].split("\n## ")[0]
+    section = section.split("With a column for each study")[0]
     lines = [example.source for example in doctest.DocTestParser().get_examples(section)]
     start = [line.startswith(first) for line in lines].index(True)
     names = {"np": np, "pd": pd, "stats": stats, "pdcombine": pdcombine, **given}
@@ -34,6 +35,28 @@ def screen(guides, sign=1):
     return called(
         follow("Guides to genes", 'guides["rank"]', guides=guides.assign(LFC=sign * guides["LFC"]))["depleted"], "Gene"
     )
+
+
+def test_several_studies_of_coexpressed_genes_from_their_measurements():
+    rng, names = np.random.default_rng(0), np.array([f"G{i}" for i in range(2000)])
+    module, genes, pathways = np.arange(2000) // 40, [], []
+    sets = pd.DataFrame({"pathway": module, "gene": names})
+    for _ in range(20):
+        tables, residuals = [], []
+        for study, size in enumerate([8, 16, 40]):
+            cases = np.arange(size) % 2 == 1
+            values = rng.standard_normal((size, 2000)) + 0.5 * rng.standard_normal((size, 50))[:, module]
+            values = pd.DataFrame((study + 1) * (values + 1.5 * np.outer(cases, module == 0)), columns=names)
+            values = values.loc[:, rng.random(2000) > 0.1]
+            t, p = stats.ttest_ind(values[cases], values[~cases])
+            tables.append(pd.DataFrame({"study": study, "gene": values.columns, "t": t, "pvalue": p, "samples": size}))
+            residuals.append(values - values.groupby(cases).transform("mean"))
+        found = follow("Several studies", "long =", tables=tables, all_residuals=residuals, sets=sets)
+        genes.append(found["meta"]["pvalue"][~found["meta"]["gene"].isin(names[:40])])
+        pathways.append(found["pathways"]["pvalue"])
+    assert (np.concatenate(genes) <= 0.05).mean() == pytest.approx(0.05, abs=0.008)
+    assert (np.array(pathways)[:, 1:] <= 0.05).mean() < 0.065
+    assert (np.array(pathways)[:, 0] < 0.001).mean() >= 0.9
 
 
 @pytest.mark.parametrize("sign", [1, -1])
