@@ -58,7 +58,8 @@ class Artp(RankMethod):
         m = \min_{j \le k} P_{\mathrm{RTP}}(j),
 
     reached at j = ``k_best``, and the result is the probability of as small an m under the null. That null
-    is simulated, to about 1% for independent or decorrelated P-values; see ``pvalue_se``.
+    is simulated, to about 1% for independent or decorrelated P-values; see ``pvalue_se``. ``k_best`` is not the number
+    of real effects, nor a lower bound on it.
 
     Examples
     --------

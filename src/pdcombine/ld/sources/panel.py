@@ -101,7 +101,9 @@ class Panel:
     ) -> "Panel":
         """Use precomputed LD, with the alleles and positions of its variants, so that signs are aligned for you.
 
-        Only the entries that a group needs are read, so the matrix may cover a whole genome. It is not copied.
+        Only the entries that a group needs are read, so the matrix may cover a whole genome. An array, a memory map
+        or a CSR matrix is not copied, so do not change it afterwards. Another sparse format is copied to CSR, and a
+        DataFrame in another order than ``variants`` is copied too.
 
         Parameters
         ----------
