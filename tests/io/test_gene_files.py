@@ -43,10 +43,10 @@ def test_every_layout_of_genes(saved, name, text):
     assert_frame_equal(read_genes(saved(text, name)), pd.DataFrame(GENES))
 
 
-def test_a_header_is_found_below_a_long_log_with_numbers(saved):
+def test_a_table_is_found_below_a_long_log_with_numbers(saved):
     log = "".join(f"step {i} took {i / 2} s\n" for i in range(300))
     genes = read_genes(saved(log + "gene chr start end strand\n7 1 1001 2000 +\n12 X 501 900 -\n"))
-    assert genes.to_dict("list") == GENES
+    assert genes.to_dict("list") == read_genes(saved(log + MAGMA)).to_dict("list") == GENES
 
 
 def test_formats_that_do_not_match_are_tried_on_few_rows(saved, monkeypatch):

@@ -51,18 +51,21 @@ class Layout:
     fields: list[str]  # the fields of that line
 
 
-def find_layout(file: TextFile, score: Callable[[list[str]], int]) -> Layout | None:
+def find_layout(file: TextFile, score: Callable[[list[str]], int], every_row: bool = False) -> Layout | None:
     """Find the line on which a table starts, and its delimiter. None if no line qualifies.
 
     ``score`` rates a line's fields as the start of the table, with 0 for a line that cannot be. The first line with the
     highest score wins, but a line with as many fields as the next row beats any line without.
+
+    Of a run of lines with numbers, only the first few are tried, so that a format which does not match is soon ruled
+    out. To read a table without a header, try ``every_row``, since it may start within such a run.
     """
     best = None
     best_fits, best_score, run = False, 0, 0
     for number, line in enumerate(file.head):
         if best is not None and best_fits and number > best.line + _SAMPLE_ROWS + 1:
             break
-        run = run + 1 if _ROW_OF_NUMBERS.match(line) else 0
+        run = run + 1 if not every_row and _ROW_OF_NUMBERS.match(line) else 0
         if run > _ROWS_TRIED or _METADATA.match(line):
             continue
         for delimiter in DELIMITERS:

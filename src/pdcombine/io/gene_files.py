@@ -111,7 +111,7 @@ class _GeneColumns(NamedTuple):
 
 def _require_layout(file: TextFile, starts_table: Callable[[list[str]], bool]) -> Layout:
     """The layout of the table that starts at the first line accepted by ``starts_table``. Raises if there is none."""
-    layout = find_layout(file, starts_table)
+    layout = find_layout(file, starts_table, every_row=True)
     if layout is None:
         raise file.error(
             "is not a table of genes, or not of that format=. Give GTF, GFF3, a UCSC table, MAGMA's columns (gene, "
@@ -194,7 +194,7 @@ def _is_magma_row(fields: list[str]) -> bool:
 
 def _matches_bed(file: TextFile) -> bool:
     """Whether a file without a header is BED, and not MAGMA's gene locations."""
-    layout = find_layout(file, lambda fields: _is_magma_row(fields) or _is_bed_row(fields))
+    layout = find_layout(file, lambda fields: _is_magma_row(fields) or _is_bed_row(fields), every_row=True)
     if layout is None:
         return False
     rows = [layout.fields, *rows_after(file, layout)]

@@ -121,7 +121,7 @@ def _read_square_matrix(file: TextFile) -> LdFile:
     if ".vcor2" in file.path:
         raise file.error(_R_SQUARED_ERROR)
     # A line of several fields is more likely the start of the matrix than a line of one.
-    layout = find_layout(file, lambda fields: min(len(fields), 2) if _is_matrix_row(fields) else 0)
+    layout = find_layout(file, lambda fields: min(len(fields), 2) if _is_matrix_row(fields) else 0, every_row=True)
     if layout is None:
         raise file.error("holds neither a square matrix of correlations nor PLINK's table of pairs. Give one of them")
     _refuse_large_matrix(file, len(layout.fields) - 1)
