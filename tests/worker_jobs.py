@@ -44,4 +44,4 @@ def endless(job):
     if job:  # the first runs in the parent
         os.write(sys.stderr.fileno(), b"%d\n" % os.getpid())
     while job:
-        pass
+        sum(range(10**12 if sys.platform == "linux" else 10))  # which holds the interpreter's lock, as LAPACK can

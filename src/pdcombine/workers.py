@@ -28,8 +28,11 @@ _THREAD_COUNTS = (
 )
 _READY = b"pdcombine is ready\n"
 # The parent gets Ctrl-C too, and ends the worker. What a library prints must not get into the pipe of the results.
+# LAPACK may hold the interpreter's lock for minutes, so Linux is asked to kill the worker with its parent.
 _SCRIPT = """
-import os, signal
+import ctypes, os, signal, sys
+if sys.platform == "linux":
+    ctypes.CDLL(None).prctl(1, signal.SIGKILL)  # PR_SET_PDEATHSIG
 signal.signal(signal.SIGINT, signal.SIG_IGN)
 results = os.dup(1)
 os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
@@ -54,7 +57,7 @@ class Workers:
 
     def __enter__(self) -> Self:
         environment = os.environ | dict.fromkeys(_THREAD_COUNTS, "1")
-        environment["PYTHONPATH"] = os.pathsep.join(map(os.path.abspath, sys.path))
+        environment["PYTHONPATH"] = os.pathsep.join(str(each) or os.curdir for each in sys.path)
         command, pipe = [sys.executable, "-P", "-c", _SCRIPT], subprocess.PIPE
         with ExitStack() as on_failure:
             on_failure.push(self)
