@@ -444,8 +444,8 @@ class Accessor:
         collapse : bool, default False
             Add ``parent`` and ``pvalue_given`` for the sets that pass a false discovery rate of 0.05. From the
             strongest down, a set becomes the parent of those that it explains as a covariate: their P-value then
-            exceeds 0.05, or loses half of its logarithm and fails Bonferroni's correction for those sets. A set that
-            none explains is its own parent.
+            exceeds 0.05, or exceeds 0.005 and has lost half of its logarithm. A set that none explains is its own
+            parent.
 
         Returns
         -------

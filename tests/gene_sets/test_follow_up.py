@@ -100,8 +100,8 @@ def test_each_set_goes_to_the_parent_that_explains_it(genes, sets, route):
 
 
 def test_a_set_is_explained_if_little_of_its_signal_is_left():
-    p = np.array([1e-20, 1e-8, 1e-8, 0.01, 0.01, 0.9])  # five are significant, so Bonferroni's limit is 0.01
-    given_first = np.array([np.nan, 0.02, 0.005, 0.02, 0.06])
+    p = np.array([1e-20, 1e-8, 1e-8, 0.01, 0.01, 0.9])
+    given_first = np.array([np.nan, 0.02, 0.004, 0.02, 0.06])
 
     def given(parent, sets):
         return np.log(given_first[sets] if parent == 0 else p[sets])

@@ -14,6 +14,7 @@ from ..numerics.ragged import Groups
 from .membership import SetMembership
 
 _LEVEL = 0.05  # the false discovery rate of the sets to collapse, and the level of their conditional tests
+_CLEARLY_SEPARATE = 0.005  # a conditional P-value
 _END_OF_SET = "\x1e"  # ASCII's record separator, so that all the names can be joined at once
 
 
@@ -52,8 +53,7 @@ def collapse(logp: Floats, tie_break: Ints, given: Callable[[int, Ints], Floats]
     that has the parent's genes, which it explains too.
 
     A set is explained if its conditional P exceeds 0.05. That alone would leave one in twenty of a parent's
-    overlapping sets by chance. So it is also explained if it loses half of its ln P, and what is left fails
-    Bonferroni's correction for the number of significant sets.
+    overlapping sets by chance. So it is also explained if it loses half of its ln P, and what is left exceeds 0.005.
     """
     tested = np.flatnonzero(~np.isnan(logp))
     parent, conditional = np.full(len(logp), -1), np.full(len(logp), np.nan)
@@ -67,7 +67,7 @@ def collapse(logp: Floats, tie_break: Ints, given: Callable[[int, Ints], Floats]
         parent[strongest] = strongest
         if len(others := significant[parent[significant] < 0]):
             found = given(strongest, others)
-            limit = np.clip(logp[others] / 2, np.log(_LEVEL / len(significant)), np.log(_LEVEL))
+            limit = np.clip(logp[others] / 2, np.log(_CLEARLY_SEPARATE), np.log(_LEVEL))
             explained = ~(found <= limit)
             parent[others[explained]], conditional[others[explained]] = strongest, found[explained]
     return parent, conditional
