@@ -134,9 +134,9 @@ class RobustModel:
         """Each test's t. ``sandwich`` is sᵀPCPs at θ = 1, and ``variances``, tests × 2, sums γ - γ_C and γ_W."""
         excess, of_precision = variances.T
         excess = np.divide(excess * fit.d, of_precision, out=np.zeros(len(excess)), where=of_precision > 0)
-        implied = np.maximum(
-            self._kappa * (self._theta * sandwich + (1 - self._theta) * fit.d), _LEAST_VARIANCE * fit.d
-        )
+        # θ is an average, and a cluster of genes that share all their SNPs keeps its correlations. So θ may only add.
+        sandwich = np.maximum(self._theta * sandwich + (1 - self._theta) * fit.d, sandwich)
+        implied = np.maximum(self._kappa * sandwich, _LEAST_VARIANCE * fit.d)
         return fit.beta * fit.d / np.sqrt(np.maximum(implied + excess, _MIN_INFLATION * implied)) / self._sigma
 
     def _effective_loci(self, members: SetMembership) -> Floats:
