@@ -80,7 +80,9 @@ def test_a_result_that_rests_on_an_unknown_quality_has_a_note():
         return rows.pcomb.omnibus(k=2, ld=LD, ld_n=PANEL, given=rows[:1])["note"].fillna("").item()
 
     rows = study().eval("z = beta / se")[["snp", "z"]].replace(0, 0.3)
-    assert note(rows).startswith("the imputation quality is unknown")
+    rebuilt = rows.assign(N=1e7, EAF=np.linspace(0.1, 0.5, 6)).eval("se = (2 * EAF * (1 - EAF) * (N + z**2)) ** -0.5")
+    for each in rows, rebuilt.eval("beta = z * se").drop(columns="z"):
+        assert note(each).startswith("the imputation quality is unknown")
     assert note(rows.assign(INFO=1)) == note(rows.assign(z=[8, 8 * R + 4.7, 1, 1, 1, 1])) == ""
     assert note(rows.assign(z=[Z, Z * R + 1, 14, 1, 1, 1])) == ""
 

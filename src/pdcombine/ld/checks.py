@@ -349,7 +349,7 @@ LEFT_BY_A_PROXY = Diagnostic(
 RESTS_ON_IMPUTATION = Diagnostic(
     "rests_on_imputation",
     "the imputation quality is unknown, and if the study is imputed, this result may be only what a strong given SNP "
-    "leaves; give the quality as INFO, which is 1 for sequenced SNPs, or give standard errors per allele",
+    "leaves; give the quality as INFO, which is 1 for sequenced SNPs, or the study's own standard errors",
     Severity.INFO,
 )
 _NOTABLE = np.log(0.001)

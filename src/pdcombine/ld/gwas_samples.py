@@ -16,6 +16,7 @@ _LINKED_R2 = 0.1  # with less, the ratio of two sample sizes hardly affects a co
 _GROSS_FACTOR = 1.5  # in N; on real height data the standard errors give N within a few percent
 _SAME_SIZE = 0.99  # in g; sporadic missing genotypes cost no more
 _SAME_VARIANCE = 1.15  # between two se², as far as two digits can tell
+_BY_FORMULA = 1.005  # the same; measured standard errors vary more than this about 1 / (N f (1 - f))
 _SIGMAS = 3
 
 
@@ -101,8 +102,8 @@ def imputation_loss(snps: GwasSamples) -> Floats:
     """1 - INFO for each SNP: as stated, or else as its standard error implies, or else NaN.
 
     Standard errors give INFO up to a factor, so the upper quartile of the common SNPs is taken to be perfect. Where the
-    frequency is a panel's, only what exceeds its sampling error counts. Standard errors of standardised effects, and
-    mere placeholders, are the same at every frequency, and say nothing.
+    frequency is a panel's, only what exceeds its sampling error counts. Standard errors say nothing if they are the
+    same at every frequency, as those of standardised effects are, or if they were computed from N and the frequency.
     """
     size = np.nan_to_num(snps.size, nan=np.fmax.reduce(snps.size, initial=1))
     log_info = np.log(_information(snps, np.inf) / size)
@@ -111,8 +112,10 @@ def imputation_loss(snps: GwasSamples) -> Floats:
     perfect = np.quantile((log_info - error)[is_common], 0.75) if is_common.any() else np.nan
     implied = np.exp(np.minimum(log_info + error - perfect, 0))
     scaled = snps.se**2 * np.array([np.ones(len(size)), size, size + snps.statistic**2])
-    if (np.fmax.reduce(scaled, axis=1) < _SAME_VARIANCE * np.fmin.reduce(scaled, axis=1)).any():
-        implied[:] = np.nan
+    per_allele = scaled[1:] * snps.frequency * (1 - snps.frequency)
+    for variances, limit in (scaled, _SAME_VARIANCE), (per_allele, _BY_FORMULA):
+        if (np.fmax.reduce(variances, axis=1) < limit * np.fmin.reduce(variances, axis=1)).any():
+            implied[:] = np.nan
     return 1 - np.where(np.isnan(snps.info), implied, snps.info)
 
 
