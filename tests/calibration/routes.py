@@ -91,10 +91,10 @@ def from_phenotypes(count=20, traits=1000, studies=phenotypes.STUDIES, lengths=(
     judge(pd.concat(results))
 
 
-def from_measurements(proteins=10_000):
+def from_measurements(proteins=10_000, studies=5):
     """the same for Panel.from_data, from the t tests of peptides with 15% of their values missing"""
     rng, results = np.random.default_rng(0), []
-    for shape in phenotypes.normal, phenotypes.skewed:
+    for shape in [phenotypes.normal, phenotypes.skewed] * sized(studies, 1):
         for samples in 12, 40, 300:
             peptides, residuals = simulate.proteomics(sized(proteins, 30), samples, rng, missing=0.15, shape=shape)
             groups = peptides.dropna().groupby("protein")

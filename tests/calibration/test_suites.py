@@ -10,7 +10,7 @@ SMALL = [
     partial(
         routes.from_phenotypes, 4, 2500, ["normal, least squares", "skewed, least squares", "2% cases, Wald"], [15_000]
     ),
-    partial(routes.from_measurements, 3000),
+    partial(routes.from_measurements, 3000, 1),
     partial(routes.small_panels, 8, [50, 100], [25_000]),
     partial(alarms.weak_directions, 2, 300),
     partial(alarms.spikes, 8, 100),
