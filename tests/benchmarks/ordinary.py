@@ -15,6 +15,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from tests.benchmarks import dense
 from tests.benchmarks.measure import ROOT, main, report, sized, source_of
 
 DATA = Path(os.environ.get("PDCOMBINE_DATA", ""))
@@ -56,14 +57,14 @@ def tiled():
     return f"{prefix}.gwas", f"{prefix}.genes", prefix
 
 
-def in_turns(scripts, repeats):
-    """For each (old, script): its best CPU time, its peak memory in MB, and the `result` that it leaves."""
+def in_turns(scripts, repeats, setup="pass"):
+    """For each (old, expression): its best CPU time, its peak memory in MB, and its value."""
     output, best = Path(FOLDER.name) / "output", {}
     for _ in range(sized(repeats, 1)):
         for key, (old, script) in scripts.items():
             script = (
                 "import pickle, time, warnings, pdcombine; from tests.benchmarks.measure import peak_of_process;"
-                f"warnings.simplefilter('ignore'); start = time.process_time(); result = {script};"
+                f"warnings.simplefilter('ignore'); {setup}; start = time.process_time(); result = {script};"
                 f"pickle.dump((time.process_time() - start, peak_of_process() / 1e6, result), open(r'{output}', 'wb'))"
             )
             source = source_of(RELEASE, Path(FOLDER.name)) if old else ROOT / "src"
@@ -112,8 +113,33 @@ def gene_table():
     report("times as fast", best[True][0] / best[False][0], 5, at_least=True, detail=f"{best[False][0]:.2f} s")
 
 
+def other_calls():
+    """400 dense simulated genes, and chromosome 22 with many traits or with matrices, after the files are read"""
+    prefix = dense.genome()
+    read = "pdcombine.assign_genes(pdcombine.read_sumstats(r'{}'), pdcombine.read_genes(r'{}'), {})"
+    opened = "rows = {}; panel = pdcombine.Panel.from_plink(r'{}'); genes = rows.groupby('gene').pcomb"
+    on_dense = opened.format(read.format(f"{prefix}.gwas", f"{prefix}.genes", dense.WINDOW), prefix)
+    on_chr22 = opened.format(read.format(*CHR22[:2], WINDOW) + sized("", ".head(200)"), CHR22[2])
+    traits = (
+        "z = {f'z{i}': (i + 1) / 50 * rows['beta'] / rows['se'] for i in range(50)};"
+        "genes = rows.assign(**z).groupby('gene').pcomb"
+    )
+    matrices = "ld = {gene: panel.ld(own['snp']) for gene, own in rows.groupby('gene')}"
+    cases = {
+        "dense": (on_dense, ["art(k=5, ld=panel)", "omnibus(k=5, ld=panel)", "signals(k=5, ld=panel)"]),
+        "dense, simulated null": (on_dense, ["art(k=5, ld=panel, decorrelate=False)"]),
+        "50 traits": (f"{on_chr22}; {traits}", ["omnibus(k=5, z=list(z), ld=panel)"]),
+        "matrices": (f"{on_chr22}; {matrices}", ["art(k=5, ld=ld)"]),
+    }
+    for label, (setup, calls) in cases.items():
+        for call in calls:
+            best = in_turns({old: (old, f"genes.{call}") for old in (True, False)}, 7, setup)
+            detail = f"{best[False][0]:.1f} s; {best[False][1]:.0f} MB, from {best[True][1]:.0f}"
+            report(f"{label}: {call}", best[True][0] / best[False][0], 0.91, at_least=True, detail=detail)
+
+
 if __name__ == "__main__":
     if "PDCOMBINE_DATA" in os.environ:
-        main(genome, chromosome, gene_table)
+        main(genome, chromosome, gene_table, other_calls)
     else:
         print("It needs PDCOMBINE_DATA.")
