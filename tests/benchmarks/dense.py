@@ -191,7 +191,7 @@ def large_genes():
 
 
 def workers():
-    """one worker over two, on enough genes for 20 s; and the share of the work that stays in the calling process"""
+    """one worker over two, on enough genes for 20 s; and the share of the work that no worker can take"""
     matrix, analyse, analysing = np.corrcoef(stretch()[1][:, :300].T), passes._analyse_tile, [0.0]
 
     def bare(workers):
@@ -224,13 +224,10 @@ def workers():
                 part[part.groupby("gene").cumcount() != i].assign(gene=lambda rows, i=i: rows["gene"] + f"-{i}")
                 for i, part in enumerate(parts)
             )
-            alone, shared, serial = (
-                scan(prefix, rows, method, **options),
-                scan(prefix, rows, method, workers=2, **options),
-                [],
-            )
+            alone, shared = (scan(prefix, rows, method, workers=count, **options) for count in (1, 2))
+            serial = []
             times = seconds(
-                partial(bare, 1), partial(bare, 2), alone, partial(with_serial_time, shared, serial), repeats=2
+                partial(bare, 1), partial(bare, 2), partial(with_serial_time, alone, serial), shared, repeats=2
             )
             most, gain, share = times[0] / times[1], times[2] / times[3], min(serial) / times[2]
             detail = f"{gain:.2f} of {most:.2f}; {times[2]:.0f} s; serial share {share:.1%}"
