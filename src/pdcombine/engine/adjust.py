@@ -116,7 +116,7 @@ def adjust(data: object, options: AdjustOptions) -> pd.DataFrame:
         for members, family_size in zip(
             np.split(rows, sizes.cumsum()[:-1]), sizes if n_tests is None else n_tests, strict=True
         ):
-            reject[members], adjusted[members] = _by_statsmodels(procedure, p[members], family_size, options.alpha)
+            reject[members], adjusted[members] = _by_statsmodels(procedure, p[members], int(family_size), options.alpha)
         log_adjusted = log(adjusted)
         lost, limit = (p < _LEAST_FOR_LFDR, _LEAST_FOR_LFDR) if procedure == "lfdr" else (adjusted < SMALLEST_P, 1e-308)
         if (np.isfinite(logp) & lost).any():

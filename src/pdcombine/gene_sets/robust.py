@@ -85,7 +85,7 @@ class RobustModel:
         With v and w the mean diagonals of V and W, the mean square is expected to be
         (θ v + (1 - θ) w) / (θ trace + 1 - θ). Only what exceeds its standard error counts against θ = 1.
         """
-        v, w = self._diagonal.mean(), self._diagonal_of_precision.mean()
+        v, w = float(self._diagonal.mean()), float(self._diagonal_of_precision.mean())
         square = min(mean_square - self._regression.precision.error_of_mean_square, w)
         if not self._sandwich.blocks or square <= v / trace + _ROUNDING:
             return 1.0

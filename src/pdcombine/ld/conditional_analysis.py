@@ -239,7 +239,7 @@ def _rests_on_sizes(found: ConditionalZ, conditioning: Conditioning, individuals
 def _rests_on_imputation(found: ConditionalZ) -> bool:
     """Whether the usual errors of imputation, for which nothing was allowed, would explain the strongest SNP left."""
     chisq = np.nan_to_num(found.z**2)
-    return bool(np.max(chisq / (1 + found.if_imputed)) < min(_UNREMARKABLE, _MUCH_LESS * chisq.max()))
+    return bool(np.max(chisq / (1 + found.if_imputed)) < min(_UNREMARKABLE, _MUCH_LESS * float(chisq.max())))
 
 
 def _may_be_left_by_a_proxy(found: ConditionalZ, b: Floats, conditioning: Conditioning) -> bool:
