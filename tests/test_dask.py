@@ -231,7 +231,7 @@ GROUPINGS = {
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::pdcombine.PdcombineWarning", "ignore::UserWarning:dask")
-@settings(max_examples=60)
+@settings(max_examples=settings().max_examples * 2 // 5)
 @given(
     st.sampled_from(["uneven", "divisions", "parquet"]),
     st.lists(st.sampled_from(list(STEPS)), max_size=3, unique=True),
@@ -276,7 +276,7 @@ NEXT_STEPS = {
 
 
 @pytest.mark.filterwarnings("ignore::pdcombine.PdcombineWarning")
-@settings(max_examples=30)
+@settings(max_examples=settings().max_examples // 5)
 @given(
     st.sampled_from(list(LAZY_RESULTS)),
     st.lists(st.sampled_from(list(NEXT_STEPS)), min_size=1, max_size=3, unique=True),

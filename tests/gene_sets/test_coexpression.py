@@ -32,19 +32,20 @@ class Study:
         options = {"sets": None if "properties" in options else self.sets, "correlation": self.panel, **options}
         return (self.genes if genes is None else genes).pcomb.enrich(**options)
 
-    def dense(self, s, power, covariates):
-        """t and its degrees of freedom, with the whole matrix of correlations."""
+    def dense(self, sets, power, covariates):
+        """t and its degrees of freedom for each column of ``sets``, with the whole matrix of correlations."""
         p = self.genes["pvalue"]
         z = stats.norm.isf(p) if power == 2 else stats.norm.isf(p / 2) * np.sign(self.genes["logFC"])
         z = np.maximum(z, -3)
         design = np.column_stack([np.ones(GENES), *covariates])
         rest = np.eye(GENES) - design @ np.linalg.pinv(design)
         units = (self.residuals / np.sqrt((self.residuals**2).sum())).fillna(0).to_numpy()
-        k, c = (units.T @ units) ** power, rest @ s
-        factor = max(1, c @ k @ c / (c @ c) / np.mean(np.diag(rest @ k)))
+        k, c = (units.T @ units) ** power, rest @ sets
+        size = (c * c).sum(axis=0)
+        factor = np.maximum(1, (c * (k @ c)).sum(axis=0) / size / np.mean((rest * k).sum(axis=1)))
         variance = z @ rest @ z / (GENES - design.shape[1]) + factor - 1
-        rho = (factor - 1) / (np.count_nonzero(s) - 1)
-        return c @ z / np.sqrt(variance * (c @ c)), (SAMPLES - 2) / ((1 - rho) * factor / variance) ** 2
+        rho = (factor - 1) / (np.count_nonzero(sets, axis=0) - 1)
+        return z @ c / np.sqrt(variance * size), (SAMPLES - 2) / ((1 - rho) * factor / variance) ** 2
 
 
 @pytest.fixture(scope="module")
@@ -60,7 +61,7 @@ def test_the_statistic_is_that_of_the_dense_formula(missing, direction, power):
     indicators = indicators.reindex(study.genes["gene"], fill_value=0)
     covariate = pd.Series(np.linspace(0, 1, GENES), index=study.genes["gene"])
     for covariates in [], [covariate]:
-        t, df = np.transpose([study.dense(s, power, covariates) for s in indicators.T.to_numpy()])
+        t, df = study.dense(indicators.to_numpy(), power, covariates)
         options = {"direction": direction, "covariates": covariates[0] if covariates else None}
         found = study.enrich(**options)
         np.testing.assert_allclose(found["statistic"], t, rtol=2e-3)

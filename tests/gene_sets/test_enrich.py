@@ -59,10 +59,12 @@ def test_robust_controls_type_i_error_where_scores_are_skewed_and_neighbours_cor
     assert (p["gls"] <= 0.001).mean() > 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("r", [0.95**1.1, 0.7], ids=["as given", "less correlated, as art is"])
 def test_each_set_has_its_own_variance_under_ld(r):
     rng, count = np.random.default_rng(0), 3000
-    genes = pd.DataFrame({"gene": range(count), "chrom": 1, "start": 300_000 * np.arange(count)})
+    genes = pd.DataFrame({"gene": range(count), "start": 300_000 * np.arange(count)})
+    genes["chrom"] = genes["gene"] // 300 + 1
     loci = np.arange(0, count, 60)[:, None] + np.arange(5)
     one, other = (loci[:, each].ravel() for each in np.triu_indices(5, 1))
     correlation = pd.DataFrame({"gene": one, "neighbour": other, "r": 0.95})

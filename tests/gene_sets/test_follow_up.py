@@ -77,6 +77,7 @@ def test_a_leading_edge_has_the_sets_own_names_and_direction(genes, sets):
 @pytest.mark.parametrize("route", ["positions", "neighbours", "gls", "covariates", "expression"])
 def test_each_set_goes_to_the_parent_that_explains_it(genes, sets, route):
     neighbours = pd.DataFrame({"gene": IDS[:-1], "neighbour": IDS[1:], "r": 0.1})
+    neighbours = neighbours[neighbours.index % 100 != 99]  # blocks of 100 genes
     options = {"neighbours": {"correlation": neighbours}, "gls": {"correlation": neighbours, "model": "gls"}}.get(
         route, {}
     )

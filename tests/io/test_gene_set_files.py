@@ -70,7 +70,7 @@ def collections(draw):
     return {f"S_{i}": each for i, each in enumerate(genes)}
 
 
-@settings(max_examples=200)
+@settings(max_examples=settings().max_examples * 4 // 3)
 @given(collections(), st.sampled_from(WRITERS))
 def test_sets_survive_a_round_trip_or_give_a_warning(read, sets, writer):
     format, name, write = writer

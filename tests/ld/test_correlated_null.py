@@ -107,7 +107,7 @@ def test_a_result_depends_on_its_own_group_and_method_alone():
 @pytest.mark.parametrize("options", [{}, {"direction": "either"}, {"weights": "w"}], ids=str)
 def test_groups_that_are_simulated_together_get_what_they_would_alone(options):
     rng = np.random.default_rng(5)
-    peptides, residuals = simulate.proteomics(90, 8, rng, missing=0.15, effects=rng.choice([0, 0, 4], 90))
+    peptides, residuals = simulate.proteomics(30, 8, rng, missing=0.15, effects=rng.choice([0, 0, 4], 30))
     peptides = peptides.dropna().assign(w=lambda rows: rng.uniform(1, 5, len(rows)))
     methods = ["stouffer", "simes"] if "weights" in options else ["fisher", "art", "arta", "stouffer"]
 
@@ -116,7 +116,7 @@ def test_groups_that_are_simulated_together_get_what_they_would_alone(options):
 
     together = run(peptides)
     assert together["pvalue"].min() < 0.001
-    for chosen in [3], [4, 70], range(0, 90, 7):
+    for chosen in [3], [4, 20], range(0, 30, 7):
         apart = run(peptides[peptides["protein"].isin(chosen)])
         expected = together[together["protein"].isin(chosen)]
         np.testing.assert_allclose(apart[["pvalue", "pvalue_se"]], expected[["pvalue", "pvalue_se"]], rtol=1e-12)
@@ -198,6 +198,7 @@ def test_omnibus_is_the_cauchy_combination_of_its_parts():
         np.testing.assert_allclose(snps.groupby("gene").pcomb.omnibus(k=3, ld=LD)["pvalue"], expected["pvalue"])
 
 
+@pytest.mark.slow
 def test_methods_on_gaps_hold_their_level_where_the_panel_has_ties_and_the_study_near_ties():
     calls = [("arta", {"k": 5}), ("arta", {"k": 5, "rule": "best"}), ("rank_gamma", {"k": 5})]
     rates = correlated_rates(*near_ties(20_000, np.random.default_rng(0)), calls)

@@ -113,7 +113,11 @@ def inverted(log_mgf, value, pole, vertical=False):
         low, high = (middle, high) if mp.diff(log_f, middle) < 0 else (low, middle)
     width, ray = 1 / mp.sqrt(mp.diff(log_f, low, 2)), mp.expjpi(mp.mpf(4 if vertical else 3) / 8)
     top = log_f(low)
-    points = [0, *(width * 2**i for i in range(-2, 6 if vertical else 45))]
+    points = [0]
+    for i in range(-2, 6 if vertical else 45):
+        points.append(width * 2**i)
+        if (log_f(low + ray * points[-1]) - top).real + i * mp.ln2 < -80:  # the rest is below the 30 digits
+            break
     integral = mp.quad(lambda t: (mp.exp(log_f(low + ray * t) - top) * ray).imag, points, method="gauss-legendre")
     return top + mp.log(integral / mp.pi)
 
@@ -247,6 +251,7 @@ def partial_sums(smallest, n, weights):
     ]
 
 
+@mp.workdps(15)
 def walk_of_three(t, weights, rule):
     """ART-A's null for k = 3, where T_1 and T_3 are independent given T_2."""
     variances = [mp.fdot(weights[:j], weights[:j]) for j in (1, 2, 3)]
