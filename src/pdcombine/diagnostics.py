@@ -2,7 +2,17 @@
 
 A note concerns some groups, and appears in their ``note`` column. It is a constant, defined beside the check that
 gives it. A warning concerns the whole input. A call ends with one PdcombineWarning, which has its warnings and a
-count of its notes.
+count of its notes. Code tells diagnostics apart by ``code``, and never by their text.
+
+To add a note, define it, list its opening words in docs/notes.md, and test that it appears where it should and that
+clean data stays quiet. For a warning, call `warning`. Add either to the collector beside the code that sees the fault:
+
+* the input rows, with or without LD: ``table.diagnostics``, as in frames/checks.py;
+* a call with ``ld=``: yield it from a check in ld/checks.py;
+* a method or its result, with or without LD: ``Statistic.diagnostics``, as in engine/rare_snps.py;
+* a source of LD: the ``diagnostics`` that ``LdSource.align`` is given;
+* one group, which then has no result: raise a `GroupError`;
+* ``enrich`` or a reader: the `Diagnostics` that the function reports at its end.
 """
 
 import inspect

@@ -1,6 +1,8 @@
 """The usual names of columns for each role, and tests of what a column's name suggests.
 
-Names are compared after `normalise_name`. A name that only one tool uses is in `tools`.
+Names are compared after `normalise_name`: in lower case and without punctuation. A new one goes under its role in
+`FURTHER_NAMES`. Files, frames, Dask and ``roles()`` then all find it, so it must not mean something else in another
+tool's table. A name that has its meaning only in one tool's table goes to that ``Tool``, in `tools`.
 """
 
 import re

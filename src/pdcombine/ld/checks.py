@@ -6,6 +6,14 @@ To add one, define its `Diagnostic`, and write a function that yields it under o
 * `@result_check` runs for each method's result. It takes the `LdAnalysis`, which has ``table``, ``ld`` and
   ``options`` too, the method, and its `MethodResult`. ``result.logp`` is each group's ln P, or NaN if it has none.
 
+For example::
+
+    SINGLETONS = Diagnostic("singletons", "some SNPs have one minor allele in the panel; use a larger panel")
+
+    @table_check
+    def singletons(inputs: LdInputs) -> Iterator[Diagnostic]:
+        yield SINGLETONS.at(inputs.table.any_row(inputs.ld.used & (inputs.ld.mac == 1)))
+
 A note goes to the groups that ``NOTE.at(groups)`` is given, by number or as a mask over all the groups.
 `group.LdResults` lists the arrays that the LD provides, by row and by group. ``table.group`` has each row's group
 number, and ``table.any_row(rows)`` is the mask of the groups that have any of some rows. To count them, use

@@ -1,4 +1,12 @@
-"""The sources of LD, one for each form of ``ld=``. `base` has their interface."""
+"""The sources of LD, one for each form of ``ld=``. `base` has their interface.
+
+For another format of genotypes, write a class with the members of the ``Genotypes`` protocol in `genotype_source`, as
+`plink` does, and add a constructor to ``Panel``. Allele alignment and regularisation come with it. For Dask it has to
+pickle, preferably as its path.
+
+For the LD of SNPs without genotypes, subclass ``PanelSource``, as `precomputed` does, to keep allele alignment. For
+other correlations, subclass ``LdSource``, as `features` does. This module recognises each type of ``ld=``.
+"""
 
 from collections.abc import Mapping
 from contextlib import suppress
