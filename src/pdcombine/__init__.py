@@ -21,7 +21,7 @@ from .ld.sources.read_ld import read_ld
 
 numerics.silence_false_matmul_warnings()
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 __all__ = [
     "Panel",
     "PdcombineError",
