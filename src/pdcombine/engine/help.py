@@ -74,8 +74,7 @@ keep_variance : float, optional
 decorrelate : bool, optional
     True decorrelates the z-scores and uses the independent null. False keeps the observed P-values and uses
     their null under ``ld``. By default True if directions are known or P is one-sided, else False.
-    With ``direction`` or ``Panel.from_data`` it is False by default. With ``direction``, giving False
-    yourself adds ``pvalue_se``.
+    With ``direction`` or ``Panel.from_data`` it is False by default.
 given : DataFrame, optional
     Rows of SNPs from the same study, with signs, to condition on. They need not be among the grouped rows.
     It needs ``ld``, and a group whose SNPs they all explain has P = 1.
