@@ -110,7 +110,7 @@ class Accessor:
         ----------
         method : str or list of str
             Names of this accessor's methods. Each of their own arguments goes to those that take it.
-            Beside stouffer, cauchy or harmonic, simes is unweighted.
+            If the list also has stouffer, cauchy or harmonic, simes does not use ``weights``.
 
         Examples
         --------
@@ -286,7 +286,8 @@ class Accessor:
 
         The P-values come from the first of ``p``, ``mlog10p``, ``z``, and ``beta`` over ``se``. The others are used
         where it underflows. ``sample_size`` may be two columns, of cases and controls. A sign such as a fold
-        change is used only by a call that asks for signs, and a feature's id only by the calls for features.
+        change is used only by a call that asks for signs. An id such as ``peptide`` is found only with ``direction``
+        or labelled LD, or by lancaster, berger and holm_min; otherwise name it with ``id``.
 
         Parameters
         ----------
@@ -326,8 +327,8 @@ class Accessor:
         ----------
         method : str, default "fdr_bh"
             Any method name of statsmodels' ``multipletests``; R's "BH", "BY", "fdr" and "hochberg"; or "qvalue"
-            for Storey's q-values. For these of R's, and "qvalue", "bonferroni" and "holm", ``mlog10p_adj``
-            stays finite where P underflows.
+            for Storey's q-values. With "bonferroni", "holm", "qvalue" and the four methods that have R's names,
+            ``mlog10p_adj`` stays finite where P underflows.
         alpha : float, default 0.05
             The level for ``reject``.
         by : column name or list of names, optional
@@ -444,8 +445,8 @@ class Accessor:
         collapse : bool, default False
             Add ``parent`` and ``pvalue_given`` for the sets that pass a false discovery rate of 0.05. From the
             strongest down, a set becomes the parent of those that it explains as a covariate: their P-value then
-            exceeds 0.05, or exceeds 0.005 and has lost half of its logarithm. A set that none explains is its own
-            parent.
+            exceeds 0.05, or exceeds both 0.005 and the square root of their ``pvalue``. A set that none explains is
+            its own parent.
 
         Returns
         -------

@@ -43,10 +43,10 @@ p, mlog10p, z : column name, list of names, or Series, optional
     The test results, as P, as -log10 P or as z-scores. By default it is the selected column, or is found by its
     usual name in any letter case. A list gives a result for each column.
 ld : DataFrame, array, mapping, function, Panel or "independent", optional
-    Linkage disequilibrium (LD), as signed correlations: one labelled matrix; a bare array, in row order; a mapping from
-    group key to either; a function of (key, ids) that returns either; a Panel; or a dict with a Panel for
-    each value of the first group key. "independent" gives the same results as no ``ld``,
-    without the warning about neighbouring SNPs.
+    The signed correlations between the rows; for SNPs, their linkage disequilibrium (LD). Give a Panel; a matrix
+    labelled by id; a bare array, in row order; a mapping from group key to a matrix; a function of (key, ids) that
+    returns one; or a dict with a Panel for each value of the first group key. "independent" gives the same results as
+    no ``ld``, without the warning about neighbouring SNPs.
 direction : {"up", "down", "either"}, optional
     Test for effects in one direction. "up" or "down" makes each two-sided P one-sided by its sign, which may also
     be a log fold change. "either" tests both, doubles the smaller result, and adds a ``direction`` column.

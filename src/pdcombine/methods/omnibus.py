@@ -36,8 +36,8 @@ class Omnibus(RankMethod):
 
     With ``ld`` but no signs, or with ``decorrelate=False``, the default leaves out art. Without ``ld``, all but
     cauchy assume independence. The parts are dependent, so the result is approximate near 0.05,
-    and more accurate in the tail. Beside a significant part, all but cauchy count as at most about 0.995,
-    which limits how far they can cancel it.
+    and more accurate in the tail. A P-value near 1 could cancel a significant part. So where one part is significant,
+    the P-values of chisq, art and ridge are capped at about 0.995.
 
     Parameters
     ----------

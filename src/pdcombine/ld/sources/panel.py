@@ -226,8 +226,8 @@ class Panel:
     def align(self, snps: pd.DataFrame) -> pd.DataFrame:
         """How each row matches the panel: ``snps`` with the columns ``panel_snp``, ``flipped`` and ``fate``.
 
-        These fates are used: same, swapped, other_strand, other_strand_swapped, palindromic and
-        palindromic_swapped. These are dropped: absent, allele_mismatch, ambiguous and no_variation.
+        A row is used if its ``fate`` is same, swapped, other_strand, other_strand_swapped, palindromic or
+        palindromic_swapped. It is dropped if that is absent, allele_mismatch, ambiguous or no_variation.
         A palindromic SNP (A/T or C/G) is taken to be on the panel's strand. It is dropped from a group in
         which another SNP is on the other strand.
         """
