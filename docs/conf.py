@@ -33,7 +33,8 @@ html_math_renderer = "mathml"
 html_static_path = ["static"]
 html_css_files = ["site.css"]
 html_show_sourcelink = False
-html_sidebars = {page: [] for page in ("index", "how-it-works", "gallery", "contributing")}
+WIDE_PAGES = "index", "how-it-works", "gallery", "contributing", "generated/transcripts", "generated/tutorial"
+html_sidebars = {page: [] for page in WIDE_PAGES}
 
 
 def as_module(name: str, methods: object) -> ModuleType:
