@@ -77,6 +77,7 @@ def test_the_manuals_gwas(tmp_path, monkeypatch, columns, symbols):
 
     assert sorted(found["independent"]["gene"].astype(int) // 2) == pair[causes[:2]].tolist()
     assert found["genes"]["signal"].count() > 2
+    assert set(variants["snp"][causes[:2]]) <= set(found["drivers"]["snp"])
     assert len(pd.read_table("genes.tsv")) == count - 2
     assert found["pathways"]["n"].tolist() == [20]
     assert Path("genes.png").exists()
