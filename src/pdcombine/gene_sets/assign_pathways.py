@@ -138,7 +138,10 @@ def match_set_genes(
         len(lost) > _MAX_UNMEASURED * len(distinct) if partly_measured else is_large_loss(len(lost), len(distinct))
     )
     if len(genes) and (dates or too_many):
-        cause = dates or "That is to be expected of a part of the genome; otherwise check the type of id."
+        cause = dates or (
+            "That is to be expected of a part of the genome, and the results then hold only for that part. "
+            "Otherwise check the type of id."
+        )
         text = f"{len(lost):,} of the sets' {len(distinct):,} genes ({listing(lost)}) are not among {description}."
         diagnostics.append(warning("set_genes_unmatched", f"{text} {cause}"))
     return set_row, gene_row
