@@ -154,7 +154,8 @@ class Accessor:
         """What one method did with each row, as a frame on the input's index and in its order.
 
         Assumes what the method does. It shows which rows made a group's statistic, and why others were left out. It
-        does not test the rows: for that, see ``adjust(screening=)``. For ``omnibus``, explain its parts.
+        does not test the rows: for that, see ``adjust(screening=)``. For ``omnibus``, explain its parts. With
+        ``ld``, give cauchy and chisq ``decorrelate=False``, since ``omnibus`` runs them on the observed rows.
 
         Parameters
         ----------
@@ -441,7 +442,8 @@ class Accessor:
             Genes to leave out: those in the human MHC, those that reach into the regions of a table with ``chrom``,
             ``start`` and ``end``, or those in a list of ids or symbols.
         leading_edge : bool, default False
-            Add ``leading_edge``: the members that drive each set, as in GSEA, strongest first and joined by ";".
+            Add ``leading_edge``: the members that drive each set, as in GSEA, by their own z-scores, strongest first
+            and joined by ";". Unlike ``lead``, it does not allow for gene size or other covariates.
         collapse : bool, default False
             Add ``parent`` and ``pvalue_given`` for the sets that pass a false discovery rate of 0.05. From the
             strongest down, a set becomes the parent of those that it explains as a covariate: their P-value then
