@@ -49,6 +49,11 @@ def test_a_table_is_found_below_a_long_log_with_numbers(saved):
     assert genes.to_dict("list") == read_genes(saved(log + MAGMA)).to_dict("list") == GENES
 
 
+def test_the_column_numbers_that_pandas_writes_are_no_gene(saved):
+    unnamed = pd.DataFrame(GENES).set_axis(range(5), axis=1)
+    assert read_genes(saved(unnamed.to_csv(sep="\t", index=False))).to_dict("list") == GENES
+
+
 def test_formats_that_do_not_match_are_tried_on_few_rows(saved, monkeypatch):
     tried, split = set(), delimited.split_fields
     monkeypatch.setattr(delimited, "split_fields", lambda line, mark: tried.add(line) or split(line, mark))

@@ -175,9 +175,15 @@ def _prefer_gene_ids(indices: dict[str, int], header: list[str], rows: pd.DataFr
 # BED and MAGMA's gene locations, which have no header
 
 
+def _may_be_a_gene(fields: list[str]) -> bool:
+    """Whether a line has enough fields, and is no comment, nor the header 0, 1, 2, … of unnamed columns in pandas."""
+    is_header = all(field == str(i) for i, field in enumerate(fields))
+    return len(fields) >= len(_REQUIRED_COLUMNS) and is_data(fields) and not is_header
+
+
 def _is_bed_row(fields: list[str]) -> bool:
     """Whether a line's fields could be chromosome, start, end and name."""
-    if len(fields) < len(_REQUIRED_COLUMNS) or not is_data(fields):
+    if not _may_be_a_gene(fields):
         return False
     _, start, end, name, *_ = fields
     return is_whole_number(start) and is_whole_number(end) and bool(name)
@@ -185,7 +191,7 @@ def _is_bed_row(fields: list[str]) -> bool:
 
 def _is_magma_row(fields: list[str]) -> bool:
     """Whether a line's fields could be gene, chromosome, start and end."""
-    if len(fields) < len(_REQUIRED_COLUMNS) or not is_data(fields):
+    if not _may_be_a_gene(fields):
         return False
     _, chrom, start, end, *_ = fields
     chrom_is_a_position = is_whole_number(chrom) and len(chrom) > 2
