@@ -95,7 +95,7 @@ class TestOnACluster:
             "residualize": plain.residualize(labels),
             "from_matrix": pdcombine.Panel.from_matrix(LD, variants=VARIANTS, sample_size=100),
         }[form]
-        snps = SNPS.assign(N=5000, INFO=0.9)
+        snps = SNPS.assign(N=5000, INFO=0.9, EAF=0.3)
         options = {"k": 3, "parts": ["cauchy", "chisq", "art", "ridge"], "ld": ld, "given": snps[snps["snp"] == "rs5"]}
         assert_same(*(each.groupby(KEYS).pcomb.omnibus(**options) for each in (spread(snps), snps)))
 
