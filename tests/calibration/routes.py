@@ -28,8 +28,9 @@ LIMITS = {0.05: 0.07, 0.001: 0.002}
 KEPT = 100  # individuals of the study's ancestry, in a panel of two
 # It lacks the filter for in-sample SNPs below 1%, so the manual says to use from_matrix. It is shown, and not judged.
 NOT_RECOMMENDED = "the study's matrix, ld_n"
-# Here cauchy and ridge has 1.4 times the false positives of omnibus, as the manual says. The SNPs' own tests are off.
-KNOWN_EXCESS = "10% cases, score", f"keep= of {KEPT} individuals"
+# Here the SNPs' own tests are off, and cauchy is half of one test but a third of the other. So cauchy and ridge has
+# about 1.5 times the false positives of omnibus, as the manual says. With the Wald test that shows in genes of 15 kb.
+KNOWN_EXCESS = [(study, f"keep= of {KEPT} individuals") for study in ("10% cases, score", "2% cases, Wald")]
 
 
 def routes(region, folder):
@@ -69,7 +70,7 @@ def judge(results):
         rates = {level: (rows["pvalue"] <= level).groupby(rows["method"]).mean() for level in (*LIMITS, 2.5e-6)}
         record(pd.DataFrame(rates), study=study, route=route)
         met = all(rates[level][METHODS].max() <= max(limit, rates[level]["cauchy"]) for level, limit in LIMITS.items())
-        if JOINED in rates[0.05] and (study, route) != KNOWN_EXCESS:
+        if JOINED in rates[0.05] and (study, route) not in KNOWN_EXCESS:
             highest = {level: MOST_OVER_OMNIBUS * max(rates[level]["omnibus"], level) for level in LIMITS}
             met &= all(rates[level][JOINED] <= highest[level] for level in LIMITS)
         entries = [

@@ -16,7 +16,7 @@ SMALL = [
     partial(alarms.spikes, 8, 100),
     partial(alarms.related, 1),
     partial(features.one_direction, 2000),
-    partial(conditioning.independent_signals, 6, 4),
+    partial(conditioning.independent_signals),  # in full, since a share of 0.81 is close to its limit
     partial(conditioning.false_signals, 4, 1),
     partial(conditioning.matrix_signals, 6),
     partial(conditioning.strong_qtl, 20, 5),
