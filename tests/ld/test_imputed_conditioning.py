@@ -81,8 +81,12 @@ def test_a_result_that_rests_on_an_unknown_quality_has_a_note():
 
     rows = study().eval("z = beta / se")[["snp", "z"]].replace(0, 0.3)
     rebuilt = rows.assign(N=1e7, EAF=np.linspace(0.1, 0.5, 6)).eval("se = (2 * EAF * (1 - EAF) * (N + z**2)) ** -0.5")
-    for each in rows, rebuilt.eval("beta = z * se").drop(columns="z"):
+    rebuilt = rebuilt.eval("beta = z * se").drop(columns="z")
+    published = rebuilt.assign(EAF=rebuilt["EAF"] + [0.004, -0.004, 0, 0.003, 0, 0]).round({"beta": 5, "se": 5})
+    for each in rows, rebuilt, published, rebuilt.drop(columns="N"):
         assert note(each).startswith("the imputation quality is unknown")
+    measured = rebuilt.assign(se=rebuilt["se"] * [1, 1, 1, 1.2, 1, 1])  # the second SNP is then well imputed
+    assert note(measured) == ""
     assert note(rows.assign(INFO=1)) == note(rows.assign(z=[8, 8 * R + 4.7, 1, 1, 1, 1])) == ""
     assert note(rows.assign(z=[Z, Z * R + 1, 14, 1, 1, 1])) == ""
 

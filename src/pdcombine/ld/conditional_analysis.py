@@ -205,9 +205,9 @@ def conditional_z(
 
     sampling_variance, (of_imputation, if_imputed) = regularisation.sampling_variance, np.zeros((2, len(z)))
     if sampling_variance:  # a reference panel has the LD of the true genotypes, and not that of the study's dosages
-        loss = imputation_loss(both)
-        # Where the loss is unknown, the result takes it to be 0, and a diagnostic asks what a usual one would do.
-        losses = np.where(np.isnan(loss), np.array([[0], [_USUAL_LOSS]]), loss)
+        loss, is_known = imputation_loss(both)
+        # Where the loss is unknown, a diagnostic asks what a usual one would do.
+        losses = np.array([loss, np.where(is_known, loss, np.maximum(loss, _USUAL_LOSS))])
         of_pairs = losses[:, None, : len(z)] + losses[:, len(z) :, None]
         error = of_pairs * (_ERROR_UNLINKED + _ERROR_LINKED * np.sqrt(explained_variance))
         of_imputation, if_imputed = np.sum(w_squared * error**2, axis=1)

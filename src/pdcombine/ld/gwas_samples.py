@@ -16,7 +16,8 @@ _LINKED_R2 = 0.1  # with less, the ratio of two sample sizes hardly affects a co
 _GROSS_FACTOR = 1.5  # in N; on real height data the standard errors give N within a few percent
 _SAME_SIZE = 0.99  # in g; sporadic missing genotypes cost no more
 _SAME_VARIANCE = 1.15  # between two se², as far as two digits can tell
-_BY_FORMULA = 1.005  # the same; measured standard errors vary more than this about 1 / (N f (1 - f))
+_WELL_MEASURED_MAF = 0.05  # with less, rounding a frequency can change f (1 - f) by over a tenth
+_CLEARLY_IMPUTED, _ENOUGH_IMPUTED = 0.9, 0.05  # an INFO, and a share of the SNPs that are below it
 _SIGMAS = 3
 
 
@@ -98,25 +99,30 @@ def _information(snps: GwasSamples, individuals: float) -> Floats:
     return 1 / np.where(variance > 0, variance, np.nan)
 
 
-def imputation_loss(snps: GwasSamples) -> Floats:
-    """1 - INFO for each SNP: as stated, or else as its standard error implies, or else NaN.
+def imputation_loss(snps: GwasSamples) -> tuple[Floats, Bools]:
+    """1 - INFO for each SNP, as stated, or else as its standard error implies, or else 0; and whether it is known.
 
     Standard errors give INFO up to a factor, so the upper quartile of the common SNPs is taken to be perfect. Where the
     frequency is a panel's, only what exceeds its sampling error counts. Standard errors say nothing if they are the
-    same at every frequency, as those of standardised effects are, or if they were computed from N and the frequency.
+    same at every frequency, as those of standardised effects are.
+
+    Those that were computed from N and the frequency imply a perfect quality, and after rounding they cannot be told
+    from measured ones. So an implied loss is known only if it shows some common SNPs to be imputed.
     """
     size = np.nan_to_num(snps.size, nan=np.fmax.reduce(snps.size, initial=1))
     log_info = np.log(_information(snps, np.inf) / size)
+    variances = snps.se**2 * np.array([np.ones(len(size)), size, size + snps.statistic**2])
+    if (np.fmax.reduce(variances, axis=1) < _SAME_VARIANCE * np.fmin.reduce(variances, axis=1)).any():
+        log_info[:] = np.nan
     error = np.sqrt(snps.frequency_error)
-    is_common = (np.minimum(snps.frequency, 1 - snps.frequency) >= _MIN_MAF) & ~np.isnan(log_info)
-    perfect = np.quantile((log_info - error)[is_common], 0.75) if is_common.any() else np.nan
-    implied = np.exp(np.minimum(log_info + error - perfect, 0))
-    scaled = snps.se**2 * np.array([np.ones(len(size)), size, size + snps.statistic**2])
-    per_allele = scaled[1:] * snps.frequency * (1 - snps.frequency)
-    for variances, limit in (scaled, _SAME_VARIANCE), (per_allele, _BY_FORMULA):
-        if (np.fmax.reduce(variances, axis=1) < limit * np.fmin.reduce(variances, axis=1)).any():
-            implied[:] = np.nan
-    return 1 - np.where(np.isnan(snps.info), implied, snps.info)
+    maf = np.where(np.isnan(log_info), 0, np.minimum(snps.frequency, 1 - snps.frequency))
+    log_info -= np.quantile((log_info - error)[maf >= _MIN_MAF], 0.75) if (maf >= _MIN_MAF).any() else np.nan
+    is_imputed = (log_info + 2 * error < np.log(_CLEARLY_IMPUTED))[maf >= _WELL_MEASURED_MAF]
+    are_measured = is_imputed.sum() > _ENOUGH_IMPUTED * len(is_imputed)
+
+    is_stated = ~np.isnan(snps.info)
+    loss = 1 - np.where(is_stated, snps.info, np.exp(np.minimum(log_info + error, 0)))
+    return np.nan_to_num(loss), is_stated | (are_measured & ~np.isnan(loss))
 
 
 def contradicts_standard_errors(
