@@ -75,6 +75,13 @@ def test_what_is_no_quality_costs_no_power():
         assert "info" not in each.pcomb.roles()
 
 
+@pytest.mark.parametrize("variance", ["N", "N + z**2"])
+def test_standard_errors_computed_from_z_cost_no_power_in_a_small_study(variance):
+    rows = study().eval("z = beta / se")[["snp", "z"]].assign(N=4000, EAF=np.linspace(0.1, 0.5, 6))
+    se = rows.eval(f"(2 * EAF * (1 - EAF) * ({variance})) ** -0.5").round(4)
+    assert conditional_z(rows.assign(beta=rows["z"] * se, se=se)) == pytest.approx(conditional_z(rows), rel=0.01)
+
+
 def test_a_result_that_rests_on_an_unknown_quality_has_a_note():
     def note(rows):
         return rows.pcomb.omnibus(k=2, ld=LD, ld_n=PANEL, given=rows[:1])["note"].fillna("").item()
@@ -83,9 +90,10 @@ def test_a_result_that_rests_on_an_unknown_quality_has_a_note():
     rebuilt = rows.assign(N=1e7, EAF=np.linspace(0.1, 0.5, 6)).eval("se = (2 * EAF * (1 - EAF) * (N + z**2)) ** -0.5")
     rebuilt = rebuilt.eval("beta = z * se").drop(columns="z")
     published = rebuilt.assign(EAF=rebuilt["EAF"] + [0.004, -0.004, 0, 0.003, 0, 0]).round({"beta": 5, "se": 5})
-    for each in rows, rebuilt, published, rebuilt.drop(columns="N"):
+    smaller_sample = rebuilt.assign(se=rebuilt["se"] * [1, 1, 1, 1.2, 1, 1]).drop(columns="N")
+    for each in rows, rebuilt, published, smaller_sample:
         assert note(each).startswith("the imputation quality is unknown")
-    measured = rebuilt.assign(se=rebuilt["se"] * [1, 1, 1, 1.2, 1, 1])  # the second SNP is then well imputed
+    measured = smaller_sample.assign(N=1e7)  # which shows one SNP to be imputed, and the second to be well imputed
     assert note(measured) == ""
     assert note(rows.assign(INFO=1)) == note(rows.assign(z=[8, 8 * R + 4.7, 1, 1, 1, 1])) == ""
     assert note(rows.assign(z=[Z, Z * R + 1, 14, 1, 1, 1])) == ""

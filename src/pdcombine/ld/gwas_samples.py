@@ -107,18 +107,24 @@ def imputation_loss(snps: GwasSamples) -> tuple[Floats, Bools]:
     same at every frequency, as those of standardised effects are.
 
     Those that were computed from N and the frequency imply a perfect quality, and after rounding they cannot be told
-    from measured ones. So an implied loss is known only if it shows some common SNPs to be imputed.
+    from measured ones. So an implied loss is known only if it shows some common SNPs of known N to be imputed.
     """
     size = np.nan_to_num(snps.size, nan=np.fmax.reduce(snps.size, initial=1))
     log_info = np.log(_information(snps, np.inf) / size)
-    variances = snps.se**2 * np.array([np.ones(len(size)), size, size + snps.statistic**2])
-    if (np.fmax.reduce(variances, axis=1) < _SAME_VARIANCE * np.fmin.reduce(variances, axis=1)).any():
-        log_info[:] = np.nan
-    error = np.sqrt(snps.frequency_error)
     maf = np.where(np.isnan(log_info), 0, np.minimum(snps.frequency, 1 - snps.frequency))
-    log_info -= np.quantile((log_info - error)[maf >= _MIN_MAF], 0.75) if (maf >= _MIN_MAF).any() else np.nan
-    is_imputed = (log_info + 2 * error < np.log(_CLEARLY_IMPUTED))[maf >= _WELL_MEASURED_MAF]
-    are_measured = is_imputed.sum() > _ENOUGH_IMPUTED * len(is_imputed)
+    is_common, error = maf >= _MIN_MAF, np.sqrt(snps.frequency_error)
+    variances = snps.se**2 * np.array([np.ones(len(size)), size, size + snps.statistic**2])
+    is_standardised = (np.fmax.reduce(variances, axis=1) < _SAME_VARIANCE * np.fmin.reduce(variances, axis=1)).any()
+    if is_standardised or not is_common.any():
+        return 1 - np.nan_to_num(snps.info, nan=1), ~np.isnan(snps.info)
+
+    # Only in least squares does a SNP's own effect lower its standard error. Use the form that fits better.
+    forms = log_info, log_info + np.log1p(np.nan_to_num(snps.statistic**2 / snps.size))
+    log_info = min(forms, key=lambda form: np.var(form[is_common]))
+    log_info -= np.quantile((log_info - error)[is_common], 0.75)
+    is_imputed = (log_info + 2 * error < np.log(_CLEARLY_IMPUTED)) & ~np.isnan(snps.size)
+    is_precise = maf >= _WELL_MEASURED_MAF
+    are_measured = is_imputed[is_precise].sum() > _ENOUGH_IMPUTED * is_precise.sum()
 
     is_stated = ~np.isnan(snps.info)
     loss = 1 - np.where(is_stated, snps.info, np.exp(np.minimum(log_info + error, 0)))
