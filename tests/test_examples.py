@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.stats import norm
+from scipy.stats import norm, ttest_ind_from_stats
 
 import pdcombine
 from tests.helpers import EXAMPLES, run_example
@@ -158,3 +158,30 @@ def test_the_tutorials(name, figures, tmp_path):
     outputs = [each for cell in json.loads(executed.read_bytes())["cells"] for each in cell.get("outputs", [])]
     assert sum("image/png" in each.get("data", {}) for each in outputs) == figures
     assert not [each for each in outputs if "Warning" in str(each.get("text"))]
+
+
+def test_the_tutorials_pathways_hold_their_level_with_missing_transcripts():
+    cells = json.loads((EXAMPLES / "transcripts.ipynb").read_bytes())["cells"]
+    (code,) = ("".join(each["source"]) for each in cells if "Panel.from_data(residuals)" in "".join(each["source"]))
+    rng, number, treated, found = np.random.default_rng(0), np.arange(6000) // 3, np.arange(20) < 10, []
+    rows = pd.DataFrame({"gene": [f"G{i}" for i in number], "transcript": np.arange(6000)})
+    sets = dict(enumerate(rows["gene"].to_numpy()[::3].reshape(-1, 40)))
+    for _ in range(10):  # the genes of a set are co-expressed, and the transcripts' levels differ widely
+        values = rng.standard_normal((20, 50))[:, number // 40] + rng.standard_normal((20, 6000))
+        values = np.where(rng.random(values.shape) < 0.1, np.nan, values + rng.normal(0, 20, 6000))
+        groups = [(np.nanmean(x, 0), np.nanstd(x, 0, ddof=1), np.isfinite(x).sum(0)) for x in np.split(values, 2)]
+        t, p = ttest_ind_from_stats(*groups[0], *groups[1])
+        genes = rows.assign(logFC=t, pvalue=p).groupby("gene").pcomb.simes(direction="either")
+        names = {"expression": pd.DataFrame(values), "transcripts": rows, "treated": treated, "genes": genes}
+        exec(code, names := names | {"sets": sets, "pdcombine": pdcombine})
+        found += names["pathways"]["pvalue"].tolist()
+    assert np.mean(np.array(found) <= 0.05) <= 0.05 + 3 * np.sqrt(0.05 * 0.95 / len(found))
+
+
+def test_a_result_that_is_reloaded_as_the_manual_says_keeps_its_ids_and_notes():
+    rows = pd.DataFrame({"gene": ["007", "NA", "8"], "snp": ["01", "2", "3"], "pvalue": [0.1, 0.2, np.nan]})
+    with pytest.warns(pdcombine.PdcombineWarning, match="no usable"):
+        genes = rows.groupby("gene").pcomb.simes().assign(chrom="22")
+    lines = code_in("docs/pandas.md", "## Saving and reloading").replace(">>> ", "").split("by_gene")[0]
+    exec(lines, names := {"pd": pd, "genes": genes})
+    pd.testing.assert_frame_equal(names["again"], genes, check_dtype=False, check_categorical=False)
