@@ -30,7 +30,8 @@ def either():
         for null, options in nulls.items():
             z = rng.multivariate_normal(np.zeros(len(ld)), matrix, sized(8000 if null == "correlated" else 40_000, 4))
             by_gene = simulate.as_genes(z).groupby("gene")
-            result = quietly(by_gene.pcomb.combine, list(METHODS), k=3, direction="either", **options)
+            methods = [each for each in METHODS if each != "ridge" or not options]  # with LD it takes no direction
+            result = quietly(by_gene.pcomb.combine, methods, k=3, direction="either", **options)
             rates = [(result["pvalue"] <= level).groupby(result["method"]).mean() for level in (0.05, 0.005)]
             exact = [each.drop(["berger", "holm_min"]) for each in rates]
             entries = [
