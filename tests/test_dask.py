@@ -90,12 +90,13 @@ class TestOnACluster:
             pdcombine.Panel.from_genotypes(pd.DataFrame(COUNTS, columns=LD.index), variants=VARIANTS),
             pd.Series([0, 1] * 50),
         )
+        variants = VARIANTS.assign(frequency=COUNTS.mean(axis=0) / 2)
         ld = {
             "mix": plain.mix(labels, {0: 1, 1: 2}),
             "residualize": plain.residualize(labels),
-            "from_matrix": pdcombine.Panel.from_matrix(LD, variants=VARIANTS, sample_size=100),
+            "from_matrix": pdcombine.Panel.from_matrix(LD, variants=variants, sample_size=100),
         }[form]
-        snps = SNPS.assign(N=5000, INFO=0.9, EAF=0.3)
+        snps = SNPS.assign(N=5000, INFO=0.9)
         options = {"k": 3, "parts": ["cauchy", "chisq", "art", "ridge"], "ld": ld, "given": snps[snps["snp"] == "rs5"]}
         assert_same(*(each.groupby(KEYS).pcomb.omnibus(**options) for each in (spread(snps), snps)))
 
