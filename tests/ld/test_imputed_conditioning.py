@@ -82,6 +82,12 @@ def test_standard_errors_computed_from_z_cost_no_power_in_a_small_study(variance
     assert conditional_z(rows.assign(beta=rows["z"] * se, se=se)) == pytest.approx(conditional_z(rows), rel=0.01)
 
 
+def test_a_strong_effect_does_not_hide_the_poor_quality_of_its_own_snp():
+    rows = study().eval("z = beta / se").assign(N=5000, INFO=[0.72, 1, 1, 1, 0.85, 1], EAF=np.linspace(0.1, 0.5, 6))
+    rows = rows.eval("se = (2 * EAF * (1 - EAF) * INFO * (N + z**2)) ** -0.5").eval("beta = z * se").drop(columns="z")
+    assert conditional_z(rows.drop(columns="INFO")) == pytest.approx(conditional_z(rows), rel=1e-3)
+
+
 def test_a_result_that_rests_on_an_unknown_quality_has_a_note():
     def note(rows):
         return rows.pcomb.omnibus(k=2, ld=LD, ld_n=PANEL, given=rows[:1])["note"].fillna("").item()

@@ -18,6 +18,7 @@ _SAME_SIZE = 0.99  # in g; sporadic missing genotypes cost no more
 _SAME_VARIANCE = 1.15  # between two se², as far as two digits can tell
 _WELL_MEASURED_MAF = 0.05  # with less, rounding a frequency can change f (1 - f) by over a tenth
 _CLEARLY_IMPUTED, _ENOUGH_IMPUTED = 0.9, 0.05  # an INFO, and a share of the SNPs that are below it
+_FAR_BETTER = 0.1  # a ratio of residual variances
 _SIGMAS = 3
 
 
@@ -94,7 +95,8 @@ def implied_ratio(own: GwasSamples, conditioning: GwasSamples, individuals: floa
 
 def _information(snps: GwasSamples, individuals: float) -> Floats:
     """1 / (f (1 - f) (se² + beta² / N)), or NaN. In a linear regression it is proportional to N × INFO."""
-    explained = np.nan_to_num(snps.statistic**2 / np.where(np.isnan(snps.size), individuals, snps.size))
+    with np.errstate(invalid="ignore"):  # an infinite z over an infinite N
+        explained = np.nan_to_num(snps.statistic**2 / np.where(np.isnan(snps.size), individuals, snps.size))
     variance = snps.frequency * (1 - snps.frequency) * snps.se**2 * (1 + explained)
     return 1 / np.where(variance > 0, variance, np.nan)
 
@@ -118,9 +120,11 @@ def imputation_loss(snps: GwasSamples) -> tuple[Floats, Bools]:
     if is_standardised or not is_common.any():
         return 1 - np.nan_to_num(snps.info, nan=1), ~np.isnan(snps.info)
 
-    # Only in least squares does a SNP's own effect lower its standard error. Use the form that fits better.
-    forms = log_info, log_info + np.log1p(np.nan_to_num(snps.statistic**2 / snps.size))
-    log_info = min(forms, key=lambda form: np.var(form[is_common]))
+    # The term beta² / N is that of least squares, and some formulas lack it. Dropping it can also hide a strong SNP's
+    # poor quality, so it has to fit far better.
+    without_effect = log_info + np.log1p(np.nan_to_num(snps.statistic**2 / snps.size))
+    if np.var(without_effect[is_common]) < _FAR_BETTER * np.var(log_info[is_common]):
+        log_info = without_effect
     log_info -= np.quantile((log_info - error)[is_common], 0.75)
     is_imputed = (log_info + 2 * error < np.log(_CLEARLY_IMPUTED)) & ~np.isnan(snps.size)
     is_precise = maf >= _WELL_MEASURED_MAF
