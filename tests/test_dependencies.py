@@ -232,5 +232,7 @@ def test_6_roles_and_explain_show_what_the_call_uses(seed, evidence, method, opt
     if method != "omnibus" and "direction" not in options:
         explained, _ = outcome(partial(combined, rows, method, options, call="explain", **named))
         used = explained[explained["status"] == "used"]
+        is_shrunk = method == "ridge" and "ld" in options  # then they give the statistic, whose null needs the LD
+        method, column = ("chisq", "statistic") if is_shrunk else (method, "pvalue")
         again, _ = outcome(partial(used.groupby("gene").pcomb.combine, method, p="pvalue_tested"))
-        np.testing.assert_allclose(again["pvalue"], result.set_index("gene")["pvalue"][again["gene"]], rtol=1e-7)
+        np.testing.assert_allclose(again[column], result.set_index("gene")[column][again["gene"]], rtol=1e-7)
